@@ -1,0 +1,1 @@
+"""Keep a fleet of robots from colliding, and let them bid for right of way."""

@@ -1,0 +1,1 @@
+"""The progressive second price auction for credit, and karma."""

@@ -1,0 +1,1 @@
+"""From safety functions to shares, and the guard."""

@@ -1,0 +1,112 @@
+"""What the roles hand each other in a control step. The ROS messages mirror these.
+
+N robots, in the scenario's order. States have n columns and inputs m, padded with zeros to the
+fleet's widest model. A wheeled robot's state is (x, y, heading) and its input (v, ω).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from safety_auction_core.arrays import Floats, Indices, Mask
+
+
+class Stop(IntEnum):
+    """Why a robot did not get the command that its agent chose. Run files use the lower case."""
+
+    NONE = 0
+    # The guard slowed it:
+    ROBOT_NEAR = 1
+    WALL_NEAR = 2
+    OBSTACLE_NEAR = 3
+    ZONE_NEAR = 4
+    LINK_TAUT = 5
+    # A fault holds it:
+    BAD_COMMAND = 6
+    NO_COMMAND = 7
+    NO_AUCTIONEER = 8
+    WAITING_FOR_POSES = 9
+    POSE_STALE = 10
+    POSE_NOT_FINITE = 11
+    POSE_JUMPED = 12
+    POSE_WRONG_FRAME = 13
+    EMERGENCY_STOP = 14
+    NO_NOMINAL = 15
+
+
+@dataclass(frozen=True)
+class Observation:
+    """From the bridge to the auctioneer."""
+
+    step: int
+    t: float
+    states: Floats  # (N, n), finite: the last good one where a pose is at fault.
+    previous: Floats  # (N, m), the commands that the bridge sent last.
+    nominal: Floats  # (N, m), the latest that each agent reported.
+    held: Mask  # (N,), robots that a fault stops: they can take no share.
+    spread: Floats  # (N,), how far a robot with a faulty pose may be from its state, m.
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Half-planes `normals[k] · u ≥ bounds[k]`, each on the input of robot `owners[k]`."""
+
+    owners: Indices  # (K,)
+    normals: Floats  # (K, m)
+    bounds: Floats  # (K,)
+    witness: Floats  # (N, m), an input within each robot's limits that meets all its shares.
+    detour: Floats  # (N, m), what the rules for jams add to each nominal.
+
+
+@dataclass(frozen=True)
+class Account:
+    """Who gives way in a step, for the log."""
+
+    conflict: Indices  # (N,), the lowest index among the robots of its conflict; -1 outside one.
+    credit: Floats  # (N,), NaN outside a conflict.
+    correction: Floats  # (N,), Δᵢ summed over the broken constraints.
+    deficit: float  # S summed over the broken constraints.
+    unmet: float  # The part of the deficit that the shares leave to the guard.
+
+
+@dataclass(frozen=True)
+class Plan:
+    """From the auctioneer to every agent, and to the bridge for its log."""
+
+    step: int
+    t: float
+    states: Floats  # (N, n), as observed.
+    previous: Floats  # (N, m), as observed.
+    shares: Shares
+    account: Account
+
+
+@dataclass(frozen=True)
+class Reply:
+    """From an agent to the bridge: a row for each robot that it speaks for."""
+
+    commands: Floats
+    nominal: Floats
+
+
+@dataclass(frozen=True)
+class Record:
+    """One step as it happened: a row a robot in trajectory.csv."""
+
+    t: float
+    states: Floats  # (N, n), the true ones in simulation.
+    applied: Floats  # (N, m), what the robots do from t on.
+    nominal: Floats  # (N, m)
+    stops: Indices  # (N,), a Stop each.
+    account: Account | None  # None when no plan came.
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that the user must be told."""
+
+    t: float
+    kind: str
+    message: str
+    robots: tuple[str, ...] = ()
