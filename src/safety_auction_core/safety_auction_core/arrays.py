@@ -1,4 +1,4 @@
-"""Names for the array types. Docstrings give the shapes."""
+"""The array types, and arithmetic on rows of vectors. Docstrings give the shapes."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +6,40 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+TINY = 1e-12  # Keeps a division by zero finite.
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """Return the dot product along the last axis."""
+    product: Floats = np.einsum("...k,...k->...", a, b)
+    return product
+
+
+def norm(vectors: Floats) -> Floats:
+    """Return the length along the last axis."""
+    return np.sqrt(dot(vectors, vectors))
+
+
+def shorten(vectors: Floats, length: Floats) -> Floats:
+    """Scale the vectors that are longer than `length` down to it."""
+    scale: Floats = np.minimum(1.0, length / np.maximum(norm(vectors), TINY))
+    return vectors * scale[..., None]
+
+
+def rotate(vectors: Floats, angle: Floats) -> Floats:
+    """Turn (N, d) vectors counter-clockwise in their first two coordinates."""
+    cos, sin, turned = np.cos(angle), np.sin(angle), vectors.copy()
+    turned[:, 0] = cos * vectors[:, 0] - sin * vectors[:, 1]
+    turned[:, 1] = sin * vectors[:, 0] + cos * vectors[:, 1]
+    return turned
+
+
+def wrap(angle: Floats) -> Floats:
+    """Return the same angle in [−π, π)."""
+    return (angle + np.pi) % (2 * np.pi) - np.pi
+
+
+def sum_by(groups: Indices, values: Floats, count: int) -> Floats:
+    """Return the sum of the values in each of `count` groups."""
+    return np.bincount(groups, values, count).astype(np.float64, copy=False)

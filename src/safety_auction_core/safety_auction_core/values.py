@@ -8,8 +8,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import TypeVar
 
 from safety_auction_core.arrays import Floats, Indices, Mask
+
+_Item = TypeVar("_Item")
 
 
 class Stop(IntEnum):
@@ -110,3 +113,10 @@ class Event:
     kind: str
     message: str
     robots: tuple[str, ...] = ()
+
+
+def drain(items: list[_Item]) -> list[_Item]:
+    """Return the items that have piled up, and empty the list."""
+    taken = items[:]
+    items.clear()
+    return taken

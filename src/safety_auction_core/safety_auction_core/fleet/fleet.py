@@ -1,0 +1,145 @@
+"""Robots of several models, behind the methods of one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Indices, Mask
+from safety_auction_core.errors import ScenarioError
+from safety_auction_core.fleet.integrators import DoubleIntegrator, SingleIntegrator
+from safety_auction_core.fleet.model import Model, Motion
+from safety_auction_core.fleet.wheeled import ConstantSpeedUnicycle, DifferentialDrive, Wheeled
+from safety_auction_core.scenario.spec import Plugin, Robot, Scenario
+
+BUILT_IN: dict[str, type[Model]] = {
+    "differential_drive": DifferentialDrive,
+    "constant_speed_unicycle": ConstantSpeedUnicycle,
+    "single_integrator": SingleIntegrator,
+    "double_integrator": DoubleIntegrator,
+}
+
+
+@dataclass(frozen=True)
+class Part:
+    """The robots of a fleet that share a model."""
+
+    model: Model
+    rows: Indices
+
+
+class Fleet:
+    """Some of a scenario's robots, by default all. `Model` documents the methods.
+
+    States, inputs and positions are padded with zeros to the widest model's.
+    """
+
+    def __init__(self, scenario: Scenario, rows: Sequence[int] | None = None) -> None:
+        self.robots = scenario.robots if rows is None else tuple(scenario.robots[i] for i in rows)
+        self.size = len(self.robots)
+        groups: dict[str | Plugin, list[int]] = {}
+        for row, robot in enumerate(self.robots):
+            groups.setdefault(robot.model, []).append(row)
+        self.parts = [
+            Part(_model(kind, [self.robots[i] for i in group], scenario), np.array(group))
+            for kind, group in groups.items()
+        ]
+        models = [part.model for part in self.parts]
+        self.state_size = max(model.state_size for model in models)
+        self.input_size = max(model.input_size for model in models)
+        self.dimensions = max(2, *(model.dimensions for model in models))
+        self.degree = min(model.degree for model in models)
+
+        self.speed = self._join([model.speed for model in models])
+        self.top_speed = self._join([model.top_speed for model in models])
+        self.acceleration = self._join([model.acceleration for model in models])
+        self.agility = self._join([model.agility for model in models])
+        self.ease = self._join([model.ease for model in models])
+        self.faces = self._join([model.faces for model in models])
+        self.extent = self._join([model.extent for model in models])
+        self.wheeled = self._mask([isinstance(model, Wheeled) for model in models])
+        self.guarded = self._mask([model.guarded for model in models])
+
+    def start(self) -> Floats:
+        """Return the states at which a simulation begins."""
+        states = np.zeros((self.size, self.state_size))
+        for part in self.parts:
+            for row in part.rows:
+                robot, size = self.robots[row], part.model.state_size
+                state = () if robot.start is None else part.model.state(robot.start)
+                if len(state) != size:
+                    raise ScenarioError(
+                        f"{robot.name}: start needs {size} numbers, got {len(state)}"
+                    )
+                states[row, :size] = state
+        return states
+
+    def position(self, states: Floats) -> Floats:
+        return self._each("position", self.dimensions, "x", states)
+
+    def limit(self, states: Floats, inputs: Floats, previous: Floats | None = None) -> Floats:
+        return self._each("limit", self.input_size, "xuu", states, inputs, previous)
+
+    def brake(self, states: Floats, previous: Floats) -> Floats:
+        return self._each("brake", self.input_size, "xu", states, previous)
+
+    def velocity(self, states: Floats, inputs: Floats) -> Floats:
+        return self._each("velocity", self.dimensions, "xu", states, inputs)
+
+    def advance(self, states: Floats, inputs: Floats) -> Floats:
+        return self._each("advance", self.state_size, "xu", states, inputs)
+
+    def wish(self, states: Floats, inputs: Floats) -> Floats:
+        return self._each("wish", self.dimensions, "xu", states, inputs)
+
+    def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
+        return self._each("steer", self.input_size, "xpu", states, wish, nominal)
+
+    def motion(self, states: Floats, nominal: Floats, previous: Floats) -> Motion:
+        """Return every robot's motion at the fleet's lowest degree, so that all can share a row."""
+        rates = np.zeros((self.degree, self.size, self.dimensions))
+        gain = np.zeros((self.size, self.dimensions, self.input_size))
+        for part in self.parts:
+            model, rows = part.model, part.rows if len(self.parts) > 1 else slice(None)
+            d, n, m = model.dimensions, model.state_size, model.input_size
+            motion = model.motion(states[rows, :n], nominal[rows, :m], previous[rows, :m])
+            motion = motion.lowered(model.agility, self.degree)
+            rates[:, rows, :d], gain[rows, :d, :m] = motion.rates, motion.gain
+        return Motion(rates, gain)
+
+    def _each(self, method: str, width: int, kinds: str, *arrays: Floats | None) -> Floats:
+        """Call each model on its rows. `kinds` marks an array as states x, inputs u or points p."""
+        if len(self.parts) == 1 and self.parts[0].model.dimensions == self.dimensions:
+            whole: Floats = getattr(self.parts[0].model, method)(*arrays)
+            return whole
+        whole = np.zeros((self.size, width))
+        for part in self.parts:
+            model = part.model
+            sizes = {"x": model.state_size, "u": model.input_size, "p": model.dimensions}
+            own = [
+                None if array is None else array[part.rows, : sizes[kind]]
+                for kind, array in zip(kinds, arrays, strict=True)
+            ]
+            block = getattr(model, method)(*own)
+            whole[part.rows, : block.shape[1]] = block
+        return whole
+
+    def _join(self, blocks: list[Floats]) -> Floats:
+        shape = np.max([block.shape[1:] for block in blocks], axis=0).astype(int)
+        whole = np.zeros((self.size, *shape))
+        for part, block in zip(self.parts, blocks, strict=True):
+            whole[(part.rows, *map(slice, block.shape[1:]))] = block
+        return whole
+
+    def _mask(self, flags: list[bool]) -> Mask:
+        return self._join([np.array([float(flag)]) for flag in flags]) > 0
+
+
+def _model(kind: str | Plugin, robots: Sequence[Robot], scenario: Scenario) -> Model:
+    if isinstance(kind, str):
+        return BUILT_IN[kind](robots, scenario)
+    from safety_auction_core.fleet.compiled import CompiledModel  # SymPy is slow to import.
+
+    return CompiledModel(kind, robots, scenario)

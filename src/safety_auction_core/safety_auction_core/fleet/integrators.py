@@ -1,0 +1,118 @@
+"""Robots that can move in any direction of the plane."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, shorten
+from safety_auction_core.fleet.model import Model, Motion
+from safety_auction_core.scenario.spec import Robot, Scenario
+
+if TYPE_CHECKING:
+    from safety_auction_core.fleet.dynamics import Dynamics
+
+_ANGLES = np.arange(8) * np.pi / 4
+_OCTAGON = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])  # Stands for a round limit.
+
+
+class Integrator(Model):
+    """What both integrators share: the input is a derivative of the position."""
+
+    input_size = 2
+
+    def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
+        super().__init__(robots, scenario)
+        self.ease = np.ones((len(robots), 2))
+        self.faces = np.tile(_OCTAGON, (len(robots), 1, 1))
+        self._gain = np.tile(np.eye(2), (len(robots), 1, 1))
+
+    def state(self, start: Sequence[float]) -> Sequence[float]:
+        return [*start[:2], 0.0, 0.0][: self.state_size]
+
+    def _toward(self, velocity: Floats, wish: Floats) -> Floats:
+        """Return the velocity nearest to `wish` that one step can reach."""
+        change = shorten(wish, self.top_speed) - velocity
+        return velocity + shorten(change, self.acceleration * self.step)
+
+
+class SingleIntegrator(Integrator):
+    """State (x, y), input (ẋ, ẏ)."""
+
+    state_size = 2
+    degree = 1
+
+    def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
+        super().__init__(robots, scenario)
+        self.extent = np.tile(self.top_speed[:, None], 8)
+
+    def dynamics(self) -> Dynamics:
+        from safety_auction_core.fleet.dynamics import SINGLE_INTEGRATOR
+
+        return SINGLE_INTEGRATOR
+
+    def motion(self, states: Floats, nominal: Floats, previous: Floats) -> Motion:
+        return Motion(np.zeros((1, len(states), 2)), self._gain)
+
+    def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
+        return (
+            shorten(inputs, self.top_speed) if previous is None else self._toward(previous, inputs)
+        )
+
+    def brake(self, states: Floats, previous: Floats) -> Floats:
+        return self._toward(previous, np.zeros_like(previous))
+
+    def velocity(self, states: Floats, inputs: Floats) -> Floats:
+        return inputs
+
+    def advance(self, states: Floats, inputs: Floats) -> Floats:
+        return states + self.step * inputs
+
+    def wish(self, states: Floats, inputs: Floats) -> Floats:
+        return inputs
+
+    def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
+        return wish
+
+
+class DoubleIntegrator(Integrator):
+    """State (x, y, ẋ, ẏ), input (ẍ, ÿ). A step changes the velocity first, then the position."""
+
+    state_size = 4
+    degree = 2
+
+    def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
+        super().__init__(robots, scenario)
+        self.acceleration = np.minimum(self.acceleration, 2 * self.top_speed / self.step)
+        self.agility = np.minimum(self.agility, self.acceleration / self.speed)
+        self.extent = np.tile(self.acceleration[:, None], 8)
+
+    def dynamics(self) -> Dynamics:
+        from safety_auction_core.fleet.dynamics import DOUBLE_INTEGRATOR
+
+        return DOUBLE_INTEGRATOR
+
+    def motion(self, states: Floats, nominal: Floats, previous: Floats) -> Motion:
+        return Motion(np.array([states[:, 2:], np.zeros_like(nominal)]), self._gain)
+
+    def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
+        wish = self.velocity(states, shorten(inputs, self.acceleration))
+        return (self._toward(states[:, 2:], wish) - states[:, 2:]) / self.step
+
+    def brake(self, states: Floats, previous: Floats) -> Floats:
+        return shorten(-states[:, 2:] / self.step, self.acceleration)
+
+    def velocity(self, states: Floats, inputs: Floats) -> Floats:
+        return states[:, 2:] + self.step * inputs
+
+    def advance(self, states: Floats, inputs: Floats) -> Floats:
+        velocity = self.velocity(states, inputs)
+        return np.hstack([states[:, :2] + self.step * velocity, velocity])
+
+    def wish(self, states: Floats, inputs: Floats) -> Floats:
+        return states[:, 2:] + inputs / self.agility[:, None]
+
+    def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
+        return (wish - states[:, 2:]) * self.agility[:, None]

@@ -1,0 +1,113 @@
+"""What the rest of the core needs to know about a kind of robot."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from safety_auction_core.arrays import TINY, Floats, norm
+from safety_auction_core.scenario.spec import Robot, Scenario
+
+if TYPE_CHECKING:
+    from safety_auction_core.fleet.dynamics import Dynamics
+
+
+@dataclass(frozen=True)
+class Motion:
+    """The position's time derivatives, up to the first one that the input moves.
+
+    p⁽ʳ⁾ = rates[-1] + gain · u, where r is the relative degree.
+    """
+
+    rates: Floats  # (r, N, d)
+    gain: Floats  # (N, d, m)
+
+    def lowered(self, agility: Floats, degree: int) -> Motion:
+        """Return a motion of lower degree, in which a rate stands for its value 1 / agility on."""
+        rates, gain = self.rates, self.gain
+        while len(rates) > degree:
+            ahead = rates[:-1] + rates[1:] / agility[:, None]
+            rates, gain = ahead, gain / agility[:, None, None]
+        return Motion(rates, gain)
+
+
+class Model(ABC):
+    """Robots that share their dynamics. Arrays have a row a robot: states (N, n), inputs (N, m).
+
+    Attributes:
+        ease: (N, m), how cheap a change of each input is. Zero holds it at its nominal.
+        faces, extent: (N, L, m) and (N, L); every allowed input has `faces · u ≤ extent`.
+        agility: (N,), the rate at which the robot takes up a wished velocity, 1/s.
+    """
+
+    state_size: int
+    input_size: int
+    degree: int
+    dimensions = 2
+    guarded = True  # It has a way to stop that the guard can reason about.
+    ease: Floats
+    faces: Floats
+    extent: Floats
+
+    def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
+        self.step = scenario.step
+        self.top_speed = bounds(robot.limits.speed for robot in robots)
+        self.speed = np.minimum(bounds(robot.speed for robot in robots), self.top_speed)
+        self.acceleration = bounds(robot.limits.acceleration for robot in robots)
+        lag = scenario.step + (scenario.safety.delay or 0.0)
+        self.agility = np.minimum(2.5 * self.speed / scenario.safety.distance, 0.5 / lag)
+
+    @abstractmethod
+    def dynamics(self) -> Dynamics:
+        """Return f and g in SymPy, from which a user's safety functions get their rows."""
+
+    @abstractmethod
+    def motion(self, states: Floats, nominal: Floats, previous: Floats) -> Motion:
+        """Return how the position answers the input."""
+
+    @abstractmethod
+    def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
+        """Return the inputs within the limits; with `previous`, those on their change too."""
+
+    @abstractmethod
+    def brake(self, states: Floats, previous: Floats) -> Floats:
+        """Return the input that stops the robot soonest, along a straight line."""
+
+    @abstractmethod
+    def velocity(self, states: Floats, inputs: Floats) -> Floats:
+        """Return the velocity, (N, d), with which the inputs move the robot in this step."""
+
+    @abstractmethod
+    def advance(self, states: Floats, inputs: Floats) -> Floats:
+        """Return the states one step on."""
+
+    @abstractmethod
+    def wish(self, states: Floats, inputs: Floats) -> Floats:
+        """Return the velocity, (N, d), that the inputs aim at."""
+
+    @abstractmethod
+    def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
+        """Return the inputs that aim at a velocity: the inverse of `wish`."""
+
+    def state(self, start: Sequence[float]) -> Sequence[float]:
+        """Return the state that a scenario's `start` stands for."""
+        return start
+
+    def position(self, states: Floats) -> Floats:
+        return states[:, : self.dimensions]
+
+    def seek(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
+        """Return the inputs that head along `offset` and come to rest after `distance`."""
+        speed = np.minimum(self.speed, self.agility / self.degree * distance)
+        speed = np.minimum(speed, np.sqrt(self.acceleration * (distance + TINY)))
+        wish = offset * (speed / np.maximum(norm(offset), TINY))[:, None]
+        return self.steer(states, wish, np.zeros((len(states), self.input_size)))
+
+
+def bounds(values: Iterable[float | None]) -> Floats:
+    """Return the values as an array, with infinity for a bound that is not set."""
+    return np.array([np.inf if value is None else value for value in values], dtype=np.float64)

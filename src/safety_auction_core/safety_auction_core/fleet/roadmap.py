@@ -1,0 +1,84 @@
+"""Shortest ways round the obstacles, on a visibility graph."""
+
+from __future__ import annotations
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from safety_auction_core.arrays import Floats, norm
+from safety_auction_core.fleet.obstacles import CORNERS, Obstacles
+from safety_auction_core.scenario.spec import Scenario
+
+_BERTHS = (0.3, 0.04)  # How far nodes stand off, in safety distances: roomy, and for tight doors.
+_TIGHT_COST = 2.0  # What a tight node adds to a way, in safety distances.
+
+
+class Roadmap:
+    """Tells a robot where to aim so that it gets to a target. It knows nothing of other robots."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._obstacles = Obstacles(scenario.obstacles)
+        self._distance = scenario.safety.distance
+        self._room = self._distance / 2 + (scenario.safety.pose_error or 0.0)
+        arena = scenario.arena
+        self._low = np.add(arena.min, self._room) if arena else np.full(2, -np.inf)
+        self._high = np.subtract(arena.max, self._room) if arena else np.full(2, np.inf)
+        self._costs = lru_cache(maxsize=4 * len(scenario.robots))(self._costs_to)
+
+    def aim(self, position: Floats, target: Floats) -> Floats:
+        """Return the first point on the shortest way; the target if there is none."""
+        if np.isfinite(self._lengths(position, target[None])[0]):
+            return target
+        nodes, _ = self._nodes
+        lengths = self._lengths(position, nodes)
+        lengths[lengths < 0.1 * self._distance] = np.inf  # It has reached that node.
+        total = lengths + self._costs(*target)
+        return nodes[total.argmin()] if np.isfinite(total).any() else target
+
+    def _lengths(self, start: Floats, ends: Floats) -> Floats:
+        """Return the length of each line, or infinity if it brings a robot too near an obstacle."""
+        obstacles = self._obstacles
+        at_ends = np.minimum(obstacles.distances(start[None]), obstacles.distances(ends))
+        needed = np.maximum(np.minimum(self._room, at_ends), 1e-3 * self._room) * (1 - 1e-6)
+        clear = (obstacles.clearance(start, ends) >= needed).all(axis=1)
+        return np.where(clear, norm(ends - start), np.inf)
+
+    @cached_property
+    def _nodes(self) -> tuple[Floats, Floats]:
+        """The corners of an octagon round each obstacle, and what each adds to a way's length."""
+        angles = (np.arange(8) + 0.5) * np.pi / 4
+        octagon = np.column_stack([np.cos(angles), np.sin(angles)]) / np.cos(np.pi / 8)
+        obstacles = self._obstacles
+        corners = obstacles.centre[:, None] + obstacles.half[:, None] * np.repeat(
+            CORNERS, 2, axis=0
+        )
+        nodes, tolls = [], []
+        wanted = np.ones(len(corners) * 8, dtype=bool)
+        for berth, toll in zip(_BERTHS, (0.0, _TIGHT_COST), strict=True):
+            reach = obstacles.radius + self._room + berth * self._distance
+            ring = (corners + reach[:, None, None] * octagon).reshape(-1, 2)
+            spare = np.minimum(ring - self._low, self._high - ring).min(axis=1)
+            spare = np.minimum(spare, obstacles.distances(ring).min(axis=1) - self._room)
+            nodes.append(ring[wanted & (spare >= 0)])
+            tolls.append(np.full(len(nodes[-1]), toll * self._distance))
+            wanted = spare < berth * self._distance / 2
+        return np.vstack(nodes), np.concatenate(tolls)
+
+    @cached_property
+    def _edges(self) -> Floats:
+        nodes, tolls = self._nodes
+        return np.array([self._lengths(node, nodes) + tolls for node in nodes]).reshape(
+            -1, len(nodes)
+        )
+
+    def _costs_to(self, x: float, y: float) -> Floats:
+        """Return the length of the way from each node to a target."""
+        nodes, tolls = self._nodes
+        graph = np.full((len(nodes) + 1, len(nodes) + 1), np.inf)
+        if len(nodes):
+            graph[:-1, :-1] = self._edges
+            graph[-1, :-1] = self._lengths(np.array([x, y]), nodes) + tolls
+        costs: Floats = dijkstra(graph, indices=len(nodes))[:-1]
+        return costs

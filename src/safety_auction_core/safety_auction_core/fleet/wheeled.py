@@ -1,0 +1,148 @@
+"""Robots on two wheels. State (x, y, θ), input (v, ω)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from safety_auction_core.arrays import TINY, Floats, norm, rotate, wrap
+from safety_auction_core.fleet.model import Model, Motion, bounds
+from safety_auction_core.scenario.spec import Robot, Scenario
+
+if TYPE_CHECKING:
+    from safety_auction_core.fleet.dynamics import Dynamics
+
+
+class Wheeled(Model):
+    """What both wheeled models share: |v| + wheel_base / 2 · |ω| ≤ the speed limit."""
+
+    state_size = 3
+    input_size = 2
+
+    def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
+        super().__init__(robots, scenario)
+        self.half_base = bounds(robot.limits.wheel_base for robot in robots) / 2
+        turn_rate = bounds(robot.limits.turn_rate for robot in robots)
+        self.turn_rate = np.minimum(turn_rate, self.top_speed / self.half_base)
+        self.faces = np.tile(
+            [[1.0, 1], [1, -1], [-1, 1], [-1, -1], [0, 1], [0, -1]], (len(robots), 1, 1)
+        )
+        self.faces[:, :4, 1] *= self.half_base[:, None]
+        self.extent = np.column_stack([self.top_speed] * 4 + [self.turn_rate] * 2)
+
+    def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
+        """Keep v as far as the limits allow, and give ω what the wheels have left."""
+        v = np.minimum(np.maximum(inputs[:, 0], -self.top_speed), self.top_speed)
+        if previous is not None:
+            change = self.acceleration * self.step
+            v = np.minimum(np.maximum(v, previous[:, 0] - change), previous[:, 0] + change)
+        turn = np.minimum(self.turn_rate, (self.top_speed - abs(v)) / self.half_base)
+        return _pair(v, np.minimum(np.maximum(inputs[:, 1], -turn), turn))
+
+    def brake(self, states: Floats, previous: Floats) -> Floats:
+        speed = np.maximum(abs(previous[:, 0]) - self.acceleration * self.step, 0.0)
+        return _pair(np.sign(previous[:, 0]) * speed + 0.0, 0.0)
+
+    def velocity(self, states: Floats, inputs: Floats) -> Floats:
+        return _pair(inputs[:, 0] * np.cos(states[:, 2]), inputs[:, 0] * np.sin(states[:, 2]))
+
+    def advance(self, states: Floats, inputs: Floats) -> Floats:
+        position = states[:, :2] + self.step * self.velocity(states, inputs)
+        return np.column_stack([position, wrap(states[:, 2] + self.step * inputs[:, 1])])
+
+
+class DifferentialDrive(Wheeled):
+    """Both v and ω may be corrected.
+
+    ω does not move the centre, so the rows are written for the velocity of a point a short
+    `lever` ahead in the direction of travel: ṗ ≈ v e + lever · ω e⊥. The guard uses the true one.
+    """
+
+    degree = 1
+
+    def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
+        super().__init__(robots, scenario)
+        self.lever = self.speed / self.agility
+        self.ease = _pair(np.ones(len(robots)), self.lever**-2)
+
+    def dynamics(self) -> Dynamics:
+        from safety_auction_core.fleet.dynamics import DIFFERENTIAL_DRIVE
+
+        return DIFFERENTIAL_DRIVE
+
+    def motion(self, states: Floats, nominal: Floats, previous: Floats) -> Motion:
+        cos, sin = np.cos(states[:, 2]), np.sin(states[:, 2])
+        lever = np.where(previous[:, 0] < -0.1 * self.speed, -self.lever, self.lever)
+        gain = np.array([[cos, -lever * sin], [sin, lever * cos]]).transpose(2, 0, 1)
+        return Motion(np.zeros((1, len(states), 2)), gain)
+
+    def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
+        """Slow v and ω together, which keeps the robot on its curve."""
+        turn = abs(inputs[:, 1])
+        load = (abs(inputs[:, 0]) + self.half_base * turn) / self.top_speed
+        load = np.maximum(np.maximum(load, turn / self.turn_rate), 1.0)
+        return super().limit(states, inputs / load[:, None], previous)
+
+    def wish(self, states: Floats, inputs: Floats) -> Floats:
+        return rotate(_pair(inputs[:, 0], self.lever * inputs[:, 1]), states[:, 2])
+
+    def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
+        inputs = rotate(wish, -states[:, 2])
+        inputs[:, 1] /= self.lever
+        return inputs
+
+    def seek(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
+        """Back up to a place that is close behind; for one further off, turn round first."""
+        inputs = super().seek(states, offset, distance)
+        about = (inputs[:, 0] < 0) & (distance > 5 * self.lever)
+        spin = np.where(inputs[:, 1] > TINY, self.agility, -self.agility)
+        return np.where(about[:, None], _pair(np.zeros_like(spin), spin), inputs)
+
+
+class ConstantSpeedUnicycle(Wheeled):
+    """The paper's robot: v stays at its nominal and only ω is corrected, so the degree is two."""
+
+    degree = 2
+
+    def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
+        super().__init__(robots, scenario)
+        cruising_turn = np.minimum(self.turn_rate, (self.top_speed - self.speed) / self.half_base)
+        self.turn_radius = self.speed / np.maximum(cruising_turn, 1e-3)
+        self.agility = np.minimum(self.agility, 1.5 * self.speed / self.turn_radius)
+        self.ease = _pair(np.zeros(len(robots)), 1.0)
+
+    def dynamics(self) -> Dynamics:
+        from safety_auction_core.fleet.dynamics import CONSTANT_SPEED_UNICYCLE
+
+        return CONSTANT_SPEED_UNICYCLE
+
+    def motion(self, states: Floats, nominal: Floats, previous: Floats) -> Motion:
+        """ṗ = v e and p̈ = v ω e⊥."""
+        rates, gain = np.zeros((2, len(states), 2)), np.zeros((len(states), 2, 2))
+        rates[0] = self.velocity(states, nominal)
+        gain[:, 0, 1], gain[:, 1, 1] = -rates[0, :, 1], rates[0, :, 0]
+        return Motion(rates, gain)
+
+    def wish(self, states: Floats, inputs: Floats) -> Floats:
+        turn = np.clip(inputs[:, 1] / self.agility, -np.pi / 2, np.pi / 2)
+        return rotate(self.velocity(states, inputs), turn)
+
+    def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
+        error = wrap(np.arctan2(wish[:, 1], wish[:, 0]) - states[:, 2])
+        return _pair(nominal[:, 0], np.where(nominal[:, 0] == 0, 0.0, self.agility * error))
+
+    def seek(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
+        """Follow at least the arc through the place; drive on while that arc is too tight."""
+        inputs = self.steer(states, offset, _pair(self.speed, 0.0))
+        aside = rotate(offset, -states[:, 2])[:, 1]
+        arc = 2 * aside / np.maximum(norm(offset) ** 2, TINY)
+        turn = np.where(abs(arc) * self.speed > abs(inputs[:, 1]), arc * self.speed, inputs[:, 1])
+        return _pair(self.speed, np.where(abs(arc) * self.turn_radius > 1.2, 0.0, turn))
+
+
+def _pair(first: Floats, second: Floats | float) -> Floats:
+    pair = np.empty((len(first), 2))
+    pair[:, 0], pair[:, 1] = first, second
+    return pair
