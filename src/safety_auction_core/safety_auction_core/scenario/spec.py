@@ -1,17 +1,37 @@
-"""What a scenario holds. Field names are the file's keys; each default stands here alone."""
+"""The schema of a scenario. Each field is a key of the file: its type, checks, doc and default.
 
-from __future__ import annotations
+The reader, the writer and the tables in docs/scenarios.md all follow from these classes.
+"""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Annotated as Key
 from typing import Literal
 
-Point = tuple[float, float]
+from safety_auction_core.scenario.checks import (
+    ABOVE_ZERO,
+    NOT_EMPTY,
+    NOT_NEGATIVE,
+    Factor,
+    Name,
+    NonNegative,
+    Point,
+    Positive,
+    Real,
+    Vector,
+)
+
+VERSION = 1
+
 Allocator = Literal["auction", "qp"]
 Bidding = Literal["posted-price", "best-reply"]
 ModelName = Literal[
     "differential_drive", "constant_speed_unicycle", "single_integrator", "double_integrator"
 ]
+CurveName = Literal["exponential", "logarithmic", "power", "quadratic"]
+PoseType = Literal["Odometry", "PoseStamped", "PoseWithCovarianceStamped"]
+CommandType = Literal["TwistStamped", "Twist"]
+LineGains = tuple[NonNegative, NonNegative, NonNegative]
 
 
 @dataclass(frozen=True)
@@ -20,153 +40,160 @@ class Plugin:
 
     path: Path
     name: str
+    origin: str = field(default="", compare=False, repr=False)  # Where it is named, for errors.
 
 
 @dataclass(frozen=True)
 class Box:
-    min: Point
-    max: Point
+    min: Key[Point, "Corner with the least x and y, m"]
+    max: Key[Point, "Corner with the greatest x and y, m"]
 
 
 @dataclass(frozen=True)
 class Disc:
-    center: Point
-    radius: float
+    center: Key[Point, "Centre, m"]
+    radius: Key[Positive, "Radius, m"]
 
 
 @dataclass(frozen=True)
 class Zone:
-    """A keep-out disc whose centre is at `center + velocity * t`."""
-
-    center: Point
-    radius: float
-    velocity: Point = (0.0, 0.0)
+    center: Key[Point, "Centre at t = 0, m"]
+    radius: Key[Positive, "Radius, m"]
+    velocity: Key[Point, "Constant velocity, m/s"] = (0.0, 0.0)
 
 
 @dataclass(frozen=True)
 class Link:
-    robots: tuple[str, str]
-    range: float
+    robots: Key[tuple[Name, Name], "The two robots"]
+    range: Key[Positive, "Greatest distance between their centres, m"]
 
 
 @dataclass(frozen=True)
 class Function:
-    """A user's safety function, on each listed group of robots, or on every group if none is."""
-
-    type: Plugin
-    robots: tuple[tuple[str, ...], ...] = ()
+    type: Key[Plugin, "The safety function"]
+    robots: Key[tuple[tuple[Name, ...], ...], "The groups it binds; if empty, every group"] = ()
 
 
 @dataclass(frozen=True)
 class Safety:
-    distance: float
-    constraint: Literal["pairwise", "aggregate"] = "pairwise"
-    gains: tuple[float, ...] | None = None
-    sharpness: float | None = None
-    links: tuple[Link, ...] = ()
-    zones: tuple[Zone, ...] = ()
-    functions: tuple[Function, ...] = ()
-    delay: float | None = None  # Longest time from sending a command to its taking effect, s.
-    pose_error: float | None = None  # Bound on the error of a position, m.
-    heading_error: float | None = None  # Bound on the error of a heading, rad.
+    distance: Key[Positive, "Least distance between centres, m; half of it to walls and obstacles"]
+    constraint: Key[
+        Literal["pairwise", "aggregate"],
+        "One constraint a safety function, or the paper's single log-sum-exp constraint",
+    ] = "pairwise"
+    gains: Key[
+        Key[tuple[Positive, ...], NOT_EMPTY] | None,
+        "Class-K gains, 1/s, one a derivative; none: chosen to suit the fleet",
+    ] = None
+    sharpness: Key[Positive | None, "λ of the aggregate; none: chosen to suit the fleet"] = None
+    links: Key[tuple[Link, ...], "Pairs that must stay within radio range"] = ()
+    zones: Key[tuple[Zone, ...], "Moving keep-out discs"] = ()
+    functions: Key[tuple[Function, ...], "Your own safety functions"] = ()
+    delay: Key[NonNegative | None, "Longest time from sending a command to its effect, s"] = None
+    pose_error: Key[NonNegative | None, "Bound on the error of a position, m"] = None
+    heading_error: Key[NonNegative | None, "Bound on the error of a heading, rad"] = None
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """Imperfections that the kinematic simulator adds."""
-
-    seed: int = 0
-    delay: float = 0.0
-    pose_age: float = 0.0
-    pose_noise: float = 0.0  # Standard deviation on each axis, m; cut off at three of them.
-    heading_noise: float = 0.0  # Standard deviation, rad; cut off at three of them.
+    seed: Key[int, NOT_NEGATIVE, "Seed of the noise"] = 0
+    delay: Key[NonNegative, "Time from sending a command to its effect, s"] = 0.0
+    pose_age: Key[NonNegative, "Age of each pose when it is read, s"] = 0.0
+    pose_noise: Key[NonNegative, "Standard deviation on each axis, m; cut off at three"] = 0.0
+    heading_noise: Key[NonNegative, "Standard deviation, rad; cut off at three"] = 0.0
 
 
 @dataclass(frozen=True)
 class Karma:
-    initial: float = 10.0
-    ledger: Path | None = None
+    initial: Key[Positive, "Balance of a robot when it joins"] = 10.0
+    ledger: Key[Path | None, "File that keeps the balances between runs"] = None
 
 
 @dataclass(frozen=True)
 class LookAhead:
-    horizon: float = 2.0
+    horizon: Key[Positive, "How far ahead an encounter's deficit is predicted, s"] = 2.0
 
 
 @dataclass(frozen=True)
 class Limits:
-    speed: float = 0.2
-    wheel_base: float = 0.11
-    turn_rate: float | None = None
-    acceleration: float | None = None
+    speed: Key[Positive, "Top speed, m/s; on wheels, of abs(v) + wheel_base / 2 · abs(ω)"] = 0.2
+    wheel_base: Key[Positive, "Distance between the wheels, m"] = 0.11
+    turn_rate: Key[Positive | None, "Bound on abs(ω), rad/s"] = None
+    acceleration: Key[Positive | None, "Bound on the change of v, or of the velocity, m/s²"] = None
 
 
 @dataclass(frozen=True)
 class Controller:
-    type: Literal["goal", "line", "topic"] | Plugin = "goal"
-    gains: tuple[float, float, float] = (0.5, 2.5, 2.0)
+    type: Key[
+        Literal["goal", "line", "topic"] | Plugin,
+        "Steer to the goal, follow the paper's line, take another stack's commands, or your own",
+    ] = "goal"
+    gains: Key[LineGains, "kx, ky and kθ of the `line` controller"] = (0.5, 2.5, 2.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Valuation:
-    """What credit is worth to a robot. Private to its agent."""
+    """What credit is worth to a robot. Private to its agent, so it prints as nothing."""
 
-    type: Literal["exponential", "logarithmic", "power", "quadratic"] | Plugin = "exponential"
-    base: float = 1.0
-    shape: float = 5.0
-    growth: float | None = None  # None: 8, or 1 with karma.
-    urgency: tuple[float, ...] = (1.0,)  # A factor on `base` for each trip, repeated.
-    overstate: float = 1.0  # Bids claim this many times the true value: rehearses a liar.
+    type: Key[CurveName | Plugin, "The curve of value over credit"] = "exponential"
+    base: Key[Factor, "α, the scale of the curve"] = 1.0
+    shape: Key[Positive, "k, how sharply the curve bends"] = 5.0
+    growth: Key[Factor | None, "γ, a factor an earlier encounter; none: 8, or 1 with karma"] = None
+    urgency: Key[tuple[Factor, ...], NOT_EMPTY, "A factor on `base` a trip, repeated"] = (1.0,)
+    overstate: Key[Factor, "Bids claim this many times the true value: rehearses a liar"] = 1.0
+
+    def __repr__(self) -> str:
+        return "Valuation(<private>)"
 
 
 @dataclass(frozen=True)
 class Topics:
-    """How the `topics` backend reaches a robot. Relative names are under the robot's name."""
+    """How the `topics` backend reaches a robot. Relative names are under its namespace."""
 
-    pose: str = "odom"
-    pose_type: Literal["Odometry", "PoseStamped", "PoseWithCovarianceStamped"] = "Odometry"
-    origin: tuple[float, float, float] | None = None  # The pose frame's place in the fleet's.
-    frame: str | None = None  # The frame_id that poses must carry. None: the scenario's.
-    command: str = "cmd_vel"
-    nominal: str = "cmd_vel_nominal"
-    command_type: Literal["TwistStamped", "Twist"] = "TwistStamped"
-    nominal_type: Literal["TwistStamped", "Twist"] | None = None  # None: as `command_type`.
+    pose: Key[Name, "Topic of the pose"] = "odom"
+    pose_type: Key[PoseType, "Its message type"] = "Odometry"
+    origin: Key[tuple[Real, Real, Real] | None, "The pose frame's place in the fleet's"] = None
+    frame: Key[Name | None, "The frame_id that poses must carry; none: the scenario's"] = None
+    command: Key[Name, "Topic of the safe command"] = "cmd_vel"
+    nominal: Key[Name, "Topic of the nominal, for the `topic` controller"] = "cmd_vel_nominal"
+    command_type: Key[CommandType, "Message type of the command"] = "TwistStamped"
+    nominal_type: Key[CommandType | None, "That of the nominal; none: as the command"] = None
 
 
 @dataclass(frozen=True)
 class Robot:
-    name: str
-    start: tuple[float, ...] | None = None  # [x, y, heading]; a user's model gives its whole state.
-    goal: tuple[float, ...] | None = None  # A position.
-    via: tuple[tuple[float, ...], ...] = ()
-    trips: int = 1
-    goal_tolerance: float = 0.05
-    model: ModelName | Plugin = "differential_drive"
-    speed: float = 0.15
-    limits: Limits = Limits()
-    controller: Controller = Controller()
-    valuation: Valuation | None = Valuation()  # None where it is withheld.
-    topics: Topics = Topics()
+    name: Key[Name, "Unique; it also gives the ROS namespace"]
+    start: Key[Vector | None, "[x, y, heading]; for your own model, its whole state"] = None
+    goal: Key[Vector | None, "[x, y]; for your own model, a position of its dimension"] = None
+    via: Key[tuple[Vector, ...], "Waypoints, passed loosely and in order"] = ()
+    trips: Key[int, ABOVE_ZERO, "3 means goal, start, goal"] = 1
+    goal_tolerance: Key[Positive, "How near the goal counts as there, m"] = 0.05
+    model: Key[ModelName | Plugin, "How the robot moves"] = "differential_drive"
+    speed: Key[Positive, "Cruise speed, m/s"] = 0.15
+    limits: Key[Limits, "Bounds on its commands"] = Limits()
+    controller: Key[Controller, "Where its nominal comes from"] = Controller()
+    valuation: Key[Valuation | None, "What credit is worth to it; null: withheld"] = Valuation()
+    topics: Key[Topics, "How the `topics` backend reaches it"] = Topics()
 
 
 @dataclass(frozen=True)
 class Scenario:
-    safety: Safety
-    robots: tuple[Robot, ...]
-    version: int = 1
-    step: float = 0.033
-    time_limit: float = 120.0
-    frame: str = "map"
-    arena: Box | None = None
-    obstacles: tuple[Box | Disc, ...] = ()
-    karma: Karma | None = None
-    look_ahead: LookAhead | None = None
-    simulation: Simulation = Simulation()
+    safety: Key[Safety, "What must hold"]
+    robots: Key[tuple[Robot, ...], NOT_EMPTY, "The fleet"]
+    version: Key[int, ABOVE_ZERO, "Format version"] = VERSION
+    step: Key[Positive, "Control period, s"] = 0.033
+    time_limit: Key[Positive, "A run ends then, or once all have arrived, s"] = 120.0
+    frame: Key[Name, "The fleet's frame on ROS"] = "map"
+    arena: Key[Box | None, "Walls around the fleet"] = None
+    obstacles: Key[tuple[Box | Disc, ...], "Fixed shapes to keep clear of"] = ()
+    karma: Key[Karma | None, "Makes bidders pay; `{}` turns it on"] = None
+    look_ahead: Key[LookAhead | None, "Scales bids by a forecast; `{}` turns it on"] = None
+    simulation: Key[Simulation, "Imperfections that the kinematic simulator adds"] = Simulation()
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(robot.name for robot in self.robots)
 
-    def public(self) -> Scenario:
+    def public(self) -> "Scenario":
         """Return the scenario without any valuation."""
         return replace(self, robots=tuple(replace(robot, valuation=None) for robot in self.robots))

@@ -1,0 +1,24 @@
+<?xml version="1.0"?>
+<?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
+<package format="3">
+  <name>safety_auction_core</name>
+  <version>0.1.0</version>
+  <description>The maths and decisions of Safety Auction, and its command line. Imports no ROS.</description>
+  <maintainer email="maintainers@safety-auction.invalid">Safety Auction maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <!-- The qp allocator also needs osqp, which has no rosdep key: pip install osqp -->
+  <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-sympy</exec_depend>
+  <exec_depend>python3-tqdm</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
+
+  <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

@@ -1,0 +1,36 @@
+"""The checks that a key can carry, and the checked types that the schema is written in."""
+
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+LARGEST = 1e9  # Beyond it a float no longer resolves a micrometre.
+LONGEST_NAME = 100
+
+
+@dataclass(frozen=True)
+class Check:
+    """A condition on a value. The demand completes "must be ..." in errors and in the manual."""
+
+    demand: str
+    holds: Callable[[Any], bool]
+
+
+def _is_name(text: str) -> bool:
+    one_line = all(unicodedata.category(letter) not in ("Cc", "Zl", "Zp") for letter in text)
+    return one_line and bool(text.strip()) and len(text) <= LONGEST_NAME
+
+
+ABOVE_ZERO = Check("above 0", lambda number: number > 0)
+NOT_NEGATIVE = Check("0 or more", lambda number: number >= 0)
+NOT_EMPTY = Check("not empty", bool)
+IN_RANGE = Check("within ±1e9", lambda number: abs(number) <= LARGEST)
+
+Real = Annotated[float, IN_RANGE]
+Positive = Annotated[Real, ABOVE_ZERO]
+NonNegative = Annotated[Real, NOT_NEGATIVE]
+Factor = Annotated[float, ABOVE_ZERO]  # Of any size: prices are kept as logarithms.
+Point = tuple[Real, Real]
+Vector = Annotated[tuple[Real, ...], NOT_EMPTY]
+Name = Annotated[str, Check(f"1 to {LONGEST_NAME} characters on one line", _is_name)]

@@ -1,0 +1,66 @@
+"""The rules that span several keys."""
+
+from safety_auction_core.errors import ScenarioError
+from safety_auction_core.scenario.nodes import Node
+from safety_auction_core.scenario.scalars import suggestion
+from safety_auction_core.scenario.spec import Box, Plugin, Robot, Scenario
+
+
+def check_consistency(scenario: Scenario, root: Node) -> None:
+    """Refuse a scenario whose keys contradict each other, at the line that does."""
+    rows: dict[str, int] = {}
+    for row, robot in enumerate(scenario.robots):
+        if rows.setdefault(robot.name, row) != row:
+            first = root.at("robots", rows[robot.name], "name").line
+            problem = f"is {robot.name!r}, a duplicate of the name on line {first}"
+            raise root.at("robots", row, "name").error(problem)
+        _check_route(robot, root.at("robots", row), root.at("defaults"))
+    _check_corners(scenario.arena, root.at("arena"))
+    for k, shape in enumerate(scenario.obstacles):
+        _check_corners(shape, root.at("obstacles", k))
+    for k, link in enumerate(scenario.safety.links):
+        node = root.at("safety", "links", k)
+        _check_group(link.robots, rows, node.at("robots"))
+        if link.range <= scenario.safety.distance:
+            raise node.at("range").refusal(f"above safety.distance, {scenario.safety.distance:g}")
+    for k, function in enumerate(scenario.safety.functions):
+        for g, group in enumerate(function.robots):
+            _check_group(group, rows, root.at("safety", "functions", k, "robots", g))
+
+
+def require_routes(scenario: Scenario) -> None:
+    """Refuse to simulate a robot with no start, or with no goal for its controller to steer to."""
+    for robot in scenario.robots:
+        if robot.start is None:
+            raise ScenarioError(f"robot {robot.name!r} lacks 'start', which a simulation needs")
+        if robot.goal is None and robot.controller.type != "topic":
+            raise ScenarioError(f"robot {robot.name!r} lacks 'goal', which a simulation needs")
+
+
+def _check_route(robot: Robot, node: Node, defaults: Node) -> None:
+    if robot.trips > 1 and robot.goal is not None and robot.start is None:
+        raise node.error(f"has {robot.trips} trips, but no 'start' to return to")
+    if isinstance(robot.model, Plugin):  # Only the model knows its sizes.
+        return
+    needs_heading = not robot.model.endswith("integrator")
+    if robot.start is not None and len(robot.start) not in ((3,) if needs_heading else (2, 3)):
+        raise node.at("start").refusal("[x, y, heading]" if needs_heading else "[x, y]")
+    if robot.goal is not None and len(robot.goal) != 2:
+        raise node.at("goal").refusal("[x, y]")
+    for k, point in enumerate(robot.via):
+        if len(point) != 2:
+            owner = defaults if node.at("via") is node else node
+            raise owner.at("via", k).refusal("[x, y]")
+
+
+def _check_corners(shape: object, node: Node) -> None:
+    if isinstance(shape, Box) and (shape.min[0] >= shape.max[0] or shape.min[1] >= shape.max[1]):
+        raise node.at("max").refusal(f"above min, {list(shape.min)}, in both x and y")
+
+
+def _check_group(group: tuple[str, ...], rows: dict[str, int], node: Node) -> None:
+    for k, name in enumerate(group):
+        if name not in rows:
+            raise node.at(k).refusal("the name of a robot", suggestion(name, rows))
+    if not group or len(set(group)) != len(group):
+        raise node.refusal("a list of different robots")
