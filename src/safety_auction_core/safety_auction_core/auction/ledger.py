@@ -1,0 +1,83 @@
+"""The karma balances, and the file that keeps them."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats
+from safety_auction_core.errors import SafetyAuctionError
+
+VERSION = 1
+
+
+class Ledger:
+    """A robot joins with the initial balance. One that has left keeps its own in the file.
+
+    Attributes:
+        balances: (N,), of the robots that are present.
+        auctions: How many auctions the balances include.
+    """
+
+    def __init__(self, names: Sequence[str], initial: float, path: Path | None = None) -> None:
+        self._names, self._path = names, path
+        self._stored, self.auctions = read_ledger(path) if path else ({}, 0)
+        self.balances: Floats = np.array([self._stored.get(name, initial) for name in names])
+        self._commit(self.balances, self.auctions)
+
+    def charge(self, robots: Sequence[int], amounts: Sequence[float]) -> list[float]:
+        """Take each amount, or all that the robot holds, and share the proceeds out evenly.
+
+        Returns what was taken. If the file cannot be written, it raises and nothing is.
+        """
+        balances = self.balances.copy()
+        paid = np.minimum(amounts, balances[list(robots)])
+        balances[list(robots)] -= paid
+        self._commit(balances + paid.sum() / len(balances), self.auctions + 1)
+        return [float(amount) for amount in paid]
+
+    def _commit(self, balances: Floats, auctions: int) -> None:
+        """Replace the file in one step, so that it holds an auction wholly or not at all."""
+        if self._path:
+            named = self._stored | dict(zip(self._names, balances.tolist(), strict=True))
+            content = {"version": VERSION, "auctions": auctions, "balances": named}
+            draft = self._path.with_name(f"{self._path.name}.draft")
+            try:
+                with draft.open("w", encoding="utf-8") as file:
+                    json.dump(content | {"checksum": _checksum(content)}, file, indent=1)
+                    file.flush()
+                    os.fsync(file.fileno())
+                draft.replace(self._path)
+            except OSError as error:
+                raise SafetyAuctionError(f"{self._path}: cannot write: {error.strerror}") from None
+        self.balances, self.auctions = balances, auctions
+
+
+def read_ledger(path: Path) -> tuple[dict[str, float], int]:
+    """Return the balances in a file and its count of auctions; none if there is no file yet."""
+    try:
+        content = json.loads(path.read_bytes())
+        if content["version"] > VERSION:
+            raise SafetyAuctionError(f"{path}: this ledger needs a newer release of safety-auction")
+        if content.pop("checksum") != _checksum(content):
+            raise ValueError("its checksum does not match")
+        if not all(0 <= balance < math.inf for balance in content["balances"].values()):
+            raise ValueError("a balance is negative or not finite")
+        return content["balances"], content["auctions"]
+    except FileNotFoundError:
+        return {}, 0
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise SafetyAuctionError(
+            f"{path}: the karma ledger is damaged ({error}). It was left as it is: "
+            "restore a copy, or delete it to start afresh"
+        ) from None
+
+
+def _checksum(content: object) -> str:
+    return sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
