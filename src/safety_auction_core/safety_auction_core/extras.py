@@ -6,7 +6,7 @@ from types import ModuleType
 from safety_auction_core.errors import SafetyAuctionError
 
 # The package's own name is not on an index, so the advice names the library itself.
-_LIBRARIES = {"bag": "rosbags", "robotarium": "robotarium-python-simulator"}
+_LIBRARIES = {"bag": "rosbags", "qp": "osqp", "robotarium": "robotarium-python-simulator"}
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -37,6 +37,10 @@ class Stop(IntEnum):
     EMERGENCY_STOP = 14
     NO_NOMINAL = 15
 
+    @property
+    def words(self) -> str:
+        return self.name.lower().replace("_", " ")
+
 
 @dataclass(frozen=True)
 class Observation:

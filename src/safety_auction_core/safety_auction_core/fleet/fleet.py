@@ -56,6 +56,7 @@ class Fleet:
         self.top_speed = self._join([model.top_speed for model in models])
         self.acceleration = self._join([model.acceleration for model in models])
         self.agility = self._join([model.agility for model in models])
+        self.beat = self._join([model.beat for model in models])
         self.ease = self._join([model.ease for model in models])
         self.faces = self._join([model.faces for model in models])
         self.extent = self._join([model.extent for model in models])
@@ -76,6 +77,15 @@ class Fleet:
                 states[row, :size] = state
         return states
 
+    def homes(self, positions: Floats) -> Floats:
+        """Return where return trips lead: each start, or for a robot without one, its position."""
+        homes = positions.copy()
+        for part in self.parts:
+            for row in part.rows:
+                if start := self.robots[row].start:
+                    homes[row, : part.model.dimensions] = start[: part.model.dimensions]
+        return homes
+
     def position(self, states: Floats) -> Floats:
         return self._each("position", self.dimensions, "x", states)
 
@@ -87,6 +97,10 @@ class Fleet:
 
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
         return self._each("velocity", self.dimensions, "xu", states, inputs)
+
+    def turn(self, inputs: Floats) -> Floats:
+        """Return how fast the inputs turn each robot, rad/s; zero for one without wheels."""
+        return abs(inputs[:, min(1, self.input_size - 1)]) * self.wheeled
 
     def advance(self, states: Floats, inputs: Floats) -> Floats:
         return self._each("advance", self.state_size, "xu", states, inputs)

@@ -42,6 +42,8 @@ class Model(ABC):
         ease: (N, m), how cheap a change of each input is. Zero holds it at its nominal.
         faces, extent: (N, L, m) and (N, L); every allowed input has `faces · u ≤ extent`.
         agility: (N,), the rate at which the robot takes up a wished velocity, 1/s.
+        beat: (N,), the time that it takes to cruise one safety distance, to stop, or to turn by a
+            radian, whichever is longest, s. The rules for passing and jams count in beats.
     """
 
     state_size: int
@@ -60,6 +62,8 @@ class Model(ABC):
         self.acceleration = bounds(robot.limits.acceleration for robot in robots)
         lag = scenario.step + (scenario.safety.delay or 0.0)
         self.agility = np.minimum(2.5 * self.speed / scenario.safety.distance, 0.5 / lag)
+        self.beat = np.maximum(scenario.safety.distance / self.speed, 5 * lag)
+        self.beat = np.maximum(self.beat, self.speed / self.acceleration)
 
     @abstractmethod
     def dynamics(self) -> Dynamics:

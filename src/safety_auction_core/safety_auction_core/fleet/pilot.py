@@ -11,7 +11,6 @@ from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.fleet.controllers import Controller, controller_for
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.fleet.itinerary import Itinerary
-from safety_auction_core.fleet.model import Model
 from safety_auction_core.scenario.spec import Scenario
 
 
@@ -20,10 +19,9 @@ class _Crew:
     """Robots that share a model and a kind of controller."""
 
     rows: Indices
-    model: Model
+    fleet: Fleet
     controller: Controller
     itinerary: Itinerary
-    homes: Floats  # Their start positions; NaN where the scenario gives none.
 
 
 class Pilot:
@@ -50,12 +48,7 @@ class Pilot:
             itinerary = Itinerary(
                 fleet.robots, model.dimensions, safety.pose_error or 0.0, safety.distance
             )
-            unknown = np.full(model.state_size, np.nan)
-            starts = [
-                model.state(robot.start) if robot.start else unknown for robot in fleet.robots
-            ]
-            homes = model.position(np.array(starts, dtype=np.float64))
-            self._crews.append(_Crew(np.array(places), model, controller, itinerary, homes))
+            self._crews.append(_Crew(np.array(places), fleet, controller, itinerary))
 
     def resume(self, trips: Indices) -> None:
         """Carry on with these trips, from wherever the robots are at the next step."""
@@ -65,13 +58,13 @@ class Pilot:
         """Return the nominal inputs before limits, taking `resting` for robots without any."""
         nominal = resting.copy()
         for crew in self._crews:
-            own = states[crew.rows, : crew.model.state_size]
-            positions = crew.model.position(own)
+            own = states[crew.rows, : crew.fleet.state_size]
+            positions = crew.fleet.parts[0].model.position(own)
             if self._resuming:
-                homes = np.where(np.isnan(crew.homes), positions, crew.homes)
+                homes = crew.fleet.homes(positions)
                 crew.itinerary.resume(self.trip[crew.rows], positions, homes)
             crew.itinerary.update(positions)
             self.trip[crew.rows] = crew.itinerary.trip
-            nominal[crew.rows, : crew.model.input_size] = crew.controller(t, own, crew.itinerary)
+            nominal[crew.rows, : crew.fleet.input_size] = crew.controller(t, own, crew.itinerary)
         self._resuming = False
         return nominal

@@ -26,6 +26,7 @@ class Wheeled(Model):
         self.half_base = bounds(robot.limits.wheel_base for robot in robots) / 2
         turn_rate = bounds(robot.limits.turn_rate for robot in robots)
         self.turn_rate = np.minimum(turn_rate, self.top_speed / self.half_base)
+        self.beat = np.maximum(self.beat, 1 / self.turn_rate)
         self.faces = np.tile(
             [[1.0, 1], [1, -1], [-1, 1], [-1, -1], [0, 1], [0, -1]], (len(robots), 1, 1)
         )

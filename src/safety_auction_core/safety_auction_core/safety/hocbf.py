@@ -3,7 +3,7 @@
 With ψ₀ = h and ψⱼ = ψ̇ⱼ₋₁ + αⱼ(ψⱼ₋₁), a function of relative degree r stays non-negative if every
 ψⱼ starts so and ψᵣ ≥ 0 holds from then on.
 
-Arrays describe K functions with G slots each. A slot holds a robot's index, or N for nobody.
+K functions have E terms in all: one for each robot whose input moves a function.
 """
 
 from __future__ import annotations
@@ -15,17 +15,36 @@ from typing import Protocol
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Indices, Mask
+from safety_auction_core.arrays import Floats, Indices, Mask, dot, sum_by
 
 
 @dataclass(frozen=True)
-class Derivatives:
-    """Total time derivatives: h⁽ʲ⁾ = values[j] for j < r, and h⁽ʳ⁾ = values[r] + Σ gain · u."""
+class Rows:
+    """Constraints: for each row k, Σ normals[e] · u[robots[e]] ≥ bounds[k] over its terms e."""
 
     keys: Indices  # (K,), the same for a function in every step.
-    robots: Indices  # (K, G)
-    values: Floats  # (r + 1, K)
-    gain: Floats  # (K, G, m), zero in an empty slot.
+    bounds: Floats  # (K,)
+    rows: Indices  # (E,), the row that each term belongs to.
+    robots: Indices  # (E,)
+    normals: Floats  # (E, m), the paper's Aᵢ.
+
+    def terms(self, inputs: Floats) -> Floats:
+        """Return Aᵢuᵢ, (E,), for inputs (N, m)."""
+        return dot(self.normals, inputs.take(self.robots, axis=0))
+
+    def total(self, terms: Floats) -> Floats:
+        """Sum a value a term into a value a row."""
+        return sum_by(self.rows, terms, len(self.bounds))
+
+    def deficit(self, inputs: Floats) -> Floats:
+        """Return S = b − A u for each row, by how much the inputs miss it."""
+        return self.bounds - self.total(self.terms(inputs))
+
+    def __getitem__(self, which: Mask) -> Rows:
+        kept = which[self.rows].nonzero()[0]
+        rows = (which.cumsum() - 1)[self.rows[kept]]
+        normals = self.normals.take(kept, axis=0)
+        return Rows(self.keys[which], self.bounds[which], rows, self.robots[kept], normals)
 
 
 class Chain(Protocol):
@@ -42,10 +61,11 @@ class LinearChain:
     gains: tuple[float, ...]
 
     def __call__(self, values: Floats) -> Floats:
-        return self._weights @ values
+        return self.weights @ values
 
     @cached_property
-    def _weights(self) -> Floats:
+    def weights(self) -> Floats:
+        """ψⱼ = Σₖ weights[j, k] · h⁽ᵏ⁾."""
         weights = np.eye(len(self.gains) + 1)
         for j, gain in enumerate(self.gains):
             weights[j + 1] = np.roll(weights[j], 1) + gain * weights[j]
@@ -53,42 +73,35 @@ class LinearChain:
 
 
 @dataclass(frozen=True)
-class Rows:
-    """Constraints Σ normals[k, g] · u[robots[k, g]] ≥ bounds[k], sorted by key."""
+class Family:
+    """Safety functions of one relative degree r and one chain, at one instant.
 
+    Their total time derivatives are h⁽ʲ⁾ = values[j] for j < r, and h⁽ʳ⁾ = values[r] + Σ gain · u.
+    """
+
+    chain: Chain
     keys: Indices  # (K,)
-    robots: Indices  # (K, G)
-    normals: Floats  # (K, G, m)
-    bounds: Floats  # (K,)
+    values: Floats  # (r + 1, K)
+    rows: Indices  # (E,)
+    robots: Indices  # (E,)
+    gain: Floats  # (E, m)
 
-    def deficit(self, inputs: Floats) -> Floats:
-        """Return S = b − A u for each row, by how much the inputs (N, m) miss it."""
-        taken = inputs.take(self.robots, axis=0, mode="clip")
-        deficit: Floats = self.bounds - np.einsum("kgm,kgm->k", self.normals, taken)
-        return deficit
-
-    def __getitem__(self, which: Indices | Mask) -> Rows:
-        return Rows(self.keys[which], self.robots[which], self.normals[which], self.bounds[which])
+    def condition(self) -> Rows:
+        """Return the rows that say ψᵣ ≥ 0."""
+        return Rows(self.keys, -self.chain(self.values)[-1], self.rows, self.robots, self.gain)
 
 
-def condition(derivatives: Derivatives, chain: Chain) -> Rows:
-    """Return the rows that say ψᵣ ≥ 0."""
-    bounds = -chain(derivatives.values)[-1]
-    return Rows(derivatives.keys, derivatives.robots, derivatives.gain, bounds)
-
-
-def join(parts: Sequence[Rows], nobody: int) -> Rows:
-    """Return the rows of all parts, with as many slots as the widest has."""
+def join(parts: Sequence[Rows]) -> Rows:
     if len(parts) == 1:
         return parts[0]
-    keys = np.concatenate([part.keys for part in parts])
-    slots = max(part.robots.shape[1] for part in parts)
-    robots = np.full((len(keys), slots), nobody)
-    normals = np.zeros((len(keys), slots, parts[0].normals.shape[2]))
-    start = 0
+    rows, start = [], 0
     for part in parts:
-        count, width = part.robots.shape
-        robots[start : start + count, :width] = part.robots
-        normals[start : start + count, :width] = part.normals
-        start += count
-    return Rows(keys, robots, normals, np.concatenate([part.bounds for part in parts]))
+        rows.append(part.rows + start)
+        start += len(part.keys)
+    return Rows(
+        np.concatenate([part.keys for part in parts]),
+        np.concatenate([part.bounds for part in parts]),
+        np.concatenate(rows),
+        np.concatenate([part.robots for part in parts]),
+        np.concatenate([part.normals for part in parts]),
+    )

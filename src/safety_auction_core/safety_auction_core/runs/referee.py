@@ -1,0 +1,119 @@
+"""Judges a run from its records alone: safe or not, who arrived, and at what cost."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.fleet.itinerary import Itinerary
+from safety_auction_core.safety.functions import SafetyFunctions
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.values import Event, Record, Stop
+
+FORMAT = 1  # Of the run folder.
+_ROUNDING = 1e-9
+_BREACHES_LISTED = 100
+
+
+class Referee:
+    """A function that starts negative may stay so, but must not fall lower, nor again once clear."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._fleet = scenario, Fleet(scenario)
+        self._functions = SafetyFunctions(scenario, self._fleet)
+        routes = [replace(robot, via=()) for robot in scenario.robots]
+        self._itinerary = Itinerary(routes, self._fleet.dimensions)
+        self._bound: Mask = np.array([robot.goal is not None for robot in scenario.robots])
+        self._floors: dict[int, float] | None = None
+        self._breached: set[int] = set()
+        self._least = np.inf
+        self._effort, self._delay = np.zeros((2, self._fleet.size))
+        self._stops: Indices = np.zeros(len(Stop), dtype=np.int64)
+        self._t, self._unmet = 0.0, 0
+        self.events: list[Event] = []
+
+    @property
+    def arrived(self) -> Mask:
+        return self._itinerary.arrived
+
+    @property
+    def complete(self) -> bool:
+        """Whether all have arrived. A fleet with a robot that has no goal never has."""
+        return bool(self.arrived.all())
+
+    def look(self, t: float, states: Floats) -> None:
+        """Take in where the robots are."""
+        positions = self._fleet.position(states)
+        if self._floors is None:
+            self._itinerary.resume(self._itinerary.trip, positions, self._fleet.homes(positions))
+        self._t = t
+        self._itinerary.update(positions)
+        if self._least == np.inf and len(positions) > 1:
+            self._least = cKDTree(positions).query(positions, [2])[0].min()
+        distance = self._scenario.safety.distance
+        reach = max(0.0, self._least - distance) if len(positions) > 1 else 0.0
+        near = self._functions.surroundings.within(t, positions, reach)
+        self._least = min(self._least, distance + near.gap[: near.pairs].min(initial=np.inf))
+        values = [(near.keys, near.gap), *self._functions.own_values(t, states)]
+        self._judge(
+            {
+                key: value
+                for keys, h in values
+                if (h < 0).any()
+                for key, value in zip(keys[h < 0].tolist(), h[h < 0].tolist(), strict=True)
+            }
+        )
+
+    def count(self, record: Record) -> None:
+        """Take in what they did."""
+        step, fleet = self._scenario.step, self._fleet
+        self._effort += step * norm(record.applied - record.nominal)
+        wished = fleet.wish(record.states, record.nominal)
+        behind = wished - fleet.wish(record.states, record.applied)
+        self._delay += step * dot(behind, wished) / (norm(wished) * fleet.speed + TINY) * ~self.arrived
+        self._stops += np.bincount(record.stops, minlength=len(Stop))
+        if record.account and record.account.unmet > 1e-3 * record.account.deficit + _ROUNDING:
+            self._unmet += 1
+
+    def summary(self) -> dict[str, Any]:
+        names = self._scenario.names
+        stops = Counter({stop.name.lower(): int(self._stops[stop]) for stop in Stop if stop})
+        return {
+            "version": FORMAT,
+            "safe": not self._breached,
+            "min_distance": float(self._least) if self._least < np.inf else None,
+            "makespan": round(self._t, 9),
+            "arrived": [names[i] for i in self.arrived.nonzero()[0]],
+            "stranded": [names[i] for i in (self._bound & ~self.arrived).nonzero()[0]],
+            "effort": dict(zip(names, self._effort.tolist(), strict=True)),
+            "delay": dict(zip(names, self._delay.tolist(), strict=True)),
+            "fairness": _jain(self._effort),
+            "guard_steps": int(self._stops[Stop.ROBOT_NEAR : Stop.BAD_COMMAND].sum()),
+            "stops": dict(+stops),
+            "unmet_steps": self._unmet,
+            "breaches": [self._functions.describe(k) for k in sorted(self._breached)][
+                :_BREACHES_LISTED
+            ],
+        }
+
+    def _judge(self, negative: dict[int, float]) -> None:
+        if self._floors is None:
+            self._floors = negative
+        self._floors = {key: floor for key, floor in self._floors.items() if key in negative}
+        for key, value in negative.items():
+            if value < self._floors.get(key, 0.0) - _ROUNDING and key not in self._breached:
+                self._breached.add(key)
+                message = f"safety breached: {self._functions.describe(key)}"
+                self.events.append(Event(self._t, "breach", message))
+
+
+def _jain(values: Floats) -> float:
+    """Jain's index: 1 if all are equal, 1 / N if one robot has all."""
+    square = float(values @ values)
+    return float(values.sum()) ** 2 / (len(values) * square) if square else 1.0

@@ -1,0 +1,94 @@
+"""The bridge's books: it passes each step to the referee and the logs, and closes the run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats
+from safety_auction_core.auction.bids import Settlement
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.runs.log import Log
+from safety_auction_core.runs.referee import Referee
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.values import Event, Record, Stop, drain
+
+ARRIVED, TIME_LIMIT, INTERRUPTED, FAILED = "arrived", "time_limit", "interrupted", "failed"
+
+
+class Run:
+    """Attributes:
+    facts: What the summary says besides the referee's findings.
+    """
+
+    def __init__(self, scenario: Scenario, logs: Sequence[Log], **facts: Any) -> None:
+        self._scenario, self._logs, self.facts = scenario, logs, facts
+        self._fleet, self._referee = Fleet(scenario), Referee(scenario)
+        self._applied = np.zeros((self._fleet.size, self._fleet.input_size))
+        self._faults = np.zeros(self._fleet.size, dtype=np.int64)
+        self._unlogged: tuple[float, Floats] | None = None
+        self._auctions = 0
+        self._karma: dict[str, float] = {}
+
+    def look(self, t: float, states: Floats) -> str | None:
+        """Take in where the robots are. Return why the run ends here, if it does."""
+        self._referee.look(t, states)
+        self._unlogged = t, states
+        self.tell(events=drain(self._referee.events))
+        if self._referee.complete:
+            return ARRIVED
+        return TIME_LIMIT if t >= self._scenario.time_limit - 1e-9 else None
+
+    def record(self, record: Record) -> None:
+        """Log a step. Its nominals are first cut to what the robots could have done alone."""
+        nominal = self._fleet.limit(record.states, record.nominal, self._applied)
+        record = Record(record.t, record.states, record.applied, nominal, record.stops, record.account)
+        self._applied, self._unlogged = record.applied, None
+        self._referee.count(record)
+        arrived = int(np.count_nonzero(self._referee.arrived))
+        for log in self._logs:
+            log.step(record, arrived)
+        self._announce(record)
+
+    def tell(self, settlements: Iterable[Settlement] = (), events: Iterable[Event] = ()) -> None:
+        for settlement in settlements:
+            self._auctions += 1
+            self._karma |= settlement.karma
+            for log in self._logs:
+                log.auction(settlement)
+        for event in events:
+            for log in self._logs:
+                log.event(event)
+
+    def close(self, ending: str, errors: Sequence[str] = ()) -> dict[str, Any]:
+        """Log the final pose, and return the summary. `errors` are those of the backend."""
+        if self._unlogged:
+            rest, none = np.zeros_like(self._applied), np.zeros_like(self._faults)
+            for log in self._logs:
+                log.step(Record(*self._unlogged, rest, rest, none, None), self._referee.arrived.sum())
+        summary = self._referee.summary() | self.facts
+        summary |= {"ending": ending, "auctions": self._auctions, "backend_errors": list(errors)}
+        summary["safe"] &= not errors
+        if self._karma:
+            summary["karma"] = self._karma
+        for log in self._logs:
+            log.close(summary)
+        return summary
+
+    def _announce(self, record: Record) -> None:
+        """Tell when a fault takes hold of robots, and when it lets go."""
+        faults = record.stops * (record.stops >= Stop.BAD_COMMAND)
+        changed, self._faults = faults != self._faults, faults
+        for fault in np.unique(faults[changed]) if changed.any() else ():
+            rows = (changed & (faults == fault)).nonzero()[0]
+            names = tuple(self._scenario.robots[i].name for i in rows)
+            what = f"stopped: {Stop(fault).words}" if fault else "free to move"
+            kind = Stop(fault).name.lower() if fault else "healed"
+            self.tell(events=[Event(record.t, kind, f"{', '.join(names)} {what}", names)])
+
+
+def succeeded(summary: dict[str, Any]) -> bool:
+    """Tell whether a run was safe and left no robot short of its goal."""
+    return bool(summary["safe"] and not summary["stranded"] and summary["ending"] != FAILED)

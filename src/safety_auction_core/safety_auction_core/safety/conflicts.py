@@ -1,0 +1,63 @@
+"""Conflicts: connected groups of robots that active safety functions join."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Indices
+from safety_auction_core.safety.groups import among, connected
+
+
+class Conflicts:
+    """Two robots stay joined for `memory` seconds, so a flickering function starts no auction.
+
+    Attributes:
+        label: (N,), the lowest index in each robot's conflict; -1 outside one.
+        credit: (N,), an equal split until an auction awards another; NaN outside a conflict.
+        since: (N,), when each robot's encounter began. It lasts while it is in any conflict.
+    """
+
+    def __init__(self, count: int, memory: float) -> None:
+        self._count, self._memory = count, memory
+        self.label: Indices = np.full(count, -1)
+        self.credit: Floats = np.full(count, np.nan)
+        self.since: Floats = np.zeros(count)
+        self._edges: Indices = np.zeros(0, dtype=np.int64)  # Sorted.
+        self._seen: Floats = np.zeros(0)
+
+    def update(self, t: float, first: Indices, second: Indices) -> tuple[list[int], list[list[int]]]:
+        """Join these pairs. Return the robots whose conflict changed, and the new conflicts."""
+        edges = np.minimum(first, second) * self._count + np.maximum(first, second)
+        known = among(edges, self._edges)
+        self._seen[self._edges.searchsorted(edges[known])] = t
+        alive = self._seen >= t - self._memory
+        if known.all() and alive.all():
+            return [], []
+        seen = np.concatenate([self._seen[alive], np.full(len(edges), t)])
+        edges = np.concatenate([self._edges[alive], edges])
+        self._edges, where = np.unique(edges, return_index=True)
+        self._seen = seen[where]
+        return self._regroup(t)
+
+    def award(self, robots: Sequence[int], credits: list[float]) -> None:
+        self.credit[list(robots)] = credits
+
+    def _regroup(self, t: float) -> tuple[list[int], list[list[int]]]:
+        label = connected(*np.divmod(self._edges, self._count), self._count)
+        size = np.bincount(label)[label]
+        label[size == 1] = -1
+        moved = label != self.label
+        touched = np.zeros(self._count + 1, dtype=bool)  # By label; the last stands for none.
+        touched[label[moved]] = touched[self.label[moved]] = True
+        touched[-1] = False
+        changed = (moved | touched[label]).nonzero()[0]
+        self.since[(self.label < 0) & (label >= 0)] = t
+        self.label = label
+        self.credit[changed] = np.where(label[changed] < 0, np.nan, 1 / size[changed])
+        groups: dict[int, list[int]] = {}
+        for robot, lowest in zip(changed.tolist(), label[changed].tolist(), strict=True):
+            groups.setdefault(lowest, []).append(robot)
+        groups.pop(-1, None)
+        return changed.tolist(), list(groups.values())

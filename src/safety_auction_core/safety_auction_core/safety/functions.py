@@ -1,0 +1,147 @@
+"""All safety functions of a scenario: from states to the families that the HOCBF takes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Indices, dot, norm
+from safety_auction_core.errors import ScenarioError
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.fleet.model import Motion
+from safety_auction_core.safety.aggregate import aggregate
+from safety_auction_core.safety.clearances import Clearances, Surroundings
+from safety_auction_core.safety.hocbf import Chain, Family, LinearChain, Rows, join
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.values import Observation, Stop
+
+_NEGLIGIBLE = 30.0  # A function counts for nothing in the aggregate once λh is this large.
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """What the safety functions ask of one step."""
+
+    clearances: Clearances
+    spare: Floats  # (K,), each clearance's gap less the margins, m.
+    families: list[Family]
+    each: Rows  # A row a safety function. The clearances come first.
+    rows: Rows  # What the commands must meet: `each`, or the aggregate.
+
+
+class SafetyFunctions:
+    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
+        safety = scenario.safety
+        self.surroundings = Surroundings(scenario)
+        self._fleet, self._distance = fleet, safety.distance
+        self.aggregated = safety.constraint == "aggregate"
+        self._sharpness = safety.sharpness or 7.2 / safety.distance**2
+        self.chain = LinearChain(_gains(scenario, fleet, fleet.degree))
+        # Rows keep a little further off than the guard, which then seldom has to act.
+        lag = scenario.step + (safety.delay or 0.0)
+        room = max(0.05 * safety.distance, scenario.step * fleet.top_speed.max())
+        if lag > scenario.step:
+            room += 0.5 * (lag - scenario.step) * fleet.speed.max()
+        self._margin = (0.0 if self.aggregated else room) + (safety.pose_error or 0.0)
+        self.zone_speed = norm(self.surroundings.zone_velocity).max(initial=0.0)
+        self._fastest = max(fleet.top_speed.max(), self.zone_speed)
+        self._briskest = (fleet.top_speed * fleet.agility).max()
+        self.own = []
+        if safety.functions:
+            from safety_auction_core.safety.symbolic import UserFunction  # SymPy is slow to import.
+
+            self.own = [
+                UserFunction(k, scenario, fleet, lambda degree: _gains(scenario, fleet, degree))
+                for k in range(len(safety.functions))
+            ]
+
+    def __call__(self, seen: Observation, nominal: Floats, sight: float = 0.0) -> Constraints:
+        """Return the functions that can bind, and the clearances within `sight` besides."""
+        motion = self._fleet.motion(seen.states, nominal, seen.previous)
+        spread = seen.spread.max()
+        reach = max(self._reach(motion, nominal), sight) + 2 * (self._margin + spread)
+        near = self.surroundings.within(seen.t, self._fleet.position(seen.states), reach)
+        spare = near.gap - self._margin
+        spare[: len(near.second)] -= self._margin
+        if spread:
+            spare -= np.bincount(near.terms[0], seen.spread[near.terms[1]], len(spare))
+        families = [self._differentiate(near, spare, motion)]
+        for function in self.own:
+            families += function.families(seen.t, seen.states, nominal)
+        each = join([family.condition() for family in families])
+        rows = self._aggregate(families) if self.aggregated and len(each.keys) else each
+        return Constraints(near, spare, families, each, rows)
+
+    def own_values(self, t: float, states: Floats) -> list[tuple[Indices, Floats]]:
+        """Return the keys and the values of the user's own functions."""
+        rest = np.zeros((self._fleet.size, self._fleet.input_size))
+        return [(f.keys, f.values[0]) for own in self.own for f in own.families(t, states, rest)]
+
+    def describe(self, key: int) -> str:
+        for function in self.own:
+            if name := function.describe(key):
+                return name
+        return self.surroundings.describe(key)
+
+    def _reach(self, motion: Motion, nominal: Floats) -> float:
+        """Return the gap beyond which ψᵣ is positive, however two robots close in."""
+        weights = self.chain.weights[-1]
+        sizes = [self._fastest]
+        if len(weights) > 2:
+            rates = motion.rates.copy()
+            rates[-1] += np.einsum("ndm,nm->nd", motion.gain, nominal)
+            sizes = np.maximum(norm(rates).max(axis=1), self._briskest).tolist()
+            sizes[0] = max(self._fastest, norm(rates[0]).max())
+        reach = 2 * float(weights[1:] @ sizes) / weights[0]
+        return float(reach + (_NEGLIGIBLE / self._sharpness) ** 0.5 * self.aggregated)
+
+    def _differentiate(self, near: Clearances, spare: Floats, motion: Motion) -> Family:
+        """h⁽ᵏ⁾ = n·d⁽ᵏ⁾ + κ/2 Σⱼ C(k, j) (d⁽ʲ⁾·d⁽ᵏ⁻ʲ⁾ − h⁽ʲ⁾h⁽ᵏ⁻ʲ⁾), for 0 < j < k.
+
+        d is a robot's position relative to the other side, n the normal and κ the curvature.
+        """
+        shared = len(near.second)
+        moves = motion.rates.take(near.first, axis=1)
+        moves[:, :shared] -= motion.rates.take(near.second, axis=1)
+        moves[:, shared:, 2:] = 0.0
+        if self.zone_speed:
+            zones = near.kind == Stop.ZONE_NEAR
+            moves[0, zones, :2] -= self.surroundings.zone_velocity[near.other[zones]]
+        h = [spare]
+        for k in range(1, len(moves) + 1):
+            h.append(dot(near.normal, moves[k - 1]))
+            for j in range(1, k):
+                across = dot(moves[j - 1], moves[k - j - 1]) - h[j] * h[k - j]
+                h[k] += comb(k, j) / 2 * near.curvature * across
+        rows, robots, normals = near.terms
+        gain = np.einsum("ed,edm->em", normals, motion.gain.take(robots, axis=0))
+        if self.aggregated:  # The paper's form, distance² − D², is h (h + 2D).
+            gain *= 2 * np.maximum(spare + self._distance, 0.05 * self._distance)[rows, None]
+            h = [
+                2 * self._distance * h[k] + sum(comb(k, j) * h[j] * h[k - j] for j in range(k + 1))
+                for k in range(len(h))
+            ]
+        return Family(self.chain, near.keys, np.array(h), rows, robots, gain)
+
+    def _aggregate(self, families: list[Family]) -> Rows:
+        alike: dict[Chain, list[Family]] = {}
+        for family in families:
+            if len(family.keys):
+                alike.setdefault(family.chain, []).append(family)
+        merged = [aggregate(group, self._sharpness, k) for k, group in enumerate(alike.values())]
+        return join([family.condition() for family in merged])
+
+
+def _gains(scenario: Scenario, fleet: Fleet, degree: int) -> tuple[float, ...]:
+    gains = scenario.safety.gains
+    if gains is None:
+        braking = (fleet.acceleration / fleet.speed).min()
+        agility = fleet.agility.max() if degree == 1 else fleet.agility.min()
+        return (float(0.8 * min(agility, braking)),) * degree
+    if len(gains) < degree:
+        raise ScenarioError(
+            f"safety.gains has too few gains: {len(gains)}, for a relative degree of {degree}"
+        )
+    return gains[:degree]

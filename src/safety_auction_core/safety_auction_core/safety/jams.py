@@ -1,0 +1,74 @@
+"""What robots do when they get nowhere.
+
+A blocked robot turns its wish to the right, so that a crowd circles. If robots still stall, one in
+their conflict leads: it keeps its course and the others give way, backing off if they must.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.scenario.spec import Scenario
+
+# Times are in beats: how long a robot takes to cruise one safety distance, or to turn a radian.
+_TURN_LAG = 0.5
+_STALL = 2.0  # So long without progress, and its conflict gets a leader.
+_FAILED = 5.0  # A leader that stalls for so long hands over.
+_CLEARED = 2.0  # A leader steps down once nobody near has stalled for so long.
+_STUCK = 15.0
+
+
+class Jams:
+    """Attributes:
+    turn: (N,), the angle by which each robot's wish is turned, rad.
+    leading: (N,)
+    """
+
+    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self._pace = scenario.step / fleet.beat
+        self._idle = 0.05 * fleet.speed
+        self.turn = np.zeros(fleet.size)
+        self.leading: Mask = np.zeros(fleet.size, dtype=bool)
+        self._stalled = np.zeros(fleet.size)
+        self._waiting = np.zeros(fleet.size)  # As `_stalled`, but a new lead does not reset it.
+        self._calm = np.zeros(fleet.size)
+        self._failures = np.zeros(fleet.size)
+        self._stuck: Mask = np.zeros(fleet.size, dtype=bool)
+
+    def watch(self, wish: Floats, granted: Floats, hindered: Mask, may_turn: Mask) -> Indices:
+        """Compare the velocity that each robot got with its wish. Return those newly stuck."""
+        speed = norm(wish)
+        wishing = speed > self._idle
+        progress = np.where(wishing & hindered, dot(granted, wish) / (speed**2 + TINY), 1.0)
+        blocked = np.clip(1 - progress / 0.6, 0.0, 1.0) * (may_turn & ~self.leading)
+        self.turn += np.minimum(1.0, self._pace / _TURN_LAG) * (-np.pi / 2 * blocked - self.turn)
+        self.turn[self.turn > -1e-3] = 0.0
+        change = self._pace * np.clip(1 - progress / 0.3, -1.0, 1.0)
+        self._stalled = np.clip(self._stalled + change, 0.0, _FAILED + 1)
+        self._waiting = np.clip(self._waiting + change, 0.0, _STUCK + 1)
+        self.leading &= wishing
+        newly = (self._waiting > _STUCK) & ~self._stuck
+        self._stuck = (self._stuck | newly) & (self._waiting > 0)
+        return newly.nonzero()[0]
+
+    def elect(self, conflict: Indices, credit: Floats) -> None:
+        """Give each conflict in which a robot stalls one leader: the one with most credit."""
+        stalled = (self._stalled > _STALL) & (conflict >= 0)
+        if not (stalled.any() or self.leading.any()):
+            return
+        jammed = np.zeros(len(conflict) + 1, dtype=bool)
+        jammed[conflict[stalled]] = True
+        self._calm = np.where(jammed[conflict], 0.0, self._calm + self._pace)
+        failed = self.leading & (self._stalled > _FAILED)
+        self._failures = np.where(conflict >= 0, self._failures + failed, 0.0)
+        self.leading &= ~failed & (self._calm < _CLEARED) & (conflict >= 0)
+        hopeful = (self.leading | (jammed[conflict] & (self._stalled > _STALL / 2))).nonzero()[0]
+        rank = (-credit[hopeful].round(5), self._failures[hopeful], ~self.leading[hopeful])
+        ranked = hopeful[np.lexsort(rank)]
+        leaders = ranked[np.unique(conflict[ranked], return_index=True)[1]]
+        self._stalled[leaders[~self.leading[leaders]]] = 0.0
+        self.leading[:] = False
+        self.leading[leaders] = True

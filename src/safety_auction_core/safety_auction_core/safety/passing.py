@@ -1,0 +1,112 @@
+"""Seeing a meeting coming, and picking the side to pass on.
+
+The rows only say how fast a gap may close, so robots that meet squarely would slow to a halt.
+Here their wishes are bent early, until the line of their relative motion misses.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, sum_by
+from safety_auction_core.safety.functions import Constraints
+from safety_auction_core.values import Stop
+
+_KEEP_RIGHT = 0.2  # How far, in clearances, a pair goes out of its way to keep right,
+_PRECEDENCE = 0.6  # and to let the robot with more credit pass in front.
+
+
+@dataclass(frozen=True)
+class Meetings:
+    """Clearances that the wished velocities would use up within the horizon, seen from above."""
+
+    index: Indices  # (M,), into the clearances.
+    first: Indices  # (M,)
+    second: Indices  # (M,), N for a zone.
+    normal: Floats  # (M, 2)
+    closing: Floats  # (M,), the speed at which the gap shrinks.
+    sliding: Floats  # (M,), the relative speed along the normal turned left.
+    sine: Floats  # (M,), of the half-angle under which one side sees the other's clearance.
+    urgency: Floats  # (M,), from 0 at the horizon up to 1.
+
+    @property
+    def offset(self) -> Floats:
+        """By how much the two would miss, in clearances; positive if they keep right."""
+        speed = np.hypot(self.closing, self.sliding)
+        offset: Floats = self.sliding / np.maximum(speed * self.sine, TINY)
+        return offset
+
+
+def foresee(found: Constraints, wish: Floats, zone_velocity: Floats, horizon: float) -> Meetings:
+    near = found.clearances
+    index = np.arange(near.pairs)
+    first, second = near.first[: near.pairs], near.second[: near.pairs]
+    relative = wish.take(first, axis=0) - wish.take(second, axis=0)
+    if len(zone_velocity):
+        zones = (near.kind == Stop.ZONE_NEAR).nonzero()[0]
+        passing = wish[near.first[zones]]
+        passing[:, :2] -= zone_velocity[near.other[zones]]
+        index, relative = np.concatenate([index, zones]), np.vstack([relative, passing])
+        first, second = near.first[index], np.concatenate([second, np.full(len(zones), len(wish))])
+    normal, spare = near.normal.take(index, axis=0), np.maximum(found.spare[index], 0.0)
+    closing = -dot(normal, relative)
+    sine = np.maximum(1 - spare * near.curvature[index], 0.0)
+    on_course = closing**2 > (1 - sine**2) * dot(relative, relative)
+    kept = (on_course & (closing * horizon > spare)).nonzero()[0]
+    normal, relative, closing = normal[kept, :2], relative[kept], closing[kept]
+    sliding = normal[:, 0] * relative[:, 1] - normal[:, 1] * relative[:, 0]
+    urgency = np.minimum(1.0, 3 * (1 - spare[kept] / (closing * horizon)))
+    return Meetings(
+        index[kept], first[kept], second[kept], normal, closing, sliding, sine[kept], urgency
+    )
+
+
+def swerve(meetings: Meetings, wish: Floats, burden: Floats) -> Floats:
+    """Return the change of each wished velocity, (N, d). A pair shares it by burden."""
+    first, second, normal, count = meetings.first, meetings.second, meetings.normal, len(wish)
+    change = np.zeros_like(wish)
+    if not len(first):
+        return change
+    burden, planar = np.append(burden, 0.0), np.vstack([wish[:, :2], np.zeros(2)])
+    own, others = burden[first], burden[second]
+    left = normal[:, ::-1] * (-1.0, 1.0)
+    # Where both head the same way, the side decides who is in front.
+    a, b = planar[first], planar[second]
+    together = dot(left, a + b) / (np.sqrt(dot(a, a)) + np.sqrt(dot(b, b)) + TINY)
+    precedence = np.sign((others - own).round(5)) * together
+    side = np.where(meetings.offset + _KEEP_RIGHT + _PRECEDENCE * precedence >= 0, 1.0, -1.0)
+    # Move the relative velocity onto that edge of the cone of velocities that collide.
+    sine, cosine = meetings.sine, np.sqrt(1 - meetings.sine**2)
+    depth = meetings.closing * sine - side * meetings.sliding * cosine
+    push = sine[:, None] * normal + (side * cosine)[:, None] * left
+    push *= (meetings.urgency * np.maximum(depth, 0.0) / (own + others + TINY))[:, None]
+    for k in range(2):
+        change[:, k] = sum_by(first, own * push[:, k], count)
+        change[:, k] -= sum_by(second, others * push[:, k], count + 1)[:-1]
+    return change
+
+
+def forecast(found: Constraints, wish: Floats, gain: float, horizon: float) -> Floats:
+    """Predict each robot's total deficit, ∫ S dt in m, if all kept their wishes for `horizon`."""
+    near = found.clearances
+    first, second = near.first[: near.pairs], near.second[: near.pairs]
+    length = 1 / near.curvature[: near.pairs]
+    times = (np.arange(16) + 0.5)[:, None, None] * horizon / 16
+    relative = wish[first] - wish[second]
+    offset = near.normal[: near.pairs] * length[:, None] + times * relative
+    distance = np.sqrt(dot(offset, offset)) + TINY
+    spare = found.spare[: near.pairs] + distance - length
+    deficit = np.maximum(-dot(offset, relative) / distance - gain * spare, 0.0)
+    total = deficit.mean(axis=0) * horizon
+    return sum_by(first, total, len(wish)) + sum_by(second, total, len(wish))
+
+
+def dead_ahead(meetings: Meetings, broken: Mask, velocity: Floats) -> Meetings:
+    """Keep the meetings that the paper's method cannot part: broken, and all but head-on."""
+    velocity = np.vstack([velocity[:, :2], np.zeros(2)])
+    relative, normal = velocity[meetings.first] - velocity[meetings.second], meetings.normal
+    aside = abs(normal[:, 0] * relative[:, 1] - normal[:, 1] * relative[:, 0])
+    kept = broken[meetings.index] & (aside <= -0.1 * meetings.sine * dot(normal, relative))
+    return Meetings(*(column[kept] for column in vars(meetings).values()))

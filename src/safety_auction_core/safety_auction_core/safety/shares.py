@@ -1,0 +1,40 @@
+"""From credits to each robot's part of the constraints."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from safety_auction_core.arrays import TINY, Floats, dot, sum_by
+from safety_auction_core.safety.hocbf import Rows
+from safety_auction_core.values import Shares
+
+LEAST_BURDEN = 1e-4  # Even a robot with all the credit yields when nobody else can.
+
+
+def mobility(rows: Rows, deficit: Floats, ease: Floats, burden: Floats) -> Floats:
+    """Return the weights (N, m) under which a projection splits a deficit as the paper does.
+
+    A projection gives robot i a part in proportion to mobility · ‖Aᵢ‖². So a mobility of
+    burden / ‖Aᵢ‖², with a burden of 1 − cᵢ, gives Δᵢ = (1 − cᵢ) S / Σⱼ (1 − cⱼ). Where several of a
+    robot's rows are broken, ‖Aᵢ‖² is their mean, weighted by deficit.
+    """
+    strength = dot(rows.normals**2, ease.take(rows.robots, axis=0))
+    whole = rows.total(strength)[rows.rows]
+    weight = np.maximum(deficit, 0.0)[rows.rows]
+    total = sum_by(rows.robots, weight, len(ease))
+    # The floor keeps a robot that can hardly move a row from being thrown about for it.
+    mean = sum_by(rows.robots, weight * np.maximum(strength, 1e-6 * whole), len(ease))
+    typical = mean.sum() / max(total.sum(), TINY) or 1.0
+    mean = np.where(mean > 0, mean / np.maximum(total, 1e-300), typical)
+    return ease * (burden * typical / mean)[:, None]
+
+
+def divide(rows: Rows, witness: Floats, detour: Floats) -> Shares:
+    """Return half-planes that the witness meets, and that add up to each row that it meets.
+
+    A row's slack is shared evenly among its robots.
+    """
+    terms = rows.terms(witness)
+    slack = np.maximum(rows.total(terms) - rows.bounds, 0.0)
+    slack /= np.maximum(np.bincount(rows.rows, minlength=len(slack)), 1)
+    return Shares(rows.robots, rows.normals, terms - slack[rows.rows], witness, detour)
