@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import count
 from typing import Any
@@ -77,10 +78,15 @@ class Simulation:
         return INTERRUPTED
 
     def _value(self, settlements: list[Settlement]) -> None:
-        """Add up true values, which only a run that holds every agent can know."""
+        """Add up true values, which only a run that holds every agent can know.
+
+        As γⁿ grows without bound, each auction counts it relative to its bidders' largest.
+        """
         for settlement in settlements:
-            for name, credit in settlement.credits.items():
-                row = self._rows[name]
+            rows = [self._rows[name] for name in settlement.credits]
+            largest = max(self._agents.bidders[row].log_history for row in rows)
+            for row, credit in zip(rows, settlement.credits.values(), strict=True):
                 bidder, trip = self._agents.bidders[row], int(self._agents.pilot.trip[row])
-                self._welfare["won"] += bidder.worth(credit, trip)
-                self._welfare["equal_split"] += bidder.worth(1 / len(settlement.credits), trip)
+                history = math.exp(bidder.log_history - largest)
+                self._welfare["won"] += history * bidder.worth(credit, trip)
+                self._welfare["equal_split"] += history * bidder.worth(1 / len(rows), trip)

@@ -43,6 +43,16 @@ class Stop(IntEnum):
 
 
 @dataclass(frozen=True)
+class Reading:
+    """From a backend to the bridge."""
+
+    states: Floats  # (N, n), the last good one where a pose is at fault; NaN before the first.
+    faults: Indices  # (N,), a Stop each.
+    spread: Floats  # (N,), how far a robot with a faulty pose may be from its state, m.
+    age: float = 0.0  # Of the oldest good pose, s.
+
+
+@dataclass(frozen=True)
 class Observation:
     """From the bridge to the auctioneer."""
 

@@ -21,6 +21,7 @@ class Bidder:
         self.revalue(valuation)
         self._encounter: float | None = None
         self._earlier = -1
+        self.log_history = 0.0  # ln γⁿ, as of its last bid.
 
     def revalue(self, valuation: Valuation) -> None:
         self._curve, self._valuation = curve_for(valuation), valuation
@@ -37,14 +38,15 @@ class Bidder:
         return Bid(request.auction, request.round, request.robot, tuple(points))
 
     def worth(self, credit: float, trip: int = 0) -> float:
-        """Return the true value of a credit: without history, pacing or overstatement."""
+        """Return α v(c), the true value of a credit before the history rule."""
         urgency = self._valuation.urgency
         return self._valuation.base * urgency[trip % len(urgency)] * self._curve.value(credit)
 
     def _log_weight(self, request: BidRequest, trip: int) -> float:
         own = self._valuation
         growth = own.growth or (_PAPER_GROWTH if request.balance is None else 1.0)
-        weight = self._earlier * math.log(growth) + math.log(own.base) + math.log(own.overstate)
+        self.log_history = self._earlier * math.log(growth)
+        weight = self.log_history + math.log(own.base) + math.log(own.overstate)
         weight += math.log(own.urgency[trip % len(own.urgency)])
         if request.balance is not None:
             weight += math.log(max(_PACE * request.balance, _LEAST_FACTOR))

@@ -16,10 +16,12 @@ from safety_auction_core.scenario.spec import Limits, Scenario, Simulation
 STEP = 0.033  # s
 TOP_SPEED = 0.2  # m/s, at a wheel's rim.
 WHEEL_BASE = 0.11  # m. The PyPI release has 0.105, which allows a little more.
+ARENA = (1.6, 1.0)  # Half its width and height, m.
+SAFE_DISTANCE = 0.19  # m. Robots that keep it never collide by the rule of either version.
 
 _MOST_ROBOTS = 50
 _WHEELED = ("differential_drive", "constant_speed_unicycle")
-_INSIDE = 1 - 1e-12  # Or rounding would put a command at the wheel limit beyond it.
+INSIDE = 1 - 1e-12  # Or rounding would put a command at the wheel limit beyond it.
 _ERRORS = {  # What rps counts, under the names of both versions.
     "collisions": ("collision", "robots_too_close"),
     "poses outside its arena": ("boundary", "robots_outside_boundaries"),
@@ -86,7 +88,7 @@ class Robotarium:
         return np.array(self._rps.get_poses().T, dtype=np.float64)
 
     def _step(self, commands: Floats) -> None:
-        self._rps.set_velocities(np.arange(len(commands)), _INSIDE * commands.T)
+        self._rps.set_velocities(np.arange(len(commands)), INSIDE * commands.T)
         self._rps.step()
 
 

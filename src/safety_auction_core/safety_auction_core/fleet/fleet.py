@@ -98,6 +98,10 @@ class Fleet:
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
         return self._each("velocity", self.dimensions, "xu", states, inputs)
 
+    def stopping(self, lag: float | Floats) -> Floats:
+        """Return how far each robot can go if it starts to brake after `lag` seconds, m."""
+        return self.top_speed * (lag + self.top_speed / (2 * self.acceleration))
+
     def turn(self, inputs: Floats) -> Floats:
         """Return how fast the inputs turn each robot, rad/s; zero for one without wheels."""
         return abs(inputs[:, min(1, self.input_size - 1)]) * self.wheeled

@@ -156,6 +156,9 @@ class Auctioneer:
         tight = now.found.each.deficit(now.nominal)[: len(near.gap)] > 0
         passable = tight & (near.kind != Stop.WALL_NEAR) & (near.kind != Stop.LINK_TAUT)
         may_turn = sum_by(robots, passable[rows] * 1.0, len(target)) > 0
+        # In a door or a corridor there is no room to circle, so there a leader decides.
+        cramped = (near.kind == Stop.OBSTACLE_NEAR) & (near.gap < self._scenario.safety.distance)
+        may_turn[near.first[cramped & (self._conflicts.label[near.first] >= 0)]] = False
         hindered = now.active | (self._conflicts.label >= 0)
         granted = self._fleet.wish(now.seen.states, solution)
         for robot in self._jams.watch(now.wish, granted, hindered, may_turn):

@@ -65,6 +65,8 @@ class SafetyFunctions:
         near = self.surroundings.within(seen.t, self._fleet.position(seen.states), reach)
         spare = near.gap - self._margin
         spare[: len(near.second)] -= self._margin
+        if self.zone_speed:  # The guard cannot hold a zone off, so the rows give it a wide berth.
+            spare[near.kind == Stop.ZONE_NEAR] -= 0.4 * self._distance
         if spread:
             spare -= np.bincount(near.terms[0], seen.spread[near.terms[1]], len(spare))
         families = [self._differentiate(near, spare, motion)]

@@ -38,9 +38,8 @@ class Guard:
         self._kept = self._error + _ROUNDING * safety.distance
         self.previous = np.zeros((fleet.size, fleet.input_size))
         self._sent = [self.previous] * (self._steps(self._delay + OLDEST_POSE) + 1)  # Newest first.
-        speed = fleet.top_speed
-        self._stopping = float((speed * (self._step + speed / (2 * fleet.acceleration))).max())
-        self._fastest = float(speed.max())
+        self._stopping = float(fleet.stopping(self._step).max())
+        self._fastest = float(fleet.top_speed.max())
 
     def __call__(
         self,

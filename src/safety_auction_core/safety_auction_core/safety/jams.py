@@ -61,7 +61,9 @@ class Jams:
             return
         jammed = np.zeros(len(conflict) + 1, dtype=bool)
         jammed[conflict[stalled]] = True
-        self._calm = np.where(jammed[conflict], 0.0, self._calm + self._pace)
+        uneasy = np.zeros_like(jammed)
+        uneasy[conflict[self._stalled > _STALL / 8]] = True
+        self._calm = np.where(uneasy[conflict], 0.0, self._calm + self._pace)
         failed = self.leading & (self._stalled > _FAILED)
         self._failures = np.where(conflict >= 0, self._failures + failed, 0.0)
         self.leading &= ~failed & (self._calm < _CLEARED) & (conflict >= 0)
@@ -70,5 +72,6 @@ class Jams:
         ranked = hopeful[np.lexsort(rank)]
         leaders = ranked[np.unique(conflict[ranked], return_index=True)[1]]
         self._stalled[leaders[~self.leading[leaders]]] = 0.0
+        self._calm[leaders[~self.leading[leaders]]] = 0.0
         self.leading[:] = False
         self.leading[leaders] = True

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, sum_by
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm, sum_by
 from safety_auction_core.safety.functions import Constraints
 from safety_auction_core.values import Stop
 
@@ -20,14 +20,15 @@ _PRECEDENCE = 0.6  # and to let the robot with more credit pass in front.
 
 @dataclass(frozen=True)
 class Meetings:
-    """Clearances that the wished velocities would use up within the horizon, seen from above."""
+    """Clearances that the wished velocities would use up within the horizon."""
 
     index: Indices  # (M,), into the clearances.
     first: Indices  # (M,)
     second: Indices  # (M,), N for a zone.
-    normal: Floats  # (M, 2)
+    normal: Floats  # (M, d)
+    left: Floats  # (M, d), the normal turned left, seen from above.
     closing: Floats  # (M,), the speed at which the gap shrinks.
-    sliding: Floats  # (M,), the relative speed along the normal turned left.
+    sliding: Floats  # (M,), the relative speed along `left`.
     sine: Floats  # (M,), of the half-angle under which one side sees the other's clearance.
     urgency: Floats  # (M,), from 0 at the horizon up to 1.
 
@@ -55,11 +56,14 @@ def foresee(found: Constraints, wish: Floats, zone_velocity: Floats, horizon: fl
     sine = np.maximum(1 - spare * near.curvature[index], 0.0)
     on_course = closing**2 > (1 - sine**2) * dot(relative, relative)
     kept = (on_course & (closing * horizon > spare)).nonzero()[0]
-    normal, relative, closing = normal[kept, :2], relative[kept], closing[kept]
-    sliding = normal[:, 0] * relative[:, 1] - normal[:, 1] * relative[:, 0]
+    index, normal, closing = index[kept], normal[kept], closing[kept]
+    left = np.zeros_like(normal)
+    left[:, 0], left[:, 1] = -normal[:, 1], normal[:, 0] + TINY  # Defined for a vertical one too.
+    left /= norm(left)[:, None]
+    sliding = dot(left, relative[kept])
     urgency = np.minimum(1.0, 3 * (1 - spare[kept] / (closing * horizon)))
     return Meetings(
-        index[kept], first[kept], second[kept], normal, closing, sliding, sine[kept], urgency
+        index, first[kept], second[kept], normal, left, closing, sliding, sine[kept], urgency
     )
 
 
@@ -69,12 +73,11 @@ def swerve(meetings: Meetings, wish: Floats, burden: Floats) -> Floats:
     change = np.zeros_like(wish)
     if not len(first):
         return change
-    burden, planar = np.append(burden, 0.0), np.vstack([wish[:, :2], np.zeros(2)])
+    burden, left = np.append(burden, 0.0), meetings.left
     own, others = burden[first], burden[second]
-    left = normal[:, ::-1] * (-1.0, 1.0)
     # Where both head the same way, the side decides who is in front.
-    a, b = planar[first], planar[second]
-    together = dot(left, a + b) / (np.sqrt(dot(a, a)) + np.sqrt(dot(b, b)) + TINY)
+    a, b = wish[first], wish.take(second, axis=0, mode="clip") * (second < count)[:, None]
+    together = dot(left, a + b) / (norm(a) + norm(b) + TINY)
     precedence = np.sign((others - own).round(5)) * together
     side = np.where(meetings.offset + _KEEP_RIGHT + _PRECEDENCE * precedence >= 0, 1.0, -1.0)
     # Move the relative velocity onto that edge of the cone of velocities that collide.
@@ -82,7 +85,7 @@ def swerve(meetings: Meetings, wish: Floats, burden: Floats) -> Floats:
     depth = meetings.closing * sine - side * meetings.sliding * cosine
     push = sine[:, None] * normal + (side * cosine)[:, None] * left
     push *= (meetings.urgency * np.maximum(depth, 0.0) / (own + others + TINY))[:, None]
-    for k in range(2):
+    for k in range(wish.shape[1]):
         change[:, k] = sum_by(first, own * push[:, k], count)
         change[:, k] -= sum_by(second, others * push[:, k], count + 1)[:-1]
     return change
@@ -96,7 +99,7 @@ def forecast(found: Constraints, wish: Floats, gain: float, horizon: float) -> F
     times = (np.arange(16) + 0.5)[:, None, None] * horizon / 16
     relative = wish[first] - wish[second]
     offset = near.normal[: near.pairs] * length[:, None] + times * relative
-    distance = np.sqrt(dot(offset, offset)) + TINY
+    distance = norm(offset) + TINY
     spare = found.spare[: near.pairs] + distance - length
     deficit = np.maximum(-dot(offset, relative) / distance - gain * spare, 0.0)
     total = deficit.mean(axis=0) * horizon
@@ -105,8 +108,8 @@ def forecast(found: Constraints, wish: Floats, gain: float, horizon: float) -> F
 
 def dead_ahead(meetings: Meetings, broken: Mask, velocity: Floats) -> Meetings:
     """Keep the meetings that the paper's method cannot part: broken, and all but head-on."""
-    velocity = np.vstack([velocity[:, :2], np.zeros(2)])
-    relative, normal = velocity[meetings.first] - velocity[meetings.second], meetings.normal
-    aside = abs(normal[:, 0] * relative[:, 1] - normal[:, 1] * relative[:, 0])
-    kept = broken[meetings.index] & (aside <= -0.1 * meetings.sine * dot(normal, relative))
+    velocity = np.vstack([velocity, np.zeros_like(velocity[0])])
+    relative = velocity[meetings.first] - velocity[meetings.second]
+    aside, closing = abs(dot(meetings.left, relative)), -dot(meetings.normal, relative)
+    kept = broken[meetings.index] & (aside <= 0.1 * meetings.sine * closing)
     return Meetings(*(column[kept] for column in vars(meetings).values()))

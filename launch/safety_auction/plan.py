@@ -1,0 +1,103 @@
+"""The fleet plan: every process of a run. The launch files and ./run both start what it lists."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.validate_full_topic_name import validate_full_topic_name
+
+from safety_auction_core.backends.backend import simulator
+from safety_auction_core.errors import ScenarioError
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.scenario.namespaces import namespaces
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.scenario.writer import dump_scenario, flow, plain
+from safety_auction_ros import topics
+
+Parameters = dict[str, str | bool | int]
+
+
+@dataclass(frozen=True)
+class Options:
+    out: str = ""
+    allocator: str = "auction"
+    bidding: str = "posted-price"
+    backend: str = "kinematic"
+    real_time: bool = True
+    plots: bool = True
+
+
+@dataclass(frozen=True)
+class Process:
+    package: str
+    executable: str  # Also the node's name.
+    namespace: str
+    parameters: Parameters
+
+    @property
+    def node(self) -> str:
+        """The node's full name, which is also its security enclave."""
+        return f"{self.namespace.rstrip('/')}/{self.executable}"
+
+    @property
+    def arguments(self) -> list[str]:
+        """What follows --ros-args."""
+        arguments = ["--enclave", self.node, "-r", f"__ns:={self.namespace}"]
+        for name, value in self.parameters.items():
+            arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+        return arguments
+
+
+def fleet_plan(
+    scenario: Scenario, options: Options, private: Path, valuations: Mapping[str, Path] = {}
+) -> list[Process]:
+    """Return the bridge, the auctioneer, and an agent a robot.
+
+    Args:
+        private: A folder that only this user can read. It gets the scenario without valuations,
+            and a file for each valuation, whose path only its own agent is given.
+        valuations: Files that owners keep themselves, by robot name.
+    """
+    if options.backend == "topics":
+        _check_topics(scenario)
+    else:
+        simulator(options.backend, scenario)  # Refuses now what the bridge would refuse later.
+    public = private / "scenario.yaml"
+    public.write_text(dump_scenario(scenario.public()), "utf-8")
+    shared: Parameters = {"scenario": str(public), "backend": options.backend}
+    shared["real_time"] = options.real_time
+    station = shared | {"allocator": options.allocator, "bidding": options.bidding}
+    output: Parameters = {"out": options.out, "plots": options.plots}
+    plan = [
+        Process("robotarium_bridge", "bridge", "/", station | output),
+        Process("auctioneer_node", "auctioneer", "/", station),
+    ]
+    for row, (robot, space) in enumerate(zip(scenario.robots, namespaces(scenario.names), strict=True)):
+        file = valuations.get(robot.name, private / f"{space}.valuation.yaml")
+        if robot.name not in valuations and robot.valuation:
+            file.write_text(flow(plain(robot.valuation)) + "\n", "utf-8")
+        own: Parameters = {"row": row, "valuation_file": str(file)}
+        plan.append(Process("agent_node", "agent", f"/{space}", shared | own))
+    return plan
+
+
+def _check_topics(scenario: Scenario) -> None:
+    used: dict[str, str] = {}
+    robots = zip(scenario.robots, namespaces(scenario.names), Fleet(scenario).wheeled, strict=True)
+    for robot, space, wheeled in robots:
+        if not wheeled:
+            raise ScenarioError(f"robot {robot.name!r}: --backend topics drives only wheeled models")
+        if robot.goal is None and robot.controller.type != "topic":
+            raise ScenarioError(f"robot {robot.name!r} needs a goal, or `controller: {{type: topic}}`")
+        for key in ("pose", "command", "nominal"):
+            topic, owner = topics.under(space, getattr(robot.topics, key)), f"{robot.name}'s topics.{key}"
+            try:
+                validate_full_topic_name(topic)
+            except InvalidTopicNameException:
+                raise ScenarioError(f"{owner}: {topic!r} is no valid topic name") from None
+            if used.setdefault(topic, owner) != owner:
+                raise ScenarioError(f"{owner} and {used[topic]} are both {topic}")

@@ -1,0 +1,55 @@
+"""An SROS2 policy for a fleet plan: each node may use its own topics, and no others."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from xml.etree.ElementTree import Comment, Element, SubElement, indent, tostring
+
+from safety_auction.plan import Process
+from safety_auction_core.scenario.namespaces import namespaces
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_ros import topics
+
+
+def policy(scenario: Scenario, plan: Sequence[Process]) -> str:
+    root = Element("policy", version="0.2.0")
+    root.append(Comment(" SROS2 itself adds ros_discovery_info to each enclave's permissions. "))
+    enclaves = SubElement(root, "enclaves")
+    for process in plan:
+        profiles = SubElement(SubElement(enclaves, "enclave", path=process.node), "profiles")
+        profile = SubElement(profiles, "profile", ns=process.namespace, node=process.executable)
+        writes, reads = _topics(scenario, process)
+        rules = [("topic", "publish", [*writes, "/parameter_events", "/rosout"])]
+        rules.append(("topic", "subscribe", reads))
+        if process.executable == "bridge":
+            rules.append(("service", "reply", [topics.EMERGENCY_STOP, topics.RESUME]))
+        for kind, action, names in rules:
+            rule = SubElement(profile, f"{kind}s", {action: "ALLOW"})
+            for name in sorted(names):
+                SubElement(rule, kind).text = name
+    indent(root)
+    return tostring(root, encoding="unicode", xml_declaration=True) + "\n"
+
+
+def _topics(scenario: Scenario, process: Process) -> tuple[list[str], list[str]]:
+    """Return what a node writes, and what it reads."""
+    robots = dict(zip(namespaces(scenario.names), scenario.robots, strict=True))
+    news = [topics.PLAN, topics.AUCTIONS, topics.EVENTS]
+
+    def each(topic: str) -> list[str]:
+        return [topics.under(space, topic) for space in robots]
+
+    if process.executable == "auctioneer":
+        return news + each(topics.BID_REQUEST), [topics.OBSERVATION, *each(topics.BID)]
+    if process.executable == "agent":
+        space = process.namespace[1:]
+        reads = [topics.PLAN, topics.under(space, topics.BID_REQUEST)]
+        if robots[space].controller.type == "topic":
+            reads.append(topics.under(space, robots[space].topics.nominal))
+        return [topics.under(space, topic) for topic in (topics.BID, topics.REPLY)], reads
+    writes = [topics.OBSERVATION, topics.DIAGNOSTICS, topics.MARKERS, topics.POSES]
+    reads = news + each(topics.REPLY)
+    if process.parameters["backend"] == "topics":
+        writes += [topics.under(space, robot.topics.command) for space, robot in robots.items()]
+        reads += [topics.under(space, robot.topics.pose) for space, robot in robots.items()]
+    return writes, reads

@@ -1,0 +1,44 @@
+"""The command behind ./run."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from safety_auction.isolation import environment
+from safety_auction.plan import Options, fleet_plan
+from safety_auction.policy import policy
+from safety_auction.supervisor import supervise
+from safety_auction_core.cli.commands import load
+from safety_auction_core.cli.options import SCENARIO_HELP, add_run_options, catch_signals, exit_code
+from safety_auction_core.runs.recorder import free_folder
+
+
+def main() -> int:
+    parser = ArgumentParser(prog="./run", description="Run a fleet on ROS 2, one process a node.")
+    parser.add_argument("scenario", nargs="?", default="four_agent", metavar="SCENARIO", help=SCENARIO_HELP)
+    add_run_options(parser)
+    parser.add_argument("--real-time", action="store_true", help="keep to the clock, not lockstep")
+    parser.add_argument("--domain", type=int, help="the ROS domain (in simulation: a free one)")
+    parser.add_argument("--policy", metavar="FILE", help="write the SROS2 policy, and run nothing")
+    arguments = parser.parse_args()
+    return exit_code(lambda: _run(arguments))
+
+
+def _run(given: Namespace) -> int:
+    physical = given.backend == "topics"
+    scenario, real_time = load(given.scenario, not physical), given.real_time or physical
+    out = str(free_folder(given.out, given.scenario))
+    options = Options(out, given.allocator, given.bidding, given.backend, real_time, not given.no_plots)
+    with TemporaryDirectory(prefix="safety-auction-") as private:
+        plan = fleet_plan(scenario, options, Path(private))
+        if given.policy:
+            Path(given.policy).write_text(policy(scenario, plan), "utf-8")
+            return 0
+        variables = environment(given.backend, len(scenario.robots), given.domain)
+        where = "" if physical else f" on loopback, with ROS_DOMAIN_ID={variables['ROS_DOMAIN_ID']}"
+        print(f"Starting {len(plan)} nodes{where}", flush=True)
+        if real_time:
+            print(f"To change a valuation while it runs, edit its file in {private}", flush=True)
+        return supervise(plan, variables, catch_signals(), heal=real_time)

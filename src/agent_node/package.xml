@@ -1,0 +1,20 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>agent_node</name>
+  <version>0.1.0</version>
+  <description>The node that holds one robot's valuation, bids, and picks its command.</description>
+  <maintainer email="maintainers@safety-auction.invalid">Safety Auction maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>geometry_msgs</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>safety_auction_core</exec_depend>
+  <exec_depend>safety_auction_msgs</exec_depend>
+  <exec_depend>safety_auction_ros</exec_depend>
+
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

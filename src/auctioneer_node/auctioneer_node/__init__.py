@@ -1,0 +1,1 @@
+"""The node that finds conflicts, runs the auctions and hands out shares."""

@@ -1,0 +1,174 @@
+"""The ROS shell around the core's guard and a backend. It also keeps the clock and the log.
+
+A step begins when the observation goes out. It ends when every agent has answered or, in real time,
+when the next one is due.
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+from std_srvs.srv import Trigger
+
+from robotarium_bridge.diagnostics import Diagnostics
+from robotarium_bridge.markers import Markers
+from robotarium_bridge.plants import Plant, Simulated
+from robotarium_bridge.robots import Robots
+from robotarium_bridge.timing import Timing
+from safety_auction_core.cli.commands import finish
+from safety_auction_core.roles.relay import Relay
+from safety_auction_core.runs.console import Console, listed
+from safety_auction_core.runs.recorder import Recorder, free_folder
+from safety_auction_core.runs.run import FAILED, INTERRUPTED, Run, succeeded
+from safety_auction_core.values import Reading, Record, Stop
+from safety_auction_msgs import msg
+from safety_auction_ros import qos, topics, wire
+from safety_auction_ros.node import FleetNode, spin
+
+_SEND_AGAIN = 0.2  # s, while a step waits.
+_SAY_WAITING = 10.0
+_GIVE_UP = 180.0  # In lockstep.
+
+
+class BridgeNode(FleetNode):
+    def __init__(self) -> None:
+        super().__init__("bridge")
+        scenario, self._physical = self.scenario, self.backend == "topics"
+        self._plant: Plant = Robots(self) if self._physical else Simulated(self.backend, scenario)
+        self._relay, self._wire = Relay(scenario, self.real_time), wire.Wire(scenario)
+        self._diagnostics, self._timing = Diagnostics(self), Timing(scenario.step)
+        self._folder = free_folder(self.setting("out", ""), "run")
+        self._plots = self.setting("plots", True)
+        facts = {name: self.choice(name) for name in ("allocator", "bidding")}
+        logs = [Recorder(self._folder, scenario), Console(scenario), Markers(self)]
+        self._run, self._number = Run(scenario, logs, **facts), time.time_ns()
+        self._ending: str | None = None
+        self._open = False  # Whether a step is under way.
+        self._t = self._start = 0.0
+        self._began = self._sent = self._said = time.monotonic()
+
+        self._observations = self.sender(msg.Observation, topics.OBSERVATION, qos.LATEST)
+        self.listen(msg.Plan, topics.PLAN, self._on_plan, qos.LATEST)
+        self.listen(msg.Settlement, topics.AUCTIONS, self._on_news, qos.RECORD)
+        self.listen(msg.Event, topics.EVENTS, self._on_news, qos.RECORD)
+        for row, space in enumerate(self.spaces):
+            topic = topics.under(space, topics.REPLY)
+            self.listen(msg.Reply, topic, partial(self._on_reply, row), qos.LATEST)
+        self.create_service(Trigger, topics.EMERGENCY_STOP, partial(self._latch, True))
+        self.create_service(Trigger, topics.RESUME, partial(self._latch, False))
+        self._clock_tick = self.every(scenario.step, self._tick)
+
+    def finish(self, interrupted: bool) -> int:
+        errors = self._plant.close()
+        self._run.facts |= self._timing.summary()
+        summary = self._run.close(self._ending or (INTERRUPTED if interrupted else FAILED), errors)
+        finish(self._folder, self._plots and self._relay.step > 0 and not interrupted)
+        return int(not succeeded(summary))
+
+    def _tick(self) -> None:
+        now = time.monotonic()
+        # A simulation waits at its first step for every node, and in lockstep at every step.
+        if self._open and not (self._physical or (self.real_time and self._relay.step)):
+            self._wait(now)
+            return
+        if self._open:
+            self._end_step()
+        period, left = self.scenario.step, self._clock_tick.time_until_next_call() * 1e-9
+        self._begin_step(due=time.monotonic() + left - period)
+
+    def _begin_step(self, due: float) -> None:
+        now = time.monotonic()
+        reading, truth = self._plant.read(now)
+        if np.isnan(reading.states).any():
+            self._wait_for_poses(now, reading)
+            return
+        self._start, self._began = self._start or now, due
+        self._t = now - self._start if self._physical else self._relay.step * self.scenario.step
+        self._ending = self._run.look(self._t, truth)
+        self.done, self._open = bool(self._ending), not self._ending
+        if self._open:
+            self._send(now, reading)
+
+    def _end_step(self) -> None:
+        now, answered = time.monotonic(), not len(self._relay.unanswered)
+        reading, truth = self._plant.read(now)
+        commands, stops, account = self._relay.decide(now, self._t, reading)
+        applied, self._open = self._plant.apply(commands, stops), False
+        if self._relay.step > 1:
+            self._timing.count(time.monotonic() - self._began, answered)
+        self._run.record(Record(self._t, truth, applied, self._relay.nominal, stops, account))
+        self._diagnostics.update(stops)
+
+    def _send(self, now: float, reading: Reading) -> None:
+        self._sent, seen = now, self._relay.observation(now, self._t, reading)
+        self._observations.publish(self._wire.from_observation(self._number, seen, self._relay.trips))
+
+    def _on_plan(self, message: msg.Plan) -> None:
+        try:
+            if message.run == self._number:
+                self._relay.take_plan(self._wire.to_plan(message))
+        except ValueError as error:
+            self.complain(f"plan ignored: {error}")
+        self._end_if_answered()
+
+    def _on_reply(self, row: int, reply: msg.Reply) -> None:
+        if reply.run == self._number:
+            command, nominal = np.asarray(reply.command), np.asarray(reply.nominal)
+            self._relay.take_reply(row, reply.step, command, nominal, reply.trip, reply.idle)
+            self._end_if_answered()
+
+    def _end_if_answered(self) -> None:
+        if self._open and self._relay.planned and not len(self._relay.unanswered):
+            self._end_step()
+            if not (self.real_time or self._relay.emergency):  # Or a stop would use up the run.
+                self._begin_step(due=time.monotonic())
+
+    def _on_news(self, message: msg.Settlement | msg.Event) -> None:
+        if message.run != self._number:
+            return
+        if isinstance(message, msg.Event):
+            self._run.tell(events=[wire.to_event(message)])
+        else:
+            self._run.tell([wire.to_settlement(message)])
+
+    def _latch(self, stop: bool, request: Any, response: Any) -> Any:
+        self._relay.emergency = stop
+        response.success, response.message = True, "stopped until /resume" if stop else "resumed"
+        return response
+
+    def _wait(self, now: float) -> None:
+        relay = self._relay
+        if now - self._sent > _SEND_AGAIN:
+            self._send(now, self._plant.read(now)[0])
+        if now - max(self._began, self._said) > _SAY_WAITING:
+            agents = listed([self.scenario.names[row] for row in relay.unanswered])
+            self._say(now, f"the agents of {agents}" if relay.planned else "the auctioneer")
+        if not self.real_time and now - self._began > _GIVE_UP:
+            print(f"error: no answer for {_GIVE_UP:.0f} s", file=sys.stderr)
+            self.done = True
+
+    def _wait_for_poses(self, now: float, reading: Reading) -> None:
+        stops = np.where(reading.faults > 0, reading.faults, Stop.WAITING_FOR_POSES)
+        self._plant.apply(np.zeros_like(self._relay.nominal), stops)
+        self._diagnostics.update(stops)
+        if now - self._said > _SAY_WAITING / 2:
+            missing = [
+                f"{topics.under(space, robot.topics.pose)} ({Stop(stop).words})"
+                for robot, space, stop, state in zip(
+                    self.scenario.robots, self.spaces, stops, reading.states, strict=True
+                )
+                if np.isnan(state).any()
+            ]
+            self._say(now, f"a pose in frame {self.scenario.frame!r} on {listed(missing)}")
+
+    def _say(self, now: float, what: str) -> None:
+        self._said = now
+        print(f"Waiting for {what}", file=sys.stderr, flush=True)
+
+
+def main() -> int:
+    return spin(BridgeNode)

@@ -1,0 +1,26 @@
+"""How well a run kept time. It counts into bins, so it does not grow with the run."""
+
+from __future__ import annotations
+
+from collections import Counter
+from itertools import accumulate
+
+_BIN = 1e-5  # s
+_LONGEST = 0.1
+
+
+class Timing:
+    def __init__(self, period: float) -> None:
+        self._period, self._on_time = period, 0
+        self._bins: Counter[int] = Counter()
+
+    def count(self, took: float, answered: bool) -> None:
+        """Count a step that ended `took` seconds after it was due to begin."""
+        self._on_time += answered and took <= self._period
+        self._bins[round(min(took, _LONGEST) / _BIN)] += 1
+
+    def summary(self) -> dict[str, float]:
+        steps, bins = self._bins.total(), sorted(self._bins)
+        reached = zip(bins, accumulate(self._bins[k] for k in bins), strict=True)
+        median = next((k for k, count in reached if 2 * count >= steps), 0)
+        return {"on_time": self._on_time / max(steps, 1), "median_step": round(median * _BIN, 6)}

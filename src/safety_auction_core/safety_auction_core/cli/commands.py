@@ -1,0 +1,133 @@
+"""A function for each command. Each returns the exit code."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from safety_auction_core.backends.backend import simulator
+from safety_auction_core.cli.options import catch_signals
+from safety_auction_core.errors import SafetyAuctionError, ScenarioError
+from safety_auction_core.runs.console import Console, table, verdict
+from safety_auction_core.runs.log import Log
+from safety_auction_core.runs.preflight import preflight
+from safety_auction_core.runs.recorder import Recorder, free_folder
+from safety_auction_core.runs.run import succeeded
+from safety_auction_core.scenario.consistency import require_routes
+from safety_auction_core.scenario.generators import ring, scatter
+from safety_auction_core.scenario.reader import load_scenario
+from safety_auction_core.scenario.spec import Allocator, Scenario
+from safety_auction_core.scenario.writer import dump_scenario
+from safety_auction_core.simulation import Simulation
+
+
+def load(name: str, simulated: bool = True) -> Scenario:
+    """Read a scenario, refuse it if it cannot run, and print its warnings."""
+    scenario = load_scenario(name)
+    try:
+        if simulated:
+            require_routes(scenario)
+        warnings = preflight(scenario)
+    except ScenarioError as error:
+        raise error if name in str(error) else ScenarioError(f"{name}: {error}") from None
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return scenario
+
+
+def run(options: Namespace) -> int:
+    scenario = load(options.scenario, options.backend != "topics")
+    folder = free_folder(options.out, options.scenario)
+    simulation = _simulation(scenario, options.allocator, options)
+    logs: list[Log] = []
+    if options.show:
+        from safety_auction_core.reports.live import LiveWindow
+
+        logs.append(LiveWindow(scenario))
+    logs = [Recorder(folder, scenario), Console(scenario), *logs]
+    summary = simulation.run(logs, catch_signals().is_set)
+    finish(folder, not options.no_plots)
+    return int(not succeeded(summary))
+
+
+def compare(options: Namespace) -> int:
+    scenario = load(options.scenario, options.backend != "topics")
+    if scenario.karma:  # A comparison is no reason to spend anybody's karma.
+        scenario = replace(scenario, karma=replace(scenario.karma, ledger=None))
+    folder, interrupted = free_folder(options.out, options.scenario), catch_signals().is_set
+    allocators: tuple[Allocator, ...] = ("qp", "auction")
+    simulations = {
+        free_folder(folder / name, ""): _simulation(scenario, name, options) for name in allocators
+    }
+    summaries = {
+        path.name: simulation.run([Recorder(path, scenario), Console(scenario, True)], interrupted)
+        for path, simulation in simulations.items()
+    }
+    for key, title in (("effort", "effort"), ("delay", "delay, s")):
+        print(table(title, {name: summary[key] for name, summary in summaries.items()}), end="\n\n")
+    for name, summary in summaries.items():
+        print(f"{name}: {verdict(summary)}\n")
+    finish(folder, not options.no_plots)
+    return int(not all(map(succeeded, summaries.values())))
+
+
+def check(options: Namespace) -> int:
+    scenario = load(options.scenario, simulated=False)
+    try:
+        require_routes(scenario)
+    except ScenarioError as error:
+        print(f"warning: {error}; it can run only with --backend topics", file=sys.stderr)
+    count = len(scenario.robots)
+    print(f"{options.scenario}: valid, with {count} robot{'s' * (count != 1)}")
+    return 0
+
+
+def export(options: Namespace) -> int:
+    from safety_auction_core.export.rehearsal import rehearse
+    from safety_auction_core.export.upload import write_upload
+
+    scenario, folder = load(options.scenario), Path(options.out)
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise SafetyAuctionError(f"{folder}: is not an empty folder; choose another --out")
+    duration = rehearse(scenario)
+    files = write_upload(scenario, folder)
+    print(f"Upload the {len(files)} files in {folder}, and mark main.py as the main file.")
+    print(f"For the form: {len(scenario.robots)} robots, estimated duration {duration} s.")
+    return 0
+
+
+def report(options: Namespace) -> int:
+    from safety_auction_core.reports.page import write_report
+
+    folder = Path(options.folder)
+    print(write_report(folder))
+    if options.gif:
+        from safety_auction_core.reports.animation import write_gif
+
+        print(write_gif(folder))
+    if options.bag:
+        from safety_auction_core.reports.bag import write_bags
+
+        print(*write_bags(folder), sep="\n")
+    return 0
+
+
+def generate(options: Namespace) -> int:
+    layout = ring if options.layout == "ring" else scatter
+    print(dump_scenario(layout(options.robots, options.seed, mixed=options.mixed)), end="")
+    return 0
+
+
+def finish(folder: Path, plots: bool) -> None:
+    """Draw a finished run's figures, and say where it is."""
+    if plots:
+        from safety_auction_core.reports.figures import draw_figures
+
+        draw_figures(folder)
+    print(f"Saved in {folder}", flush=True)
+
+
+def _simulation(scenario: Scenario, allocator: Allocator, options: Namespace) -> Simulation:
+    return Simulation(scenario, allocator, options.bidding, simulator(options.backend, scenario))

@@ -1,0 +1,54 @@
+"""The command line. It imports nothing heavy until a command runs."""
+
+from __future__ import annotations
+
+import os
+from argparse import ArgumentParser
+from collections.abc import Sequence
+
+from safety_auction_core.cli.options import SCENARIO_HELP, add_run_options, exit_code
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are too small to share out.
+
+    def command() -> int:
+        from safety_auction_core.cli import commands
+
+        return int(getattr(commands, options.command)(options))
+
+    return exit_code(command)
+
+
+def _parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="safety-auction",
+        description="Keep a fleet of robots from colliding, and let them bid for right of way.",
+        epilog="Exit codes: 0, safe and all arrived; 1, ended otherwise; 2, bad input or set-up.",
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, text: str, scenario: bool = True) -> ArgumentParser:
+        command = commands.add_parser(name, help=text, description=text)
+        if scenario:
+            command.add_argument("scenario", metavar="SCENARIO", help=SCENARIO_HELP)
+        return command
+
+    run = add("run", "simulate a fleet in one process")
+    add_run_options(run)
+    run.add_argument("--show", action="store_true", help="watch the run in a window")
+    add_run_options(add("compare", "run the QP baseline beside the auction"), without="allocator")
+    add("check", "validate a scenario, and warn of likely mistakes")
+    export = add("export", "write an upload for the Robotarium testbed")
+    export.add_argument("--out", metavar="DIR", required=True, help="a new or empty folder")
+    report = add("report", "write report.html, a page that replays a run", scenario=False)
+    report.add_argument("folder", metavar="RUN_DIR", help="a run folder, or a compare folder")
+    report.add_argument("--bag", action="store_true", help="also write a rosbag2 folder, bag/")
+    report.add_argument("--gif", action="store_true", help="also write run.gif")
+    generate = add("generate", "print a scenario of any size", scenario=False)
+    generate.add_argument("layout", choices=("ring", "random"))
+    generate.add_argument("robots", type=int, help="how many")
+    generate.add_argument("--seed", type=int, default=0)
+    generate.add_argument("--mixed", action="store_true", help="draw the valuations at random")
+    return parser

@@ -1,0 +1,54 @@
+"""What `safety-auction` and `./run` share: their options, and how they end."""
+
+from __future__ import annotations
+
+import signal
+import sys
+from argparse import ArgumentParser
+from collections.abc import Callable
+from threading import Event
+
+from safety_auction_core.errors import SafetyAuctionError
+
+CHOICES = {
+    "allocator": ("auction", "qp"),
+    "bidding": ("posted-price", "best-reply"),
+    "backend": ("kinematic", "robotarium", "topics"),
+}
+_HELP = {
+    "allocator": "who splits a correction: the auction, or the minimum-norm baseline",
+    "bidding": "how an auction finds its equilibrium",
+    "backend": "what the commands drive; topics needs ROS",
+}
+SCENARIO_HELP = "a scenario file, or the name of a shipped scenario"
+
+
+def add_run_options(parser: ArgumentParser, without: str = "") -> None:
+    parser.add_argument("--out", metavar="DIR", help="the run folder (default: a new one in runs/)")
+    parser.add_argument("--no-plots", action="store_true", help="draw no figures")
+    for name, values in CHOICES.items():
+        if name != without:
+            text = f"{_HELP[name]} (default: {values[0]})"
+            parser.add_argument(f"--{name}", choices=values, default=values[0], help=text)
+
+
+def exit_code(command: Callable[[], int]) -> int:
+    """Run a command. Bad input or set-up becomes a short message and the code 2."""
+    try:
+        return command()
+    except SafetyAuctionError as error:
+        print(f"error: {error}", file=sys.stderr)
+    except OSError as error:
+        print(f"error: {error.filename or 'system'}: {error.strerror or error}", file=sys.stderr)
+    except KeyboardInterrupt:
+        return 1
+    return 2
+
+
+def catch_signals() -> Event:
+    """Return an event that Ctrl-C, a hang-up or SIGTERM sets, so that a run can end in order."""
+    caught = Event()
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: caught.set())
+    return caught

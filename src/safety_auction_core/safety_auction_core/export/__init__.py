@@ -1,0 +1,1 @@
+"""Uploads for the Robotarium testbed."""

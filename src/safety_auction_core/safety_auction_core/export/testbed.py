@@ -1,0 +1,30 @@
+"""What runs on the testbed. It and all that it imports need only the testbed's libraries."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+from safety_auction_core.backends.robotarium import Robotarium
+from safety_auction_core.roles.margins import with_margins
+from safety_auction_core.runs.recorder import TRAJECTORY, Recorder, free_folder
+from safety_auction_core.runs.run import succeeded
+from safety_auction_core.scenario.reader import parse_scenario
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.simulation import Simulation
+
+
+def for_testbed(scenario: Scenario) -> Scenario:
+    """Return a scenario with the margins for real robots, and without a ledger file."""
+    karma = scenario.karma and replace(scenario.karma, ledger=None)
+    return with_margins(replace(scenario, karma=karma), physical=True)
+
+
+def main(text: str, upload: Path) -> int:
+    """Run a scenario. Its files go to the working folder, which the testbed sends back."""
+    scenario = parse_scenario(text, "main.py", upload)
+    folder = free_folder(None, "testbed") if Path(TRAJECTORY).exists() else Path()
+    simulation = Simulation(scenario, backend=Robotarium(scenario, testbed=True))
+    summary = simulation.run([Recorder(folder, scenario)])
+    print(*(f"{key}: {value}" for key, value in summary.items()), sep="\n")
+    return int(not succeeded(summary))

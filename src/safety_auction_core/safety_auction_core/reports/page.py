@@ -1,0 +1,144 @@
+"""A run as one HTML page that needs no network. The page's own code is in web/."""
+
+from __future__ import annotations
+
+import base64
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import islice
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from safety_auction_core.arrays import Floats, Indices
+from safety_auction_core.auction.bids import Settlement
+from safety_auction_core.reports.folder import open_runs
+from safety_auction_core.reports.reader import Run, featured, goals, read_runs, view
+from safety_auction_core.values import Stop
+
+_WEB = Path(__file__).with_name("web")
+_STYLES = ("uplot/uPlot.min.css", "page.css")
+_SCRIPTS = ("uplot/uPlot.iife.min.js", "data.js", "replay.js", "charts.js", "page.js")
+_LARGEST = 4_900_000  # Bytes.
+_SAMPLES = 150_000  # Poses a page: two runs of 20 robots for two minutes, with no thinning.
+_BIDDERS_LISTED = 6
+_EVENTS_LISTED = 200
+_MISSING = 0xFFFF
+
+
+def write_report(folder: Path) -> Path:
+    """Write report.html into a run folder, or into a `compare` folder with both its runs."""
+    folders, samples = open_runs(folder), _SAMPLES
+    while True:
+        page = _page(folder.resolve().name, read_runs(folders, samples)).encode()
+        if len(page) <= _LARGEST or samples < _SAMPLES // 8:
+            break
+        samples //= 2  # Names and auctions took the room.
+    path = folder / "report.html"
+    path.write_bytes(page)
+    return path
+
+
+def _page(title: str, runs: Sequence[Run]) -> str:
+    scenario, shown = runs[0].scenario, featured(runs)
+    index = {name: i for i, name in enumerate(scenario.names)}
+    data = {
+        "title": title,
+        "names": scenario.names,
+        "featured": shown.tolist(),
+        "reasons": [stop.words for stop in Stop],
+        "view": asdict(view(runs)),
+        "distance": scenario.safety.distance,
+        "arena": scenario.arena and asdict(scenario.arena),
+        "obstacles": [asdict(shape) for shape in scenario.obstacles],
+        "zones": [asdict(zone) for zone in scenario.safety.zones],
+        "links": [[index[name] for name in link.robots] for link in scenario.safety.links],
+        "goals": [_pack(axis) for axis in goals(scenario).T],
+        "runs": [_run(run, shown, index) for run in runs],
+    }
+    return Template(_read("page.html")).substitute(
+        styles="\n".join(map(_read, _STYLES)),
+        scripts="\n".join(map(_read, _SCRIPTS)),
+        licence=_read("uplot/LICENSE"),
+        # With no `<` in it, no name can end the element that holds the data.
+        data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+    )
+
+
+def _run(run: Run, shown: Indices, index: dict[str, int]) -> dict[str, Any]:
+    events = list(islice(run.folder.events(), _EVENTS_LISTED + 1))
+    rest = np.delete(np.arange(len(index)), shown)
+
+    def series(values: Floats, pool: Any) -> list[dict[str, Any]]:
+        """Pack a series for each featured robot, and one that pools the others."""
+        others = [pool(values[:, rest], axis=1)] if rest.size else []
+        return [_pack(column) for column in (*values[:, shown].T, *others)]
+
+    notes = _notes(run)
+    if len(events) > _EVENTS_LISTED:
+        notes.append(f"Only the first {_EVENTS_LISTED} events are listed.")
+    closest = float(run.least.min())
+    return {
+        "title": run.folder.title,
+        "notes": notes,
+        "outcome": run.folder.outcome(),
+        "closest": closest if np.isfinite(closest) else None,
+        "t": run.t.round(6).tolist(),
+        "least": _pack(run.least),
+        "deficit": _pack(run.deficit),
+        "x": _pack(run.positions[..., 0]),
+        "y": _pack(run.positions[..., 1]),
+        "heading": _pack(np.mod([frame.headings for frame in run.frames], 2 * np.pi)),
+        "conflict": _pack([frame.conflict for frame in run.frames]),
+        "credit": _pack([frame.credit for frame in run.frames]),
+        "stop": _pack([frame.stops for frame in run.frames]),
+        "correction": series(run.correction, np.sum),
+        "effort": series(run.effort, np.mean),
+        "karma": run.scenario.karma and series(run.karma, np.mean),
+        "auctionCount": run.auction_count,
+        "auctions": [_auction(auction, index) for auction in run.auctions],
+        "events": [[event.t, event.message[:300]] for event in events[:_EVENTS_LISTED]],
+    }
+
+
+def _notes(run: Run) -> list[str]:
+    """Say what the page leaves out."""
+    notes = []
+    if run.stride > 1:
+        notes.append(
+            f"Thinned to {len(run.t):,} of {run.steps:,} steps. Of every {run.stride}, the page "
+            "shows the one with the least distance, every stop, and the mean correction."
+        )
+    if len(run.auctions) < run.auction_count:
+        notes.append(f"Thinned to {len(run.auctions):,} of {run.auction_count:,} auctions.")
+    if run.frames[0].positions.shape[1] > 2:
+        notes.append("The replay looks from above. The least distance counts height too.")
+    return notes
+
+
+def _auction(auction: Settlement, index: dict[str, int]) -> list[Any]:
+    """Return the time, rounds, outcome, number of bidders and largest credits of an auction."""
+    winners = sorted(auction.credits.items(), key=lambda item: -item[1])[:_BIDDERS_LISTED]
+    bidders = [
+        [index[name], round(credit, 4), round(auction.payments.get(name, 0.0), 4)]
+        for name, credit in winners
+    ]
+    return [round(auction.t, 6), auction.rounds, auction.outcome, len(auction.credits), bidders]
+
+
+def _pack(values: ArrayLike) -> dict[str, Any]:
+    """Encode an array in 16 bits a value, `low + unit * code`. Integers stay exact."""
+    array = np.asarray(values).ravel()
+    known = np.isfinite(array)
+    low, high = (float(array[known].min()), float(array[known].max())) if known.any() else (0, 0)
+    unit = 1.0 if array.dtype.kind == "i" or high == low else (high - low) / (_MISSING - 1)
+    codes = np.where(known, np.round((array - low) / unit), _MISSING).astype("<u2")
+    return {"low": low, "unit": unit, "codes": base64.b64encode(codes.tobytes()).decode()}
+
+
+def _read(name: str) -> str:
+    return (_WEB / name).read_text("utf-8")

@@ -1,0 +1,169 @@
+"""A run as arrays for drawing, thinned while it is read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist
+
+from safety_auction_core.arrays import Floats, Indices
+from safety_auction_core.auction.bids import Settlement
+from safety_auction_core.reports.folder import RunFolder
+from safety_auction_core.reports.trajectory import Frame
+from safety_auction_core.scenario.spec import Box, Scenario
+
+NAMED = 20  # Up to this many robots, each has its own name and colour in a picture.
+_FEATURED = 7  # In a larger fleet, this many have.
+_MOST_FRAMES = 4000
+_MOST_AUCTIONS = 2000
+_FEW_ROBOTS = 150  # Up to here, measuring every pair is quicker than building a tree.
+
+
+@dataclass(frozen=True)
+class Run:
+    """F frames of N robots. The first and the last step are frames of their own.
+
+    Each other frame stands for up to `stride` steps, and hides nothing that matters in them: it
+    is the step at which two robots were nearest, with every robot that was stopped in any of the
+    steps, and with the corrections and the deficit averaged over them.
+    """
+
+    folder: RunFolder
+    frames: tuple[Frame, ...]
+    steps: int
+    stride: int
+    t: Floats  # (F,), s.
+    positions: Floats  # (F, N, 2), seen from above, m.
+    least: Floats  # (F,), the least distance between robots, m; infinite for a lone robot.
+    correction: Floats  # (F, N)
+    deficit: Floats  # (F,)
+    effort: Floats  # (F, N), summed over every step up to the frame's last.
+    karma: Floats  # (F, N), each robot's balance; NaN where karma is off.
+    auctions: tuple[Settlement, ...]  # Evenly picked from all, if there are very many.
+    auction_count: int
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.folder.scenario
+
+
+def read_runs(folders: Sequence[RunFolder], samples: int) -> list[Run]:
+    """Read runs, keeping about `samples` poses in all."""
+    return [_read(folder, samples // len(folders)) for folder in folders]
+
+
+def featured(runs: Sequence[Run]) -> Indices:
+    """Return the robots that get their own series: all of a few, or those that gave way most."""
+    given = sum(run.correction.sum(axis=0) for run in runs) + np.zeros(1)
+    if given.size <= NAMED:
+        return np.arange(given.size)
+    return np.sort(np.argsort(-given, kind="stable")[:_FEATURED])
+
+
+def goals(scenario: Scenario) -> Floats:
+    """Return each robot's goal from above, shape (N, 2); NaN for a robot without one."""
+    return np.array([(*(robot.goal or (np.nan, np.nan)), 0.0)[:2] for robot in scenario.robots])
+
+
+def view(runs: Sequence[Run]) -> Box:
+    """Return the part of the floor that shows all of these runs."""
+    return view_of(runs[0].scenario, np.vstack([run.positions.reshape(-1, 2) for run in runs]))
+
+
+def view_of(scenario: Scenario, points: Floats) -> Box:
+    """Return the part of the floor that shows a scenario and robots at `points`, shape (K, 2)."""
+    robots = np.vstack([points, goals(scenario)])
+    parts = [robots - 0.6 * scenario.safety.distance, robots + 0.6 * scenario.safety.distance]
+    for shape in [scenario.arena] if scenario.arena else scenario.obstacles + scenario.safety.zones:
+        if isinstance(shape, Box):
+            parts.append(np.array([shape.min, shape.max]))
+        else:
+            parts.append(shape.center + np.array([[-shape.radius], [shape.radius]]))
+    corners = np.vstack(parts)
+    corners = corners[np.isfinite(corners).all(axis=1)]
+    low, high = (corners.min(axis=0), corners.max(axis=0)) if corners.size else np.zeros((2, 2))
+    margin = 0.02 * (high - low).max() or 1.0
+    return Box(tuple((low - margin).tolist()), tuple((high + margin).tolist()))
+
+
+def _read(folder: RunFolder, samples: int) -> Run:
+    scenario, trajectory = folder.scenario, folder.trajectory()
+    inner = max(0, trajectory.steps - 2)
+    room = max(1, min(_MOST_FRAMES, samples // len(scenario.robots)) - 2)
+    stride = max(1, -(-inner // room))
+    sizes = [1, *np.diff([*range(0, inner, stride), inner]).tolist(), 1][: trajectory.steps]
+    steps = iter(trajectory)
+    frames, least = zip(*(_merge(islice(steps, size)) for size in sizes), strict=True)
+
+    t = np.array([frame.t for frame in frames])
+    spent = np.array([frame.deviation for frame in frames]) * np.c_[sizes] * scenario.step
+    auctions, count, karma = _follow_auctions(folder, t)
+    return Run(
+        folder,
+        frames,
+        trajectory.steps,
+        stride,
+        t,
+        np.array([frame.positions[:, :2] for frame in frames]),
+        np.array(least),
+        np.array([frame.correction for frame in frames]),
+        np.array([frame.deficit for frame in frames]),
+        spent.cumsum(axis=0),
+        karma,
+        auctions,
+        count,
+    )
+
+
+def _merge(steps: Iterator[Frame]) -> tuple[Frame, float]:
+    """Return one frame for some steps, and the least distance in them."""
+    nearest = next(steps)
+    least, count = _least_distance(nearest.positions), 1
+    stops, deficit = nearest.stops, nearest.deficit
+    correction, deviation = nearest.correction, nearest.deviation
+    for step in steps:
+        if (distance := _least_distance(step.positions)) < least:
+            nearest, least = step, distance
+        stops = np.where(stops, stops, step.stops)
+        correction, deviation = correction + step.correction, deviation + step.deviation
+        deficit, count = deficit + step.deficit, count + 1
+    merged = replace(
+        nearest,
+        stops=stops,
+        deficit=deficit / count,
+        correction=correction / count,
+        deviation=deviation / count,
+    )
+    if count > 1:  # Its arrays are views, which would keep all the rows around them in memory.
+        merged = deepcopy(merged)
+    return merged, least
+
+
+def _least_distance(positions: Floats) -> float:
+    known = positions[np.isfinite(positions).all(axis=1)]
+    if len(known) <= _FEW_ROBOTS:
+        return float(pdist(known).min(initial=np.inf))
+    return float(KDTree(known).query(known, [2])[0].min())
+
+
+def _follow_auctions(folder: RunFolder, t: Floats) -> tuple[tuple[Settlement, ...], int, Floats]:
+    """Return an even pick of the auctions, their number, and the karma at times t, (F, N)."""
+    scenario = folder.scenario
+    column = {name: i for i, name in enumerate(scenario.names)}
+    karma = np.full((len(t), len(column)), scenario.karma.initial if scenario.karma else np.nan)
+    kept: list[Settlement] = []
+    count, every = 0, 1
+    for auction in folder.auctions():
+        if count % every == 0:
+            kept.append(replace(auction, karma={}))
+        if len(kept) > _MOST_AUCTIONS:
+            kept, every = kept[::2], 2 * every
+        count += 1
+        if balances := {column[n]: value for n, value in auction.karma.items() if n in column}:
+            karma[np.searchsorted(t, auction.t - 1e-6) :, list(balances)] = [*balances.values()]
+    return tuple(kept), count, karma

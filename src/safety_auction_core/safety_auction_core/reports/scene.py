@@ -1,0 +1,131 @@
+"""Draws the floor, and the robots on it at one moment."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+from matplotlib.patches import Circle, Rectangle
+
+from safety_auction_core.arrays import Floats
+from safety_auction_core.reports.reader import NAMED, goals
+from safety_auction_core.reports.style import ALARM, GREY, INK, colours, label
+from safety_auction_core.reports.trajectory import Frame
+from safety_auction_core.scenario.spec import Box, Scenario, Zone
+from safety_auction_core.values import Stop
+
+_NOSE = np.array([0.8, -0.45 + 0.5j, -0.2, -0.45 - 0.5j])  # An arrowhead in the unit disc.
+_STOPS_LISTED = 4
+
+
+def draw_floor(axes: Axes, scenario: Scenario, view: Box) -> None:
+    """Draw what never moves: the arena, the obstacles and the goals."""
+    if scenario.arena:
+        axes.add_artist(_rectangle(scenario.arena, fill=False, edgecolor=INK, linewidth=1.2))
+    for shape in scenario.obstacles:
+        patch = _rectangle(shape) if isinstance(shape, Box) else Circle(shape.center, shape.radius)
+        patch.set(facecolor=GREY, edgecolor="#6a737d", linewidth=0.7)
+        axes.add_artist(patch)
+    count = len(scenario.robots)
+    size = 30 if count <= NAMED else 600 / count**0.8
+    axes.scatter(*goals(scenario).T, size, colours(count), marker="x", linewidths=size**0.5 / 4)
+    axes.set(xlim=(view.min[0], view.max[0]), ylim=(view.min[1], view.max[1]), aspect="equal")
+
+
+def draw_zone(axes: Axes, zone: Zone, t: float) -> Circle:
+    """Draw a keep-out zone where it is at time t."""
+    patch = Circle(zone_centre(zone, t), zone.radius, linestyle="--", linewidth=0.9)
+    patch.set(facecolor=f"{ALARM}1a", edgecolor=ALARM)
+    axes.add_artist(patch)
+    return patch
+
+
+def zone_centre(zone: Zone, t: float) -> tuple[float, float]:
+    return zone.center[0] + zone.velocity[0] * t, zone.center[1] + zone.velocity[1] * t
+
+
+class Scene:
+    """The robots with their safety discs, which touch at the safety distance."""
+
+    def __init__(self, axes: Axes, scenario: Scenario, view: Box) -> None:
+        self._scenario = scenario
+        self._names = [label(name) for name in scenario.names]
+        self._colours = colours(len(self._names))
+        self._radius = scenario.safety.distance / 2
+        links = [[scenario.names.index(n) for n in link.robots] for link in scenario.safety.links]
+        self._linked = np.array(links, dtype=np.int64).reshape(-1, 2)
+        draw_floor(axes, scenario, view)
+        axes.set_axis_off()
+
+        thin = 1.0 if len(self._names) <= NAMED else 0.4
+        self._trails = LineCollection([], colors=self._colours, linewidths=thin, alpha=0.55)
+        self._links = LineCollection([], colors=INK, linewidths=thin, linestyles=":")
+        self._conflicts = LineCollection([], colors=INK, linewidths=thin, alpha=0.6)
+        self._discs = EllipseCollection(
+            [2 * self._radius],
+            [2 * self._radius],
+            [0],
+            units="xy",
+            offset_transform=axes.transData,
+            facecolors=0.3 * self._colours + 0.7,
+            zorder=3,
+        )
+        self._noses = PolyCollection([], facecolors=self._colours, linewidths=0, zorder=4)
+        layers = [self._trails, self._links, self._conflicts, self._discs, self._noses]
+        for layer in layers:
+            axes.add_collection(layer, autolim=False)
+        self._zones = [draw_zone(axes, zone, 0) for zone in scenario.safety.zones]
+        named = self._names if len(self._names) <= NAMED else []
+        self._tags = [axes.text(0, 0, "", size=7, ha="center", va="bottom") for _ in named]
+        corner = axes.transAxes
+        self._clock = axes.text(1, 1.01, "", ha="right", va="bottom", transform=corner)
+        self._stops = axes.text(0, 0, "", size=8, color=ALARM, va="top", transform=corner)
+        self.moving: list[Artist] = [*self._zones, *layers, *self._tags, self._clock, self._stops]
+
+    def show(self, frame: Frame, trail: Sequence[Floats]) -> None:
+        """Move everything to a frame. `trail` holds the earlier positions, each (N, 2) or more."""
+        points = frame.positions[:, :2]
+        stopped = frame.stops != Stop.NONE
+        self._trails.set_segments(list(np.stack([*trail, frame.positions], axis=1)[..., :2]))
+        self._links.set_segments(list(points[self._linked]))
+        self._conflicts.set_segments(list(_spokes(frame)))
+        self._discs.set_offsets(points)
+        self._discs.set(
+            edgecolor=np.where(stopped[:, None], (0.82, 0.14, 0.18, 1), self._colours),
+            linewidth=np.where(stopped, 2.2, 0.8) * (1 if self._tags else 0.4),
+        )
+        noses = self._radius * np.exp(1j * frame.headings)[:, None] * _NOSE
+        self._noses.set_verts(list(points[:, None] + np.dstack([noses.real, noses.imag])))
+        for patch, zone in zip(self._zones, self._scenario.safety.zones, strict=True):
+            patch.set_center(zone_centre(zone, frame.t))
+        for tag, name, (x, y), credit in zip(
+            self._tags, self._names, points, frame.credit, strict=False
+        ):
+            text = name if np.isnan(credit) else f"{name} {credit:.2f}"
+            tag.set(text=text, position=(x, y + 1.1 * self._radius))
+        self._clock.set_text(f"{frame.t:.1f} s")
+        reasons = [
+            f"{self._names[i]}: {Stop(frame.stops[i]).words}"
+            for i in np.flatnonzero(stopped)[:_STOPS_LISTED]
+        ]
+        more = int(stopped.sum()) - len(reasons)
+        self._stops.set_text(", ".join(reasons) + (f" and {more} more" if more else ""))
+
+
+def _spokes(frame: Frame) -> Floats:
+    """Return a line from each robot in a conflict to that conflict's centre, shape (K, 2, 2)."""
+    inside = frame.conflict >= 0
+    points = frame.positions[inside, :2]
+    _, group, sizes = np.unique(frame.conflict[inside], return_inverse=True, return_counts=True)
+    centres = np.zeros((len(sizes), 2))
+    np.add.at(centres, group, points / sizes[group, None])
+    return np.stack([points, centres[group]], axis=1)
+
+
+def _rectangle(box: Box, **look: object) -> Rectangle:
+    patch = Rectangle(box.min, box.max[0] - box.min[0], box.max[1] - box.min[1])
+    patch.set(**look)
+    return patch

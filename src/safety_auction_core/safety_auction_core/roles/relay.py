@@ -1,0 +1,94 @@
+"""The bridge's decisions when its peers are other processes: whose word is fresh, and who stops."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Indices, Mask
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.safety.guard import Guard
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.values import Account, Observation, Plan, Reading, Stop
+
+_PATIENCE = 0.25  # s from sending an observation to the last use of what answers it.
+_STEPS_KEPT = 1024
+
+
+class Relay:
+    """Times are on a steady clock, s.
+
+    Attributes:
+        step: The step that is being answered.
+        emergency: Holds every robot while it is set.
+        nominal: (N, m), the latest that each agent reported.
+        trips: (N,), likewise. An agent that restarts carries on from here.
+    """
+
+    def __init__(self, scenario: Scenario, real_time: bool) -> None:
+        self._fleet = fleet = Fleet(scenario)
+        self._guard = Guard(scenario, fleet)
+        self._patience = max(_PATIENCE, 2.5 * scenario.step) if real_time else np.inf
+        self.step, self.emergency = 0, False
+        self.nominal, self._commands = np.zeros((2, fleet.size, fleet.input_size))
+        self.trips: Indices = np.zeros(fleet.size, dtype=np.int64)
+        self._sent = np.zeros(_STEPS_KEPT)
+        self._answered: Indices = np.full(fleet.size, -1)
+        self._reported: Indices = np.zeros(fleet.size, dtype=np.int64)
+        self._plan: Plan | None = None
+
+    @property
+    def planned(self) -> bool:
+        return self._plan is not None and self._plan.step == self.step
+
+    @property
+    def unanswered(self) -> Indices:
+        """The robots whose agents have not answered this step."""
+        return (self._answered != self.step).nonzero()[0]
+
+    def observation(self, now: float, t: float, reading: Reading) -> Observation:
+        self._sent[self.step % _STEPS_KEPT] = now
+        held = self._faults(now, reading) > 0
+        previous, nominal = self._guard.previous, self.nominal.copy()
+        return Observation(self.step, t, reading.states, previous, nominal, held, reading.spread)
+
+    def take_plan(self, plan: Plan) -> None:
+        if (self._plan.step if self._plan else -1) <= plan.step <= self.step:
+            self._plan = plan
+
+    def take_reply(
+        self, row: int, step: int, command: Floats, nominal: Floats, trip: int, idle: bool
+    ) -> None:
+        """Take an agent's answer to a step. `idle` says that it has no nominal to follow."""
+        if not self._answered[row] <= step <= self.step:
+            return
+        self._answered[row], self.trips[row] = step, max(trip, self.trips[row])
+        width = len(command)
+        sound = len(nominal) == width and 0 < width <= self._fleet.input_size
+        sound = sound and abs(command).max() < 1e9 and abs(nominal).max() < 1e9
+        self._reported[row] = Stop.BAD_COMMAND if not sound else Stop.NO_NOMINAL if idle else 0
+        self._commands[row] = self.nominal[row] = 0.0
+        if sound:
+            self._commands[row, :width], self.nominal[row, :width] = command, nominal
+
+    def decide(self, now: float, t: float, reading: Reading) -> tuple[Floats, Indices, Account | None]:
+        """End the step. Return the guarded commands, a Stop for each robot, and the account."""
+        faults = self._faults(now, reading)
+        states, spread, age = reading.states, reading.spread, reading.age
+        commands, stops = self._guard(t, states, self._commands, faults, spread, age)
+        account = self._plan.account if self._plan and self.planned else None
+        self.step += 1
+        return commands, stops, account
+
+    def _faults(self, now: float, reading: Reading) -> Indices:
+        if self.emergency:
+            return np.full(self._fleet.size, Stop.EMERGENCY_STOP.value)
+        faults = self._reported
+        if self._patience < np.inf:
+            faults = np.where(self._expired(now, self._answered), Stop.NO_COMMAND, faults)
+            if self._expired(now, np.array([self._plan.step if self._plan else -1]))[0]:
+                faults[:] = Stop.NO_AUCTIONEER
+        return np.where(reading.faults > 0, reading.faults, faults)
+
+    def _expired(self, now: float, steps: Indices) -> Mask:
+        forgotten = (steps < 0) | (self.step - steps >= _STEPS_KEPT)
+        return forgotten | (now - self._sent[steps % _STEPS_KEPT] > self._patience)

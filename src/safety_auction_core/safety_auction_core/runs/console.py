@@ -1,0 +1,105 @@
+"""What the terminal shows: a progress bar, a line an auction, and a closing table."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from tqdm import tqdm
+
+from safety_auction_core.auction.bids import Settlement
+from safety_auction_core.runs.log import Log
+from safety_auction_core.runs.run import ARRIVED, succeeded
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.values import Event, Record
+
+_MOST_LINES = 200  # Of each kind.
+_MOST_NAMES = 6
+_MOST_ROWS = 30
+
+
+class Console(Log):
+    def __init__(self, scenario: Scenario, brief: bool = False) -> None:
+        """A `brief` console shows only the bar and the events."""
+        self._brief = brief
+        self._lines: dict[str, int] = {}
+        self._bar = tqdm(
+            total=len(scenario.robots),
+            bar_format="{desc} {bar} {n} of {total} arrived",
+            leave=False,
+            disable=None,
+            miniters=0,
+        )
+
+    def step(self, record: Record, arrived: int) -> None:
+        self._bar.set_description_str(f"{record.t:6.1f} s", refresh=False)
+        self._bar.update(arrived - self._bar.n)
+
+    def auction(self, settlement: Settlement) -> None:
+        if not self._brief:
+            ranked = sorted(settlement.credits.items(), key=lambda item: -item[1])
+            won = listed([f"{name} {credit:.4f}" for name, credit in ranked])
+            self._say("auction", settlement.t, f"auction: {won} ({settlement.rounds} rounds)")
+
+    def event(self, event: Event) -> None:
+        self._say(event.kind, event.t, event.message)
+
+    def close(self, summary: dict[str, Any]) -> None:
+        self._bar.close()
+        if not self._brief:
+            columns = {"effort": summary["effort"], "delay, s": summary["delay"]}
+            if "karma" in summary:
+                columns["karma"] = summary["karma"]
+            print(f"\n{table('robot', columns)}\n\n{verdict(summary)}", flush=True)
+
+    def _say(self, kind: str, t: float, text: str) -> None:
+        self._lines[kind] = count = self._lines.get(kind, 0) + 1
+        if count == _MOST_LINES:
+            text = f"further {kind} lines go only to the run folder"
+        if count <= _MOST_LINES:
+            tqdm.write(f"{t:6.1f} s  {text}")
+            sys.stdout.flush()
+
+
+def table(title: str, columns: dict[str, dict[str, float]]) -> str:
+    """Return a table with a row for each key of the first column."""
+    names = list(next(iter(columns.values())))
+    rows = [[title, *columns]] + [
+        [name, *(f"{c[name]:.3f}" if name in c else "" for c in columns.values())]
+        for name in names[:_MOST_ROWS]
+    ]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = [
+        name.ljust(first) + "".join(c.rjust(w + 3) for c, w in zip(cells, widths, strict=True))
+        for name, *cells in rows
+    ]
+    if len(names) > _MOST_ROWS:
+        lines.append(f"and {len(names) - _MOST_ROWS:,} more in summary.json")
+    return "\n".join(lines)
+
+
+def verdict(summary: dict[str, Any]) -> str:
+    """Say how a run went, in a few lines."""
+    problems = summary["breaches"] + summary["backend_errors"]
+    safety = "Safe." if summary["safe"] else f"NOT SAFE: {listed(problems)}."
+    ending = "All arrived" if summary["ending"] == ARRIVED else f"Ended ({summary['ending']})"
+    lines = [f"{safety} {ending.replace('_', ' ')} after {summary['makespan']:.1f} s."]
+    if summary["stranded"] and not succeeded(summary):
+        lines.append(f"Did not arrive: {listed(summary['stranded'])}.")
+    facts = [f"Auctions: {summary['auctions']}.", f"Fairness: {summary['fairness']:.2f}."]
+    if summary["min_distance"] is not None:
+        facts.insert(0, f"Least distance: {summary['min_distance']:.3f} m.")
+    if welfare := summary.get("welfare"):
+        facts.append(f"Welfare: {welfare['won'] / welfare['equal_split']:.3f} × an equal split's.")
+    lines.append(" ".join(facts))
+    stops = [f"{why.replace('_', ' ')} {count}" for why, count in summary["stops"].items()]
+    lines.append(f"Guard, in robot steps: {', '.join(stops)}." if stops else "The guard never acted.")
+    if summary["unmet_steps"]:
+        lines.append(f"Steps in which the limits left a deficit unmet: {summary['unmet_steps']}.")
+    return "\n".join(lines)
+
+
+def listed(items: Sequence[str]) -> str:
+    more = len(items) - _MOST_NAMES
+    return ", ".join(items[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")

@@ -1,0 +1,106 @@
+"""Before a run: refuse what cannot be built, and warn of likely mistakes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from safety_auction_core.arrays import norm
+from safety_auction_core.auction.bidder import Bidder
+from safety_auction_core.auction.ledger import read_ledger
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.fleet.pilot import Pilot
+from safety_auction_core.roles.margins import with_margins
+from safety_auction_core.safety.clearances import Surroundings
+from safety_auction_core.safety.functions import SafetyFunctions
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.values import Observation
+
+_MOST = 5  # Warnings of one kind.
+
+
+def preflight(scenario: Scenario) -> list[str]:
+    """Return the warnings. This runs the user's modules, and writes nothing.
+
+    Raises:
+        SafetyAuctionError: A model, function, valuation, controller or ledger cannot be used.
+    """
+    scenario = with_margins(scenario)
+    fleet = Fleet(scenario)
+    functions, pilot = SafetyFunctions(scenario, fleet), Pilot(scenario, range(fleet.size))
+    for valuation in {robot.valuation for robot in scenario.robots}:
+        if valuation:
+            Bidder(valuation)
+    if scenario.karma and scenario.karma.ledger:
+        read_ledger(scenario.karma.ledger)
+    kinds = [_settings(scenario), _goals(scenario, fleet), _pace(scenario, fleet)]
+    if all(robot.start for robot in scenario.robots):
+        kinds.append(_starts(fleet, functions, pilot))
+    return [warning for kind in kinds for warning in islice(kind, _MOST)]
+
+
+def _starts(fleet: Fleet, functions: SafetyFunctions, pilot: Pilot) -> Iterator[str]:
+    states, rest = fleet.start(), np.zeros((fleet.size, fleet.input_size))
+    nominal = fleet.limit(states, pilot.nominal(0.0, states, rest))
+    seen = Observation(0, 0.0, states, rest, nominal, np.zeros(fleet.size, bool), rest[:, 0])
+    found = functions(seen, nominal)
+    near, built_in = found.clearances, found.families[0]
+    for key, gap in zip(near.keys[near.gap < 0], near.gap[near.gap < 0], strict=True):
+        state = "too far apart" if "link" in (name := functions.describe(key))[:8] else "too close"
+        yield f"{name} start {state}, by {-gap:.3g} m"
+    for family in found.families:
+        outside = (family.chain(family.values)[:-1] < 0).any(axis=0)
+        if family is built_in:  # To start within the margin is no mistake.
+            outside &= found.spare >= 0
+        for key in family.keys[outside]:
+            yield (
+                f"{functions.describe(key)}: the start lies outside the HOCBF's invariant set, so "
+                "the constraint promises nothing at first; move the start, or raise the gains"
+            )
+
+
+def _goals(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
+    """Find final places that break a clearance."""
+    robots = [robot for robot in scenario.robots if robot.goal]
+    if not robots:
+        return
+    names = {robot.name for robot in robots}
+    links = tuple(link for link in scenario.safety.links if names >= set(link.robots))
+    safety = replace(scenario.safety, links=links, zones=())
+    surroundings = Surroundings(replace(scenario, robots=tuple(robots), safety=safety))
+    ends = np.zeros((len(robots), fleet.dimensions))
+    for end, robot in zip(ends, robots, strict=True):
+        assert robot.goal
+        place = robot.goal if robot.trips % 2 or not robot.start else robot.start[: len(robot.goal)]
+        end[: len(place)] = place
+    near = surroundings.within(0.0, ends, 0.0)
+    for key, gap in zip(near.keys[near.gap < 0], near.gap[near.gap < 0], strict=True):
+        yield (
+            f"{surroundings.describe(key)}: the goal is {-gap:.3g} m beyond what is safe, "
+            "so it may be out of reach"
+        )
+
+
+def _pace(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
+    for robot, speed in zip(scenario.robots, fleet.speed, strict=True):
+        if speed < robot.speed:
+            yield f"{robot.name}: speed {robot.speed:g} is above limits.speed, so it cruises at {speed:g}"
+        if robot.model == "constant_speed_unicycle" and speed >= robot.limits.speed:
+            yield f"{robot.name}: at limits.speed its wheels have nothing left to turn with"
+        if robot.start and robot.goal:
+            way = norm(np.subtract(robot.goal, robot.start[: len(robot.goal)])) - robot.goal_tolerance
+            if (needed := robot.trips * way / speed) > scenario.time_limit:
+                yield f"{robot.name} needs {needed:.0f} s, but time_limit is {scenario.time_limit:g}"
+
+
+def _settings(scenario: Scenario) -> Iterator[str]:
+    unset = replace(scenario.safety, delay=None, pose_error=None, heading_error=None)
+    simulated = with_margins(replace(scenario, safety=unset)).safety
+    for key in ("delay", "pose_error", "heading_error"):
+        if (given := getattr(scenario.safety, key)) < (needed := getattr(simulated, key)) - 1e-9:
+            yield f"safety.{key} is {given:g}, but the simulation adds up to {needed:g}"
+    if max(scenario.safety.gains or [0.0]) * scenario.step > 1:
+        yield "a gain above 1 / step overshoots in discrete time, so the guard will act often"

@@ -1,0 +1,104 @@
+"""Writes the run folder as the run goes, so that a crash keeps what came before it."""
+
+from __future__ import annotations
+
+import json
+import time
+from dataclasses import asdict, replace
+from itertools import count
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from safety_auction_core.auction.bids import Settlement
+from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.runs.log import Log
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.scenario.writer import dump_scenario
+from safety_auction_core.values import Event, Record, Stop
+
+TRAJECTORY, AUCTIONS, EVENTS = "trajectory.csv", "auctions.jsonl", "events.jsonl"
+SUMMARY, SCENARIO = "summary.json", "scenario.public.yaml"
+
+_STOPS = ["", *(stop.name.lower() for stop in Stop if stop)]
+
+
+def free_folder(out: str | Path | None, scenario: str) -> Path:
+    """Return where a run goes: `out` unless it holds a run, or else a new folder under runs/."""
+    if not out:
+        stem = f"{Path(scenario).stem}-{time.strftime('%Y%m%d-%H%M%S')}"
+        folders = (Path("runs", f"{stem}-{k}" if k > 1 else stem) for k in count(1))
+        return next(folder for folder in folders if not folder.exists())
+    out = Path(out)
+    if out.exists() and not out.is_dir():
+        raise SafetyAuctionError(f"{out}: is a file, not a folder")
+    if any((out / name).exists() for name in (TRAJECTORY, AUCTIONS, SUMMARY, f"qp/{TRAJECTORY}")):
+        raise SafetyAuctionError(f"{out}: holds an earlier run; choose another --out, or delete it")
+    return out
+
+
+class Recorder(Log):
+    def __init__(self, folder: Path, scenario: Scenario) -> None:
+        self._folder, self._fleet = folder, Fleet(scenario)
+        folder.mkdir(parents=True, exist_ok=True)
+        self._trajectory, self._auctions = self._create(TRAJECTORY), self._create(AUCTIONS)
+        self._events = self._create(EVENTS)
+        (folder / SCENARIO).write_text(dump_scenario(scenario.public()), "utf-8")
+        self._names = [_field(name) for name in scenario.names]
+        fleet = self._fleet
+        self._further = [] if fleet.dimensions < 3 else ["z"]
+        if not fleet.wheeled.all():
+            self._further += [f"state_{k}" for k in range(fleet.state_size)]
+            for kind in ("input", "nominal"):
+                self._further += [f"{kind}_{k}" for k in range(fleet.input_size)]
+        self._numbers = ",".join(["%.8f"] * 7 + ["%.0f"] + ["%.8f"] * (3 + len(self._further)))
+        columns = "t,robot,x,y,theta,v,omega,nominal_v,nominal_omega,conflict,credit,correction,deficit"
+        self._trajectory.write(",".join([columns, *self._further, "stop"]) + "\n")
+
+    def step(self, record: Record, arrived: int) -> None:
+        fleet, account = self._fleet, record.account
+        table = np.full((fleet.size, 11 + len(self._further)), np.nan)
+        positions = fleet.position(record.states)
+        table[:, :2] = positions[:, :2]
+        if fleet.wheeled.any():
+            wheels = np.hstack([record.states[:, 2:3], record.applied[:, :2], record.nominal[:, :2]])
+            table[fleet.wheeled, 2:7] = wheels[fleet.wheeled]
+        if account:
+            table[:, 7] = np.where(account.conflict < 0, np.nan, account.conflict)
+            table[:, 8], table[:, 9], table[:, 10] = account.credit, account.correction, account.deficit
+        if self._further:
+            table[:, 11:] = np.hstack([positions[:, 2:], record.states, record.applied, record.nominal])
+        self._trajectory.write(
+            "".join(
+                f"{record.t:.6f},{name},{(self._numbers % tuple(row)).replace('nan', '')},{_STOPS[stop]}\n"
+                for name, row, stop in zip(self._names, table.tolist(), record.stops.tolist(), strict=True)
+            )
+        )
+        self._trajectory.flush()
+
+    def auction(self, settlement: Settlement) -> None:
+        line = vars(replace(settlement, t=round(settlement.t, 6)))
+        _append(self._auctions, {key: value for key, value in line.items() if value != {}})
+
+    def event(self, event: Event) -> None:
+        _append(self._events, asdict(event) | {"t": round(event.t, 6)})
+
+    def close(self, summary: dict[str, Any]) -> None:
+        for file in (self._trajectory, self._auctions, self._events):
+            file.close()
+        text = json.dumps(summary, indent=1, ensure_ascii=False)
+        (self._folder / SUMMARY).write_text(text + "\n", "utf-8")
+
+    def _create(self, name: str) -> TextIO:
+        return (self._folder / name).open("x", encoding="utf-8", newline="")
+
+
+def _append(file: TextIO, line: dict[str, Any]) -> None:
+    file.write(json.dumps(line) + "\n")
+    file.flush()
+
+
+def _field(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text

@@ -1,0 +1,11 @@
+# From the bridge to the auctioneer. Arrays hold a row a robot, in the scenario's order, flattened.
+uint64 run          # Chosen by the bridge when it starts.
+uint32 fleet        # A checksum of the robots' names and models, and of the step.
+int64 step
+float64 t           # s since the run began.
+float64[] states    # N x n. On wheels: x, y, heading.
+float64[] previous  # N x m, the commands that the bridge sent last. On wheels: v, omega.
+float64[] nominal   # N x m, the latest that each agent reported.
+int64[] held        # 1 for a robot that a fault stops.
+float64[] spread    # How far a robot with a faulty pose may be from its state, m.
+int64[] trips       # The trip that each robot is on, from 0.

@@ -1,0 +1,22 @@
+# From the auctioneer to every agent, and to the bridge. These fields repeat the Observation:
+uint64 run
+uint32 fleet
+int64 step
+float64 t
+float64[] states
+float64[] previous
+int64[] trips
+
+# K shares: normals[k] . u >= bounds[k], on the input u of robot owners[k].
+int64[] owners
+float64[] normals     # K x m
+float64[] bounds
+float64[] witness     # N x m, an input within each robot's limits that meets all its shares.
+float64[] detour      # N x m, what the rules for passing and jams add to each nominal.
+
+# Who gives way.
+int64[] conflict      # The lowest index in each robot's conflict; -1 outside one.
+float64[] credit      # NaN outside a conflict.
+float64[] correction
+float64 deficit
+float64 unmet         # The part of the deficit that the shares leave to the guard.

@@ -1,0 +1,1 @@
+"""What the nodes of Safety Auction share: topics, conversions and start-up."""

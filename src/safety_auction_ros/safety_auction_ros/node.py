@@ -1,0 +1,96 @@
+"""What every node does to start, to listen and to end."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from safety_auction_core.cli.options import CHOICES, catch_signals, exit_code
+from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.roles.margins import with_margins
+from safety_auction_core.scenario.namespaces import namespaces
+from safety_auction_core.scenario.reader import load_scenario
+
+_Value = TypeVar("_Value", str, bool, int)
+
+
+class FleetNode(Node):
+    """A node with the fleet's scenario, less the valuations. It offers no parameter services.
+
+    Attributes:
+        done: Set it to end the process.
+    """
+
+    def __init__(self, name: str) -> None:
+        no_types = Parameter("start_type_description_service", value=False)
+        super().__init__(name, start_parameter_services=False, parameter_overrides=[no_types])
+        self.backend = self.choice("backend")
+        self.real_time = self.setting("real_time", True) or self.backend == "topics"
+        if not (path := self.setting("scenario", "")):
+            raise SafetyAuctionError(f"the {name} needs the parameter `scenario`")
+        self.scenario = with_margins(load_scenario(path).public(), self.backend == "topics")
+        self.spaces = namespaces(self.scenario.names)
+        self.done = False
+
+    def setting(self, name: str, default: _Value) -> _Value:
+        value: _Value = self.declare_parameter(name, default).value
+        return value
+
+    def choice(self, name: str) -> Any:
+        value = self.setting(name, CHOICES[name][0])
+        if value not in CHOICES[name]:
+            raise SafetyAuctionError(f"{name} must be one of {CHOICES[name]}, but is {value!r}")
+        return value
+
+    def sender(self, kind: Any, topic: str, qos: QoSProfile) -> Any:
+        """Return a publisher without event handlers, which the executor would poll every step."""
+        events = PublisherEventCallbacks(use_default_callbacks=False)
+        return self.create_publisher(kind, topic, qos, event_callbacks=events)
+
+    def listen(self, kind: Any, topic: str, take: Callable[[Any], None], qos: QoSProfile) -> None:
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        self.create_subscription(kind, topic, take, qos, event_callbacks=events)
+
+    def every(self, period: float, callback: Callable[[], None]) -> Any:
+        return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def complain(self, text: str) -> None:
+        self.get_logger().error(text, throttle_duration_sec=2.0)
+
+    def finish(self, interrupted: bool) -> int:
+        """Called however the node ends, while it can still publish. Returns the exit code."""
+        return 0
+
+
+def spin(make: Callable[[], FleetNode]) -> int:
+    """Run a node until it is done or a signal comes."""
+
+    def command() -> int:
+        # rclpy's own handlers would end the context before the bridge could send its zeros.
+        caught = catch_signals()
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        try:
+            node, executor = make(), SingleThreadedExecutor()
+            executor.add_node(node)
+            gc.freeze()  # Or a full collection would walk all the imports in mid-step.
+            try:
+                while not (node.done or caught.is_set()):
+                    executor.spin_once()  # Each node has a timer, so this returns soon.
+            finally:
+                code = node.finish(caught.is_set())
+                node.destroy_node()
+            return code
+        finally:
+            rclpy.try_shutdown()
+
+    return exit_code(command)

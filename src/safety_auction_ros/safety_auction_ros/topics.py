@@ -1,0 +1,12 @@
+"""The names on the graph. The nodes and the security policy both take them from here."""
+
+OBSERVATION, PLAN = "/fleet/observation", "/fleet/plan"
+AUCTIONS, EVENTS = "/fleet/auctions", "/fleet/events"
+MARKERS, POSES = "/fleet/markers", "/fleet/poses"
+DIAGNOSTICS, EMERGENCY_STOP, RESUME = "/diagnostics", "/emergency_stop", "/resume"
+BID_REQUEST, BID, REPLY = "bid_request", "bid", "reply"  # Under a robot's namespace.
+
+
+def under(namespace: str, topic: str) -> str:
+    """Return a robot's topic in full. An absolute name stays as it is."""
+    return topic if topic.startswith("/") else f"/{namespace}/{topic}"
