@@ -14,8 +14,9 @@ from safety_auction_core.scenario.spec import Robot, Scenario
 if TYPE_CHECKING:
     from safety_auction_core.fleet.dynamics import Dynamics
 
-_ANGLES = np.arange(8) * np.pi / 4
-_OCTAGON = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])  # Stands for a round limit.
+_SIDES = 16  # A polygon inside the circle stands for a round limit.
+_ANGLES = np.arange(_SIDES) * 2 * np.pi / _SIDES
+_POLYGON = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]) / np.cos(np.pi / _SIDES)
 
 
 class Integrator(Model):
@@ -26,7 +27,7 @@ class Integrator(Model):
     def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
         super().__init__(robots, scenario)
         self.ease = np.ones((len(robots), 2))
-        self.faces = np.tile(_OCTAGON, (len(robots), 1, 1))
+        self.faces = np.tile(_POLYGON, (len(robots), 1, 1))
         self._gain = np.tile(np.eye(2), (len(robots), 1, 1))
 
     def state(self, start: Sequence[float]) -> Sequence[float]:
@@ -46,7 +47,7 @@ class SingleIntegrator(Integrator):
 
     def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
         super().__init__(robots, scenario)
-        self.extent = np.tile(self.top_speed[:, None], 8)
+        self.extent = np.tile(self.top_speed[:, None], _SIDES)
 
     def dynamics(self) -> Dynamics:
         from safety_auction_core.fleet.dynamics import SINGLE_INTEGRATOR
@@ -87,7 +88,7 @@ class DoubleIntegrator(Integrator):
         super().__init__(robots, scenario)
         self.acceleration = np.minimum(self.acceleration, 2 * self.top_speed / self.step)
         self.agility = np.minimum(self.agility, self.acceleration / self.speed)
-        self.extent = np.tile(self.acceleration[:, None], 8)
+        self.extent = np.tile(self.acceleration[:, None], _SIDES)
 
     def dynamics(self) -> Dynamics:
         from safety_auction_core.fleet.dynamics import DOUBLE_INTEGRATOR

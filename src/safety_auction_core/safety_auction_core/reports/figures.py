@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from safety_auction_core.reports.folder import open_runs
-from safety_auction_core.reports.reader import NAMED, Run, featured, read_runs, view
+from safety_auction_core.reports.reader import NAMED, Run, ceiling, featured, read_runs, view
 from safety_auction_core.reports.scene import draw_floor, draw_zone, zone_centre
 from safety_auction_core.reports.style import ALARM, GREY, INK, colours, label, styled
 from safety_auction_core.scenario.spec import Box
@@ -74,13 +74,14 @@ def corrections(runs: Sequence[Run]) -> Figure:
     key.append((Line2D([], [], color=INK, linestyle="--", linewidth=1), "deficit S"))
 
     figure, plots = _side_by_side(runs, 0.5)
-    top = max(max(run.deficit.max(), run.correction.sum(axis=1).max()) for run in runs)
+    top, clipped = ceiling(runs)
     headroom = 1.05
     for axes, run in zip(plots, runs, strict=True):
         others = np.delete(run.correction, shown, axis=1).sum(axis=1)
         layers = [*run.correction[:, shown].T, others]
-        axes.stackplot(run.t, *layers, colors=[*fills, GREY], linewidth=0, alpha=0.9)
-        axes.plot(run.t, run.deficit, "--", color=INK, linewidth=0.8)
+        fits = top / np.maximum(top, run.correction.sum(axis=1))
+        axes.stackplot(run.t, *(fits * layers), colors=[*fills, GREY], linewidth=0, alpha=0.9)
+        axes.plot(run.t, np.minimum(run.deficit, top), "--", color=INK, linewidth=0.8)
         axes.set_xlabel("time (s)")
         if _label_auctions(axes, run):
             headroom = 1.35
@@ -88,7 +89,8 @@ def corrections(runs: Sequence[Run]) -> Figure:
             text = "No robot had to give way"
             axes.text(0.5, 0.5, text, ha="center", color="#6a737d", transform=axes.transAxes)
     end = max(run.t[-1] for run in runs)
-    plots[0].set(xlim=(0, end or 1), ylim=(0, headroom * top or 1), ylabel="correction Δᵢ")
+    title = "correction Δᵢ" + " (peaks cut off)" * clipped
+    plots[0].set(xlim=(0, end or 1), ylim=(0, headroom * top), ylabel=title)
     _add_key(figure, key)
     return figure
 

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.reports.folder import open_runs
-from safety_auction_core.reports.reader import Run, featured, goals, read_runs, view
+from safety_auction_core.reports.reader import Run, ceiling, featured, goals, read_runs, view
 from safety_auction_core.values import Stop
 
 _WEB = Path(__file__).with_name("web")
@@ -46,6 +46,7 @@ def write_report(folder: Path) -> Path:
 def _page(title: str, runs: Sequence[Run]) -> str:
     scenario, shown = runs[0].scenario, featured(runs)
     index = {name: i for i, name in enumerate(scenario.names)}
+    top, clipped = ceiling(runs)
     data = {
         "title": title,
         "names": scenario.names,
@@ -57,6 +58,8 @@ def _page(title: str, runs: Sequence[Run]) -> str:
         "obstacles": [asdict(shape) for shape in scenario.obstacles],
         "zones": [asdict(zone) for zone in scenario.safety.zones],
         "links": [[index[name] for name in link.robots] for link in scenario.safety.links],
+        "ceiling": top,
+        "clipped": clipped,
         "goals": [_pack(axis) for axis in goals(scenario).T],
         "runs": [_run(run, shown, index) for run in runs],
     }
@@ -81,12 +84,10 @@ def _run(run: Run, shown: Indices, index: dict[str, int]) -> dict[str, Any]:
     notes = _notes(run)
     if len(events) > _EVENTS_LISTED:
         notes.append(f"Only the first {_EVENTS_LISTED} events are listed.")
-    closest = float(run.least.min())
     return {
         "title": run.folder.title,
         "notes": notes,
         "outcome": run.folder.outcome(),
-        "closest": closest if np.isfinite(closest) else None,
         "t": run.t.round(6).tolist(),
         "least": _pack(run.least),
         "deficit": _pack(run.deficit),

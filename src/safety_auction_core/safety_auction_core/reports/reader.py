@@ -65,6 +65,19 @@ def featured(runs: Sequence[Run]) -> Indices:
     return np.sort(np.argsort(-given, kind="stable")[:_FEATURED])
 
 
+def ceiling(runs: Sequence[Run]) -> tuple[float, bool]:
+    """Return the top of a plot of deficits, and whether it cuts off peaks.
+
+    The aggregate's deficit leaps for a step or two when two pairs tie, and would dwarf the rest.
+    """
+    heights = np.concatenate([np.maximum(run.deficit, run.correction.sum(axis=1)) for run in runs])
+    if not (heights > 0).any():
+        return 1.0, False
+    usual = np.percentile(heights[heights > 0], 90)
+    kept = heights[heights <= 3 * usual]
+    return float(kept.max()), len(kept) < len(heights)
+
+
 def goals(scenario: Scenario) -> Floats:
     """Return each robot's goal from above, shape (N, 2); NaN for a robot without one."""
     return np.array([(*(robot.goal or (np.nan, np.nan)), 0.0)[:2] for robot in scenario.robots])

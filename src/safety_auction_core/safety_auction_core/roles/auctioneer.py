@@ -170,7 +170,7 @@ class Auctioneer:
         broken = now.deficit > 0
         given = rows.terms(witness - now.nominal) * broken[rows.rows]
         unmet = np.maximum(now.deficit - rows.total(given), 0.0)
-        credit = conflicts.credit.copy()
+        credit = conflicts.credit * (1.0 if self._auctions else np.nan)
         correction = sum_by(rows.robots, given, len(witness))
         return Account(
             conflicts.label, credit, correction, float(now.deficit[broken].sum()), float(unmet.sum())

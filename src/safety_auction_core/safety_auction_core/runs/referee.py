@@ -17,7 +17,7 @@ from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Event, Record, Stop
 
 FORMAT = 1  # Of the run folder.
-_ROUNDING = 1e-9
+_ROUNDING = 1e-6
 _BREACHES_LISTED = 100
 
 
@@ -34,6 +34,7 @@ class Referee:
         self._breached: set[int] = set()
         self._least = np.inf
         self._effort, self._delay = np.zeros((2, self._fleet.size))
+        self._first_arrival = np.full(self._fleet.size, np.inf)
         self._stops: Indices = np.zeros(len(Stop), dtype=np.int64)
         self._t, self._unmet = 0.0, 0
         self.events: list[Event] = []
@@ -54,6 +55,7 @@ class Referee:
             self._itinerary.resume(self._itinerary.trip, positions, self._fleet.homes(positions))
         self._t = t
         self._itinerary.update(positions)
+        self._first_arrival[self.arrived & (self._first_arrival > t)] = round(t, 9)
         if self._least == np.inf and len(positions) > 1:
             self._least = cKDTree(positions).query(positions, [2])[0].min()
         distance = self._scenario.safety.distance
@@ -91,6 +93,9 @@ class Referee:
             "makespan": round(self._t, 9),
             "arrived": [names[i] for i in self.arrived.nonzero()[0]],
             "stranded": [names[i] for i in (self._bound & ~self.arrived).nonzero()[0]],
+            "first_arrival": {
+                name: t for name, t in zip(names, self._first_arrival.tolist(), strict=True) if t < np.inf
+            },
             "effort": dict(zip(names, self._effort.tolist(), strict=True)),
             "delay": dict(zip(names, self._delay.tolist(), strict=True)),
             "fairness": _jain(self._effort),

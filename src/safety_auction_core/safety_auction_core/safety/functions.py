@@ -40,7 +40,7 @@ class SafetyFunctions:
         self._sharpness = safety.sharpness or 7.2 / safety.distance**2
         self.chain = LinearChain(_gains(scenario, fleet, fleet.degree))
         # Rows keep a little further off than the guard, which then seldom has to act.
-        lag = scenario.step + (safety.delay or 0.0)
+        self._lag = lag = scenario.step + (safety.delay or 0.0)
         room = max(0.05 * safety.distance, scenario.step * fleet.top_speed.max())
         if lag > scenario.step:
             room += 0.5 * (lag - scenario.step) * fleet.speed.max()
@@ -71,7 +71,7 @@ class SafetyFunctions:
             spare -= np.bincount(near.terms[0], seen.spread[near.terms[1]], len(spare))
         families = [self._differentiate(near, spare, motion)]
         for function in self.own:
-            families += function.families(seen.t, seen.states, nominal)
+            families += function.families(seen.t, seen.states, nominal, 2 * self._lag)
         each = join([family.condition() for family in families])
         rows = self._aggregate(families) if self.aggregated and len(each.keys) else each
         return Constraints(near, spare, families, each, rows)

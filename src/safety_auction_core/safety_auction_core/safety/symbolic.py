@@ -77,7 +77,11 @@ class UserFunction:
         except ScenarioError as error:
             raise ScenarioError(f"{self._name}: {error}") from None
 
-    def families(self, t: float, states: Floats, nominal: Floats) -> list[Family]:
+    def families(self, t: float, states: Floats, nominal: Floats, lag: float = 0.0) -> list[Family]:
+        """Return the functions, each lowered by as much as it could move in `lag` seconds.
+
+        No guard stands behind a user's function, so this margin has to absorb the error of a step.
+        """
         found = []
         for batch in self._batches:
             columns = [
@@ -90,7 +94,8 @@ class UserFunction:
             if not (finite := np.isfinite(table).all(axis=0)).all():
                 name = self.describe(int(batch.keys[finite.argmin()]))
                 raise ScenarioError(f"{name}, or a derivative, is not finite at t = {t:.3f} s")
-            values, rest = np.split(table, [batch.degree + 1])
+            values, rest = np.split(table[1:], [batch.degree + 1])
+            values[0] -= lag * table[0]
             gain = np.zeros((*batch.robots.shape, nominal.shape[1]))
             for place, (_, m) in enumerate(batch.sizes):
                 gain[:, place, :m], rest = rest[:m].T, rest[m:]
@@ -138,7 +143,7 @@ def _groups(size: int, named: Sequence[Sequence[str]], names: Sequence[str]) -> 
 def _differentiate(
     function: SafetyFunction, places: tuple[Dynamics, ...]
 ) -> tuple[int, Callable[..., Floats]]:
-    """Return the relative degree r, and a function for h … h⁽ʳ⁾ and each robot's gain."""
+    """Return the relative degree r, and a function for h's pace, h … h⁽ʳ⁾ and the gains."""
     t, robots = sympy.Dummy("t", real=True), [place.instance() for place in places]
     try:
         h = sympy.Matrix([sympy.sympify(function.h(*(x for x, *_ in robots), t), strict=True)])
@@ -148,7 +153,8 @@ def _differentiate(
         raise ScenarioError("h must return one expression, which is safe when not negative")
     symbols = [*(symbol for x, u, *_ in robots for symbol in (*x, *u)), t]
     refuse_strangers("h", [h], symbols)
-    values = [h[0]]
+    moves = (h.jacobian(x) * (f + g * sympy.Matrix(u)) for x, u, f, g in robots)
+    values = [sum((abs(move[0]) for move in moves), abs(h[0].diff(t))), h[0]]
     for degree in range(1, HIGHEST_DEGREE + 1):
         slopes = [(h.jacobian(x), f, g) for x, _, f, g in robots]
         h = sum((slope * f for slope, f, _ in slopes), h.diff(t))

@@ -50,8 +50,8 @@ function describeCharts(run) {
     values: gaps(values), fill: seriesColour(k), width: 0,
   }));
   const corrections = {
-    title: "Corrections, stacked under the deficit",
-    top: largest((each) => [each.deficit, stacked(each.correction).at(-1)]),
+    title: `Corrections, stacked under the deficit${report.clipped ? " (peaks cut off)" : ""}`,
+    top: report.ceiling,
     series: [...layers.reverse(), { values: gaps(run.deficit), stroke: INK, ...dashed }],
     reading: (frame) => [`deficit ${brief(run.deficit[frame])}`],
   };

@@ -5,9 +5,7 @@ const LISTED_STOPS = 300;
 
 function describeFacts(run) {
   const { verdict, good, detail } = run.outcome;
-  const facts = [detail, `${run.t.at(-1).toFixed(1)} s`, plural(run.auctionCount, "auction")];
-  if (run.closest !== null) facts.push(`least distance ${run.closest.toFixed(3)} m`);
-  return [element("b", good ? "" : "alarm", verdict), ...facts.map((fact) => ` · ${fact}`)];
+  return [element("b", good ? "" : "alarm", verdict), ` ${detail}`];
 }
 
 function describeStop(run, frame, robot) {

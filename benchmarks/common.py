@@ -1,0 +1,38 @@
+"""What the benchmarks share."""
+
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.simulation import Simulation
+
+missed: list[str] = []
+
+
+def show(what: str, figure: str, met: bool | None = None) -> None:
+    """Print a figure, and whether it meets its target, if it has one."""
+    verdict = {True: "met", False: "MISSED", None: ""}[met if met is None else bool(met)]
+    print(f"{what:58} {figure}  {verdict}".rstrip(), flush=True)
+    if verdict == "MISSED":
+        missed.append(what)
+
+
+def simulate(scenario: Scenario) -> dict[str, Any]:
+    return Simulation(scenario).run()
+
+
+def simulate_all(scenarios: Iterable[Scenario]) -> list[dict[str, Any]]:
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(simulate, scenarios))
+
+
+def sweep(what: str, scenarios: Sequence[Scenario], may_strand: int = 0) -> list[dict[str, Any]]:
+    """Run scenarios, of which none may breach and few may leave a robot short of its goal."""
+    runs = simulate_all(scenarios)
+    breaches = sum(not run["safe"] for run in runs)
+    stranded = [k for k, run in enumerate(runs) if run["stranded"]]
+    figure = f"{breaches} breaches, {len(runs) - len(stranded)} of {len(runs)} complete"
+    figure += f", longest {max(run['makespan'] for run in runs):.0f} s"
+    show(what, figure + f" (not: {stranded})" * bool(stranded), not breaches and len(stranded) <= may_strand)
+    return runs

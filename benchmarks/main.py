@@ -1,0 +1,25 @@
+"""The command behind ./benchmark."""
+
+import os
+from argparse import ArgumentParser
+from importlib import import_module
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+BENCHMARKS = {
+    "speed": ("rings", "step", "scale", "compiled", "startup"),
+    "sweeps": ("traffic", "scales", "physics", "models", "priority", "look_ahead"),
+    "karma": ("encounters", "liar"),
+    "graph": ("echo", "rate", "network", "soak"),
+}
+
+if __name__ == "__main__":
+    homes = {name: module for module, names in BENCHMARKS.items() for name in names}
+    parser = ArgumentParser(prog="./benchmark", description="Measure figures against their targets.")
+    parser.add_argument("names", nargs="*", help=f"{', '.join(homes)} (default: all but soak)")
+    names = parser.parse_args().names or [name for name in homes if name != "soak"]
+    if unknown := set(names) - set(homes):
+        parser.error(f"no such benchmark: {', '.join(unknown)}")
+    for name in names:
+        getattr(import_module(homes[name]), name)()
+    raise SystemExit(bool(import_module("common").missed))
