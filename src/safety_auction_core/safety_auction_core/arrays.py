@@ -1,5 +1,7 @@
 """The array types, and arithmetic on rows of vectors. Docstrings give the shapes."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,12 +10,14 @@ Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 TINY = 1e-12  # Keeps a division by zero finite.
+_ones = cache(np.ones)
 
 
 def dot(a: Floats, b: Floats) -> Floats:
     """Return the dot product along the last axis."""
-    product: Floats = np.einsum("...k,...k->...", a, b)
-    return product
+    product = a * b
+    total: Floats = product.dot(_ones(product.shape[-1]))  # Quicker than sum or einsum.
+    return total
 
 
 def norm(vectors: Floats) -> Floats:
@@ -29,9 +33,8 @@ def shorten(vectors: Floats, length: Floats) -> Floats:
 
 def rotate(vectors: Floats, angle: Floats) -> Floats:
     """Turn (N, d) vectors counter-clockwise in their first two coordinates."""
-    cos, sin, turned = np.cos(angle), np.sin(angle), vectors.copy()
-    turned[:, 0] = cos * vectors[:, 0] - sin * vectors[:, 1]
-    turned[:, 1] = sin * vectors[:, 0] + cos * vectors[:, 1]
+    turned = vectors.copy()
+    turned[:, :2].view(np.complex128)[:, 0] *= np.exp(1j * angle)
     return turned
 
 

@@ -66,14 +66,14 @@ class SafetyFilter:
         t, states, wanted = self._step * self._scenario.step, *self._read(poses, nominal)
         self._step += 1
         held = self._faults > 0
-        if np.isnan(states).any():
+        if np.count_nonzero(held) and np.isnan(states).any():
             self._stops = np.where(held, self._faults, Stop.WAITING_FOR_POSES)
             return np.zeros_like(wanted)
         seen = Observation(self._step, t, states, guard.previous, wanted, held, self._spread)
         self._auctioneer.observe(seen)
         settle(t, house, lambda request: self._bidders[request.robot].bid(request))
-        witness = self._auctioneer.allocate().shares.witness
-        commands, self._stops = guard(t, states, witness, self._faults, self._spread)
+        inputs = self._auctioneer.solve()
+        commands, self._stops = guard(t, states, inputs, self._faults, self._spread)
         self.auctions = drain(house.settlements)
         for event in drain(house.events):
             _log.warning("%s", event.message)

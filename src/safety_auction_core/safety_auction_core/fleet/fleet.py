@@ -51,6 +51,8 @@ class Fleet:
         self.input_size = max(model.input_size for model in models)
         self.dimensions = max(2, *(model.dimensions for model in models))
         self.degree = min(model.degree for model in models)
+        alike = len(models) == 1 and models[0].dimensions == self.dimensions
+        self._only = models[0] if alike else None  # Then nothing needs padding.
 
         self.speed = self._join([model.speed for model in models])
         self.top_speed = self._join([model.top_speed for model in models])
@@ -117,10 +119,12 @@ class Fleet:
 
     def motion(self, states: Floats, nominal: Floats, previous: Floats) -> Motion:
         """Return every robot's motion at the fleet's lowest degree, so that all can share a row."""
+        if self._only:
+            return self._only.motion(states, nominal, previous)
         rates = np.zeros((self.degree, self.size, self.dimensions))
         gain = np.zeros((self.size, self.dimensions, self.input_size))
         for part in self.parts:
-            model, rows = part.model, part.rows if len(self.parts) > 1 else slice(None)
+            model, rows = part.model, part.rows
             d, n, m = model.dimensions, model.state_size, model.input_size
             motion = model.motion(states[rows, :n], nominal[rows, :m], previous[rows, :m])
             motion = motion.lowered(model.agility, self.degree)
@@ -129,8 +133,8 @@ class Fleet:
 
     def _each(self, method: str, width: int, kinds: str, *arrays: Floats | None) -> Floats:
         """Call each model on its rows. `kinds` marks an array as states x, inputs u or points p."""
-        if len(self.parts) == 1 and self.parts[0].model.dimensions == self.dimensions:
-            whole: Floats = getattr(self.parts[0].model, method)(*arrays)
+        if self._only:
+            whole: Floats = getattr(self._only, method)(*arrays)
             return whole
         whole = np.zeros((self.size, width))
         for part in self.parts:

@@ -60,6 +60,7 @@ class Model(ABC):
         self.top_speed = bounds(robot.limits.speed for robot in robots)
         self.speed = np.minimum(bounds(robot.speed for robot in robots), self.top_speed)
         self.acceleration = bounds(robot.limits.acceleration for robot in robots)
+        self.sluggish = bool(np.isfinite(self.acceleration).any())
         lag = scenario.step + (scenario.safety.delay or 0.0)
         self.agility = np.minimum(2.5 * self.speed / scenario.safety.distance, 0.5 / lag)
         self.beat = np.maximum(scenario.safety.distance / self.speed, 5 * lag)

@@ -43,6 +43,8 @@ class Wheeled(Model):
         return _pair(v, np.minimum(np.maximum(inputs[:, 1], -turn), turn))
 
     def brake(self, states: Floats, previous: Floats) -> Floats:
+        if not self.sluggish:
+            return np.zeros(previous.shape)
         speed = np.maximum(abs(previous[:, 0]) - self.acceleration * self.step, 0.0)
         return _pair(np.sign(previous[:, 0]) * speed + 0.0, 0.0)
 
@@ -66,7 +68,8 @@ class DifferentialDrive(Wheeled):
     def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
         super().__init__(robots, scenario)
         self.lever = self.speed / self.agility
-        self.ease = _pair(np.ones(len(robots)), self.lever**-2)
+        self._reach = _pair(np.ones(len(robots)), self.lever)
+        self.ease = self._reach**-2
 
     def dynamics(self) -> Dynamics:
         from safety_auction_core.fleet.dynamics import DIFFERENTIAL_DRIVE
@@ -84,15 +87,16 @@ class DifferentialDrive(Wheeled):
         turn = abs(inputs[:, 1])
         load = (abs(inputs[:, 0]) + self.half_base * turn) / self.top_speed
         load = np.maximum(np.maximum(load, turn / self.turn_rate), 1.0)
-        return super().limit(states, inputs / load[:, None], previous)
+        inputs = inputs / load[:, None]
+        if previous is not None and self.sluggish:
+            return super().limit(states, inputs, previous)
+        return inputs
 
     def wish(self, states: Floats, inputs: Floats) -> Floats:
-        return rotate(_pair(inputs[:, 0], self.lever * inputs[:, 1]), states[:, 2])
+        return rotate(inputs * self._reach, states[:, 2])
 
     def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
-        inputs = rotate(wish, -states[:, 2])
-        inputs[:, 1] /= self.lever
-        return inputs
+        return rotate(wish, -states[:, 2]) / self._reach
 
     def seek(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
         """Back up to a place that is close behind; for one further off, turn round first."""

@@ -51,8 +51,11 @@ class Agents:
         mine = (owners >= 0).nonzero()[0]
         each = np.arange(len(mine))
         own = Rows(each, shares.bounds[mine], each, owners[mine], shares.normals[mine, :width])
+        deficit = own.deficit(target)
+        if not np.count_nonzero(deficit > 0):
+            return Reply(target, nominal)
         try:
-            return Reply(self._project(own, target, fleet.ease), nominal)
+            return Reply(self._project(own, target, deficit, fleet.ease), nominal)
         except Unsolved:  # The witness is not the nearest input, but it meets the shares.
             return Reply(shares.witness[rows, :width], nominal)
 

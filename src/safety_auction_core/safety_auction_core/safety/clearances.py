@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import TINY, Floats, Indices, norm
+from safety_auction_core.arrays import TINY, Floats, Indices, dot, norm
 from safety_auction_core.fleet.obstacles import Obstacles
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Stop
@@ -67,11 +67,13 @@ class Surroundings:
         self._names, safety = scenario.names, scenario.safety
         self._distance = safety.distance
         count, row = len(self._names), {name: i for i, name in enumerate(self._names)}
-        self._all_pairs = np.triu_indices(count, 1) if count <= _FEW_ROBOTS else None
+        self._few = count <= _FEW_ROBOTS
+        self._first, self._second = np.triu_indices(count * self._few, 1)
+        self._subtract = np.eye(count * self._few)[self._first] - np.eye(count * self._few)[self._second]
         self._links = np.array([[row[name] for name in link.robots] for link in safety.links]).T
         self._ranges = np.array([link.range for link in safety.links])
         arena = scenario.arena
-        self._walls = np.r_[arena.min, np.negative(arena.max)] if arena else None
+        self._walls = np.r_[arena.min, np.negative(arena.max)] + safety.distance / 2 if arena else None
         self._obstacles = Obstacles(scenario.obstacles) if scenario.obstacles else None
         zones = np.array([(*z.center, *z.velocity, z.radius) for z in safety.zones]).reshape(-1, 5)
         self._zones, self.zone_velocity, self.zone_radius = zones[:, :2], zones[:, 2:4], zones[:, 4]
@@ -91,12 +93,23 @@ class Surroundings:
                     normal=np.pad(part.normal, ((0, 0), (0, positions.shape[1] - 2)))
                 )
             parts.append(part)
-        kinds, *columns = zip(*parts, strict=True)
-        kind = np.array([int(kind) for kind in kinds]).repeat([len(part.gap) for part in parts])
-        first, other, gap, normal, curvature = map(np.concatenate, columns)
+        _, first, other, gap, normal, curvature = parts[0]
+        kinds = np.array([part.kind.value for part in parts]).repeat([len(p.gap) for p in parts])
+        if len(parts) > 1:
+            columns = zip(*(part[1:] for part in parts), strict=True)
+            first, other, gap, normal, curvature = map(np.concatenate, columns)
         return Clearances(
-            kind, first, other, gap, normal, curvature, len(parts[0].gap), other[:shared]
+            kinds, first, other, gap, normal, curvature, len(parts[0].gap), other[:shared]
         )
+
+    def all_beyond(self, positions: Floats, reach: float) -> bool:
+        """Tell if `within` is sure to find nothing, where that is quicker to tell than to search."""
+        if not self._few or self._obstacles or len(self._ranges) or len(self._zones):
+            return False
+        offsets = self._subtract.dot(positions)
+        if np.count_nonzero(dot(offsets, offsets) <= (self._distance + reach) ** 2):
+            return False
+        return self._walls is None or (positions[:, :2].dot(_INWARD.T) - self._walls).min() > reach
 
     def describe(self, key: int) -> str:
         """Name the two sides of a gap."""
@@ -112,24 +125,26 @@ class Surroundings:
 
     def _pairs(self, positions: Floats, reach: float) -> _Gaps:
         radius = self._distance + reach
-        if self._all_pairs is None:
+        if self._few:
+            offsets = self._subtract.dot(positions)
+            near = (dot(offsets, offsets) <= radius**2).nonzero()[0]
+            first, second, offsets = self._first[near], self._second[near], offsets.take(near, axis=0)
+        else:
             tree = cKDTree(positions, balanced_tree=False, compact_nodes=False)
             first, second = tree.query_pairs(radius, output_type="ndarray").T.copy()
-        else:
-            first, second = self._all_pairs
-            near = norm(positions.take(first, axis=0) - positions.take(second, axis=0)) <= radius
-            first, second = first[near], second[near]
-        length, normal = _apart(positions.take(first, axis=0) - positions.take(second, axis=0))
+            offsets = positions.take(first, axis=0) - positions.take(second, axis=0)
+        length, normal = _apart(offsets)
         curvature = 1 / np.maximum(length, 0.05 * self._distance)
         return _Gaps(Stop.ROBOT_NEAR, first, second, length - self._distance, normal, curvature)
 
     def _fixed(self, t: float, points: Floats, reach: float) -> list[_Gaps]:
         parts, half = [], self._distance / 2
         if self._walls is not None:
-            gaps = points @ _INWARD.T - (self._walls + half)
+            gaps = points.dot(_INWARD.T) - self._walls
             robot, wall = near = (gaps <= reach).nonzero()
-            flat = np.zeros(len(wall))
-            parts.append(_Gaps(Stop.WALL_NEAR, robot, wall, gaps[near], _INWARD[wall], flat))
+            if len(wall):
+                normal, flat = _INWARD.take(wall, axis=0), np.zeros(len(wall))
+                parts.append(_Gaps(Stop.WALL_NEAR, robot, wall, gaps[near], normal, flat))
         if self._obstacles is not None:
             gaps = self._obstacles.distances(points) - half
             robot, shape = near = (gaps <= reach).nonzero()
@@ -148,6 +163,7 @@ class Surroundings:
 def _apart(offsets: Floats) -> tuple[Floats, Floats]:
     """Return lengths and directions. Points that coincide are told to part along x."""
     length = norm(offsets)
-    direction = offsets / np.maximum(length, TINY)[:, None]
-    direction[length < TINY, 0] = 1.0
+    direction = offsets / (length + 1e-300)[:, None]
+    if np.count_nonzero(length) < len(length):
+        direction[length == 0, 0] = 1.0
     return length, direction

@@ -46,7 +46,8 @@ class SafetyFunctions:
             room += 0.5 * (lag - scenario.step) * fleet.speed.max()
         self._margin = (0.0 if self.aggregated else room) + (safety.pose_error or 0.0)
         self.zone_speed = norm(self.surroundings.zone_velocity).max(initial=0.0)
-        self._fastest = max(fleet.top_speed.max(), self.zone_speed)
+        self._blur = float(np.sqrt(_NEGLIGIBLE / self._sharpness)) * self.aggregated
+        self._fastest = float(max(fleet.top_speed.max(), self.zone_speed))
         self._briskest = (fleet.top_speed * fleet.agility).max()
         self.own = []
         if safety.functions:
@@ -60,7 +61,7 @@ class SafetyFunctions:
     def __call__(self, seen: Observation, nominal: Floats, sight: float = 0.0) -> Constraints:
         """Return the functions that can bind, and the clearances within `sight` besides."""
         motion = self._fleet.motion(seen.states, nominal, seen.previous)
-        spread = seen.spread.max()
+        spread = seen.spread.max() if np.count_nonzero(seen.spread) else 0.0
         reach = max(self._reach(motion, nominal), sight) + 2 * (self._margin + spread)
         near = self.surroundings.within(seen.t, self._fleet.position(seen.states), reach)
         spare = near.gap - self._margin
@@ -89,15 +90,13 @@ class SafetyFunctions:
 
     def _reach(self, motion: Motion, nominal: Floats) -> float:
         """Return the gap beyond which ψᵣ is positive, however two robots close in."""
-        weights = self.chain.weights[-1]
-        sizes = [self._fastest]
-        if len(weights) > 2:
-            rates = motion.rates.copy()
-            rates[-1] += np.einsum("ndm,nm->nd", motion.gain, nominal)
-            sizes = np.maximum(norm(rates).max(axis=1), self._briskest).tolist()
-            sizes[0] = max(self._fastest, norm(rates[0]).max())
-        reach = 2 * float(weights[1:] @ sizes) / weights[0]
-        return float(reach + (_NEGLIGIBLE / self._sharpness) ** 0.5 * self.aggregated)
+        if len(motion.rates) == 1:
+            return 2 * self._fastest / self.chain.gains[0] + self._blur
+        rates, weights = motion.rates.copy(), self.chain.weights[-1]
+        rates[-1] += np.einsum("ndm,nm->nd", motion.gain, nominal)
+        sizes = np.maximum(norm(rates).max(axis=1), self._briskest)
+        sizes[0] = max(self._fastest, norm(rates[0]).max())
+        return float(2 * weights[1:] @ sizes / weights[0]) + self._blur
 
     def _differentiate(self, near: Clearances, spare: Floats, motion: Motion) -> Family:
         """h⁽ᵏ⁾ = n·d⁽ᵏ⁾ + κ/2 Σⱼ C(k, j) (d⁽ʲ⁾·d⁽ᵏ⁻ʲ⁾ − h⁽ʲ⁾h⁽ᵏ⁻ʲ⁾), for 0 < j < k.
@@ -107,7 +106,8 @@ class SafetyFunctions:
         shared = len(near.second)
         moves = motion.rates.take(near.first, axis=1)
         moves[:, :shared] -= motion.rates.take(near.second, axis=1)
-        moves[:, shared:, 2:] = 0.0
+        if moves.shape[2] > 2:
+            moves[:, shared:, 2:] = 0.0
         if self.zone_speed:
             zones = near.kind == Stop.ZONE_NEAR
             moves[0, zones, :2] -= self.surroundings.zone_velocity[near.other[zones]]

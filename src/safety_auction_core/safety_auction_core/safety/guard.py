@@ -12,6 +12,7 @@ cleared before. docs/safety.md has the argument in full, and its assumptions.
 from __future__ import annotations
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -59,10 +60,12 @@ class Guard:
         """
         fleet = self._fleet
         stops = np.zeros(fleet.size, dtype=np.int64) if faults is None else faults.copy()
-        stops[(stops == 0) & ~np.isfinite(commands).all(axis=1)] = Stop.BAD_COMMAND
+        if not abs(commands).max() < 1e12:
+            stops[(stops == 0) & ~(abs(commands) < 1e12).all(axis=1)] = Stop.BAD_COMMAND
         brake = fleet.brake(states, self.previous)
-        wanted = np.where(stops[:, None] > 0, brake, np.clip(commands, -1e9, 1e9))
-        wanted = fleet.limit(states, wanted, self.previous)
+        if np.count_nonzero(stops):
+            commands = np.where(stops[:, None] > 0, brake, commands)
+        wanted = fleet.limit(states, commands, self.previous)
         self.previous = self._slow(t, states, wanted, brake, stops, spread, age)
         self._sent = [self.previous, *self._sent[:-1]]
         return self.previous.copy(), stops
@@ -80,18 +83,17 @@ class Guard:
         fleet, pending = self._fleet, self._sent[: self._steps(self._delay + age)]
         lag = len(pending) * self._step
         doubt = np.full(fleet.size, self._kept) if spread is None else self._kept + spread
-        reach = 3 * (self._stopping + lag * self._fastest) + 2 * doubt.max()
-        near = self._surroundings.within(t, fleet.position(states), reach)
-        if not len(near.gap):
+        reach = 2 * (self._stopping + lag * self._fastest + doubt.max())  # No path is longer.
+        positions = fleet.position(states)
+        if self._surroundings.all_beyond(positions, reach):
             return wanted
+        near = self._surroundings.within(t, positions, reach)
         rows, robots, normals = near.terms
         gap = near.gap - sum_by(rows, doubt[robots], len(near.gap))
 
         # How far the direction of travel may be off. In a gap that may be closed already, the
         # doubt about its normal counts too, so that no robot creeps deeper.
-        turn = np.zeros(fleet.size)
-        for sent in pending:
-            turn = np.maximum(turn, fleet.turn(sent))
+        turn = reduce(np.maximum, map(fleet.turn, pending), np.zeros(fleet.size))
         veer = (self._heading_error + lag * turn)[robots]
         veer += ((gap < 0) * np.minimum(0.9, 2 * self._error * abs(near.curvature)))[rows]
         bend = np.maximum(-near.curvature, 0.0)[rows]  # A link also tightens as a robot sidesteps.
@@ -118,7 +120,7 @@ class Guard:
         allowed[~fleet.guarded[robots]] = np.inf
         needed = advance(wanted)
         over = needed > allowed
-        if not over.any():
+        if not np.count_nonzero(over):
             return wanted
 
         culprits = robots[over]

@@ -10,7 +10,6 @@ import numpy as np
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.scenario.spec import Scenario
 
 # Times are in beats: how long a robot takes to cruise one safety distance, or to turn a radian.
 _TURN_LAG = 0.5
@@ -23,15 +22,13 @@ _STUCK = 15.0
 class Jams:
     """Attributes:
     turn: (N,), the angle by which each robot's wish is turned, rad.
-    leading: (N,)
     """
 
-    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
-        self._fleet = fleet
-        self._pace = scenario.step / fleet.beat
+    def __init__(self, fleet: Fleet, period: float) -> None:
+        self._pace = period / fleet.beat
         self._idle = 0.05 * fleet.speed
         self.turn = np.zeros(fleet.size)
-        self.leading: Mask = np.zeros(fleet.size, dtype=bool)
+        self._leading: Mask = np.zeros(fleet.size, dtype=bool)
         self._stalled = np.zeros(fleet.size)
         self._waiting = np.zeros(fleet.size)  # As `_stalled`, but a new lead does not reset it.
         self._calm = np.zeros(fleet.size)
@@ -43,35 +40,41 @@ class Jams:
         speed = norm(wish)
         wishing = speed > self._idle
         progress = np.where(wishing & hindered, dot(granted, wish) / (speed**2 + TINY), 1.0)
-        blocked = np.clip(1 - progress / 0.6, 0.0, 1.0) * (may_turn & ~self.leading)
+        blocked = _within(1 - progress / 0.6, 0.0, 1.0) * (may_turn & ~self._leading)
         self.turn += np.minimum(1.0, self._pace / _TURN_LAG) * (-np.pi / 2 * blocked - self.turn)
         self.turn[self.turn > -1e-3] = 0.0
-        change = self._pace * np.clip(1 - progress / 0.3, -1.0, 1.0)
-        self._stalled = np.clip(self._stalled + change, 0.0, _FAILED + 1)
-        self._waiting = np.clip(self._waiting + change, 0.0, _STUCK + 1)
-        self.leading &= wishing
+        change = self._pace * _within(1 - progress / 0.3, -1.0, 1.0)
+        self._stalled = _within(self._stalled + change, 0.0, _FAILED + 1)
+        self._waiting = _within(self._waiting + change, 0.0, _STUCK + 1)
+        self._leading &= wishing
         newly = (self._waiting > _STUCK) & ~self._stuck
         self._stuck = (self._stuck | newly) & (self._waiting > 0)
         return newly.nonzero()[0]
 
-    def elect(self, conflict: Indices, credit: Floats) -> None:
-        """Give each conflict in which a robot stalls one leader: the one with most credit."""
+    def elect(self, conflict: Indices, credit: Floats) -> Indices:
+        """Give each conflict in which a robot stalls one leader: the one with most credit. Return all."""
         stalled = (self._stalled > _STALL) & (conflict >= 0)
-        if not (stalled.any() or self.leading.any()):
-            return
+        if not np.count_nonzero(stalled | self._leading):
+            return np.zeros(0, dtype=np.int64)
         jammed = np.zeros(len(conflict) + 1, dtype=bool)
         jammed[conflict[stalled]] = True
         uneasy = np.zeros_like(jammed)
         uneasy[conflict[self._stalled > _STALL / 8]] = True
         self._calm = np.where(uneasy[conflict], 0.0, self._calm + self._pace)
-        failed = self.leading & (self._stalled > _FAILED)
+        failed = self._leading & (self._stalled > _FAILED)
         self._failures = np.where(conflict >= 0, self._failures + failed, 0.0)
-        self.leading &= ~failed & (self._calm < _CLEARED) & (conflict >= 0)
-        hopeful = (self.leading | (jammed[conflict] & (self._stalled > _STALL / 2))).nonzero()[0]
-        rank = (-credit[hopeful].round(5), self._failures[hopeful], ~self.leading[hopeful])
+        self._leading &= ~failed & (self._calm < _CLEARED) & (conflict >= 0)
+        hopeful = (self._leading | (jammed[conflict] & (self._stalled > _STALL / 2))).nonzero()[0]
+        rank = (-credit[hopeful].round(5), self._failures[hopeful], ~self._leading[hopeful])
         ranked = hopeful[np.lexsort(rank)]
-        leaders = ranked[np.unique(conflict[ranked], return_index=True)[1]]
-        self._stalled[leaders[~self.leading[leaders]]] = 0.0
-        self._calm[leaders[~self.leading[leaders]]] = 0.0
-        self.leading[:] = False
-        self.leading[leaders] = True
+        leaders: Indices = ranked[np.unique(conflict[ranked], return_index=True)[1]]
+        self._stalled[leaders[~self._leading[leaders]]] = 0.0
+        self._calm[leaders[~self._leading[leaders]]] = 0.0
+        self._leading[:] = False
+        self._leading[leaders] = True
+        return leaders
+
+
+def _within(values: Floats, low: float, high: float) -> Floats:
+    """Do as np.clip, in half the time on short arrays."""
+    return np.minimum(np.maximum(values, low), high)

@@ -8,7 +8,7 @@ give way to the limits where both cannot hold, and the caller reports what is le
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtrs
+from scipy.linalg.lapack import dposv, dtrtrs
 from scipy.optimize import nnls
 
 from safety_auction_core.arrays import Floats, Indices, Mask, dot
@@ -19,7 +19,6 @@ from safety_auction_core.safety.hocbf import Rows, join
 _GIVE = 1e-7  # How far a row yields to its multiplier. It also keeps the dual problem regular.
 _LIMIT_GIVE = 1e-10
 _BATCH = 48  # Rows solved at once, if they come apart: the cost grows with the cube.
-_MOST_PASSES = 12
 
 
 class Unsolved(Exception):
@@ -40,36 +39,32 @@ class Projection:
         self._limits = limit_rows(fleet)
         self._binding: Indices = np.zeros(0, dtype=np.int64)
 
-    def __call__(self, rows: Rows, target: Floats, mobility: Floats) -> Floats:
-        """Return the inputs, (N, m). The target must be within the limits."""
-        if not (rows.deficit(target) > 0).any():
-            return target
-        rows = join([rows, self._limits])
-        deficit = rows.deficit(target)
-        freedom = rows.total(dot(rows.normals**2, mobility.take(rows.robots, axis=0)))
-        movable = freedom > 1e-18 * freedom.max()
-        tolerance = 1e-9 * abs(rows.bounds)
-        working = movable & ((deficit > tolerance) | among(rows.keys, self._binding))
-        inputs, force, changed = target.copy(), np.zeros(len(deficit)), working
-        for _ in range(_MOST_PASSES):
-            for batch in _batches(rows, working, changed, len(target)):
-                force[batch] = _solve(rows[batch], deficit[batch], freedom[batch], mobility)
-            push = rows.normals * force[rows.rows, None]
-            for k in range(target.shape[1]):
-                total = np.bincount(rows.robots, push[:, k], len(target))
-                inputs[:, k] = target[:, k] + mobility[:, k] * total
-            changed = movable & ~working & (rows.deficit(inputs) > tolerance)
-            if not changed.any():
-                break
+    def __call__(self, rows: Rows, target: Floats, deficit: Floats, mobility: Floats) -> Floats:
+        """Return the inputs, (N, m), given the rows' deficit at a target within the limits."""
+        deficit = np.concatenate([deficit, self._limits.deficit(target)])
+        rows, count = join([rows, self._limits]), len(target)
+        # In x = (u − target) / √mobility the cost is ‖x‖². Each row is scaled to unit length.
+        root = np.sqrt(mobility)
+        normals = rows.normals * root.take(rows.robots, axis=0)
+        size = np.sqrt(rows.total(dot(normals, normals)))
+        scale = (size > 1e-9 * size.max()) / (size + 1e-300)  # Zero for a row that nobody can move.
+        unit = Rows(rows.keys, deficit * scale, rows.rows, rows.robots, normals * scale[rows.rows, None])
+        tolerance = 1e-9 * unit.bounds.max()
+        working = changed = (unit.bounds > tolerance) | among(unit.keys, self._binding)
+        change, binding = np.zeros(target.shape), np.zeros(len(deficit), dtype=bool)
+        while np.count_nonzero(changed):  # The working set only grows, so this ends.
+            for batch in _batches(unit, working, changed, count):
+                binding[batch] = _solve(unit[batch], change)
+            changed = (unit.deficit(change) > tolerance) & ~working
             working = working | changed
-        self._binding = np.sort(rows.keys[force > 0])
-        return inputs
+        self._binding = np.sort(unit.keys[binding])
+        return target + root * change
 
 
 def _batches(rows: Rows, working: Mask, changed: Mask, count: int) -> list[Mask]:
     """Split the working rows into sets that share no robot, leaving out those without a change."""
-    if (size := np.count_nonzero(working)) <= _BATCH:
-        return [working] if size else []
+    if np.count_nonzero(working) <= _BATCH:
+        return [working]
     used = working[rows.rows]
     row, robot = rows.rows[used], rows.robots[used]
     anchor = np.zeros(len(working), dtype=np.int64)
@@ -83,26 +78,27 @@ def _batches(rows: Rows, working: Mask, changed: Mask, count: int) -> list[Mask]
     return [number == k for k in np.unique(number[chosen])]
 
 
-def _solve(rows: Rows, deficit: Floats, freedom: Floats, mobility: Floats) -> Floats:
-    """Return the multipliers λ ≥ 0 that minimise ½ λᵀ(A M Aᵀ + εI) λ − Sᵀλ."""
-    scale = freedom**-0.5
-    if len(deficit) == 1:  # The paper's closed form.
-        return np.maximum(deficit, 0.0) / freedom
-    used = np.zeros(len(mobility), dtype=bool)
-    used[rows.robots] = True
-    column = used.cumsum() - 1
-    matrix = np.zeros((len(deficit), column[-1] + 1, mobility.shape[1]))
-    weighted = rows.normals * np.sqrt(mobility.take(rows.robots, axis=0))
-    matrix[rows.rows, column[rows.robots]] = weighted * scale[rows.rows, None]
-    flat = matrix.reshape(len(deficit), -1)
-    gram = flat @ flat.T
-    gram.flat[:: len(gram) + 1] += np.where(rows.keys < 0, _LIMIT_GIVE, _GIVE)
-    root, failed = dpotrf(gram)
-    try:
-        if failed:
-            raise ValueError("the rows are not finite")
-        side = dtrtrs(root, deficit * scale, trans=1)[0]
-        force: Floats = nnls(root, side, maxiter=30 * len(gram))[0]
-    except (RuntimeError, ValueError, np.linalg.LinAlgError) as error:
-        raise Unsolved(f"least squares: {error}") from error
-    return force * scale
+def _solve(rows: Rows, change: Floats) -> Mask:
+    """Write the shortest x that meets the rows into `change`. Return which rows bind.
+
+    x = Aᵀλ for the λ ≥ 0 that minimises ½ λᵀ(A Aᵀ + εI) λ − bᵀλ.
+    """
+    count = len(rows.bounds)
+    robots = np.bincount(rows.robots).nonzero()[0]
+    matrix = np.zeros((count, len(robots), change.shape[1]))
+    matrix[rows.rows, robots.searchsorted(rows.robots)] = rows.normals
+    flat = matrix.reshape(count, -1)
+    gram = flat.dot(flat.T)
+    gram.ravel()[:: count + 1] += np.where(rows.keys < 0, _LIMIT_GIVE, _GIVE)
+    root, force, failed = dposv(gram, rows.bounds)
+    if failed:
+        raise Unsolved("least squares: the rows are not finite")
+    if np.count_nonzero(force < 0):  # Mostly all rows bind, and then that was the answer.
+        try:
+            side = dtrtrs(root, rows.bounds, trans=1)[0]
+            force = nnls(np.triu(root), side, maxiter=30 * count)[0]
+        except (RuntimeError, ValueError, np.linalg.LinAlgError) as error:
+            raise Unsolved(f"least squares: {error}") from error
+    change[robots] = force.dot(flat).reshape(len(robots), -1)
+    binding: Mask = force > 0
+    return binding

@@ -21,9 +21,7 @@ class QuadraticProgram:
         self._osqp = require("osqp", "qp")
         self._limits = limit_rows(fleet)
 
-    def __call__(self, rows: Rows, target: Floats, mobility: Floats) -> Floats:
-        if not (rows.deficit(target) > 0).any():
-            return target
+    def __call__(self, rows: Rows, target: Floats, deficit: Floats, mobility: Floats) -> Floats:
         rows, width = join([rows, self._limits]), target.shape[1]
         # In x = (u − target) / √mobility the cost is ‖x‖².
         root = np.sqrt(mobility)
@@ -36,7 +34,7 @@ class QuadraticProgram:
         matrix = sparse.csr_matrix(
             (entries, (rows.rows.repeat(width), columns.ravel())), (len(size), target.size)
         )[movable]
-        lower = (rows.deficit(target) / size)[movable]
+        lower = (np.concatenate([deficit, self._limits.deficit(target)]) / size)[movable]
         try:
             change = self._solve(matrix, lower)
         except Unsolved:

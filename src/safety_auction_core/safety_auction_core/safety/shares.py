@@ -8,8 +8,6 @@ from safety_auction_core.arrays import TINY, Floats, dot, sum_by
 from safety_auction_core.safety.hocbf import Rows
 from safety_auction_core.values import Shares
 
-LEAST_BURDEN = 1e-4  # Even a robot with all the credit yields when nobody else can.
-
 
 def mobility(rows: Rows, deficit: Floats, ease: Floats, burden: Floats) -> Floats:
     """Return the weights (N, m) under which a projection splits a deficit as the paper does.

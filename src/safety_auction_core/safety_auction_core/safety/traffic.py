@@ -1,0 +1,109 @@
+"""The slow half of the auctioneer: who meets whom, who bears how much, and how wishes are bent.
+
+All of this changes over beats, not steps, so it is worked out about ten times a beat.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Indices, Mask, norm, rotate, shorten
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.safety import passing
+from safety_auction_core.safety.conflicts import Conflicts
+from safety_auction_core.safety.functions import Constraints, SafetyFunctions
+from safety_auction_core.safety.jams import Jams
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.values import Observation, Stop
+
+# In beats:
+_PERIOD = 0.13
+_HORIZON = 2.0  # How far ahead meetings are foreseen, for each degree of the model.
+_MEMORY = 0.6  # How long a conflict outlasts its last active function.
+
+_LEAST_BURDEN = 1e-4  # Even a robot with all the credit yields when nobody else can.
+
+
+class Traffic:
+    """Once in `stride` steps, call `sight`, `survey`, `direct` and `review`, in that order.
+
+    Attributes:
+        burden: (N,), 1 − cᵢ; next to nothing for the leader of a jam.
+        detour: (N, m), what the rules for passing and for jams add to each nominal.
+        active: (N,), in a safety function that the nominals break.
+    """
+
+    def __init__(self, scenario: Scenario, fleet: Fleet, functions: SafetyFunctions) -> None:
+        self._scenario, self._fleet, self._functions = scenario, fleet, functions
+        beat, step = float(np.median(fleet.beat)), scenario.step
+        self.stride = 1 if functions.aggregated else max(1, round(_PERIOD * fleet.beat.min() / step))
+        self._horizon = _HORIZON * beat * fleet.degree
+        self.conflicts = Conflicts(fleet.size, _MEMORY * beat)
+        self._jams = Jams(fleet, self.stride * step)
+
+    def sight(self, seen: Observation, nominal: Floats) -> float:
+        """Return the gap within which the nominals can lead to a meeting."""
+        self._seen, self._nominal = seen, nominal
+        self._wish = self._fleet.wish(seen.states, nominal)
+        self._speed = norm(self._wish)
+        fastest = float(self._speed.max())
+        return self._horizon * (fastest + max(fastest, self._functions.zone_speed))
+
+    def survey(self, found: Constraints) -> tuple[list[int], list[list[int]]]:
+        """Return the robots whose conflict has changed, and the conflicts that are new."""
+        seen, functions, each = self._seen, self._functions, found.each
+        zones = functions.surroundings.zone_velocity
+        meetings = passing.foresee(found, self._wish, zones, self._horizon)
+        broken = each.deficit(self._nominal) > 0
+        if functions.aggregated:
+            broken &= (found.rows.deficit(self._nominal) > 0).any()
+            velocity = self._fleet.velocity(seen.states, self._nominal)
+            meetings = passing.dead_ahead(meetings, broken, velocity)
+        self._found, self._meetings, self._broken = found, meetings, broken
+
+        terms = broken[each.rows].nonzero()[0]
+        self.active: Mask = np.bincount(each.robots[terms], minlength=self._fleet.size) > 0
+        # A broken function joins all its robots to one of them. A robot that is held joins none.
+        free = np.concatenate([~seen.held, [False]])
+        terms = terms[free[each.robots[terms]]]
+        rows, robots = each.rows[terms], each.robots[terms]
+        anchor = np.empty(len(broken), dtype=np.int64)
+        anchor[rows] = robots
+        first = np.concatenate([anchor[rows], meetings.first])
+        second = np.concatenate([robots, meetings.second])
+        real = (first != second) & free[first] & free[second]
+        return self.conflicts.update(seen.t, first[real], second[real])
+
+    def forecast(self, horizon: float) -> Floats:
+        """Return each robot's predicted total deficit, in safety distances."""
+        total = passing.forecast(self._found, self._wish, self._functions.chain.gains[0], horizon)
+        return 0.1 + total / self._scenario.safety.distance  # No encounter is quite free.
+
+    def direct(self) -> None:
+        """Set the burdens and the detours, by the credits as they stand."""
+        fleet, jams, wish, free = self._fleet, self._jams, self._wish, ~self._seen.held
+        conflict, credit = self.conflicts.label, self.conflicts.credit
+        burden = np.where(conflict >= 0, 1 - credit, 0.5)
+        if len(leaders := jams.elect(conflict, credit)):
+            burden[np.isin(conflict, conflict[leaders])], burden[leaders] = 1.0, 0.0
+        self.burden: Floats = np.maximum(burden, _LEAST_BURDEN)
+        self.detour: Floats = np.zeros(self._nominal.shape)
+        if len(self._meetings.first) or np.count_nonzero(jams.turn):
+            change = shorten(passing.swerve(self._meetings, wish, self.burden * free), fleet.speed)
+            bent = shorten(rotate(wish, jams.turn) + change, np.maximum(fleet.speed, self._speed))
+            steered = fleet.steer(self._seen.states, bent, self._nominal)
+            self.detour = (steered - self._nominal) * (norm(change) - jams.turn > 0)[:, None]
+
+    def review(self, solution: Floats) -> Indices:
+        """Take in the inputs that the robots were granted. Return those that are newly stuck."""
+        near, in_conflict = self._found.clearances, self.conflicts.label >= 0
+        rows, robots, _ = near.terms
+        # Turning right gets a robot past robots and obstacles, but not past a wall or a link.
+        passable = (near.kind != Stop.WALL_NEAR.value) & (near.kind != Stop.LINK_TAUT.value)
+        passable &= self._broken[: len(passable)]
+        may_turn = np.bincount(robots[passable[rows]], minlength=len(solution)) > 0
+        if self._scenario.obstacles:  # A door has no room to circle in, so there a leader decides.
+            cramped = (near.kind == Stop.OBSTACLE_NEAR) & (near.gap < self._scenario.safety.distance)
+            may_turn[near.first[cramped & in_conflict[near.first]]] = False
+        granted = self._fleet.wish(self._seen.states, solution)
+        return self._jams.watch(self._wish, granted, self.active | in_conflict, may_turn)
