@@ -9,7 +9,7 @@ from safety_auction_core.auction import psp
 from safety_auction_core.auction.bids import NoEquilibrium, Point, Question, Rounds
 from safety_auction_core.auction.curves import Curve
 
-_FEE = 1e-3  # ε, as a part of what all the credit is worth to the bidder.
+_FEE = 4e-3  # ε, as a part of the going price of all the credit.
 _MOST_ROUNDS = 50_000
 
 
@@ -37,7 +37,7 @@ def best_reply(curve: Curve, log_weight: float, question: Question) -> Point:
     for price, demand in sorted(rivals):
         free += demand
         reach = max(reach, min(free, curve.demand(price)))
-    fee = _FEE * curve.value(1.0)
+    fee = _FEE * psp.price(min(max(rivals)[0], curve.log_marginal(0.0)))
     demand = max(0.0, reach - fee / math.exp(curve.log_marginal(0.0)))
     reply = curve.log_marginal(demand), demand
 

@@ -10,7 +10,7 @@ from safety_auction_core.auction.curves import curve_for
 from safety_auction_core.scenario.spec import Valuation
 
 _PAPER_GROWTH = 8.0
-_PACE = 0.2  # With karma, a value of one is bid as this part of the balance.
+_PACE = 0.3  # With karma, a value of one is bid as this part of the balance.
 _LEAST_FACTOR = 1e-9
 
 

@@ -72,7 +72,7 @@ class AuctionHouse:
     ) -> None:
         self.cancel(robots)
         self._count += 1
-        auction = _Auction(self._count, robots, encounters, forecasts, self._rounds(len(robots)))
+        auction = _Auction(self._count, robots, encounters, forecasts, self._rounds(robots))
         self._seats |= {robot: (auction, seat) for seat, robot in enumerate(robots)}
         self._ask(t, auction, next(auction.rounds))
 
@@ -118,14 +118,16 @@ class AuctionHouse:
                 silent = ", ".join(self._names[i] for i in auction.robots if i in self.awaited)
                 self._give_up(t, auction, f"no bid from {silent}")
 
-    def _rounds(self, count: int) -> Rounds[tuple[list[float], list[float]]]:
+    def _rounds(self, robots: Sequence[int]) -> Rounds[tuple[list[float], list[float]]]:
         """One whole auction. Returns the credits and the payments."""
+        count = len(robots)
         answers = yield dict.fromkeys(range(count), FREE)
         lowest = [answers[i][0] for i in range(count)]
         bids = yield from self._procedure(lowest)
         credits = psp.credits(bids)
         if self.ledger:
-            return credits, (yield from externalities(lowest, bids, credits))
+            balances = self.ledger.balances[list(robots)].tolist()
+            return credits, (yield from externalities(lowest, bids, credits, balances))
         return credits, [psp.payment(bids, i) for i in range(count)]
 
     def _ask(self, t: float, auction: _Auction, questions: dict[int, Question]) -> None:

@@ -28,7 +28,7 @@ class Ledger:
     def __init__(self, names: Sequence[str], initial: float, path: Path | None = None) -> None:
         self._names, self._path = names, path
         self._stored, self.auctions = read_ledger(path) if path else ({}, 0)
-        self.balances: Floats = np.array([self._stored.get(name, initial) for name in names])
+        self.balances: Floats = np.array([self._stored.get(name, initial) for name in names], float)
         self._commit(self.balances, self.auctions)
 
     def charge(self, robots: Sequence[int], amounts: Sequence[float]) -> list[float]:

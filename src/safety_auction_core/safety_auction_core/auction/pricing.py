@@ -8,6 +8,7 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.auction.bids import Point, Question, Rounds
+from safety_auction_core.auction.psp import price
 
 _LADDER = np.linspace(0.0, 1.0, 33) ** 2  # Dense near the final price, where small bidders count.
 _LEAST_BALANCE = 1e-9
@@ -24,20 +25,25 @@ def affordable(point: Point, posted: float, balance: float) -> Point:
     return min(log_price, budget - math.log(demand)), demand
 
 
-def externalities(lowest: list[Point], final: list[Point], won: list[float]) -> Rounds[list[float]]:
-    """Return each bidder's VCG payment. One more round posts a ladder of prices to each."""
-    top = max(price for price, _ in final)
-    ladders = {
+def externalities(lowest: list[Point], final: list[Point], won: list[float], balances: list[float]) -> Rounds[list[float]]:
+    """Return each bidder's VCG payment. One more round posts a ladder of prices to each.
+
+    A rival's loss counts only as far as it has karma left to stake on it. Otherwise a robot that
+    overstates would raise what the others pay, and get its part of the proceeds.
+    """
+    top = max(p for p, _ in final)
+    highest = [p if demand < 1 else top for p, demand in final]
+    answers = yield {
         i: Question(tuple((high + (low - high) * _LADDER).tolist()))
-        for i, ((low, _), (own, demand)) in enumerate(zip(lowest, final, strict=True))
-        for high in [own if demand < 1 else top]
+        for i, ((low, _), high) in enumerate(zip(lowest, highest, strict=True))
     }
-    answers = yield ladders
     curves = [_Traced(answers[i]) for i in range(len(final))]
     log_prices = np.unique(np.concatenate([curve.log_prices for curve in curves]))[::-1]
     demands = np.array([curve.demand(log_prices) for curve in curves])
     values = np.array([curve.value(demand) for curve, demand in zip(curves, demands, strict=True)])
     now = np.array([curve.value(np.array([c]))[0] for curve, c in zip(curves, won, strict=True)])
+    unstaked = [max(0.0, b - price(p) * d) for b, (p, d) in zip(balances, final, strict=True)]
+    values = np.minimum(values, (now + unstaked)[:, None])
     # Without bidder i the price falls until the others demand all, and they gain that much value.
     others_demand, others_value = demands.sum(axis=0) - demands, values.sum(axis=0) - values
     without = [np.interp(1.0, d, v) for d, v in zip(others_demand, others_value, strict=True)]

@@ -49,6 +49,9 @@ class Auctioneer:
             if self._auctions and changed:
                 self.house.cancel(changed)
                 self._open(new)
+            for robot in self._traffic.review():
+                name = self._scenario.robots[robot].name
+                self._tell("stuck", f"{name} is stuck", name)
 
     def allocate(self) -> Plan:
         """Credits → inputs that meet the rows → shares."""
@@ -70,9 +73,6 @@ class Auctioneer:
             except Unsolved as status:
                 self._tell("solver_failed", f"the solver failed ({status}), so the fleet brakes")
                 inputs = self._fleet.brake(seen.states, seen.previous)
-        for robot in traffic.review(inputs) if self._surveying else ():
-            name = self._scenario.robots[robot].name
-            self._tell("stuck", f"{name} is stuck", name)
         return inputs
 
     def _open(self, conflicts: list[list[int]]) -> None:

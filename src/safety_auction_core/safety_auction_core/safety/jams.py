@@ -35,6 +35,10 @@ class Jams:
         self._failures = np.zeros(fleet.size)
         self._stuck: Mask = np.zeros(fleet.size, dtype=bool)
 
+    @property
+    def stalling(self) -> Mask:
+        return self._stalled > _STALL / 8
+
     def watch(self, wish: Floats, granted: Floats, hindered: Mask, may_turn: Mask) -> Indices:
         """Compare the velocity that each robot got with its wish. Return those newly stuck."""
         speed = norm(wish)
@@ -45,6 +49,7 @@ class Jams:
         self.turn[self.turn > -1e-3] = 0.0
         change = self._pace * _within(1 - progress / 0.3, -1.0, 1.0)
         self._stalled = _within(self._stalled + change, 0.0, _FAILED + 1)
+        change += 0.5 * self._pace * (progress < -0.3)  # So that going to and fro adds up.
         self._waiting = _within(self._waiting + change, 0.0, _STUCK + 1)
         self._leading &= wishing
         newly = (self._waiting > _STUCK) & ~self._stuck
@@ -59,7 +64,7 @@ class Jams:
         jammed = np.zeros(len(conflict) + 1, dtype=bool)
         jammed[conflict[stalled]] = True
         uneasy = np.zeros_like(jammed)
-        uneasy[conflict[self._stalled > _STALL / 8]] = True
+        uneasy[conflict[self.stalling]] = True
         self._calm = np.where(uneasy[conflict], 0.0, self._calm + self._pace)
         failed = self._leading & (self._stalled > _FAILED)
         self._failures = np.where(conflict >= 0, self._failures + failed, 0.0)

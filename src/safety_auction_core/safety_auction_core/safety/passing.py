@@ -113,3 +113,21 @@ def dead_ahead(meetings: Meetings, broken: Mask, velocity: Floats) -> Meetings:
     aside, closing = abs(dot(meetings.left, relative)), -dot(meetings.normal, relative)
     kept = broken[meetings.index] & (aside <= 0.1 * meetings.sine * closing)
     return Meetings(*(column[kept] for column in vars(meetings).values()))
+
+
+def make_way(
+    meetings: Meetings, wish: Floats, leaders: Indices, velocity: Floats
+) -> tuple[Indices, Floats]:
+    """Return the robots that a leader is driving before it, and the way out of its path.
+
+    Left to their own wishes they would face it all along a corridor, and miss every side opening.
+    """
+    pairs = meetings.second < len(wish)
+    first, second, normal = meetings.first[pairs], meetings.second[pairs], meetings.normal[pairs]
+    robot, leader = np.concatenate([first, second]), np.concatenate([second, first])
+    away = np.concatenate([normal, -normal])
+    course = wish[leader] / (norm(wish[leader]) + TINY)[:, None]
+    driven = np.isin(leader, leaders) & (dot(velocity[robot], course) > 0.3 * norm(wish[leader]))
+    driven &= dot(wish[robot], course) < 0
+    aside = (away - dot(away, course)[:, None] * course)[driven]
+    return robot[driven], aside / (norm(aside) + TINY)[:, None]

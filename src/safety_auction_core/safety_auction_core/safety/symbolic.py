@@ -146,12 +146,12 @@ def _differentiate(
     """Return the relative degree r, and a function for h's pace, h … h⁽ʳ⁾ and the gains."""
     t, robots = sympy.Dummy("t", real=True), [place.instance() for place in places]
     try:
-        h = sympy.Matrix([sympy.sympify(function.h(*(x for x, *_ in robots), t), strict=True)])
+        given = sympy.sympify(function.h(*(x for x, *_ in robots), t), strict=True)
     except Exception as error:
         raise ScenarioError(f"h fails on SymPy symbols: {error!r}") from None
-    if h.shape != (1, 1) or not isinstance(h[0], sympy.Expr):
+    if not isinstance(given, sympy.Expr) or given.is_Matrix:
         raise ScenarioError("h must return one expression, which is safe when not negative")
-    symbols = [*(symbol for x, u, *_ in robots for symbol in (*x, *u)), t]
+    h, symbols = sympy.Matrix([given]), [*(symbol for x, u, *_ in robots for symbol in (*x, *u)), t]
     refuse_strangers("h", [h], symbols)
     moves = (h.jacobian(x) * (f + g * sympy.Matrix(u)) for x, u, f, g in robots)
     values = [sum((abs(move[0]) for move in moves), abs(h[0].diff(t))), h[0]]

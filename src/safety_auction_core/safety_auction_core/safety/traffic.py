@@ -25,7 +25,7 @@ _LEAST_BURDEN = 1e-4  # Even a robot with all the credit yields when nobody else
 
 
 class Traffic:
-    """Once in `stride` steps, call `sight`, `survey`, `direct` and `review`, in that order.
+    """Once in `stride` steps, call `sight`, `survey`, `review` and `direct`, in that order.
 
     Attributes:
         burden: (N,), 1 − cᵢ; next to nothing for the leader of a jam.
@@ -79,6 +79,22 @@ class Traffic:
         total = passing.forecast(self._found, self._wish, self._functions.chain.gains[0], horizon)
         return 0.1 + total / self._scenario.safety.distance  # No encounter is quite free.
 
+    def review(self) -> Indices:
+        """Compare the robots' last commands with their wishes. Return those newly stuck."""
+        near, in_conflict = self._found.clearances, self.conflicts.label >= 0
+        rows, robots, _ = near.terms
+        # Turning right gets a robot past robots and obstacles, but not past a wall or a link.
+        passable = (near.kind != Stop.WALL_NEAR.value) & (near.kind != Stop.LINK_TAUT.value)
+        passable &= self._broken[: len(passable)]
+        may_turn = np.bincount(robots[passable[rows]], minlength=self._fleet.size) > 0
+        if self._functions.aggregated:  # The paper's method is left alone until it stalls.
+            may_turn &= self._jams.stalling
+        if self._scenario.obstacles:  # A door has no room to circle in, so there a leader decides.
+            cramped = (near.kind == Stop.OBSTACLE_NEAR) & (near.gap < self._scenario.safety.distance)
+            may_turn[near.first[cramped & in_conflict[near.first]]] = False
+        granted = self._fleet.wish(self._seen.states, self._seen.previous)
+        return self._jams.watch(self._wish, granted, self.active | in_conflict, may_turn)
+
     def direct(self) -> None:
         """Set the burdens and the detours, by the credits as they stand."""
         fleet, jams, wish, free = self._fleet, self._jams, self._wish, ~self._seen.held
@@ -91,19 +107,11 @@ class Traffic:
         if len(self._meetings.first) or np.count_nonzero(jams.turn):
             change = shorten(passing.swerve(self._meetings, wish, self.burden * free), fleet.speed)
             bent = shorten(rotate(wish, jams.turn) + change, np.maximum(fleet.speed, self._speed))
+            if len(leaders):
+                velocity = fleet.velocity(self._seen.states, self._seen.previous)
+                pushed, aside = passing.make_way(self._meetings, wish, leaders, velocity)
+                bent[pushed] = aside * fleet.speed[pushed, None]
             steered = fleet.steer(self._seen.states, bent, self._nominal)
+            if len(leaders):  # In reverse, a turn moves a robot the other way.
+                steered[pushed[fleet.wheeled[pushed] & (self._seen.previous[pushed, 0] < 0)], 1:] *= -1
             self.detour = (steered - self._nominal) * (norm(change) - jams.turn > 0)[:, None]
-
-    def review(self, solution: Floats) -> Indices:
-        """Take in the inputs that the robots were granted. Return those that are newly stuck."""
-        near, in_conflict = self._found.clearances, self.conflicts.label >= 0
-        rows, robots, _ = near.terms
-        # Turning right gets a robot past robots and obstacles, but not past a wall or a link.
-        passable = (near.kind != Stop.WALL_NEAR.value) & (near.kind != Stop.LINK_TAUT.value)
-        passable &= self._broken[: len(passable)]
-        may_turn = np.bincount(robots[passable[rows]], minlength=len(solution)) > 0
-        if self._scenario.obstacles:  # A door has no room to circle in, so there a leader decides.
-            cramped = (near.kind == Stop.OBSTACLE_NEAR) & (near.gap < self._scenario.safety.distance)
-            may_turn[near.first[cramped & in_conflict[near.first]]] = False
-        granted = self._fleet.wish(self._seen.states, solution)
-        return self._jams.watch(self._wish, granted, self.active | in_conflict, may_turn)

@@ -1,0 +1,117 @@
+"""What the core's tests share."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from safety_auction_core.auction.bidder import Bidder
+from safety_auction_core.auction.house import AuctionHouse
+from safety_auction_core.roles.agents import settle
+from safety_auction_core.runs.log import Log
+from safety_auction_core.scenario.generators import ring
+from safety_auction_core.scenario.reader import parse_scenario
+from safety_auction_core.scenario.spec import Box
+from safety_auction_core.simulation import Simulation
+from safety_auction_core.values import Observation
+
+REPOSITORY = Path(__file__).parents[3]
+EXAMPLES = REPOSITORY / "examples"
+
+
+class Outcome(Log):
+    """Simulates a scenario and keeps all of it."""
+
+    def __init__(self, scenario, **options):
+        self.scenario = parse_scenario(scenario) if isinstance(scenario, str) else scenario
+        self.records, self.auctions, self.events = [], [], []
+        self.summary = Simulation(self.scenario, **options).run([self])
+        self.states = np.array([record.states for record in self.records])
+
+    def step(self, record, arrived):
+        self.records.append(record)
+
+    def auction(self, settlement):
+        self.auctions.append(settlement)
+
+    def event(self, event):
+        self.events.append(event)
+
+    def assert_safe_and_complete(self):
+        assert self.summary["safe"], self.summary["breaches"]
+        assert self.summary["stranded"] == []
+        least = min(least_gap(self.scenario, states[:, :2]) for states in self.states)
+        assert least >= min(0.0, least_gap(self.scenario, self.states[0, :, :2]))
+
+
+def least_gap(scenario, points):
+    """The smallest clearance in the plane, worked out without the product's geometry."""
+    distance = scenario.safety.distance
+    gaps = [pdist(points) - distance]
+    if arena := scenario.arena:
+        gaps.append(np.minimum(points - arena.min, arena.max - points).ravel() - distance / 2)
+    for shape in scenario.obstacles:
+        box = isinstance(shape, Box)
+        nearest = np.clip(points, shape.min, shape.max) if box else shape.center
+        gaps.append(np.hypot(*(points - nearest).T) - (0 if box else shape.radius) - distance / 2)
+    for link in scenario.safety.links:
+        a, b = (points[scenario.names.index(name)] for name in link.robots)
+        gaps.append([link.range - np.hypot(*(a - b))])
+    return np.concatenate(gaps).min(initial=np.inf)
+
+
+def each_robot(scenario, **keys):
+    return replace(scenario, robots=tuple(replace(robot, **keys) for robot in scenario.robots))
+
+
+def one_robot(scenario, row, **keys):
+    robots = list(scenario.robots)
+    robots[row] = replace(robots[row], **keys)
+    return replace(scenario, robots=tuple(robots))
+
+
+def observation(states, nominal, t=0.0):
+    count = len(states)
+    return Observation(0, t, states, 0 * nominal, nominal, np.zeros(count, bool), np.zeros(count))
+
+
+class Market:
+    """An auction house and its bidders. `bids` holds each bidder's answers."""
+
+    def __init__(self, valuations, bidding="posted-price", karma=None):
+        scenario = replace(ring(len(valuations)), karma=karma)
+        self.house = AuctionHouse(scenario, bidding, lambda robots, credits: None)
+        self.bidders = [Bidder(valuation) for valuation in valuations]
+        self.bids = [[] for _ in valuations]
+
+    def bid(self, request):
+        bid = self.bidders[request.robot].bid(request)
+        self.bids[request.robot].append(bid)
+        return bid
+
+    def hold(self, robots=None, t=0.0, forecasts=None):
+        robots = robots or list(range(len(self.bidders)))
+        self.house.open(t, robots, [t] * len(robots), forecasts)
+        settle(t, self.house, self.bid)
+        return self.house.settlements[-1]
+
+
+def optimum(curves, weights):
+    """The credits that maximise Σ w v(c), from values alone: greedily, on ever finer grids."""
+    credits, slice_ = np.zeros(len(curves)), 1 / 64
+    while slice_ > 1e-7:
+        credits = np.maximum(credits - 8 * slice_, 0.0)
+
+        def gain(i, slice_=slice_, credits=credits):
+            if credits[i] + slice_ > 1 + 1e-12:
+                return -np.inf
+            return weights[i] * (curves[i].value(credits[i] + slice_) - curves[i].value(credits[i]))
+
+        gains = [gain(i) for i in range(len(curves))]
+        for _ in range(round((1 - credits.sum()) / slice_)):
+            best = int(np.argmax(gains))
+            credits[best] += slice_
+            gains[best] = gain(best)
+        slice_ /= 4
+    return credits

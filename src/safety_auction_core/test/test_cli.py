@@ -1,0 +1,124 @@
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from kit import EXAMPLES, REPOSITORY
+from PIL import Image
+
+from safety_auction_core import load_scenario
+from safety_auction_core.cli.main import main
+from safety_auction_core.scenario.generators import scatter
+
+COMMAND = "import sys; from safety_auction_core.cli.main import main; sys.exit(main())"
+AWKWARD = """
+safety: {distance: 0.15}
+defaults: {valuation: {base: 1.234567, shape: 4.56789}}
+robots:
+  - {name: 'nan, "x"', start: [-0.4, 0, 0], goal: [0.4, 0]}
+  - {name: 7, start: [0.4, 0, 3.14], goal: [-0.4, 0]}
+"""
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    (tmp_path / "fleet.yaml").write_text(AWKWARD)
+
+
+def test_a_run_writes_its_folder_and_no_valuation(tmp_path, capsys):
+    assert main(["run", "fleet.yaml"]) == 0
+    (folder,) = (tmp_path / "runs").iterdir()
+    summary = json.loads((folder / "summary.json").read_text())
+    with (folder / "trajectory.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert ",".join(rows[0]).startswith("t,robot,x,y,theta,v,omega,nominal_v,nominal_omega")
+    assert [row["robot"] for row in rows[:2]] == summary["arrived"] == ['nan, "x"', "7"]
+    assert float(rows[-1]["t"]) == pytest.approx(summary["makespan"]) == 0.033 * (len(rows) // 2 - 1)
+    (auction,) = map(json.loads, (folder / "auctions.jsonl").read_text().splitlines())
+    assert set(auction) == {"t", "credits", "payments", "rounds", "outcome"}
+    assert Image.open(folder / "trajectories.png").width > 500
+    for file in folder.glob("*.[jy]*"):
+        assert "1.234567" not in file.read_text() and "4.56789" not in file.read_text()
+    assert "All arrived" in capsys.readouterr().out
+
+
+def test_an_earlier_run_is_never_overwritten(tmp_path, capsys):
+    assert main(["run", "fleet.yaml", "--out", "out", "--no-plots"]) == 0
+    before = (tmp_path / "out/trajectory.csv").read_bytes()
+    for command in ("run", "compare"):
+        assert main([command, "head_on", "--out", "out"]) == 2
+        assert "holds an earlier run" in capsys.readouterr().err
+    assert (tmp_path / "out/trajectory.csv").read_bytes() == before
+
+
+def test_compare_runs_both_allocators_and_draws_two_figures(tmp_path, capsys):
+    assert main(["compare", "four_agent", "--out", "out"]) == 0
+    made = {path.name for path in (tmp_path / "out").iterdir()}
+    assert made == {"qp", "auction", "trajectories.png", "corrections.png"}
+    output = capsys.readouterr().out
+    assert all(word in output for word in ("effort", "delay", "Fairness", "Welfare"))
+
+
+@pytest.mark.parametrize("name", ["drones", "platoon"])
+def test_a_users_model_is_logged_and_drawn(tmp_path, name):
+    assert main(["run", str(EXAMPLES / f"{name}.yaml"), "--out", "out"]) == main(["report", "out"]) == 0
+    assert "input_0" in (tmp_path / "out/trajectory.csv").read_text()[:300]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["run", "missing.yaml"], "missing.yaml: no such file"),
+        (["run", "four_agnet"], "four_agent"),
+        (["run", "head_on", "--backend", "topics"], "needs ROS"),
+        (["run", "doorway", "--backend", "robotarium"], "limits"),
+        (["run", "head_on", "--out", "fleet.yaml/x"], "fleet.yaml/x"),
+        (["report", "."], "holds no trajectory.csv"),
+        (["generate", "ring", "0"], "number of robots"),
+    ],
+)
+def test_bad_input_exits_with_2_and_the_cause(arguments, words, capsys, tmp_path):
+    assert main(arguments) == 2
+    assert words in capsys.readouterr().err
+    assert not (tmp_path / "runs").exists()
+
+
+@pytest.mark.parametrize(("name", "code"), [("goal_behind_wall", 1), ("shared_goal", 1), ("retreat", 0)])
+def test_a_likely_mistake_gets_a_warning(name, code, capsys):
+    assert main(["check", name]) == 0
+    assert "warning: r1 and" in capsys.readouterr().err
+    assert main(["run", name, "--no-plots"]) == code
+
+
+def test_generate_prints_a_scenario(tmp_path, capsys):
+    assert main(["generate", "random", "9", "--seed", "4", "--mixed"]) == 0
+    (tmp_path / "made.yaml").write_text(capsys.readouterr().out)
+    assert load_scenario("made.yaml") == scatter(9, 4, mixed=True)
+
+
+def test_show_without_a_display_says_what_it_needs():
+    command = [sys.executable, "-c", COMMAND, "run", "head_on", "--show"]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"MPLBACKEND": "agg"})
+    assert done.returncode == 2 and "needs a display" in done.stderr
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-c", COMMAND, "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "compare" in done.stdout and "numpy" not in done.stderr
+
+
+def test_the_wheel_carries_all_that_it_needs(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=REPOSITORY, check=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    for arguments in (["run", "retreat", "--out", "out", "--no-plots"], ["report", "out"]):
+        command = [sys.executable, "-c", COMMAND, *arguments]
+        subprocess.run(command, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}, check=True)
+    assert (tmp_path / "out/report.html").exists()

@@ -1,0 +1,96 @@
+"""The bridge's decisions, with time passed in. The tests of the live graph repeat them."""
+
+import math
+
+import numpy as np
+import pytest
+from kit import observation, one_robot
+
+from safety_auction_core.roles.auctioneer import Auctioneer
+from safety_auction_core.roles.margins import with_margins
+from safety_auction_core.roles.poses import SETTLING, PoseWatch
+from safety_auction_core.roles.relay import Relay
+from safety_auction_core.scenario.generators import ring
+from safety_auction_core.scenario.spec import Topics
+from safety_auction_core.values import Reading, Stop
+
+SCENARIO = with_margins(ring(2), physical=True)
+
+
+def feed(watch, now, pose=(0, 0, 0), frame="map", stamp=None, lag=0.0):
+    watch.take(now, 0, pose, frame, now + 1 if stamp is None else stamp, lag)
+    watch.take(now, 1, (1, 0, 0), "map", now + 1, 0.0)
+    return watch.reading(now)
+
+
+@pytest.mark.parametrize(
+    ("flaw", "stop"),
+    [
+        ({"pose": (math.nan, 0, 0)}, Stop.POSE_NOT_FINITE),
+        ({"pose": (0, 0.5, 0)}, Stop.POSE_JUMPED),
+        ({"pose": (0, 0, 3)}, Stop.POSE_JUMPED),
+        ({"frame": "odom"}, Stop.POSE_WRONG_FRAME),
+        ({"stamp": 1}, Stop.POSE_STALE),
+        ({"lag": 0.24}, Stop.POSE_STALE),
+    ],
+)
+def test_a_flawed_pose_is_a_named_fault_within_a_quarter_second_and_heals(flaw, stop):
+    watch = PoseWatch(SCENARIO)
+    assert not feed(watch, 0.0).faults.any()
+    reading = feed(watch, 0.25, **flaw)
+    assert reading.faults.tolist() == [stop, Stop.NONE]
+    assert reading.states[0].tolist() == [0, 0, 0]
+    assert reading.spread[0] >= 0.25 * 0.2 and reading.spread[1] == 0
+    assert not feed(watch, 0.3).faults.any()
+
+
+def test_a_jump_holds_robots_near_it_and_is_believed_once_it_has_settled():
+    watch = PoseWatch(SCENARIO)
+    feed(watch, 0.0)
+    assert feed(watch, 0.1, (0.8, 0, 0)).faults.tolist() == [Stop.POSE_JUMPED, Stop.ROBOT_NEAR]
+    assert feed(watch, SETTLING, (0.8, 0, 0)).faults[0] == Stop.POSE_JUMPED
+    reading = feed(watch, SETTLING + 0.2, (0.8, 0, 0))
+    assert not reading.faults.any() and reading.states[0, 0] == 0.8
+
+
+def test_an_origin_moves_odometry_into_the_fleets_frame():
+    watch = PoseWatch(one_robot(SCENARIO, 0, topics=Topics(origin=(2, 3, math.pi / 2), frame="odom")))
+    assert feed(watch, 0.0, (1, 0, 0.1), "odom").states[0] == pytest.approx([2, 4, math.pi / 2 + 0.1])
+
+
+def test_silence_stops_one_robot_or_all_and_an_answer_heals():
+    relay, auctioneer, forward = Relay(SCENARIO, True), Auctioneer(SCENARIO), np.array([0.1, 0.0])
+    reading = Reading(np.array([[0, 0, 0.0], [1, 0, 0]]), np.zeros(2, int), np.zeros(2))
+
+    def stops_after_a_third_of_a_second(answering, planned=True, command=forward):
+        for _ in range(9):
+            now = 0.033 * relay.step
+            auctioneer.observe(relay.observation(now, now, reading))
+            if planned:
+                relay.take_plan(auctioneer.allocate())
+            for row in answering:
+                relay.take_reply(row, relay.step, command, forward, 0, False)
+            commands, stops, _ = relay.decide(now, now, reading)
+        assert (commands[:, 0] == 0.1 * (stops == 0)).all()
+        return stops.tolist()
+
+    assert stops_after_a_third_of_a_second([0, 1]) == [0, 0]
+    assert stops_after_a_third_of_a_second([0]) == [0, Stop.NO_COMMAND]
+    assert stops_after_a_third_of_a_second([], planned=False) == [Stop.NO_AUCTIONEER] * 2
+    assert stops_after_a_third_of_a_second([0, 1], command=np.ones(7)) == [Stop.BAD_COMMAND] * 2
+    assert stops_after_a_third_of_a_second([0, 1]) == [0, 0]
+    relay.emergency = True
+    assert stops_after_a_third_of_a_second([0, 1]) == [Stop.EMERGENCY_STOP] * 2
+
+
+def test_a_held_robot_takes_no_share_and_the_other_keeps_clear_of_where_it_may_be():
+    def closing_speed(spread):
+        seen = observation(np.array([[0, 0, 0], [0.35, 0, np.pi]]), np.tile([0.15, 0.0], (2, 1)))
+        seen.held[1], seen.spread[1] = True, spread
+        auctioneer = Auctioneer(SCENARIO)
+        auctioneer.observe(seen)
+        witness = auctioneer.allocate().shares.witness
+        assert not witness[1].any() and not auctioneer.house.awaited
+        return witness[0, 0]
+
+    assert closing_speed(0.13) < 0.5 * closing_speed(0.0)

@@ -1,0 +1,90 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from kit import least_gap
+
+from safety_auction_core.backends.kinematic import Kinematic
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.roles.margins import with_margins
+from safety_auction_core.safety.guard import Guard
+from safety_auction_core.scenario.generators import ring
+from safety_auction_core.scenario.spec import Box, Disc, Limits, Link, Robot, Simulation
+from safety_auction_core.values import Stop
+
+MODELS = ["differential_drive", "constant_speed_unicycle", "single_integrator", "double_integrator"]
+robots = st.builds(
+    Robot,
+    st.just(""),
+    model=st.sampled_from(MODELS),
+    limits=st.builds(Limits, st.floats(0.16, 1.0), acceleration=st.none() | st.floats(0.2, 3)),
+)
+flaws = st.builds(
+    Simulation, st.integers(0, 9), st.floats(0, 0.15), st.floats(0, 0.1), st.floats(0, 0.004), st.floats(0, 0.03)
+)
+
+
+@settings(max_examples=120)
+@given(
+    st.lists(robots, min_size=4, max_size=4),
+    st.sampled_from([0.033, 0.1]),
+    st.just(Simulation()) | flaws,
+    st.sampled_from(["random", "ram", "flee"]),
+    st.integers(0, 99),
+)
+def test_no_commands_can_breach_a_clearance(kinds, step, added, manner, seed):
+    scenario = ring(4, radius=0.3)
+    fleet = [replace(r, model=k.model, limits=k.limits) for r, k in zip(scenario.robots, kinds, strict=True)]
+    if any(robot.model == "double_integrator" for robot in fleet):
+        added = replace(added, delay=0.0, pose_age=0.0)
+    scenario = with_margins(
+        replace(
+            scenario,
+            robots=tuple(fleet),
+            step=step,
+            simulation=added,
+            safety=replace(scenario.safety, links=(Link(("r1", "r2"), 0.55),)),
+            arena=Box((-0.6, -0.6), (0.6, 0.6)),
+            obstacles=(Disc((0.35, 0.35), 0.1), Box((-0.5, -0.5), (-0.25, -0.25))),
+        )
+    )
+    fleet, world, random = Fleet(scenario), Kinematic(scenario), np.random.default_rng(seed)
+    guard = Guard(scenario, fleet)
+    for k in range(150):
+        states = world.read()
+        if k % 10 == 0:
+            commands = random.normal(size=(4, 2)) * [1, 5]
+        if manner != "random":
+            away = states[:, :2] - np.roll(states[:, :2], 1 + seed % 2, axis=0)
+            commands = fleet.steer(states, away * (20 if manner == "flee" else -20), np.ones((4, 2)))
+        world.apply(guard(k * step, states, commands)[0])
+        assert least_gap(scenario, world.truth[:, :2]) >= 0
+
+
+def guard_for(count, **keys):
+    scenario = ring(count, template=Robot("", **keys))
+    return Guard(scenario, Fleet(scenario))
+
+
+def test_a_harmless_command_passes_untouched():
+    commands, stops = guard_for(2)(0.0, np.array([[0, 0, 0], [1, 0, 3.0]]), np.full((2, 2), 0.1))
+    assert (commands == 0.1).all() and not stops.any()
+
+
+def test_overlapping_robots_may_part_but_not_close_in():
+    states = np.array([[0, 0, 0.0], [0.1, 0, 0]])
+    commands, stops = guard_for(2)(0.0, states, np.array([[0.1, 0], [0.1, 0]]))
+    assert commands[:, 0].tolist() == [0, 0.1]
+    assert stops.tolist() == [Stop.ROBOT_NEAR, Stop.NONE]
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -1e300])
+def test_a_garbled_command_brakes_within_the_limits(value):
+    guard = guard_for(1, limits=Limits(acceleration=1.0))
+    for _ in range(9):
+        guard(0.0, np.zeros((1, 3)), np.array([[0.1, 0.0]]))
+    commands, stops = guard(0.0, np.zeros((1, 3)), np.array([[0.1, value]]))
+    assert commands[0] == pytest.approx([0.067, 0])
+    assert stops[0] == Stop.BAD_COMMAND

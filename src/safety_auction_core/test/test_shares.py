@@ -1,0 +1,111 @@
+import numpy as np
+import osqp
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from kit import observation, one_robot
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.roles.agents import Agents, settle
+from safety_auction_core.roles.auctioneer import Auctioneer
+from safety_auction_core.safety import shares
+from safety_auction_core.safety.conflicts import Conflicts
+from safety_auction_core.safety.functions import SafetyFunctions
+from safety_auction_core.safety.groups import connected
+from safety_auction_core.safety.hocbf import Rows, join
+from safety_auction_core.safety.projection import Projection, limit_rows
+from safety_auction_core.scenario.generators import ring, scatter
+from safety_auction_core.scenario.spec import Limits, Robot, Valuation
+
+
+def crowd(count, seed):
+    scenario = scatter(count, seed, size=(0.4 + 0.25 * count**0.5,) * 2, spacing=0.17)
+    fleet, random = Fleet(scenario), np.random.default_rng(seed)
+    states = fleet.start()
+    return scenario, fleet, states, fleet.limit(states, random.normal(size=(count, 2)) * [1, 3])
+
+
+@pytest.mark.parametrize("credits", [(0.5, 0.5), (0.9, 0.1), (0.6, 0.3, 0.1), (1.0, 0.0)])
+def test_one_binding_constraint_is_split_by_the_papers_formula(credits):
+    count, burden = len(credits), 1 - np.array(credits)
+    fleet = Fleet(ring(count, template=Robot("", model="single_integrator", limits=Limits(100))))
+    normals = np.random.default_rng(0).normal(size=(count, 2))
+    rows = Rows(np.array([1]), np.array([0.3]), np.zeros(count, int), np.arange(count), normals)
+    mobility = shares.mobility(rows, rows.bounds, fleet.ease, burden)
+    inputs = Projection(fleet)(rows, np.zeros((count, 2)), rows.bounds, mobility)
+    corrections = 0.3 * burden / burden.sum()
+    by_pseudo_inverse = [np.linalg.pinv([a])[:, 0] * c for a, c in zip(normals, corrections, strict=True)]
+    assert inputs == pytest.approx(np.array(by_pseudo_inverse), abs=1e-6)
+
+
+@pytest.mark.parametrize(("count", "seed"), [(6, 1), (12, 1), (30, 2), (150, 3)])
+def test_the_projection_equals_osqp(count, seed):
+    scenario, fleet, states, target = crowd(count, seed)
+    rows = SafetyFunctions(scenario, fleet)(observation(states, target), target).rows
+    mobility = fleet.ease * np.random.default_rng(seed).uniform(0.05, 1, (count, 1))
+    ours = Projection(fleet)(rows, target, rows.deficit(target), mobility)
+
+    rows = join([rows, limit_rows(fleet)])
+    matrix = np.zeros((len(rows.keys), count, 2))
+    matrix[rows.rows, rows.robots] = rows.normals
+    solver, weights = osqp.OSQP(), 1 / mobility.ravel()
+    problem = sparse.diags(weights, format="csc"), -weights * target.ravel()
+    matrix = sparse.csc_matrix(matrix.reshape(len(matrix), -1))
+    solver.setup(*problem, matrix, rows.bounds, None, eps_abs=1e-9, eps_rel=1e-9, max_iter=10**5, verbose=False)
+    assert not np.allclose(ours, target)
+    assert ours.ravel() == pytest.approx(solver.solve(raise_error=True).x, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_shares_are_deliverable_and_any_commands_that_meet_them_meet_the_rows(seed):
+    scenario, fleet, states, nominal = crowd(15, seed)
+    auctioneer, agents = Auctioneer(scenario.public()), Agents(scenario, range(15))
+    auctioneer.observe(observation(states, nominal))
+    settle(0.0, auctioneer.house, agents.bid)
+    plan = auctioneer.allocate()
+    commands, given = agents.step(plan).commands, plan.shares
+    assert commands == pytest.approx(fleet.limit(states, commands), abs=1e-6)
+    assert ((given.normals * commands[given.owners]).sum(axis=1) >= given.bounds - 1e-6).all()
+    rows = SafetyFunctions(scenario, fleet)(observation(states, nominal), nominal).rows
+    assert rows.deficit(commands).max() < 1e-4
+
+
+def test_the_neighbour_search_drops_no_row_that_can_bind():
+    scenario, fleet, states, nominal = crowd(150, 0)
+    functions = SafetyFunctions(scenario, fleet)
+    near, every = (functions(observation(states, nominal), nominal, s).rows for s in (0.0, 99.0))
+    dropped = ~np.isin(every.keys, near.keys)
+    assert dropped.any()
+    assert (every.bounds[dropped] <= -2 * 0.2).all()
+
+
+def test_independent_conflicts_get_their_own_auctions_and_control_does_not_wait():
+    scenario = one_robot(ring(4), 0, valuation=Valuation(base=8))
+    states = np.array([[0, 0, 0], [0.3, 0, np.pi], [0, 0.7, 0], [0.3, 0.7, np.pi]])
+    auctioneer = Auctioneer(scenario.public())
+    auctioneer.observe(observation(states, np.tile([0.15, 0.0], (4, 1))))
+    assert auctioneer.allocate().account.credit.tolist() == [0.5] * 4
+    settle(0.0, auctioneer.house, Agents(scenario, range(4)).bid)
+    credits = [settled.credits for settled in auctioneer.house.settlements]
+    assert credits == [
+        pytest.approx({"r1": 0.7079, "r2": 0.2921}, abs=1e-4),
+        pytest.approx({"r3": 0.5, "r4": 0.5}),
+    ]
+
+
+def test_a_flickering_function_is_one_encounter():
+    conflicts, pair, none = Conflicts(3, memory=1.0), (np.array([0]), np.array([2])), (np.zeros(0, int),) * 2
+    assert conflicts.update(1.0, *pair) == ([0, 2], [[0, 2]])
+    assert conflicts.update(1.5, *none) == conflicts.update(1.9, *pair) == ([], [])
+    assert conflicts.update(2.0, np.array([1]), np.array([2])) == ([0, 1, 2], [[0, 1, 2]])
+    assert conflicts.since.tolist() == [1.0, 2.0, 1.0]
+    assert conflicts.update(3.5, *none) == ([0, 1, 2], [])
+
+
+@given(st.lists(st.tuples(st.integers(0, 19), st.integers(0, 19)), min_size=1, max_size=30))
+def test_groups_equal_scipys_components(edges):
+    first, second = np.array(edges).T
+    labels = connected_components(sparse.coo_matrix((first * 0 + 1, (first, second)), (20, 20)))[1]
+    assert connected(first, second, 20).tolist() == [np.argmax(labels == k) for k in labels]
