@@ -34,5 +34,9 @@ def sweep(what: str, scenarios: Sequence[Scenario], may_strand: int = 0) -> list
     stranded = [k for k, run in enumerate(runs) if run["stranded"]]
     figure = f"{breaches} breaches, {len(runs) - len(stranded)} of {len(runs)} complete"
     figure += f", longest {max(run['makespan'] for run in runs):.0f} s"
-    show(what, figure + f" (not: {stranded})" * bool(stranded), not breaches and len(stranded) <= may_strand)
+    show(
+        what,
+        figure + f" (not: {stranded})" * bool(stranded),
+        not breaches and len(stranded) <= may_strand,
+    )
     return runs

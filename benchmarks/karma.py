@@ -16,7 +16,9 @@ from safety_auction_core.simulation import Simulation
 
 ENCOUNTERS = 10_000
 URGENCIES = {
-    "urgency 10 in a fifth of encounters": lambda random, size: np.where(random.random(size) < 0.2, 10.0, 1.0),
+    "urgency 10 in a fifth of encounters": lambda random, size: np.where(
+        random.random(size) < 0.2, 10.0, 1.0
+    ),
     "log-normal urgency": lambda random, size: random.lognormal(0.0, 1.0, size),
 }
 
@@ -58,7 +60,9 @@ def liar() -> None:
     first = replace(fleet.robots[0], valuation=Valuation(growth=1, overstate=100))
     for karma in (Karma(), None):
         excess = _Excess()
-        summary = Simulation(replace(fleet, robots=(first, *fleet.robots[1:]), karma=karma)).run([excess])
+        summary = Simulation(replace(fleet, robots=(first, *fleet.robots[1:]), karma=karma)).run(
+            [excess]
+        )
         fine, mean = summary["safe"] and not summary["stranded"], np.mean(excess.wins)
         what = f"A liar's credit above an equal share, {'karma (0.05)' if karma else 'no karma'}"
         figure = f"{mean:+.3f} in {len(excess.wins)} auctions; safe and complete: {fine}"

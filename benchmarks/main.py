@@ -10,12 +10,14 @@ BENCHMARKS = {
     "speed": ("rings", "step", "scale", "compiled", "startup"),
     "sweeps": ("traffic", "scales", "physics", "models", "priority", "look_ahead"),
     "karma": ("encounters", "liar"),
-    "graph": ("echo", "rate", "network", "soak"),
+    "graph": ("echo", "rate", "reaction", "network", "soak"),
 }
 
 if __name__ == "__main__":
     homes = {name: module for module, names in BENCHMARKS.items() for name in names}
-    parser = ArgumentParser(prog="./benchmark", description="Measure figures against their targets.")
+    parser = ArgumentParser(
+        prog="./benchmark", description="Measure figures against their targets."
+    )
     parser.add_argument("names", nargs="*", help=f"{', '.join(homes)} (default: all but soak)")
     names = parser.parse_args().names or [name for name in homes if name != "soak"]
     if unknown := set(names) - set(homes):

@@ -16,7 +16,7 @@ _PROJECTION = 0.03
 
 
 def certificate(scenario: Scenario) -> Filter:
-    """The Robotarium's. It parts points ahead of the axles, so its radius is larger by two of those."""
+    """The Robotarium's. It parts points ahead of the axles, so its radius has to be larger."""
     radius = scenario.safety.distance + 2 * _PROJECTION
     barrier = create_unicycle_barrier_certificate(150, radius, _PROJECTION)
     return lambda poses, nominal: barrier(nominal.T.copy(), poses.T.copy()).T

@@ -67,7 +67,9 @@ def scale() -> None:
     show("Time at 10,000 / at 1,000 (at most 13)", f"{ratio:.1f} ({took[1]:.0f} ms)", ratio <= 13)
     peaks = [_peak(lambda s=scenario: _time(s, 60)) for scenario in (small, large)]
     ratio = peaks[1] / peaks[0]
-    show("Memory at 10,000 / at 1,000 (at most 13)", f"{ratio:.1f} ({peaks[1]:.0f} MB)", ratio <= 13)
+    show(
+        "Memory at 10,000 / at 1,000 (at most 13)", f"{ratio:.1f} ({peaks[1]:.0f} MB)", ratio <= 13
+    )
     shuttle = _as(scatter(20), trips=1000)
     short, long = (_peak(lambda t=t: _record(replace(shuttle, time_limit=t))) for t in (30, 300))
     show("Memory of a logged run of 300 s / of 30 s", f"{long / short:.2f}", long / short < 1.5)
@@ -138,7 +140,9 @@ def _time(scenario: Scenario, steps: int, *others: peers.Filter | None) -> Float
         states = fleet.advance(states, commands)
     for row, peer in enumerate(others, start=1):
         for k, (poses, wanted) in enumerate(calls if peer else ()):
-            took[row, k], _ = _timed(peer, poses, fleet.velocity(poses, wanted) if row > 1 else wanted)
+            took[row, k], _ = _timed(
+                peer, poses, fleet.velocity(poses, wanted) if row > 1 else wanted
+            )
     return 1e3 * took[:, 1:].mean(axis=1)  # The first call may compile.
 
 

@@ -19,7 +19,9 @@ from safety_auction_core.scenario.spec import (
 
 def traffic() -> None:
     sweep("Rings of 2 to 20, and of 100", [ring(count) for count in (*range(2, 21), 100)])
-    sweep("Random, 20 robots, mixed valuations", [scatter(20, k, mixed=True) for k in range(200)], 1)
+    sweep(
+        "Random, 20 robots, mixed valuations", [scatter(20, k, mixed=True) for k in range(200)], 1
+    )
 
 
 def scales() -> None:
@@ -49,7 +51,9 @@ def models() -> None:
         sweep(f"{model}: random, 14 robots", [scatter(14, k, template=robot) for k in range(50)])
     robots = [Robot("", model="constant_speed_unicycle", speed=speed) for speed in (0.1, 0.15)]
     rings = [ring(count, radius=1.5, template=robot) for robot in robots for count in range(2, 9)]
-    acted = sum(run["guard_steps"] for run in sweep("constant_speed_unicycle: rings of 2 to 8", rings))
+    acted = sum(
+        run["guard_steps"] for run in sweep("constant_speed_unicycle: rings of 2 to 8", rings)
+    )
     show("  steps in which the guard acted (none)", str(acted), not acted)
 
 
@@ -57,8 +61,12 @@ def priority() -> None:
     """r1's loss is its arrival time less that of a run alone."""
     equal = [scatter(12, k, template=Robot("", valuation=Valuation(growth=1))) for k in range(80)]
     keen = Valuation(base=64, growth=1)
-    favoured = [replace(s, robots=(replace(s.robots[0], valuation=keen), *s.robots[1:])) for s in equal]
-    alone = np.array([run["makespan"] for run in simulate_all(replace(s, robots=s.robots[:1]) for s in equal)])
+    favoured = [
+        replace(s, robots=(replace(s.robots[0], valuation=keen), *s.robots[1:])) for s in equal
+    ]
+    alone = np.array(
+        [run["makespan"] for run in simulate_all(replace(s, robots=s.robots[:1]) for s in equal)]
+    )
     fair, keener = (
         np.mean([run["first_arrival"]["r1"] for run in simulate_all(scenarios)] - alone)
         for scenarios in (equal, favoured)
@@ -70,7 +78,10 @@ def priority() -> None:
 def look_ahead() -> None:
     for karma in (None, Karma()):
         plain = [replace(scatter(20, k, mixed=True), karma=karma) for k in range(40)]
-        off, on = simulate_all(plain), simulate_all(replace(s, look_ahead=LookAhead()) for s in plain)
+        off, on = (
+            simulate_all(plain),
+            simulate_all(replace(s, look_ahead=LookAhead()) for s in plain),
+        )
         for key in ("effort", "delay"):
             before, after = (np.array([sum(r[key].values()) for r in runs]) for runs in (off, on))
             change = (after - before) / before.mean()

@@ -5,7 +5,9 @@ import sympy
 from safety_auction_core import SafetyFunction
 
 
-def slack(a: list[sympy.Expr], b: list[sympy.Expr], c: list[sympy.Expr], t: sympy.Expr) -> sympy.Expr:
+def slack(
+    a: list[sympy.Expr], b: list[sympy.Expr], c: list[sympy.Expr], t: sympy.Expr
+) -> sympy.Expr:
     """Positive while the root mean square distance from the centre is below 0.28 m."""
     points = [sympy.Matrix(state[:2]) for state in (a, b, c)]
     centre = (points[0] + points[1] + points[2]) / 3

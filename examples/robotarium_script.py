@@ -14,7 +14,9 @@ robotarium = Robotarium(
 )
 to_unicycle = create_si_to_uni_dynamics()
 
-barrier = create_barrier(priorities=[64, 1, 1, 1, 1, 1])  # Was: create_unicycle_barrier_certificate()
+barrier = create_barrier(
+    priorities=[64, 1, 1, 1, 1, 1]
+)  # Was: create_unicycle_barrier_certificate()
 
 for step in range(2000):
     x = robotarium.get_poses()

@@ -71,13 +71,17 @@ def _actions(context: Any, part: Part) -> list[Any]:
         options = Options(out, **choices, **flags)
     private = Path(mkdtemp(prefix="safety-auction-"))
     atexit.register(shutil.rmtree, private, ignore_errors=True)
-    plan = fleet_plan(scenario if part == "fleet" else scenario.public(), options, private, valuations)
+    plan = fleet_plan(
+        scenario if part == "fleet" else scenario.public(), options, private, valuations
+    )
     if part != "fleet":
         plan = plan[:2] if part == "station" else [plan[2 + scenario.names.index(given["robot"])]]
 
     domain = int(given["domain"]) if given["domain"] else None
     # A part of the graph has to find the other parts, so it keeps the user's discovery settings.
-    variables = environment(options.backend if part == "fleet" else "topics", len(scenario.robots), domain)
+    variables = environment(
+        options.backend if part == "fleet" else "topics", len(scenario.robots), domain
+    )
     heal = options.real_time or options.backend == "topics"
     actions = [_node(process, variables, heal) for process in plan]
     if "ROS_DOMAIN_ID" in variables:
@@ -85,7 +89,9 @@ def _actions(context: Any, part: Part) -> list[Any]:
     if given.get("rviz") == "true":
         config = str(get_package_share_path("safety_auction") / "fleet.rviz")
         view = ["-d", config, "-f", scenario.frame]
-        actions.append(Node(package="rviz2", executable="rviz2", arguments=view, additional_env=variables))
+        actions.append(
+            Node(package="rviz2", executable="rviz2", arguments=view, additional_env=variables)
+        )
     return actions
 
 

@@ -76,7 +76,9 @@ def fleet_plan(
         Process("robotarium_bridge", "bridge", "/", station | output),
         Process("auctioneer_node", "auctioneer", "/", station),
     ]
-    for row, (robot, space) in enumerate(zip(scenario.robots, namespaces(scenario.names), strict=True)):
+    for row, (robot, space) in enumerate(
+        zip(scenario.robots, namespaces(scenario.names), strict=True)
+    ):
         file = valuations.get(robot.name, private / f"{space}.valuation.yaml")
         if robot.name not in valuations and robot.valuation:
             file.write_text(flow(plain(robot.valuation)) + "\n", "utf-8")
@@ -90,11 +92,18 @@ def _check_topics(scenario: Scenario) -> None:
     robots = zip(scenario.robots, namespaces(scenario.names), Fleet(scenario).wheeled, strict=True)
     for robot, space, wheeled in robots:
         if not wheeled:
-            raise ScenarioError(f"robot {robot.name!r}: --backend topics drives only wheeled models")
+            raise ScenarioError(
+                f"robot {robot.name!r}: --backend topics drives only wheeled models"
+            )
         if robot.goal is None and robot.controller.type != "topic":
-            raise ScenarioError(f"robot {robot.name!r} needs a goal, or `controller: {{type: topic}}`")
+            raise ScenarioError(
+                f"robot {robot.name!r} needs a goal, or `controller: {{type: topic}}`"
+            )
         for key in ("pose", "command", "nominal"):
-            topic, owner = topics.under(space, getattr(robot.topics, key)), f"{robot.name}'s topics.{key}"
+            topic, owner = (
+                topics.under(space, getattr(robot.topics, key)),
+                f"{robot.name}'s topics.{key}",
+            )
             try:
                 validate_full_topic_name(topic)
             except InvalidTopicNameException:

@@ -17,7 +17,9 @@ from safety_auction_core.runs.recorder import free_folder
 
 def main() -> int:
     parser = ArgumentParser(prog="./run", description="Run a fleet on ROS 2, one process a node.")
-    parser.add_argument("scenario", nargs="?", default="four_agent", metavar="SCENARIO", help=SCENARIO_HELP)
+    parser.add_argument(
+        "scenario", nargs="?", default="four_agent", metavar="SCENARIO", help=SCENARIO_HELP
+    )
     add_run_options(parser)
     parser.add_argument("--real-time", action="store_true", help="keep to the clock, not lockstep")
     parser.add_argument("--domain", type=int, help="the ROS domain (in simulation: a free one)")
@@ -30,7 +32,9 @@ def _run(given: Namespace) -> int:
     physical = given.backend == "topics"
     scenario, real_time = load(given.scenario, not physical), given.real_time or physical
     out = str(free_folder(given.out, given.scenario))
-    options = Options(out, given.allocator, given.bidding, given.backend, real_time, not given.no_plots)
+    options = Options(
+        out, given.allocator, given.bidding, given.backend, real_time, not given.no_plots
+    )
     with TemporaryDirectory(prefix="safety-auction-") as private:
         plan = fleet_plan(scenario, options, Path(private))
         if given.policy:

@@ -20,19 +20,31 @@ RESTART_AFTER = 3.0  # s
 _PR_SET_PDEATHSIG = 1
 
 
-def start(process: Process, environment: Mapping[str, str]) -> subprocess.Popen[bytes]:
+def executable(package: str, name: str) -> list[str]:
+    return [sys.executable, str(Path(get_package_prefix(package), "lib", package, name))]
+
+
+def start(
+    process: Process, environment: Mapping[str, str], prefix: Sequence[str] = ()
+) -> subprocess.Popen[bytes]:
     """Start a node. It is told to end if we die, and gets Ctrl-C only through us."""
-    program = Path(get_package_prefix(process.package), "lib", process.package, process.executable)
     prctl = ctypes.CDLL(None).prctl
     return subprocess.Popen(
-        [sys.executable, program, "--ros-args", *process.arguments],
+        [
+            *prefix,
+            *executable(process.package, process.executable),
+            "--ros-args",
+            *process.arguments,
+        ],
         env={**os.environ, **environment},
         start_new_session=True,
         preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
     )
 
 
-def supervise(plan: Sequence[Process], environment: Mapping[str, str], caught: Event, heal: bool) -> int:
+def supervise(
+    plan: Sequence[Process], environment: Mapping[str, str], caught: Event, heal: bool
+) -> int:
     """Run until the bridge ends, and return the exit code.
 
     Another node's crash ends the run too, unless `heal` is set: then that node is restarted.

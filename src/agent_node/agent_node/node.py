@@ -29,7 +29,9 @@ class AgentNode(FleetNode):
         super().__init__("agent")
         self._row = row = self.setting("row", -1)
         if not 0 <= row < len(self.spaces):
-            raise SafetyAuctionError("the parameter `row` must be the robot's place in the scenario")
+            raise SafetyAuctionError(
+                "the parameter `row` must be the robot's place in the scenario"
+            )
         self._file = Path(self.setting("valuation_file", ""))
         self._version = self._file_version()
         robots = list(self.scenario.robots)

@@ -21,7 +21,9 @@ _LOCKSTEP_PATIENCE = 10.0  # and on the wall clock in lockstep, where the step w
 class AuctioneerNode(FleetNode):
     def __init__(self) -> None:
         super().__init__("auctioneer")
-        self._new = partial(Auctioneer, self.scenario, self.choice("allocator"), self.choice("bidding"))
+        self._new = partial(
+            Auctioneer, self.scenario, self.choice("allocator"), self.choice("bidding")
+        )
         self._auctioneer, self._wire = self._new(), wire.Wire(self.scenario)
         self._observed = msg.Observation(step=-1)
         self._plan: msg.Plan | None = None
@@ -34,7 +36,9 @@ class AuctioneerNode(FleetNode):
         for row, space in enumerate(self.spaces):
             topic = topics.under(space, topics.BID_REQUEST)
             self._requests.append(self.sender(msg.BidRequest, topic, qos.BIDS))
-            self.listen(msg.Bid, topics.under(space, topics.BID), partial(self._on_bid, row), qos.BIDS)
+            self.listen(
+                msg.Bid, topics.under(space, topics.BID), partial(self._on_bid, row), qos.BIDS
+            )
         self.listen(msg.Observation, topics.OBSERVATION, self._on_observation, qos.LATEST)
         self.every(_ASK_AGAIN, self._remind)
 

@@ -40,7 +40,9 @@ class Markers(Log):
         places = self._fleet.position(record.states).tolist()
         if poses:
             robots = zip(places, record.states.tolist(), self._fleet.wheeled, strict=True)
-            located = [_pose(place, state[2] if wheeled else 0.0) for place, state, wheeled in robots]
+            located = [
+                _pose(place, state[2] if wheeled else 0.0) for place, state, wheeled in robots
+            ]
             self._poses.publish(PoseArray(header=header, poses=located))
         if markers:
             drawn = [*self._floor(record.t), *self._robots(record, places)]
@@ -71,8 +73,12 @@ class Markers(Log):
         distance, account, spokes = self._scenario.safety.distance, record.account, []
         for row, (name, place) in enumerate(zip(self._scenario.names, places, strict=True)):
             stop, text = Stop(record.stops[row]), name
-            colour = _RED if stop else (*colorsys.hsv_to_rgb((0.58 + 0.382 * row) % 1, 0.6, 0.9), 0.7)
-            yield _marker("robots", Marker.CYLINDER, place, (distance, distance, distance / 8), colour)
+            colour = (
+                _RED if stop else (*colorsys.hsv_to_rgb((0.58 + 0.382 * row) % 1, 0.6, 0.9), 0.7)
+            )
+            yield _marker(
+                "robots", Marker.CYLINDER, place, (distance, distance, distance / 8), colour
+            )
             if account and account.conflict[row] >= 0:
                 text += f" {account.credit[row]:.2f}"
                 spokes += [place, places[account.conflict[row]]]

@@ -23,7 +23,9 @@ def create_barrier(
         priorities: How much each robot values right of way. Equal, if left out.
         distance: The least distance between centres, m.
     """
-    if not all(0 < number < np.inf for number in (*(() if priorities is None else priorities), distance)):
+    if not all(
+        0 < number < np.inf for number in (*(() if priorities is None else priorities), distance)
+    ):
         raise ValueError("the priorities and the distance must be finite and above 0")
     safety: SafetyFilter | None = None
 

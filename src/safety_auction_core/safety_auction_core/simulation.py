@@ -1,4 +1,4 @@
-"""A whole fleet in one process. The ROS graph in lockstep makes the same calls in the same order."""
+"""A whole fleet in one process. In lockstep the ROS graph makes the same calls."""
 
 from __future__ import annotations
 
@@ -56,7 +56,12 @@ class Simulation:
         return summary
 
     def _loop(self, run: Run, interrupted: Callable[[], bool]) -> str:
-        auctioneer, agents, guard, backend = self._auctioneer, self._agents, self._guard, self._backend
+        auctioneer, agents, guard, backend = (
+            self._auctioneer,
+            self._agents,
+            self._guard,
+            self._backend,
+        )
         nominal = np.zeros_like(guard.previous)  # The auctioneer's is always a step old.
         held, spread = np.zeros(len(nominal), dtype=bool), np.zeros(len(nominal))
         for step in count():

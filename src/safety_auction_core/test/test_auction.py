@@ -21,7 +21,9 @@ def random_valuations(seed):
     random = np.random.default_rng(seed)
     spread = random.choice([0.1, 1.0, 4.0])
     return [
-        Valuation(random.choice(CURVES), math.exp(random.normal(0, spread)), random.uniform(0.5, 10))
+        Valuation(
+            random.choice(CURVES), math.exp(random.normal(0, spread)), random.uniform(0.5, 10)
+        )
         for _ in range(2 + seed % 19)
     ]
 
@@ -36,7 +38,9 @@ def test_allocation_and_payments_match_a_linear_program(bids):
     won = psp.allocate(bids)
     values = np.exp([price for price, _ in bids]) * won
     assert values.sum() == pytest.approx(best_welfare(bids), abs=1e-5)
-    assert psp.payment(bids, 0) == pytest.approx(best_welfare(bids[1:]) - values[1:].sum(), abs=1e-5)
+    assert psp.payment(bids, 0) == pytest.approx(
+        best_welfare(bids[1:]) - values[1:].sum(), abs=1e-5
+    )
     assert sum(psp.credits(bids)) == pytest.approx(1)
 
 
@@ -66,7 +70,9 @@ def test_no_bidder_gains_by_deviating_from_the_final_bids(seed):
             bids = [*final[:i], bid, *final[i + 1 :]]
             return bidder.worth(psp.allocate(bids)[i]) - psp.payment(bids, i)
 
-        others = [(final[i][0] + p, d) for p in (-1, -0.01, 0.01, 1, 9) for d in np.linspace(0, 1, 21)]
+        others = [
+            (final[i][0] + p, d) for p in (-1, -0.01, 0.01, 1, 9) for d in np.linspace(0, 1, 21)
+        ]
         assert max(map(utility, others)) <= utility(final[i]) + 1e-5 * bidder.worth(1)
 
 
@@ -127,12 +133,19 @@ def test_a_curve_agrees_with_its_finite_differences_and_its_table(name):
     for credit in (0.01, 0.3, 0.9):
         log_slope = math.log((curve.value(credit + 1e-6) - curve.value(credit - 1e-6)) / 2e-6)
         assert curve.log_marginal(credit) == pytest.approx(log_slope, abs=1e-6)
-        assert (curve.demand(log_slope), table.demand(log_slope)) == pytest.approx((credit,) * 2, abs=1e-4)
+        assert (curve.demand(log_slope), table.demand(log_slope)) == pytest.approx(
+            (credit,) * 2, abs=1e-4
+        )
 
 
 @pytest.mark.parametrize(
     ("function", "words"),
-    [(lambda c: c * c, "concave"), (lambda c: c, "concave"), (lambda c: c - c * c, "increasing"), (math.log, "number")],
+    [
+        (lambda c: c * c, "concave"),
+        (lambda c: c, "concave"),
+        (lambda c: c - c * c, "increasing"),
+        (math.log, "number"),
+    ],
 )
 def test_a_users_valuation_is_checked(function, words):
     with pytest.raises(ScenarioError, match=words):

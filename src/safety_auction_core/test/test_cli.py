@@ -39,7 +39,9 @@ def test_a_run_writes_its_folder_and_no_valuation(tmp_path, capsys):
         rows = list(csv.DictReader(file))
     assert ",".join(rows[0]).startswith("t,robot,x,y,theta,v,omega,nominal_v,nominal_omega")
     assert [row["robot"] for row in rows[:2]] == summary["arrived"] == ['nan, "x"', "7"]
-    assert float(rows[-1]["t"]) == pytest.approx(summary["makespan"]) == 0.033 * (len(rows) // 2 - 1)
+    assert (
+        float(rows[-1]["t"]) == pytest.approx(summary["makespan"]) == 0.033 * (len(rows) // 2 - 1)
+    )
     (auction,) = map(json.loads, (folder / "auctions.jsonl").read_text().splitlines())
     assert set(auction) == {"t", "credits", "payments", "rounds", "outcome"}
     assert Image.open(folder / "trajectories.png").width > 500
@@ -67,7 +69,11 @@ def test_compare_runs_both_allocators_and_draws_two_figures(tmp_path, capsys):
 
 @pytest.mark.parametrize("name", ["drones", "platoon"])
 def test_a_users_model_is_logged_and_drawn(tmp_path, name):
-    assert main(["run", str(EXAMPLES / f"{name}.yaml"), "--out", "out"]) == main(["report", "out"]) == 0
+    assert (
+        main(["run", str(EXAMPLES / f"{name}.yaml"), "--out", "out"])
+        == main(["report", "out"])
+        == 0
+    )
     assert "input_0" in (tmp_path / "out/trajectory.csv").read_text()[:300]
 
 
@@ -89,7 +95,9 @@ def test_bad_input_exits_with_2_and_the_cause(arguments, words, capsys, tmp_path
     assert not (tmp_path / "runs").exists()
 
 
-@pytest.mark.parametrize(("name", "code"), [("goal_behind_wall", 1), ("shared_goal", 1), ("retreat", 0)])
+@pytest.mark.parametrize(
+    ("name", "code"), [("goal_behind_wall", 1), ("shared_goal", 1), ("retreat", 0)]
+)
 def test_a_likely_mistake_gets_a_warning(name, code, capsys):
     assert main(["check", name]) == 0
     assert "warning: r1 and" in capsys.readouterr().err
@@ -104,7 +112,9 @@ def test_generate_prints_a_scenario(tmp_path, capsys):
 
 def test_show_without_a_display_says_what_it_needs():
     command = [sys.executable, "-c", COMMAND, "run", "head_on", "--show"]
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"MPLBACKEND": "agg"})
+    done = subprocess.run(
+        command, capture_output=True, text=True, env=os.environ | {"MPLBACKEND": "agg"}
+    )
     assert done.returncode == 2 and "needs a display" in done.stderr
 
 
@@ -115,6 +125,7 @@ def test_help_imports_nothing_heavy():
 
 
 def test_the_wheel_carries_all_that_it_needs(tmp_path):
+    pytest.importorskip("hatchling")
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=REPOSITORY, check=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")

@@ -83,7 +83,9 @@ def test_clearances_and_their_aggregate_match_finite_differences(tmp_path, model
 @pytest.mark.parametrize("model", [*MODELS, "differential_drive"])
 def test_a_time_varying_symbolic_function_matches_finite_differences(tmp_path, model):
     fleet, functions, states, inputs = build(tmp_path, model, function="breathing")
-    assert_derivatives(lambda t, x: functions.own[0].families(t, x, inputs)[0], fleet, states, inputs)
+    assert_derivatives(
+        lambda t, x: functions.own[0].families(t, x, inputs)[0], fleet, states, inputs
+    )
 
 
 @pytest.mark.parametrize("model", MODELS)

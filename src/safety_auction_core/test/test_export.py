@@ -22,12 +22,15 @@ runpy.run_path("main.py", run_name="__main__")
 OWN = replace(
     each_robot(ring(3, radius=0.2), valuation=Valuation(Plugin(EXAMPLES / "carry.py", "worth"))),
     safety=Safety(0.19, functions=(Function(Plugin(EXAMPLES / "carry.py", "sheet")),)),
-    robots=tuple(replace(r, goal=(r.start[0] + 0.5, r.start[1])) for r in ring(3, radius=0.2).robots),
+    robots=tuple(
+        replace(r, goal=(r.start[0] + 0.5, r.start[1])) for r in ring(3, radius=0.2).robots
+    ),
 )
 
 
 @pytest.mark.parametrize("scenario", [load_scenario("four_agent"), load_scenario("circle_8"), OWN])
 def test_an_upload_is_flat_and_runs_with_the_testbeds_libraries(tmp_path, scenario):
+    pytest.importorskip("rps")
     files = write_upload(scenario, tmp_path)
     assert {file.suffix for file in files} == {".py"} and set(tmp_path.iterdir()) == set(files)
     environment = os.environ | {"PYTHONPATH": ""}

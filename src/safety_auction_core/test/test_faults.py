@@ -54,8 +54,12 @@ def test_a_jump_holds_robots_near_it_and_is_believed_once_it_has_settled():
 
 
 def test_an_origin_moves_odometry_into_the_fleets_frame():
-    watch = PoseWatch(one_robot(SCENARIO, 0, topics=Topics(origin=(2, 3, math.pi / 2), frame="odom")))
-    assert feed(watch, 0.0, (1, 0, 0.1), "odom").states[0] == pytest.approx([2, 4, math.pi / 2 + 0.1])
+    watch = PoseWatch(
+        one_robot(SCENARIO, 0, topics=Topics(origin=(2, 3, math.pi / 2), frame="odom"))
+    )
+    assert feed(watch, 0.0, (1, 0, 0.1), "odom").states[0] == pytest.approx(
+        [2, 4, math.pi / 2 + 0.1]
+    )
 
 
 def test_silence_stops_one_robot_or_all_and_an_answer_heals():

@@ -55,6 +55,7 @@ def test_the_drop_in_takes_the_robotariums_arrays_and_honours_priorities():
 
 @pytest.mark.parametrize("script", ["own_loop.py", "robotarium_script.py"])
 def test_an_example_script_runs(script):
+    pytest.importorskip("numpy" if script == "own_loop.py" else "rps")
     command = [sys.executable, EXAMPLES / script]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "All arrived" in output

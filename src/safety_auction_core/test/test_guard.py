@@ -22,7 +22,12 @@ robots = st.builds(
     limits=st.builds(Limits, st.floats(0.16, 1.0), acceleration=st.none() | st.floats(0.2, 3)),
 )
 flaws = st.builds(
-    Simulation, st.integers(0, 9), st.floats(0, 0.15), st.floats(0, 0.1), st.floats(0, 0.004), st.floats(0, 0.03)
+    Simulation,
+    st.integers(0, 9),
+    st.floats(0, 0.15),
+    st.floats(0, 0.1),
+    st.floats(0, 0.004),
+    st.floats(0, 0.03),
 )
 
 
@@ -36,7 +41,10 @@ flaws = st.builds(
 )
 def test_no_commands_can_breach_a_clearance(kinds, step, added, manner, seed):
     scenario = ring(4, radius=0.3)
-    fleet = [replace(r, model=k.model, limits=k.limits) for r, k in zip(scenario.robots, kinds, strict=True)]
+    fleet = [
+        replace(r, model=k.model, limits=k.limits)
+        for r, k in zip(scenario.robots, kinds, strict=True)
+    ]
     if any(robot.model == "double_integrator" for robot in fleet):
         added = replace(added, delay=0.0, pose_age=0.0)
     scenario = with_margins(
@@ -58,7 +66,9 @@ def test_no_commands_can_breach_a_clearance(kinds, step, added, manner, seed):
             commands = random.normal(size=(4, 2)) * [1, 5]
         if manner != "random":
             away = states[:, :2] - np.roll(states[:, :2], 1 + seed % 2, axis=0)
-            commands = fleet.steer(states, away * (20 if manner == "flee" else -20), np.ones((4, 2)))
+            commands = fleet.steer(
+                states, away * (20 if manner == "flee" else -20), np.ones((4, 2))
+            )
         world.apply(guard(k * step, states, commands)[0])
         assert least_gap(scenario, world.truth[:, :2]) >= 0
 

@@ -25,7 +25,9 @@ def test_karma_is_conserved_and_never_negative(valuations, random):
         before = market.house.ledger.balances
         settled = market.hold(random.sample(range(count), random.randint(2, count)), t)
         assert settled.outcome == "settled"
-        assert all(0 <= paid <= before[int(name[1:]) - 1] for name, paid in settled.payments.items())
+        assert all(
+            0 <= paid <= before[int(name[1:]) - 1] for name, paid in settled.payments.items()
+        )
         assert sum(settled.karma.values()) == pytest.approx(10 * count)
         assert min(settled.karma.values()) >= 0
 
@@ -55,6 +57,13 @@ def test_a_bidder_pays_for_winning(bidding):
     settled = Market([Valuation(), Valuation(base=1 / 40)], bidding, Karma()).hold()
     assert settled.credits["r1"] == pytest.approx(0.869, abs=0.03)
     assert settled.karma["r1"] < 10 < settled.karma["r2"]
+
+
+def test_auctions_side_by_side_do_not_disturb_each_other():
+    valuations = [Valuation(), Valuation(base=500), Valuation(base=100), Valuation("power")]
+    market = Market(valuations, karma=Karma())
+    market.house.open(0.0, [0, 1], [0.0, 0.0])
+    assert market.hold([2, 3]).credits == Market(valuations, karma=Karma()).hold([2, 3]).credits
 
 
 def test_a_liar_wins_no_more_than_its_share_with_karma_and_nearly_all_without():

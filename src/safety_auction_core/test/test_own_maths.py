@@ -65,22 +65,58 @@ def test_a_users_controller_drives(tmp_path):
 @pytest.mark.parametrize(
     ("code", "keys", "words"),
     [
-        ("it = Dynamics([x, y], [0], sympy.eye(2))", {"top": MODEL}, r"own.py, line 6.*f must have shape \(2, 1\)"),
+        (
+            "it = Dynamics([x, y], [0], sympy.eye(2))",
+            {"top": MODEL},
+            r"own.py, line 6.*f must have shape \(2, 1\)",
+        ),
         ("it = Dynamics([x, y], [0, 0], sympy.eye(3))", {"top": MODEL}, "g must have shape"),
-        ("it = Dynamics([x, y], [0, 0], [[1, 0], [1, 0]])", {"top": MODEL}, "input 1 never appears"),
+        (
+            "it = Dynamics([x, y], [0, 0], [[1, 0], [1, 0]])",
+            {"top": MODEL},
+            "input 1 never appears",
+        ),
         ("it = Dynamics([x, y], [z, 0], sympy.eye(2))", {"top": MODEL}, "not on z"),
         ("it = Dynamics([x, y, z], [1, 0, 0], [0, 0, 1])", {"top": MODEL}, "no input appears"),
-        ("it = Dynamics([x, y, z], [0, 0, 0], sympy.eye(3))", {"top": MODEL}, "start needs 3 numbers"),
+        (
+            "it = Dynamics([x, y, z], [0, 0, 0], sympy.eye(3))",
+            {"top": MODEL},
+            "start needs 3 numbers",
+        ),
         ("it = 3", {"top": MODEL}, "must be a Dynamics"),
-        ("it = SafetyFunction(lambda a, b, t: 1 + t)", {"safety": FUNCTION}, "it: an input never appears"),
+        (
+            "it = SafetyFunction(lambda a, b, t: 1 + t)",
+            {"safety": FUNCTION},
+            "it: an input never appears",
+        ),
         ("it = SafetyFunction(lambda a, b, t: a[9])", {"safety": FUNCTION}, "IndexError"),
-        ("it = SafetyFunction(lambda a, b, t: a[0] > b[0])", {"safety": FUNCTION}, "function it: h "),
+        (
+            "it = SafetyFunction(lambda a, b, t: a[0] > b[0])",
+            {"safety": FUNCTION},
+            "function it: h ",
+        ),
         ("it = SafetyFunction(apart, [1.0])", {"safety": FUNCTION}, "too few gains"),
-        ("it = SafetyFunction(apart, [1.0, lambda h: h**2])", {"safety": FUNCTION}, "must be increasing"),
-        ("it = SafetyFunction(apart)", {"safety": FUNCTION, "second": "model: single_integrator"}, "mixed relative degree"),
+        (
+            "it = SafetyFunction(apart, [1.0, lambda h: h**2])",
+            {"safety": FUNCTION},
+            "must be increasing",
+        ),
+        (
+            "it = SafetyFunction(apart)",
+            {"safety": FUNCTION, "second": "model: single_integrator"},
+            "mixed relative degree",
+        ),
         ("", {"safety": "gains: [1]"}, "too few gains"),
-        ("def it(c): return c**2", {"second": "valuation: {type: 'own.py:it'}"}, "valuation it must be"),
-        ("def it(t, x, goals): return [1]", {"second": "controller: {type: 'own.py:it'}"}, "must return shape"),
+        (
+            "def it(c): return c**2",
+            {"second": "valuation: {type: 'own.py:it'}"},
+            "valuation it must be",
+        ),
+        (
+            "def it(t, x, goals): return [1]",
+            {"second": "controller: {type: 'own.py:it'}"},
+            "must return shape",
+        ),
     ],
 )
 def test_a_mistake_is_refused_at_load_by_name(tmp_path, code, keys, words):

@@ -44,7 +44,9 @@ def test_efforts_are_near_the_papers_and_the_guard_never_acts(runs, allocator):
 
 
 def test_the_auction_cuts_the_first_robots_effort(runs):
-    assert 0.3 < 1 - runs["auction"].summary["effort"]["r1"] / runs["qp"].summary["effort"]["r1"] < 0.4
+    assert (
+        0.3 < 1 - runs["auction"].summary["effort"]["r1"] / runs["qp"].summary["effort"]["r1"] < 0.4
+    )
 
 
 def test_best_reply_gives_nearly_the_same_credits():
@@ -52,6 +54,7 @@ def test_best_reply_gives_nearly_the_same_credits():
 
 
 def test_rps_gives_the_same_credits_and_counts_no_error():
+    pytest.importorskip("rps")
     run = Outcome(SCENARIO, backend=Robotarium(SCENARIO))
     assert credits(run) == pytest.approx(CREDITS, abs=1e-3)
     assert run.summary["backend_errors"] == []

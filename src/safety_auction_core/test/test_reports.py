@@ -7,8 +7,6 @@ from dataclasses import replace
 import pytest
 from kit import each_robot, one_robot
 from PIL import Image
-from playwright.sync_api import sync_playwright
-from rosbags.highlevel import AnyReader
 
 from safety_auction_core import SafetyAuctionError
 from safety_auction_core.reports.animation import write_gif
@@ -20,7 +18,11 @@ from safety_auction_core.scenario.spec import Karma
 from safety_auction_core.simulation import Simulation
 
 TAG = "</script><img src=x onerror=alert(1)>"
-SCRUB = "t => { const s = document.getElementById('scrub'); s.value = t; s.dispatchEvent(new Event('input')) }"
+SCRUB = """t => {
+  const slider = document.getElementById("scrub");
+  slider.value = t;
+  slider.dispatchEvent(new Event("input"));
+}"""
 
 
 def record(folder, scenario, allocator="auction"):
@@ -43,7 +45,7 @@ def test_the_page_works_offline_scrubs_and_shows_names_as_text(compared, width):
     if not chromium:
         pytest.skip("Chromium is not installed")
     address, requests, errors = write_report(compared).as_uri(), [], []
-    with sync_playwright() as playwright:
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
         page = browser.new_page(viewport={"width": width, "height": 900})
         page.on("request", lambda request: requests.append(request.url))
@@ -53,7 +55,9 @@ def test_the_page_works_offline_scrubs_and_shows_names_as_text(compared, width):
         page.wait_for_function("() => document.getElementById('clock').textContent")
         picture = page.evaluate("document.querySelector('.replay').toDataURL()")
         page.evaluate(SCRUB, 2.0)
-        page.wait_for_function("old => document.querySelector('.replay').toDataURL() != old", arg=picture)
+        page.wait_for_function(
+            "old => document.querySelector('.replay').toDataURL() != old", arg=picture
+        )
         assert page.locator(".replay").count() == 2
         assert TAG in page.locator("#key").text_content()
         assert "Karma" in page.locator("main").text_content()
@@ -70,11 +74,14 @@ def test_a_long_run_is_thinned_to_under_five_megabytes_and_says_so(tmp_path):
 
 
 def test_the_bag_reads_back_and_matches_the_trajectory(compared):
+    highlevel = pytest.importorskip("rosbags.highlevel")
     (bag,) = write_bags(compared / "auction")
     read = {}
-    with AnyReader([bag]) as reader:
+    with highlevel.AnyReader([bag]) as reader:
         for connection, _, data in reader.messages():
-            read.setdefault(connection.topic, []).append(reader.deserialize(data, connection.msgtype))
+            read.setdefault(connection.topic, []).append(
+                reader.deserialize(data, connection.msgtype)
+            )
     with (compared / "auction/trajectory.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["robot"] == "r2"]
     assert list(bag.glob("*.mcap")) and read["/auctions"]
@@ -82,7 +89,9 @@ def test_the_bag_reads_back_and_matches_the_trajectory(compared):
         stamp, place, turn = pose.header.stamp, pose.pose.position, pose.pose.orientation
         found = [stamp.sec + stamp.nanosec / 1e9, place.x, place.y, 2 * math.atan2(turn.z, turn.w)]
         found += [command.twist.linear.x, command.twist.angular.z]
-        assert found == pytest.approx([float(row[k]) for k in ("t", "x", "y", "theta", "v", "omega")])
+        assert found == pytest.approx(
+            [float(row[k]) for k in ("t", "x", "y", "theta", "v", "omega")]
+        )
 
 
 def test_a_missing_extra_is_named_with_its_install_command(compared, monkeypatch):

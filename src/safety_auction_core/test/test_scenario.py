@@ -82,7 +82,14 @@ def test_a_name_stays_text(name):
 
 
 def test_any_name_gets_a_namespace_of_its_own():
-    assert namespaces(["no", "7", "a b", "a_b", "é", "ü"]) == ["no", "robot_7", "a_b_2", "a_b", "robot", "robot_2"]
+    assert namespaces(["no", "7", "a b", "a_b", "é", "ü"]) == [
+        "no",
+        "robot_7",
+        "a_b_2",
+        "a_b",
+        "robot",
+        "robot_2",
+    ]
 
 
 @pytest.mark.parametrize("scenario", [*map(load_scenario, shipped_names()), scatter(9, mixed=True)])

@@ -36,7 +36,9 @@ def test_one_binding_constraint_is_split_by_the_papers_formula(credits):
     mobility = shares.mobility(rows, rows.bounds, fleet.ease, burden)
     inputs = Projection(fleet)(rows, np.zeros((count, 2)), rows.bounds, mobility)
     corrections = 0.3 * burden / burden.sum()
-    by_pseudo_inverse = [np.linalg.pinv([a])[:, 0] * c for a, c in zip(normals, corrections, strict=True)]
+    by_pseudo_inverse = [
+        np.linalg.pinv([a])[:, 0] * c for a, c in zip(normals, corrections, strict=True)
+    ]
     assert inputs == pytest.approx(np.array(by_pseudo_inverse), abs=1e-6)
 
 
@@ -53,7 +55,16 @@ def test_the_projection_equals_osqp(count, seed):
     solver, weights = osqp.OSQP(), 1 / mobility.ravel()
     problem = sparse.diags(weights, format="csc"), -weights * target.ravel()
     matrix = sparse.csc_matrix(matrix.reshape(len(matrix), -1))
-    solver.setup(*problem, matrix, rows.bounds, None, eps_abs=1e-9, eps_rel=1e-9, max_iter=10**5, verbose=False)
+    solver.setup(
+        *problem,
+        matrix,
+        rows.bounds,
+        None,
+        eps_abs=1e-9,
+        eps_rel=1e-9,
+        max_iter=10**5,
+        verbose=False,
+    )
     assert not np.allclose(ours, target)
     assert ours.ravel() == pytest.approx(solver.solve(raise_error=True).x, abs=1e-4)
 
@@ -96,7 +107,11 @@ def test_independent_conflicts_get_their_own_auctions_and_control_does_not_wait(
 
 
 def test_a_flickering_function_is_one_encounter():
-    conflicts, pair, none = Conflicts(3, memory=1.0), (np.array([0]), np.array([2])), (np.zeros(0, int),) * 2
+    conflicts, pair, none = (
+        Conflicts(3, memory=1.0),
+        (np.array([0]), np.array([2])),
+        (np.zeros(0, int),) * 2,
+    )
     assert conflicts.update(1.0, *pair) == ([0, 2], [[0, 2]])
     assert conflicts.update(1.5, *none) == conflicts.update(1.9, *pair) == ([], [])
     assert conflicts.update(2.0, np.array([1]), np.array([2])) == ([0, 1, 2], [[0, 1, 2]])

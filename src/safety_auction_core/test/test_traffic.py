@@ -58,7 +58,10 @@ def test_the_robot_with_more_credit_takes_the_bottleneck_first(name, first, base
 @pytest.mark.parametrize("length", [0.1, 1.2])
 @pytest.mark.parametrize(
     "other",
-    ["{name: west, start: [2.2, 0, 3.14159], goal: [-2, 0]}", "{name: parked, start: [0.05, 0, 1.57], goal: [0.05, 0]}"],
+    [
+        "{name: west, start: [2.2, 0, 3.14159], goal: [-2, 0]}",
+        "{name: parked, start: [0.05, 0, 1.57], goal: [0.05, 0]}",
+    ],
 )
 def test_a_door_or_corridor_clears(length, other):
     Outcome(passage(length, other)).assert_safe_and_complete()
@@ -68,11 +71,15 @@ def test_four_robots_clear_a_crossing_of_narrow_corridors():
     two = load_scenario("intersection")
     south = replace(two.robots[0], name="r3", start=(0, 1.3, -np.pi / 2), goal=(0, -1.3))
     west = replace(two.robots[0], name="r4", start=(1.3, 0, np.pi), goal=(-1.3, 0))
-    Outcome(replace(two, robots=(*two.robots, south, west), time_limit=120)).assert_safe_and_complete()
+    Outcome(
+        replace(two, robots=(*two.robots, south, west), time_limit=120)
+    ).assert_safe_and_complete()
 
 
 @pytest.mark.parametrize("model", ["differential_drive", "single_integrator", "double_integrator"])
-@pytest.mark.parametrize("layout", [lambda **k: ring(7, **k), lambda **k: scatter(14, 3, mixed=True, **k)])
+@pytest.mark.parametrize(
+    "layout", [lambda **k: ring(7, **k), lambda **k: scatter(14, 3, mixed=True, **k)]
+)
 def test_each_model_gets_through(model, layout):
     robot = Robot("", model=model, limits=Limits(acceleration=0.3))
     Outcome(layout(template=robot)).assert_safe_and_complete()
@@ -93,10 +100,18 @@ def test_constant_speed_robots_get_through_by_steering_alone(count):
         pytest.param(replace(ring(8), step=0.1), id="coarse"),
         pytest.param(replace(scatter(10), karma=Karma(), look_ahead=LookAhead()), id="karma"),
         pytest.param(one_robot(ring(6), 0, speed=0.5, limits=Limits(0.6)), id="one fast"),
-        pytest.param(one_robot(one_robot(ring(6), 0, model="double_integrator"), 1, model="constant_speed_unicycle"), id="mixed"),
+        pytest.param(
+            one_robot(
+                one_robot(ring(6), 0, model="double_integrator"), 1, model="constant_speed_unicycle"
+            ),
+            id="mixed",
+        ),
         pytest.param(each_robot(ring(4), trips=3, via=((0.0, 0.4),)), id="trips"),
         pytest.param(
-            replace(each_robot(scatter(12), limits=Limits(acceleration=0.5)), simulation=Simulation(0, 0.1, 0, 0.005)),
+            replace(
+                each_robot(scatter(12), limits=Limits(acceleration=0.5)),
+                simulation=Simulation(0, 0.1, 0, 0.005),
+            ),
             id="delay and noise",
         ),
     ],
@@ -132,7 +147,9 @@ def test_a_linked_pair_of_unequal_speed_keeps_its_link_through_oncoming_traffic(
 def test_robots_dodge_a_moving_zone_even_when_parked():
     run = Outcome("""
     safety: {distance: 0.15, zones: [{center: [1, 0], radius: 0.2, velocity: [-0.08, 0]}]}
-    robots: [{name: a, start: [-1, 0, 0], goal: [2, 0]}, {name: b, start: [0.3, 0, 0], goal: [0.3, 0]}]
+    robots:
+      - {name: a, start: [-1, 0, 0], goal: [2, 0]}
+      - {name: b, start: [0.3, 0, 0], goal: [0.3, 0]}
     """)
     run.assert_safe_and_complete()
     centre = 1 - 0.08 * 0.033 * np.arange(len(run.states))[:, None]
@@ -151,7 +168,9 @@ def test_a_zone_that_nobody_can_outrun_is_reported_as_a_breach():
 def test_urgency_follows_the_trip():
     scenario = each_robot(ring(2), trips=2, valuation=Valuation(growth=1))
     run = Outcome(one_robot(scenario, 0, valuation=Valuation(growth=1, urgency=(8, 1 / 8))))
-    assert [auction.credits["r1"] for auction in run.auctions] == pytest.approx([0.7079, 0.2921], abs=1e-4)
+    assert [auction.credits["r1"] for auction in run.auctions] == pytest.approx(
+        [0.7079, 0.2921], abs=1e-4
+    )
 
 
 def test_a_run_repeats_exactly():

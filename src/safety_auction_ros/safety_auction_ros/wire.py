@@ -95,7 +95,10 @@ class Wire:
             message.deficit,
             message.unmet,
         )
-        states, previous = self._table(message.states, self._n), self._table(message.previous, self._m)
+        states, previous = (
+            self._table(message.states, self._n),
+            self._table(message.previous, self._m),
+        )
         return Plan(message.step, message.t, states, previous, shares, account)
 
     def _check(self, message: Any) -> None:

@@ -33,6 +33,7 @@ class _Auction:
     robots: Sequence[int]
     encounters: Sequence[float]
     forecasts: Sequence[float] | None
+    balances: list[float]  # As at the start: other auctions' proceeds must not move the bids.
     rounds: Rounds[tuple[list[float], list[float]]]
     round: int = 0
     asked_at: float = 0.0
@@ -49,7 +50,10 @@ class AuctionHouse:
     """
 
     def __init__(
-        self, scenario: Scenario, bidding: Bidding, award: Callable[[Sequence[int], list[float]], None]
+        self,
+        scenario: Scenario,
+        bidding: Bidding,
+        award: Callable[[Sequence[int], list[float]], None],
     ) -> None:
         """`award` is called with the robots of each settled auction and their credits."""
         self._names, self._procedure, self._award = scenario.names, _PROCEDURES[bidding], award
@@ -72,7 +76,9 @@ class AuctionHouse:
     ) -> None:
         self.cancel(robots)
         self._count += 1
-        auction = _Auction(self._count, robots, encounters, forecasts, self._rounds(robots))
+        balances = self.ledger.balances[list(robots)].tolist() if self.ledger else []
+        rounds = self._rounds(len(robots), balances)
+        auction = _Auction(self._count, robots, encounters, forecasts, balances, rounds)
         self._seats |= {robot: (auction, seat) for seat, robot in enumerate(robots)}
         self._ask(t, auction, next(auction.rounds))
 
@@ -118,15 +124,13 @@ class AuctionHouse:
                 silent = ", ".join(self._names[i] for i in auction.robots if i in self.awaited)
                 self._give_up(t, auction, f"no bid from {silent}")
 
-    def _rounds(self, robots: Sequence[int]) -> Rounds[tuple[list[float], list[float]]]:
+    def _rounds(self, count: int, balances: list[float]) -> Rounds[tuple[list[float], list[float]]]:
         """One whole auction. Returns the credits and the payments."""
-        count = len(robots)
         answers = yield dict.fromkeys(range(count), FREE)
         lowest = [answers[i][0] for i in range(count)]
         bids = yield from self._procedure(lowest)
         credits = psp.credits(bids)
-        if self.ledger:
-            balances = self.ledger.balances[list(robots)].tolist()
+        if balances:
             return credits, (yield from externalities(lowest, bids, credits, balances))
         return credits, [psp.payment(bids, i) for i in range(count)]
 
@@ -141,7 +145,7 @@ class AuctionHouse:
                 robot,
                 question,
                 auction.encounters[seat],
-                float(self.ledger.balances[robot]) if self.ledger else None,
+                auction.balances[seat] if auction.balances else None,
                 auction.forecasts[seat] if auction.forecasts else None,
             )
             self._unsent.append(request)

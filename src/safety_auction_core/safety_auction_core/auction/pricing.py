@@ -25,7 +25,9 @@ def affordable(point: Point, posted: float, balance: float) -> Point:
     return min(log_price, budget - math.log(demand)), demand
 
 
-def externalities(lowest: list[Point], final: list[Point], won: list[float], balances: list[float]) -> Rounds[list[float]]:
+def externalities(
+    lowest: list[Point], final: list[Point], won: list[float], balances: list[float]
+) -> Rounds[list[float]]:
     """Return each bidder's VCG payment. One more round posts a ladder of prices to each.
 
     A rival's loss counts only as far as it has karma left to stake on it. Otherwise a robot that

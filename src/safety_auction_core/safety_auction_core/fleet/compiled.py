@@ -27,7 +27,9 @@ class CompiledModel(Model):
         if not isinstance(dynamics, Dynamics):
             raise ScenarioError(f"{name} must be a Dynamics, but is a {type(dynamics).__name__}")
         if dynamics.held and any(r.goal and r.controller.type == "goal" for r in robots):
-            raise ScenarioError(f"{name} holds an input, so it needs a controller other than `goal`")
+            raise ScenarioError(
+                f"{name} holds an input, so it needs a controller other than `goal`"
+            )
         super().__init__([_allowed_to_cruise(robot) for robot in robots], scenario)
         self._dynamics, self.dimensions = dynamics, dynamics.dimensions
         self.state_size, self.input_size = dynamics.g.shape

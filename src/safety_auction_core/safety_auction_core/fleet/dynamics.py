@@ -85,7 +85,7 @@ def vectorise(symbols: Sequence[Any], expressions: Iterable[Any]) -> Callable[..
 
 
 def vanishes(expressions: sympy.Matrix) -> bool:
-    """Tell whether expressions are zero everywhere, by trying random points: simplifying can hang."""
+    """Tell whether expressions are zero everywhere, at random points: simplifying can hang."""
     symbols = sorted(expressions.free_symbols, key=str)
     if not symbols:
         return bool(expressions.is_zero_matrix)

@@ -37,9 +37,7 @@ def write_gif(folder: Path) -> Path:
     first, *rest = (p.quantize(palette=palette, dither=Image.Dither.NONE) for p in pictures)
     durations = [round(1000 * _FRAME_TIME)] * len(rest) + [round(1000 * _LAST_FRAME_TIME)]
     path = folder / "run.gif"
-    first.save(
-        path, save_all=True, append_images=rest, duration=durations if rest else 0, loop=0
-    )
+    first.save(path, save_all=True, append_images=rest, duration=durations if rest else 0, loop=0)
     return path
 
 

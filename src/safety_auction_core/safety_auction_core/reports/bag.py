@@ -83,6 +83,8 @@ class _Bag:
     def _write(self, t: float, topic: str, message: Any) -> None:
         kind = message.__msgtype__
         if topic not in self._connections:
-            self._connections[topic] = self._writer.add_connection(topic, kind, typestore=self._store)
+            self._connections[topic] = self._writer.add_connection(
+                topic, kind, typestore=self._store
+            )
         data = self._store.serialize_cdr(message, kind)
         self._writer.write(self._connections[topic], round(t * 1e9), data)

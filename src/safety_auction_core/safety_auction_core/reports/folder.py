@@ -51,7 +51,11 @@ class RunFolder:
     def outcome(self) -> dict[str, Any]:
         try:
             headline, *detail = verdict(self._summary).split("\n")
-            return {"verdict": headline, "good": succeeded(self._summary), "detail": " ".join(detail)}
+            return {
+                "verdict": headline,
+                "good": succeeded(self._summary),
+                "detail": " ".join(detail),
+            }
         except KeyError:
             words = "It has no summary, so this shows what was written."
             return {"verdict": "The run was cut off.", "good": False, "detail": words}

@@ -63,7 +63,9 @@ class LiveWindow(Log):
         with styled():
             self._scene.show(frame, self._trail)
             self._figure.canvas.draw_idle()
-            self._figure.canvas.start_event_loop(max(1e-3, self._began + record.t - time.monotonic()))
+            self._figure.canvas.start_event_loop(
+                max(1e-3, self._began + record.t - time.monotonic())
+            )
         self._trail.append(positions)
 
     def close(self, summary: dict[str, Any]) -> None:

@@ -25,7 +25,10 @@ class Auctioneer:
     """
 
     def __init__(
-        self, scenario: Scenario, allocator: Allocator = "auction", bidding: Bidding = "posted-price"
+        self,
+        scenario: Scenario,
+        allocator: Allocator = "auction",
+        bidding: Bidding = "posted-price",
     ) -> None:
         self._scenario, self._auctions = scenario, allocator == "auction"
         self._fleet = fleet = Fleet(scenario)
@@ -97,7 +100,9 @@ class Auctioneer:
         unmet = np.maximum(deficit - rows.total(given), 0.0)
         credit = conflicts.credit * (1.0 if self._auctions else np.nan)
         correction = sum_by(rows.robots, given, len(witness))
-        return Account(conflicts.label, credit, correction, float(deficit.sum()), float(unmet.sum()))
+        return Account(
+            conflicts.label, credit, correction, float(deficit.sum()), float(unmet.sum())
+        )
 
     def _tell(self, kind: str, message: str, *robots: str) -> None:
         self.house.events.append(Event(self._seen.t, kind, message, robots))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.scenario.spec import Scenario
@@ -22,7 +23,9 @@ def with_margins(scenario: Scenario, physical: bool = False) -> Scenario:
     }
     given = {key: getattr(scenario.safety, key) for key in simulated}
     assumed = _REAL if physical else simulated
-    margins = {key: assumed[key] if value is None else value for key, value in given.items()}
+    margins: dict[str, Any] = {
+        key: assumed[key] if value is None else value for key, value in given.items()
+    }
     if margins["delay"] and any(robot.model == "double_integrator" for robot in scenario.robots):
         raise ScenarioError("the guard cannot allow for a delay with a double_integrator")
     return replace(scenario, safety=replace(scenario.safety, **margins))

@@ -54,7 +54,9 @@ class PoseWatch:
         room = self._scenario.safety.distance + 2 * self._error
         room += 2 * self._fleet.stopping(OLDEST_POSE + self._delay)
         for claimed, _ in self._jumps.values():
-            faults[(faults == 0) & (norm(self._states[:, :2] - claimed[:2]) < room)] = Stop.ROBOT_NEAR
+            faults[(faults == 0) & (norm(self._states[:, :2] - claimed[:2]) < room)] = (
+                Stop.ROBOT_NEAR
+            )
         return Reading(self._states.copy(), faults, spread, age[~doubtful].max(initial=0.0))
 
     def _place(self, now: float, taken: float, row: int, state: Floats) -> None:

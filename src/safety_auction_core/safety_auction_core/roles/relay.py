@@ -70,7 +70,9 @@ class Relay:
         if sound:
             self._commands[row, :width], self.nominal[row, :width] = command, nominal
 
-    def decide(self, now: float, t: float, reading: Reading) -> tuple[Floats, Indices, Account | None]:
+    def decide(
+        self, now: float, t: float, reading: Reading
+    ) -> tuple[Floats, Indices, Account | None]:
         """End the step. Return the guarded commands, a Stop for each robot, and the account."""
         faults = self._faults(now, reading)
         states, spread, age = reading.states, reading.spread, reading.age

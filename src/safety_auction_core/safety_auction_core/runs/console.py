@@ -94,7 +94,9 @@ def verdict(summary: dict[str, Any]) -> str:
         facts.append(f"Welfare: {welfare['won'] / welfare['equal_split']:.3f} × an equal split's.")
     lines.append(" ".join(facts))
     stops = [f"{why.replace('_', ' ')} {count}" for why, count in summary["stops"].items()]
-    lines.append(f"Guard, in robot steps: {', '.join(stops)}." if stops else "The guard never acted.")
+    lines.append(
+        f"Guard, in robot steps: {', '.join(stops)}." if stops else "The guard never acted."
+    )
     if summary["unmet_steps"]:
         lines.append(f"Steps in which the limits left a deficit unmet: {summary['unmet_steps']}.")
     return "\n".join(lines)

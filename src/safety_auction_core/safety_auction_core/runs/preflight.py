@@ -87,13 +87,15 @@ def _goals(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
 def _pace(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
     for robot, speed in zip(scenario.robots, fleet.speed, strict=True):
         if speed < robot.speed:
-            yield f"{robot.name}: speed {robot.speed:g} is above limits.speed, so it cruises at {speed:g}"
+            yield f"{robot.name}: its speed is above limits.speed, so it cruises at {speed:g}"
         if robot.model == "constant_speed_unicycle" and speed >= robot.limits.speed:
             yield f"{robot.name}: at limits.speed its wheels have nothing left to turn with"
         if robot.start and robot.goal:
-            way = norm(np.subtract(robot.goal, robot.start[: len(robot.goal)])) - robot.goal_tolerance
+            way = (
+                norm(np.subtract(robot.goal, robot.start[: len(robot.goal)])) - robot.goal_tolerance
+            )
             if (needed := robot.trips * way / speed) > scenario.time_limit:
-                yield f"{robot.name} needs {needed:.0f} s, but time_limit is {scenario.time_limit:g}"
+                yield f"{robot.name} needs {needed:.0f} s, which is more than time_limit"
 
 
 def _settings(scenario: Scenario) -> Iterator[str]:

@@ -47,34 +47,15 @@ class Recorder(Log):
         self._events = self._create(EVENTS)
         (folder / SCENARIO).write_text(dump_scenario(scenario.public()), "utf-8")
         self._names = [_field(name) for name in scenario.names]
-        fleet = self._fleet
-        self._further = [] if fleet.dimensions < 3 else ["z"]
-        if not fleet.wheeled.all():
-            self._further += [f"state_{k}" for k in range(fleet.state_size)]
-            for kind in ("input", "nominal"):
-                self._further += [f"{kind}_{k}" for k in range(fleet.input_size)]
-        self._numbers = ",".join(["%.8f"] * 7 + ["%.0f"] + ["%.8f"] * (3 + len(self._further)))
-        columns = "t,robot,x,y,theta,v,omega,nominal_v,nominal_omega,conflict,credit,correction,deficit"
-        self._trajectory.write(",".join([columns, *self._further, "stop"]) + "\n")
+        self._columns = _columns(self._fleet)
+        self._numbers = ",".join("%.0f" if name == "conflict" else "%.8f" for name in self._columns)
+        self._trajectory.write(",".join(["t", "robot", *self._columns, "stop"]) + "\n")
 
     def step(self, record: Record, arrived: int) -> None:
-        fleet, account = self._fleet, record.account
-        table = np.full((fleet.size, 11 + len(self._further)), np.nan)
-        positions = fleet.position(record.states)
-        table[:, :2] = positions[:, :2]
-        if fleet.wheeled.any():
-            wheels = np.hstack([record.states[:, 2:3], record.applied[:, :2], record.nominal[:, :2]])
-            table[fleet.wheeled, 2:7] = wheels[fleet.wheeled]
-        if account:
-            table[:, 7] = np.where(account.conflict < 0, np.nan, account.conflict)
-            table[:, 8], table[:, 9], table[:, 10] = account.credit, account.correction, account.deficit
-        if self._further:
-            table[:, 11:] = np.hstack([positions[:, 2:], record.states, record.applied, record.nominal])
-        self._trajectory.write(
-            "".join(
-                f"{record.t:.6f},{name},{(self._numbers % tuple(row)).replace('nan', '')},{_STOPS[stop]}\n"
-                for name, row, stop in zip(self._names, table.tolist(), record.stops.tolist(), strict=True)
-            )
+        rows = ((self._numbers % tuple(row)).replace("nan", "") for row in self._table(record))
+        self._trajectory.writelines(
+            f"{record.t:.6f},{name},{numbers},{_STOPS[stop]}\n"
+            for name, numbers, stop in zip(self._names, rows, record.stops.tolist(), strict=True)
         )
         self._trajectory.flush()
 
@@ -91,8 +72,35 @@ class Recorder(Log):
         text = json.dumps(summary, indent=1, ensure_ascii=False)
         (self._folder / SUMMARY).write_text(text + "\n", "utf-8")
 
+    def _table(self, record: Record) -> Any:
+        """Return a list of numbers a robot, with NaN for what it does not have."""
+        fleet, account = self._fleet, record.account
+        table = np.full((fleet.size, len(self._columns)), np.nan)
+        positions = fleet.position(record.states)
+        table[:, :2] = positions[:, :2]
+        if fleet.wheeled.any():
+            wheels = [record.states[:, 2:3], record.applied[:, :2], record.nominal[:, :2]]
+            table[fleet.wheeled, 2:7] = np.hstack(wheels)[fleet.wheeled]
+        if account:
+            conflict = np.where(account.conflict < 0, np.nan, account.conflict)
+            table[:, 7:10] = np.column_stack([conflict, account.credit, account.correction])
+            table[:, 10] = account.deficit
+        if not fleet.wheeled.all():
+            further = [positions[:, 2:], record.states, record.applied, record.nominal]
+            table[:, 11:] = np.hstack(further)
+        return table.tolist()
+
     def _create(self, name: str) -> TextIO:
         return (self._folder / name).open("x", encoding="utf-8", newline="")
+
+
+def _columns(fleet: Fleet) -> list[str]:
+    columns = ["x", "y", "theta", "v", "omega", "nominal_v", "nominal_omega"]
+    columns += ["conflict", "credit", "correction", "deficit", *["z"] * (fleet.dimensions > 2)]
+    if not fleet.wheeled.all():
+        sizes = {"state": fleet.state_size, "input": fleet.input_size, "nominal": fleet.input_size}
+        columns += [f"{kind}_{k}" for kind, size in sizes.items() for k in range(size)]
+    return columns
 
 
 def _append(file: TextIO, line: dict[str, Any]) -> None:

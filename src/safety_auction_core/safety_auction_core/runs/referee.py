@@ -22,7 +22,7 @@ _BREACHES_LISTED = 100
 
 
 class Referee:
-    """A function that starts negative may stay so, but must not fall lower, nor again once clear."""
+    """A function may start negative, but must not fall lower, nor below zero once it is clear."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._fleet = scenario, Fleet(scenario)
@@ -78,7 +78,9 @@ class Referee:
         self._effort += step * norm(record.applied - record.nominal)
         wished = fleet.wish(record.states, record.nominal)
         behind = wished - fleet.wish(record.states, record.applied)
-        self._delay += step * dot(behind, wished) / (norm(wished) * fleet.speed + TINY) * ~self.arrived
+        self._delay += (
+            step * dot(behind, wished) / (norm(wished) * fleet.speed + TINY) * ~self.arrived
+        )
         self._stops += np.bincount(record.stops, minlength=len(Stop))
         if record.account and record.account.unmet > 1e-3 * record.account.deficit + _ROUNDING:
             self._unmet += 1
@@ -94,7 +96,9 @@ class Referee:
             "arrived": [names[i] for i in self.arrived.nonzero()[0]],
             "stranded": [names[i] for i in (self._bound & ~self.arrived).nonzero()[0]],
             "first_arrival": {
-                name: t for name, t in zip(names, self._first_arrival.tolist(), strict=True) if t < np.inf
+                name: t
+                for name, t in zip(names, self._first_arrival.tolist(), strict=True)
+                if t < np.inf
             },
             "effort": dict(zip(names, self._effort.tolist(), strict=True)),
             "delay": dict(zip(names, self._delay.tolist(), strict=True)),

@@ -44,7 +44,9 @@ class Run:
     def record(self, record: Record) -> None:
         """Log a step. Its nominals are first cut to what the robots could have done alone."""
         nominal = self._fleet.limit(record.states, record.nominal, self._applied)
-        record = Record(record.t, record.states, record.applied, nominal, record.stops, record.account)
+        record = Record(
+            record.t, record.states, record.applied, nominal, record.stops, record.account
+        )
         self._applied, self._unlogged = record.applied, None
         self._referee.count(record)
         arrived = int(np.count_nonzero(self._referee.arrived))
@@ -67,7 +69,9 @@ class Run:
         if self._unlogged:
             rest, none = np.zeros_like(self._applied), np.zeros_like(self._faults)
             for log in self._logs:
-                log.step(Record(*self._unlogged, rest, rest, none, None), self._referee.arrived.sum())
+                log.step(
+                    Record(*self._unlogged, rest, rest, none, None), self._referee.arrived.sum()
+                )
         summary = self._referee.summary() | self.facts
         summary |= {"ending": ending, "auctions": self._auctions, "backend_errors": list(errors)}
         summary["safe"] &= not errors

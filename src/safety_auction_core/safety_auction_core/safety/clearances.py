@@ -69,11 +69,15 @@ class Surroundings:
         count, row = len(self._names), {name: i for i, name in enumerate(self._names)}
         self._few = count <= _FEW_ROBOTS
         self._first, self._second = np.triu_indices(count * self._few, 1)
-        self._subtract = np.eye(count * self._few)[self._first] - np.eye(count * self._few)[self._second]
+        self._subtract = (
+            np.eye(count * self._few)[self._first] - np.eye(count * self._few)[self._second]
+        )
         self._links = np.array([[row[name] for name in link.robots] for link in safety.links]).T
         self._ranges = np.array([link.range for link in safety.links])
         arena = scenario.arena
-        self._walls = np.r_[arena.min, np.negative(arena.max)] + safety.distance / 2 if arena else None
+        self._walls = (
+            np.r_[arena.min, np.negative(arena.max)] + safety.distance / 2 if arena else None
+        )
         self._obstacles = Obstacles(scenario.obstacles) if scenario.obstacles else None
         zones = np.array([(*z.center, *z.velocity, z.radius) for z in safety.zones]).reshape(-1, 5)
         self._zones, self.zone_velocity, self.zone_radius = zones[:, :2], zones[:, 2:4], zones[:, 4]
@@ -103,7 +107,7 @@ class Surroundings:
         )
 
     def all_beyond(self, positions: Floats, reach: float) -> bool:
-        """Tell if `within` is sure to find nothing, where that is quicker to tell than to search."""
+        """Tell if `within` is sure to find nothing, where telling is quicker than searching."""
         if not self._few or self._obstacles or len(self._ranges) or len(self._zones):
             return False
         offsets = self._subtract.dot(positions)
@@ -128,7 +132,11 @@ class Surroundings:
         if self._few:
             offsets = self._subtract.dot(positions)
             near = (dot(offsets, offsets) <= radius**2).nonzero()[0]
-            first, second, offsets = self._first[near], self._second[near], offsets.take(near, axis=0)
+            first, second, offsets = (
+                self._first[near],
+                self._second[near],
+                offsets.take(near, axis=0),
+            )
         else:
             tree = cKDTree(positions, balanced_tree=False, compact_nodes=False)
             first, second = tree.query_pairs(radius, output_type="ndarray").T.copy()

@@ -27,7 +27,9 @@ class Conflicts:
         self._edges: Indices = np.zeros(0, dtype=np.int64)  # Sorted.
         self._seen: Floats = np.zeros(0)
 
-    def update(self, t: float, first: Indices, second: Indices) -> tuple[list[int], list[list[int]]]:
+    def update(
+        self, t: float, first: Indices, second: Indices
+    ) -> tuple[list[int], list[list[int]]]:
         """Join these pairs. Return the robots whose conflict changed, and the new conflicts."""
         edges = np.minimum(first, second) * self._count + np.maximum(first, second)
         known = among(edges, self._edges)

@@ -57,7 +57,7 @@ class Jams:
         return newly.nonzero()[0]
 
     def elect(self, conflict: Indices, credit: Floats) -> Indices:
-        """Give each conflict in which a robot stalls one leader: the one with most credit. Return all."""
+        """Return the leaders: in each conflict that stalls, the stalled robot with most credit."""
         stalled = (self._stalled > _STALL) & (conflict >= 0)
         if not np.count_nonzero(stalled | self._leading):
             return np.zeros(0, dtype=np.int64)

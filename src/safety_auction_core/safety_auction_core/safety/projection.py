@@ -48,7 +48,9 @@ class Projection:
         normals = rows.normals * root.take(rows.robots, axis=0)
         size = np.sqrt(rows.total(dot(normals, normals)))
         scale = (size > 1e-9 * size.max()) / (size + 1e-300)  # Zero for a row that nobody can move.
-        unit = Rows(rows.keys, deficit * scale, rows.rows, rows.robots, normals * scale[rows.rows, None])
+        unit = Rows(
+            rows.keys, deficit * scale, rows.rows, rows.robots, normals * scale[rows.rows, None]
+        )
         tolerance = 1e-9 * unit.bounds.max()
         working = changed = (unit.bounds > tolerance) | among(unit.keys, self._binding)
         change, binding = np.zeros(target.shape), np.zeros(len(deficit), dtype=bool)

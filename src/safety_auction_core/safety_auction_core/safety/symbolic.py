@@ -114,7 +114,9 @@ class UserFunction:
     def _compile(
         self, function: SafetyFunction, fleet: Fleet, gains: Callable[[int], Sequence[float]]
     ) -> list[_Batch]:
-        dynamics = {row: part.model.dynamics() for part in fleet.parts for row in part.rows.tolist()}
+        dynamics = {
+            row: part.model.dynamics() for part in fleet.parts for row in part.rows.tolist()
+        }
         alike: dict[tuple[Dynamics, ...], list[int]] = {}
         for k, group in enumerate(self._groups.tolist()):
             alike.setdefault(tuple(dynamics[robot] for robot in group), []).append(k)

@@ -36,7 +36,9 @@ class Traffic:
     def __init__(self, scenario: Scenario, fleet: Fleet, functions: SafetyFunctions) -> None:
         self._scenario, self._fleet, self._functions = scenario, fleet, functions
         beat, step = float(np.median(fleet.beat)), scenario.step
-        self.stride = 1 if functions.aggregated else max(1, round(_PERIOD * fleet.beat.min() / step))
+        self.stride = (
+            1 if functions.aggregated else max(1, round(_PERIOD * fleet.beat.min() / step))
+        )
         self._horizon = _HORIZON * beat * fleet.degree
         self.conflicts = Conflicts(fleet.size, _MEMORY * beat)
         self._jams = Jams(fleet, self.stride * step)
@@ -90,7 +92,9 @@ class Traffic:
         if self._functions.aggregated:  # The paper's method is left alone until it stalls.
             may_turn &= self._jams.stalling
         if self._scenario.obstacles:  # A door has no room to circle in, so there a leader decides.
-            cramped = (near.kind == Stop.OBSTACLE_NEAR) & (near.gap < self._scenario.safety.distance)
+            cramped = (near.kind == Stop.OBSTACLE_NEAR) & (
+                near.gap < self._scenario.safety.distance
+            )
             may_turn[near.first[cramped & in_conflict[near.first]]] = False
         granted = self._fleet.wish(self._seen.states, self._seen.previous)
         return self._jams.watch(self._wish, granted, self.active | in_conflict, may_turn)
@@ -113,5 +117,7 @@ class Traffic:
                 bent[pushed] = aside * fleet.speed[pushed, None]
             steered = fleet.steer(self._seen.states, bent, self._nominal)
             if len(leaders):  # In reverse, a turn moves a robot the other way.
-                steered[pushed[fleet.wheeled[pushed] & (self._seen.previous[pushed, 0] < 0)], 1:] *= -1
+                steered[
+                    pushed[fleet.wheeled[pushed] & (self._seen.previous[pushed, 0] < 0)], 1:
+                ] *= -1
             self.detour = (steered - self._nominal) * (norm(change) - jams.turn > 0)[:, None]

@@ -1,0 +1,178 @@
+"""Live graphs for tests and benchmarks. Every process stays on loopback or in our own namespace."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs import msg as geometry
+from rclpy.executors import SingleThreadedExecutor
+from std_srvs.srv import Trigger
+
+from safety_auction import supervisor
+from safety_auction.isolation import environment
+from safety_auction.plan import Options, fleet_plan
+from safety_auction_core.scenario.generators import ring
+from safety_auction_core.scenario.spec import Robot
+from safety_auction_ros import qos
+
+PATIENCE = 90.0  # s. Only a failure waits this long.
+REPOSITORY = Path(__file__).parents[2]
+# Under a plain `colcon test`, ./run would set up a second workspace.
+INSIDE = Path(sys.prefix).is_relative_to(REPOSITORY / ".ros")
+RUN = [str(REPOSITORY / "run")] if INSIDE else supervisor.executable("safety_auction", "run")
+
+
+def loopback():
+    return environment("kinematic", 1)
+
+
+def shuttle(count, trips=1, radius=0.5):
+    """Robots that swap places across a ring."""
+    return replace(ring(count, radius=radius, template=Robot("", trips=trips)), time_limit=3600.0)
+
+
+def until(condition, pause=lambda: time.sleep(0.02)):
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        pause()
+    return result
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def lines(path):
+    return [json.loads(line) for line in path.read_text().splitlines(True) if line.endswith("\n")]
+
+
+class Graph:
+    """A fleet plan whose nodes are started and killed one by one."""
+
+    def __init__(self, scenario, folder, variables, **options):
+        self.out, self.private, self.variables = folder / "out", folder / "private", variables
+        self.private.mkdir()
+        options = Options(str(self.out), plots=False, **options)
+        self.plan = {
+            process.node: process for process in fleet_plan(scenario, options, self.private)
+        }
+        self.running = {}
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        supervisor.stop(list(self.running.values()))
+
+    def start(self, *nodes, prefix=()):
+        for node in nodes or self.plan:
+            self.running[node] = supervisor.start(self.plan[node], self.variables, prefix)
+
+    def kill(self, node):
+        self.running[node].kill()
+        self.running[node].wait()
+
+    def finish(self, patience=PATIENCE):
+        self.running["/bridge"].wait(patience)
+        return summary(self.out)
+
+
+class StandIns:
+    """After the `with` block, `truth` holds what really happened."""
+
+    def __init__(self, scenario, variables, prefix=()):
+        robots = [
+            {
+                "name": r.name,
+                "start": r.start,
+                "pose_type": r.topics.pose_type,
+                "command_type": r.topics.command_type,
+            }
+            for r in scenario.robots
+        ]
+        command = [
+            *prefix,
+            sys.executable,
+            Path(__file__).with_name("stand_in.py"),
+            json.dumps(robots),
+        ]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        self._process = subprocess.Popen(command, env=os.environ | variables, text=True, **pipes)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        try:
+            self.truth = json.loads(self._process.communicate(timeout=PATIENCE)[0].splitlines()[-1])
+        finally:
+            self._process.kill()
+
+    def spoil(self, name, fault):
+        print(name, fault, file=self._process.stdin, flush=True)
+
+
+class Probe:
+    """A node in this process that watches a graph."""
+
+    def __init__(self, node):
+        self.node, self.states, self.commands = node, {}, {}
+        self._executor = SingleThreadedExecutor(context=node.context)
+        self._executor.add_node(node)
+
+    def watch(self, scenario):
+        def diagnose(report):
+            self.states = {status.hardware_id: status.message for status in report.status}
+
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", diagnose, qos.LATEST)
+        for robot in scenario.robots:
+
+            def note(message, name=robot.name):
+                twist = getattr(message, "twist", message)
+                self.commands[name] = twist.linear.x, twist.angular.z
+
+            kind = getattr(geometry, robot.topics.command_type)
+            self.node.create_subscription(kind, f"/{robot.name}/cmd_vel", note, qos.LATEST)
+
+    def until(self, condition):
+        return until(condition, lambda: self._executor.spin_once(timeout_sec=0.02))
+
+    def until_moving(self, *names):
+        for name in names:
+            self.commands.pop(name, None)
+            self.until(lambda name=name: any(self.commands.get(name, ())))
+
+    def until_stopped(self, why, *names):
+        self.until(lambda: all(self.states.get(name) == f"stopped: {why}" for name in names))
+        self.commands.clear()
+        self.until(lambda: all(self.commands.get(name) == (0, 0) for name in names))
+
+    def call(self, service):
+        client = self.node.create_client(Trigger, service)
+        self.until(client.service_is_ready)
+        answer = client.call_async(Trigger.Request())
+        self.until(answer.done)
+        assert answer.result().success
+
+
+@contextmanager
+def probing(variables):
+    before, context = dict(os.environ), rclpy.Context()
+    os.environ.update(variables)
+    try:
+        context.init()
+        node = rclpy.create_node("probe", context=context)
+        yield Probe(node)
+        node.destroy_node()
+    finally:
+        context.try_shutdown()
+        os.environ.clear()
+        os.environ.update(before)

@@ -1,0 +1,121 @@
+"""Who can see what on a live graph."""
+
+import struct
+from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from geometry_msgs.msg import PoseArray
+from rig import Graph, lines, loopback, probing, shuttle
+from visualization_msgs.msg import MarkerArray
+
+from safety_auction.policy import policy
+from safety_auction_core.scenario.spec import Valuation
+from safety_auction_ros import qos
+
+SECRETS = {"r1": (1.2345671, 4.5678912, 1.0000345), "r2": (0.7654329, 5.4321987, 1.0000567)}
+FLEET = shuttle(2, trips=999, radius=0.3)
+SCENARIO = replace(
+    FLEET,
+    robots=tuple(
+        replace(r, valuation=Valuation("exponential", *SECRETS[r.name])) for r in FLEET.robots
+    ),
+)
+
+
+def leaks(data, owner=None):
+    numbers = [number for name in SECRETS if name != owner for number in SECRETS[name]]
+    return [n for n in numbers if str(n).encode() in data or struct.pack("<d", n) in data]
+
+
+@pytest.fixture(scope="module")
+def live(tmp_path_factory):
+    variables = loopback()
+    with (
+        probing(variables) as probe,
+        Graph(SCENARIO, tmp_path_factory.mktemp("privacy"), variables) as graph,
+    ):
+        graph.start()
+        probe.watch(SCENARIO)
+        probe.until(lambda: probe.states.get("r1") == "ok")
+        yield probe, graph
+
+
+def endpoints(probe, process):
+    node, where = probe.node, (process.executable, process.namespace)
+    listings = {
+        "publish": node.get_publisher_names_and_types_by_node,
+        "subscribe": node.get_subscriber_names_and_types_by_node,
+        "reply": node.get_service_names_and_types_by_node,
+    }
+    if where not in node.get_node_names_and_namespaces():
+        return None
+    return {(action, name) for action, listing in listings.items() for name, _ in listing(*where)}
+
+
+def test_the_policy_matches_the_graph_and_keeps_bids_to_two_nodes(live):
+    probe, graph = live
+    allowed = {
+        enclave.get("path"): {
+            (action, name.text)
+            for rule in enclave.find("*/profile")
+            for action in rule.attrib
+            for name in rule
+        }
+        for enclave in ElementTree.fromstring(policy(SCENARIO, list(graph.plan.values()))).iter(
+            "enclave"
+        )
+    }
+    for name, process in graph.plan.items():
+        probe.until(lambda name=name, process=process: endpoints(probe, process) == allowed[name])
+    for action, only in (("publish", "/r1/agent"), ("subscribe", "/auctioneer")):
+        assert [name for name in allowed if (action, "/r1/bid") in allowed[name]] == [only]
+    assert not [
+        name for action, name in allowed["/r1/agent"] if action == "reply"
+    ]  # No parameter services.
+
+
+def test_no_valuation_reaches_a_topic_another_process_or_the_run_folder(live):
+    probe, graph = live
+    heard = {}
+    for topic, (kind, *_) in probe.node.get_topic_names_and_types():
+        package, _, name = kind.split("/")
+        kind, kept = getattr(__import__(f"{package}.msg").msg, name), heard.setdefault(topic, [])
+        probe.node.create_subscription(kind, topic, kept.append, qos.BIDS, raw=True)
+    probe.until(lambda: heard["/r1/bid"] and heard["/r2/bid"] and heard["/fleet/auctions"])
+    assert not leaks(b"".join(b"".join(messages) for messages in heard.values()))
+    assert not leaks(b"".join(file.read_bytes() for file in graph.out.iterdir()))
+    for name, process in graph.plan.items():
+        given = b"".join(
+            Path(f"/proc/{graph.running[name].pid}/{part}").read_bytes()
+            for part in ("cmdline", "environ")
+        )
+        files = [Path(str(value)) for value in process.parameters.values()]
+        given += b"".join(file.read_bytes() for file in files if file.is_file())
+        owner = process.namespace[1:]
+        assert not leaks(given, owner)
+        assert bool(leaks(given)) == (owner in SECRETS)
+
+
+def test_markers_and_poses_come_when_somebody_subscribes(live):
+    probe, markers, poses = live[0], [], []
+    probe.node.create_subscription(MarkerArray, "/fleet/markers", markers.append, 1)
+    probe.node.create_subscription(PoseArray, "/fleet/poses", poses.append, 1)
+    probe.until(lambda: markers and poses)
+    assert [m.text.split()[0] for m in markers[0].markers if m.ns == "names"] == ["r1", "r2"]
+    assert (poses[0].header.frame_id, len(poses[0].poses)) == ("map", 2)
+
+
+def test_the_emergency_stop_holds_a_simulation_too(live):
+    probe = live[0]
+    probe.call("/emergency_stop")
+    probe.until(lambda: probe.states["r1"] == "stopped: emergency stop")
+    probe.call("/resume")
+    probe.until(lambda: probe.states["r1"] == "ok")
+
+
+def test_an_owner_can_change_a_valuation_while_it_runs(live):
+    probe, graph = live
+    (graph.private / "r2.valuation.yaml").write_text("{base: 1000000}")
+    probe.until(lambda: any(a["credits"]["r2"] == 1 for a in lines(graph.out / "auctions.jsonl")))
