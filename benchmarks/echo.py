@@ -9,13 +9,14 @@ import time
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Int64
 
 from safety_auction_ros.qos import LATEST
 
 ROUNDS, AGENTS = 600, 4
 
-rclpy.init()
+rclpy.init(signal_handler_options=SignalHandlerOptions.NO)  # Its own can miss a SIGTERM.
 role, number = sys.argv[1:]
 node, executor = rclpy.create_node(f"{role}{number}"), SingleThreadedExecutor()
 executor.add_node(node)

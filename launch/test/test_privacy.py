@@ -79,6 +79,9 @@ def test_the_policy_matches_the_graph_and_keeps_bids_to_two_nodes(live):
 def test_no_valuation_reaches_a_topic_another_process_or_the_run_folder(live):
     probe, graph = live
     heard = {}
+    probe.until(
+        lambda: all(map(probe.node.count_publishers, ("/r1/bid", "/r2/bid", "/fleet/auctions")))
+    )
     for topic, (kind, *_) in probe.node.get_topic_names_and_types():
         package, _, name = kind.split("/")
         kind, kept = getattr(__import__(f"{package}.msg").msg, name), heard.setdefault(topic, [])

@@ -50,7 +50,8 @@ class CompiledModel(Model):
         return Motion(rates, table[self.degree * d :].T.reshape(-1, d, self.input_size))
 
     def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
-        return np.minimum(np.maximum(inputs, -self._bounds), self._bounds)
+        limited: Floats = np.minimum(np.maximum(inputs, -self._bounds), self._bounds)
+        return limited
 
     def brake(self, states: Floats, previous: Floats) -> Floats:
         rest = np.zeros((len(states), self.dimensions))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -152,7 +153,8 @@ class Fleet:
         shape = np.max([block.shape[1:] for block in blocks], axis=0).astype(int)
         whole = np.zeros((self.size, *shape))
         for part, block in zip(self.parts, blocks, strict=True):
-            whole[(part.rows, *map(slice, block.shape[1:]))] = block
+            corner: tuple[Any, ...] = (part.rows, *map(slice, block.shape[1:]))
+            whole[corner] = block
         return whole
 
     def _mask(self, flags: list[bool]) -> Mask:

@@ -59,12 +59,12 @@ class Itinerary:
             # A robot that was pushed round a waypoint need not go back to it.
             past = dot(positions - self.target, self._onward) > 0
             near = distance <= np.maximum(self._passing, self.tolerance) * np.where(past, 3, 1)
-            for row in np.flatnonzero(near & ~self._at_end):
+            for row in np.flatnonzero(near & ~self._at_end).tolist():
                 self._head_for(row, self._ahead[row][1:])
             distance = norm(self.target - positions)
         there = self._at_end & self._has_goal & (distance <= self.tolerance)
         self.arrived = there & (self.trip == self._last_trip)
-        for row in np.flatnonzero(there & ~self.arrived):
+        for row in np.flatnonzero(there & ~self.arrived).tolist():
             self.trip[row] += 1
             self._begin_trip(row)
             distance[row] = norm(self.target[row] - positions[row])

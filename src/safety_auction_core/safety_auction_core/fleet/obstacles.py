@@ -57,4 +57,5 @@ class Obstacles:
         overlaps = (abs(middle) <= self.half + abs(line)[:, None] / 2).all(axis=2)
         aside = abs(middle[..., 0] * line[:, 1:] - middle[..., 1] * line[:, :1])
         crosses = overlaps & (aside <= abs(line[:, ::-1]) @ self.half.T)
-        return np.where(crosses, np.minimum(least, -self.radius), least)
+        clearance: Floats = np.where(crosses, np.minimum(least, -self.radius), least)
+        return clearance

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -47,7 +48,7 @@ def _pictures(runs: Sequence[Run], times: Floats, speed: int) -> Iterator[Image.
     width = (6.4 if len(runs) == 1 else 5.0) / max(1, shape / 0.8)
     height = width * shape + 0.6
     figure = Figure((width * len(runs), height), dpi=100)
-    canvas = FigureCanvasAgg(figure)
+    canvas: Any = FigureCanvasAgg(figure)
     plots = figure.subplots(1, len(runs), squeeze=False)[0]
     figure.subplots_adjust(0.02, 0.25 / height, 0.98, 1 - 0.35 / height, wspace=0.04)
     scenes = [Scene(axes, run.scenario, box) for axes, run in zip(plots, runs, strict=True)]

@@ -111,7 +111,8 @@ def _draw_paths(axes: Axes, run: Run, box: Box, stretch: int) -> None:
     tint = colours(count)
     weight = float(np.clip(4 / count**0.4, 0.35, 1.5))
     axes.add_collection(LineCollection(list(paths), colors=tint, linewidths=weight), autolim=False)
-    axes.scatter(*paths[:, 0].T, 12 * weight**2, "white", edgecolors=tint, lw=weight, zorder=3)
+    x, y = paths[:, 0].T
+    axes.scatter(x, y, 12 * weight**2, "white", edgecolors=tint.tolist(), lw=weight, zorder=3)
 
     # Arrows stand at equal parts of each path's length, so none piles up where a robot waits.
     moves = np.nan_to_num(np.diff(paths, axis=1, append=paths[:, -1:]))

@@ -31,7 +31,8 @@ def draw_floor(axes: Axes, scenario: Scenario, view: Box) -> None:
         axes.add_artist(patch)
     count = len(scenario.robots)
     size = 30 if count <= NAMED else 600 / count**0.8
-    axes.scatter(*goals(scenario).T, size, colours(count), marker="x", linewidths=size**0.5 / 4)
+    x, y = goals(scenario).T
+    axes.scatter(x, y, size, colours(count), marker="x", linewidths=size**0.5 / 4)
     axes.set(xlim=(view.min[0], view.max[0]), ylim=(view.min[1], view.max[1]), aspect="equal")
 
 

@@ -51,8 +51,8 @@ class PoseWatch:
         doubtful = faults > 0
         spread = doubtful * self._fleet.stopping(np.minimum(age, ROBOT_TIMEOUT) + self._delay)
         # If it was the old pose that was wrong, a robot stands where its pose has jumped to.
-        room = self._scenario.safety.distance + 2 * self._error
-        room += 2 * self._fleet.stopping(OLDEST_POSE + self._delay)
+        room = 2 * (self._fleet.stopping(OLDEST_POSE + self._delay) + self._error)
+        room += self._scenario.safety.distance
         for claimed, _ in self._jumps.values():
             faults[(faults == 0) & (norm(self._states[:, :2] - claimed[:2]) < room)] = (
                 Stop.ROBOT_NEAR

@@ -43,7 +43,7 @@ class Relay:
     @property
     def unanswered(self) -> Indices:
         """The robots whose agents have not answered this step."""
-        return (self._answered != self.step).nonzero()[0]
+        return np.flatnonzero(self._answered != self.step)
 
     def observation(self, now: float, t: float, reading: Reading) -> Observation:
         self._sent[self.step % _STEPS_KEPT] = now

@@ -131,7 +131,7 @@ class Guard:
         slowed = brake + part[:, None] * (wanted - brake)
         turning = slowed.copy()  # A wheeled robot gets free sooner if it may turn on.
         turning[fleet.wheeled, 1:] = wanted[fleet.wheeled, 1:]
-        commands, unsafe = wanted, sum_by(robots, over * 1.0, fleet.size) > 0
+        commands, unsafe = wanted, np.bincount(culprits, minlength=fleet.size) > 0
         for candidate in (turning, slowed):
             commands = np.where(unsafe[:, None], candidate, commands)
             unsafe[:] = False

@@ -138,7 +138,7 @@ def _groups(size: int, named: Sequence[Sequence[str]], names: Sequence[str]) -> 
         raise ScenarioError(f"the fleet has {count:,} groups of {size}; name some under `robots`")
     row = {name: i for i, name in enumerate(names)}
     groups = [[row[name] for name in group] for group in named]
-    return np.array(groups or list(combinations(range(len(names)), size)))
+    return np.array(groups or [[*group] for group in combinations(range(len(names)), size)])
 
 
 @cache

@@ -5,7 +5,7 @@ from dataclasses import MISSING, fields, is_dataclass
 from functools import cache, partial
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, Union, cast, get_args, get_origin
 
 from safety_auction_core.scenario import scalars
 from safety_auction_core.scenario.checks import Check
@@ -27,7 +27,7 @@ _SCALARS: dict[Any, Reader] = {
 def read_map(kind: type[T], node: Node, shared: Mapping[str, Any] | None = None) -> T:
     """Read a map into one of the schema's classes. `shared` fills the keys that it leaves out."""
     values = read_keys(kind, node, shared or {})
-    for name in _required(kind):
+    for name in _required(cast(type, kind)):
         if name not in values:
             raise node.error(f"lacks the key {name!r}")
     return kind(**values)

@@ -97,7 +97,8 @@ class _Builder:
             yield event
 
     def _list(self, parent: Node, depth: int) -> list[Node]:
-        items, events = [], []
+        items: list[Node] = []
+        events = []
         for event in self._entries(parent):
             items.append(self._node(event, f"{parent.key}[{len(items)}]", depth))
             events.append(event)
