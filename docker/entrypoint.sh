@@ -1,0 +1,4 @@
+#!/usr/bin/env bash
+set -e
+source /workspace/install/setup.bash
+exec "$@"
