@@ -109,7 +109,9 @@ def soak() -> None:
 
 def _run(*arguments: str) -> dict[str, Any]:
     with TemporaryDirectory() as folder:
-        subprocess.run([*rig.RUN, *arguments, "--out", folder], stdout=subprocess.DEVNULL)
+        subprocess.run(
+            [*rig.RUN, *arguments, "--out", folder], stdout=subprocess.DEVNULL, check=True
+        )
         return rig.summary(Path(folder))
 
 

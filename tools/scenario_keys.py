@@ -32,4 +32,6 @@ def rows(kind: Any, prefix: str = "") -> Iterator[str]:
 
 
 for title, kind in (("The fleet", Scenario), ("A robot", Robot)):
-    print(f"## {title}\n\n| Key | Default | Meaning |\n| --- | --- | --- |", *rows(kind), "", sep="\n")
+    print(
+        f"## {title}\n\n| Key | Default | Meaning |\n| --- | --- | --- |", *rows(kind), "", sep="\n"
+    )

@@ -44,13 +44,15 @@ class AgentNode(FleetNode):
         def own(topic: str) -> str:
             return topics.under(self.spaces[row], topic)
 
-        self._bids = self.sender(msg.Bid, own(topics.BID), qos.BIDS)
-        self._replies = self.sender(msg.Reply, own(topics.REPLY), qos.LATEST)
-        self.listen(msg.BidRequest, own(topics.BID_REQUEST), self._on_request, qos.BIDS)
-        self.listen(msg.Plan, topics.PLAN, self._on_plan, qos.LATEST)
+        self._bids = self.create_publisher(msg.Bid, own(topics.BID), qos.BIDS)
+        self._replies = self.create_publisher(msg.Reply, own(topics.REPLY), qos.LATEST)
+        self.create_subscription(
+            msg.BidRequest, own(topics.BID_REQUEST), self._on_request, qos.BIDS
+        )
+        self.create_subscription(msg.Plan, topics.PLAN, self._on_plan, qos.LATEST)
         if self._outside:
             kind = getattr(geometry, robot.topics.nominal_type or robot.topics.command_type)
-            self.listen(kind, own(robot.topics.nominal), self._on_nominal, qos.LATEST)
+            self.create_subscription(kind, own(robot.topics.nominal), self._on_nominal, qos.LATEST)
         self.every(_CHECK_FILE, self._revalue)
 
     def _on_plan(self, message: msg.Plan) -> None:

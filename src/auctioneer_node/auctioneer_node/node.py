@@ -13,6 +13,7 @@ from safety_auction_msgs import msg
 from safety_auction_ros import qos, topics, wire
 from safety_auction_ros.node import FleetNode, spin
 
+_REQUESTS_A_STEP = 6  # In real time, further rounds wait, so that bids never crowd out commands.
 _ASK_AGAIN = 0.15  # s
 _PATIENCE = 1.0  # s for a round of bids, in real time,
 _LOCKSTEP_PATIENCE = 10.0  # and on the wall clock in lockstep, where the step waits for them.
@@ -28,18 +29,20 @@ class AuctioneerNode(FleetNode):
         self._observed = msg.Observation(step=-1)
         self._plan: msg.Plan | None = None
         self._unanswered: list[BidRequest] = []
-        self._asked_at = 0.0
-        self._plans = self.sender(msg.Plan, topics.PLAN, qos.LATEST)
-        self._auctions = self.sender(msg.Settlement, topics.AUCTIONS, qos.RECORD)
-        self._events = self.sender(msg.Event, topics.EVENTS, qos.RECORD)
+        self._asked, self._asked_at = 0, 0.0
+        self._plans = self.create_publisher(msg.Plan, topics.PLAN, qos.LATEST)
+        self._auctions = self.create_publisher(msg.Settlement, topics.AUCTIONS, qos.RECORD)
+        self._events = self.create_publisher(msg.Event, topics.EVENTS, qos.RECORD)
         self._requests = []
         for row, space in enumerate(self.spaces):
             topic = topics.under(space, topics.BID_REQUEST)
-            self._requests.append(self.sender(msg.BidRequest, topic, qos.BIDS))
-            self.listen(
+            self._requests.append(self.create_publisher(msg.BidRequest, topic, qos.BIDS))
+            self.create_subscription(
                 msg.Bid, topics.under(space, topics.BID), partial(self._on_bid, row), qos.BIDS
             )
-        self.listen(msg.Observation, topics.OBSERVATION, self._on_observation, qos.LATEST)
+        self.create_subscription(
+            msg.Observation, topics.OBSERVATION, self._on_observation, qos.LATEST
+        )
         self.every(_ASK_AGAIN, self._remind)
 
     def _on_observation(self, message: msg.Observation) -> None:
@@ -54,7 +57,7 @@ class AuctioneerNode(FleetNode):
             return
         if self._observed.run not in (0, message.run):
             self._auctioneer = self._new()
-        self._observed, self._plan = message, None
+        self._observed, self._plan, self._asked = message, None, 0
         self._auctioneer.observe(seen)
         if self.real_time:
             self._auctioneer.house.expire(seen.t, max(_PATIENCE, 3 * self.scenario.step))
@@ -81,7 +84,9 @@ class AuctioneerNode(FleetNode):
         if run and not self._plan and (self.real_time or not house.awaited):
             self._plan = self._wire.from_plan(self._observed, self._auctioneer.allocate())
             self._plans.publish(self._plan)
-        if requests := house.requests():
+        may_ask = self._asked < _REQUESTS_A_STEP or not self.real_time
+        if may_ask and (requests := house.requests()):
+            self._asked += len(requests)
             self._asked_at = time.monotonic()
             self._ask(requests)
         for settlement in drain(house.settlements):

@@ -17,7 +17,7 @@ class Diagnostics:
     def __init__(self, node: FleetNode) -> None:
         self._node = node
         self._stops: Indices = np.full(len(node.spaces), Stop.NO_COMMAND.value)
-        self._publisher = node.sender(DiagnosticArray, topics.DIAGNOSTICS, qos.COMMAND)
+        self._publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, qos.COMMAND)
         node.every(1.0, self._publish)
 
     def update(self, stops: Indices) -> None:

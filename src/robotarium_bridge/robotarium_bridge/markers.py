@@ -25,8 +25,8 @@ _GREY, _WHITE, _RED = (0.6, 0.6, 0.6, 1.0), (1.0, 1.0, 1.0, 1.0), (0.9, 0.15, 0.
 class Markers(Log):
     def __init__(self, node: FleetNode) -> None:
         self._node, self._scenario, self._fleet = node, node.scenario, Fleet(node.scenario)
-        self._markers = node.sender(MarkerArray, topics.MARKERS, qos.COMMAND)
-        self._poses = node.sender(PoseArray, topics.POSES, qos.COMMAND)
+        self._markers = node.create_publisher(MarkerArray, topics.MARKERS, qos.COMMAND)
+        self._poses = node.create_publisher(PoseArray, topics.POSES, qos.COMMAND)
         self._shown = -math.inf
 
     def step(self, record: Record, arrived: int) -> None:

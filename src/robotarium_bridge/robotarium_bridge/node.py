@@ -51,16 +51,16 @@ class BridgeNode(FleetNode):
         self._t = self._start = 0.0
         self._began = self._sent = self._said = time.monotonic()
 
-        self._observations = self.sender(msg.Observation, topics.OBSERVATION, qos.LATEST)
-        self.listen(msg.Plan, topics.PLAN, self._on_plan, qos.LATEST)
-        self.listen(msg.Settlement, topics.AUCTIONS, self._on_news, qos.RECORD)
-        self.listen(msg.Event, topics.EVENTS, self._on_news, qos.RECORD)
+        self._observations = self.create_publisher(msg.Observation, topics.OBSERVATION, qos.LATEST)
+        self.create_subscription(msg.Plan, topics.PLAN, self._on_plan, qos.LATEST)
+        self.create_subscription(msg.Settlement, topics.AUCTIONS, self._on_news, qos.RECORD)
+        self.create_subscription(msg.Event, topics.EVENTS, self._on_news, qos.RECORD)
         for row, space in enumerate(self.spaces):
             topic = topics.under(space, topics.REPLY)
-            self.listen(msg.Reply, topic, partial(self._on_reply, row), qos.LATEST)
+            self.create_subscription(msg.Reply, topic, partial(self._on_reply, row), qos.LATEST)
         self.create_service(Trigger, topics.EMERGENCY_STOP, partial(self._latch, True))
         self.create_service(Trigger, topics.RESUME, partial(self._latch, False))
-        self._clock_tick = self.every(scenario.step, self._tick)
+        self._metronome = self.every(scenario.step, self._tick)
 
     def finish(self, interrupted: bool) -> int:
         errors = self._plant.close()
@@ -77,8 +77,7 @@ class BridgeNode(FleetNode):
             return
         if self._open:
             self._end_step()
-        period, left = self.scenario.step, self._clock_tick.time_until_next_call() * 1e-9
-        self._begin_step(due=time.monotonic() + left - period)
+        self._begin_step(self._metronome.due)
 
     def _begin_step(self, due: float) -> None:
         now = time.monotonic()
@@ -100,7 +99,10 @@ class BridgeNode(FleetNode):
         applied, self._open = self._plant.apply(commands, stops), False
         if self._relay.step > 1:
             self._timing.count(time.monotonic() - self._began, answered)
-        self._run.record(Record(self._t, truth, applied, self._relay.nominal, stops, account))
+        record = Record(self._t, truth, applied, self._relay.nominal, stops, account)
+        if not (self.real_time or self._relay.emergency):  # Or a stop would use up the run.
+            self._begin_step(time.monotonic())  # First, so that the log is written meanwhile.
+        self._run.record(record)
         self._diagnostics.update(stops)
 
     def _send(self, now: float, reading: Reading) -> None:
@@ -119,15 +121,13 @@ class BridgeNode(FleetNode):
 
     def _on_reply(self, row: int, reply: msg.Reply) -> None:
         if reply.run == self._number:
-            command, nominal = np.asarray(reply.command), np.asarray(reply.nominal)
+            command, nominal = reply.command, reply.nominal
             self._relay.take_reply(row, reply.step, command, nominal, reply.trip, reply.idle)
             self._end_if_answered()
 
     def _end_if_answered(self) -> None:
         if self._open and self._relay.planned and not len(self._relay.unanswered):
             self._end_step()
-            if not (self.real_time or self._relay.emergency):  # Or a stop would use up the run.
-                self._begin_step(due=time.monotonic())
 
     def _on_news(self, message: msg.Settlement | msg.Event) -> None:
         if message.run != self._number:

@@ -31,7 +31,7 @@ class Robots:
         for row, (robot, space) in enumerate(zip(node.scenario.robots, node.spaces, strict=True)):
             own = robot.topics
             kind = Odometry if own.pose_type == "Odometry" else getattr(geometry, own.pose_type)
-            node.listen(
+            node.create_subscription(
                 kind, topics.under(space, own.pose), partial(self._on_pose, row), qos.LATEST
             )
             kind, topic = getattr(geometry, own.command_type), topics.under(space, own.command)

@@ -36,7 +36,9 @@ def test_a_pages_scenario_loads(name):
 
 
 def test_the_reference_of_keys_follows_the_schema():
-    tables = subprocess.check_output([sys.executable, REPOSITORY / "tools/scenario_keys.py"], text=True)
+    tables = subprocess.check_output(
+        [sys.executable, REPOSITORY / "tools/scenario_keys.py"], text=True
+    )
     assert tables in (REPOSITORY / "docs/scenarios.md").read_text()
 
 

@@ -41,7 +41,8 @@ def test_a_flawed_pose_is_a_named_fault_within_a_quarter_second_and_heals(flaw, 
     assert reading.faults.tolist() == [stop, Stop.NONE]
     assert reading.states[0].tolist() == [0, 0, 0]
     assert reading.spread[0] >= 0.25 * 0.2 and reading.spread[1] == 0
-    assert not feed(watch, 0.3).faults.any()
+    assert feed(watch, 0.3).faults[0] == (Stop.NONE if stop == Stop.POSE_STALE else stop)
+    assert not feed(watch, 0.8).faults.any()
 
 
 def test_a_jump_holds_robots_near_it_and_is_believed_once_it_has_settled():
@@ -49,7 +50,7 @@ def test_a_jump_holds_robots_near_it_and_is_believed_once_it_has_settled():
     feed(watch, 0.0)
     assert feed(watch, 0.1, (0.8, 0, 0)).faults.tolist() == [Stop.POSE_JUMPED, Stop.ROBOT_NEAR]
     assert feed(watch, SETTLING, (0.8, 0, 0)).faults[0] == Stop.POSE_JUMPED
-    reading = feed(watch, SETTLING + 0.2, (0.8, 0, 0))
+    reading = feed(watch, SETTLING + 0.6, (0.8, 0, 0))
     assert not reading.faults.any() and reading.states[0, 0] == 0.8
 
 

@@ -1,18 +1,15 @@
-"""What every node does to start, to listen and to end."""
+"""What every node does to start and to end."""
 
 from __future__ import annotations
 
 import gc
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import rclpy
-from rclpy.clock import Clock, ClockType
-from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from safety_auction_core.cli.options import CHOICES, catch_signals, exit_code
@@ -20,6 +17,7 @@ from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.roles.margins import with_margins
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.reader import load_scenario
+from safety_auction_ros.loop import Timer, serve
 
 _Value = TypeVar("_Value", str, bool, int)
 
@@ -40,6 +38,7 @@ class FleetNode(Node):
             raise SafetyAuctionError(f"the {name} needs the parameter `scenario`")
         self.scenario = with_margins(load_scenario(path).public(), self.backend == "topics")
         self.spaces = namespaces(self.scenario.names)
+        self.ticks: list[Timer] = []
         self.done = False
 
     def setting(self, name: str, default: _Value) -> _Value:
@@ -52,17 +51,9 @@ class FleetNode(Node):
             raise SafetyAuctionError(f"{name} must be one of {CHOICES[name]}, but is {value!r}")
         return value
 
-    def sender(self, kind: Any, topic: str, qos: QoSProfile) -> Any:
-        """Return a publisher without event handlers, which the executor would poll every step."""
-        events = PublisherEventCallbacks(use_default_callbacks=False)
-        return self.create_publisher(kind, topic, qos, event_callbacks=events)
-
-    def listen(self, kind: Any, topic: str, take: Callable[[Any], None], qos: QoSProfile) -> None:
-        events = SubscriptionEventCallbacks(use_default_callbacks=False)
-        self.create_subscription(kind, topic, take, qos, event_callbacks=events)
-
-    def every(self, period: float, callback: Callable[[], None]) -> Any:
-        return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+    def every(self, period: float, callback: Callable[[], None]) -> Timer:
+        self.ticks.append(Timer(period, callback, time.monotonic() + period))
+        return self.ticks[-1]
 
     def complain(self, text: str) -> None:
         self.get_logger().error(text, throttle_duration_sec=2.0)
@@ -80,12 +71,10 @@ def spin(make: Callable[[], FleetNode]) -> int:
         caught = catch_signals()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         try:
-            node, executor = make(), SingleThreadedExecutor()
-            executor.add_node(node)
+            node = make()
             gc.freeze()  # Or a full collection would walk all the imports in mid-step.
             try:
-                while not (node.done or caught.is_set()):
-                    executor.spin_once()  # Each node has a timer, so this returns soon.
+                serve(node, node.ticks, lambda: node.done or caught.is_set())
             finally:
                 code = node.finish(caught.is_set())
                 node.destroy_node()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from array import array
 from typing import Any
 from zlib import crc32
@@ -30,6 +31,7 @@ class Wire:
     def __init__(self, scenario: Scenario) -> None:
         fleet = Fleet(scenario)
         self._count, self._n, self._m = fleet.size, fleet.state_size, fleet.input_size
+        self._rows = set(range(fleet.size))
         kinds = [getattr(robot.model, "name", robot.model) for robot in scenario.robots]
         self._fleet = crc32(ascii((scenario.names, kinds, scenario.step)).encode())
 
@@ -79,7 +81,7 @@ class Wire:
     def to_plan(self, message: msg.Plan) -> Plan:
         self._check(message)
         owners, count = np.asarray(message.owners), self._count
-        if len(message.trips) != count or (owners % count != owners).any():
+        if len(message.trips) != count or not set(message.owners) <= self._rows:
             raise ValueError("it names a robot that the fleet does not have")
         shares = Shares(
             owners,
@@ -107,7 +109,7 @@ class Wire:
 
     def _table(self, values: Any, width: int) -> Floats:
         table = np.asarray(values, dtype=np.float64).reshape(self._count, width)
-        if not np.isfinite(table).all():
+        if not math.isfinite(sum(values)):
             raise ValueError("a number is not finite")
         return table
 

@@ -35,6 +35,7 @@ class Itinerary:
         self._last_trip = np.array([robot.trips - 1 for robot in robots])
         self._has_goal = np.array([robot.goal is not None for robot in robots])
         self._routes = [_route(robot, dimensions) for robot in robots]
+        self._waypoints = any(robot.via for robot in robots)
         self._home: Floats | None = None
         self._ahead: list[Floats] = list(self._routes)  # The points left on this trip.
         self._beyond = np.zeros(len(robots))  # The trip's length after the target.
@@ -55,7 +56,7 @@ class Itinerary:
         if self._home is None:
             self.resume(self.trip, positions, positions)
         distance = norm(self.target - positions)
-        if not self._at_end.all():
+        if self._waypoints and not self._at_end.all():
             # A robot that was pushed round a waypoint need not go back to it.
             past = dot(positions - self.target, self._onward) > 0
             near = distance <= np.maximum(self._passing, self.tolerance) * np.where(past, 3, 1)
@@ -64,7 +65,7 @@ class Itinerary:
             distance = norm(self.target - positions)
         there = self._at_end & self._has_goal & (distance <= self.tolerance)
         self.arrived = there & (self.trip == self._last_trip)
-        for row in np.flatnonzero(there & ~self.arrived).tolist():
+        for row in (there ^ self.arrived).nonzero()[0].tolist():
             self.trip[row] += 1
             self._begin_trip(row)
             distance[row] = norm(self.target[row] - positions[row])

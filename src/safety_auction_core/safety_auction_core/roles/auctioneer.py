@@ -43,18 +43,19 @@ class Auctioneer:
         """Poses → safety functions → HOCBF rows → conflicts, with an auction for each new one."""
         self._seen, self._free = seen, ~seen.held[:, None]
         self._nominal = self._fleet.limit(seen.states, seen.nominal * self._free)
-        self._surveying = next(self._beats)
-        sight = self._traffic.sight(seen, self._nominal) if self._surveying else 0.0
+        traffic, due = self._traffic, next(self._beats)
+        sight = traffic.sight(seen, self._nominal) if due else 0.0
         found = self._functions(seen, self._nominal, sight)
         self._rows = found.rows
+        self._surveying = due or traffic.outdated(seen, self._nominal, found)
         if self._surveying:
-            changed, new = self._traffic.survey(found)
+            changed, new = traffic.survey(found)
             if self._auctions and changed:
                 self.house.cancel(changed)
                 self._open(new)
-            for robot in self._traffic.review():
-                name = self._scenario.robots[robot].name
-                self._tell("stuck", f"{name} is stuck", name)
+        for robot in traffic.review() if due else ():
+            name = self._scenario.robots[robot].name
+            self._tell("stuck", f"{name} is stuck", name)
 
     def allocate(self) -> Plan:
         """Credits → inputs that meet the rows → shares."""

@@ -14,6 +14,7 @@ from safety_auction_core.values import Reading, Stop
 
 ROBOT_TIMEOUT = 0.5  # A robot that hears no command must stop by itself within this time.
 SETTLING = 5.0  # A pose that has jumped is believed once it has stayed put for so long.
+_PROBATION = 0.5  # Poses must be good for so long, or a flickering fault would never hold.
 _JITTER = 0.1
 _OTHER_CLOCK = 3600.0  # A stamp further than this from our clock is on another time base.
 
@@ -26,7 +27,8 @@ class PoseWatch:
         self._states = np.full((count, 3), np.nan)
         self._taken = np.full(count, -np.inf)  # When each good pose was measured.
         self._stamps = [0.0] * count
-        self._faults = np.zeros(count, dtype=np.int64)  # Of each robot's last message.
+        self._faults = np.zeros(count, dtype=np.int64)  # Of each robot's last bad message,
+        self._faulted = np.full(count, -np.inf)  # and when that came.
         self._jumps: dict[int, tuple[Floats, float]] = {}  # Where to, and since when.
 
     def take(
@@ -35,9 +37,9 @@ class PoseWatch:
         """Take a pose (x, y, heading), its stamp (zero for none), and how old the stamp is."""
         topics = self._scenario.robots[row].topics
         if not all(abs(value) < 1e9 for value in pose):
-            self._faults[row] = Stop.POSE_NOT_FINITE
+            self._faults[row], self._faulted[row] = Stop.POSE_NOT_FINITE, now
         elif frame.lstrip("/") != (topics.frame or self._scenario.frame).lstrip("/"):
-            self._faults[row] = Stop.POSE_WRONG_FRAME
+            self._faults[row], self._faulted[row] = Stop.POSE_WRONG_FRAME, now
         elif not stamp or stamp != self._stamps[row]:  # A repeated pose is no fresh one.
             self._stamps[row] = stamp
             taken = now - (lag if stamp and 0 < lag < _OTHER_CLOCK else 0.0)
@@ -66,10 +68,13 @@ class PoseWatch:
             if self._too_far(row, claimed, state, _JITTER):
                 claimed, since = state, now
             if now - since < SETTLING:
-                self._jumps[row], self._faults[row] = (claimed, since), Stop.POSE_JUMPED
+                self._jumps[row] = claimed, since
+                self._faults[row], self._faulted[row] = Stop.POSE_JUMPED, now
                 return
         self._jumps.pop(row, None)
-        self._states[row], self._taken[row], self._faults[row] = state, taken, Stop.NONE
+        self._states[row], self._taken[row] = state, taken
+        if now - self._faulted[row] > _PROBATION:
+            self._faults[row] = Stop.NONE
 
     def _too_far(self, row: int, before: Floats, after: Floats, time: float) -> bool:
         """Tell whether a robot cannot have made a move in the time. From NaN, it can."""

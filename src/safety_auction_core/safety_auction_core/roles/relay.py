@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask
@@ -43,7 +45,7 @@ class Relay:
     @property
     def unanswered(self) -> Indices:
         """The robots whose agents have not answered this step."""
-        return np.flatnonzero(self._answered != self.step)
+        return np.nonzero(self._answered != self.step)[0]
 
     def observation(self, now: float, t: float, reading: Reading) -> Observation:
         self._sent[self.step % _STEPS_KEPT] = now
@@ -56,7 +58,13 @@ class Relay:
             self._plan = plan
 
     def take_reply(
-        self, row: int, step: int, command: Floats, nominal: Floats, trip: int, idle: bool
+        self,
+        row: int,
+        step: int,
+        command: Sequence[float],
+        nominal: Sequence[float],
+        trip: int,
+        idle: bool,
     ) -> None:
         """Take an agent's answer to a step. `idle` says that it has no nominal to follow."""
         if not self._answered[row] <= step <= self.step:
@@ -64,7 +72,7 @@ class Relay:
         self._answered[row], self.trips[row] = step, max(trip, self.trips[row])
         width = len(command)
         sound = len(nominal) == width and 0 < width <= self._fleet.input_size
-        sound = sound and abs(command).max() < 1e9 and abs(nominal).max() < 1e9
+        sound = sound and all(abs(value) < 1e9 for value in (*command, *nominal))
         self._reported[row] = Stop.BAD_COMMAND if not sound else Stop.NO_NOMINAL if idle else 0
         self._commands[row] = self.nominal[row] = 0.0
         if sound:

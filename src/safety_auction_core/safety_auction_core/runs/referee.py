@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -62,15 +63,11 @@ class Referee:
         reach = max(0.0, self._least - distance) if len(positions) > 1 else 0.0
         near = self._functions.surroundings.within(t, positions, reach)
         self._least = min(self._least, distance + near.gap[: near.pairs].min(initial=np.inf))
-        values = [(near.keys, near.gap), *self._functions.own_values(t, states)]
-        self._judge(
-            {
-                key: value
-                for keys, h in values
-                if (h < 0).any()
-                for key, value in zip(keys[h < 0].tolist(), h[h < 0].tolist(), strict=True)
-            }
-        )
+        values = self._functions.own_values(t, states)
+        if np.count_nonzero(near.gap < 0):
+            values.append((near.keys, near.gap))
+        negative = (zip(keys[h < 0].tolist(), h[h < 0].tolist(), strict=True) for keys, h in values)
+        self._judge(dict(chain.from_iterable(negative)))
 
     def count(self, record: Record) -> None:
         """Take in what they did."""
@@ -78,9 +75,8 @@ class Referee:
         self._effort += step * norm(record.applied - record.nominal)
         wished = fleet.wish(record.states, record.nominal)
         behind = wished - fleet.wish(record.states, record.applied)
-        self._delay += (
-            step * dot(behind, wished) / (norm(wished) * fleet.speed + TINY) * ~self.arrived
-        )
+        under_way = self._first_arrival > record.t
+        self._delay += step * dot(behind, wished) / (norm(wished) * fleet.speed + TINY) * under_way
         self._stops += np.bincount(record.stops, minlength=len(Stop))
         if record.account and record.account.unmet > 1e-3 * record.account.deficit + _ROUNDING:
             self._unmet += 1

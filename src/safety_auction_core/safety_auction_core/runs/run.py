@@ -47,7 +47,9 @@ class Run:
         record = Record(
             record.t, record.states, record.applied, nominal, record.stops, record.account
         )
-        self._applied, self._unlogged = record.applied, None
+        self._applied = record.applied
+        if self._unlogged and self._unlogged[0] == record.t:  # The next look may have come first.
+            self._unlogged = None
         self._referee.count(record)
         arrived = int(np.count_nonzero(self._referee.arrived))
         for log in self._logs:

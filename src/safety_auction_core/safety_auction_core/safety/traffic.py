@@ -1,6 +1,6 @@
 """The slow half of the auctioneer: who meets whom, who bears how much, and how wishes are bent.
 
-All of this changes over beats, not steps, so it is worked out about ten times a beat.
+All of this changes over beats, not steps, so it is worked out about eight times a beat.
 """
 
 from __future__ import annotations
@@ -36,9 +36,7 @@ class Traffic:
     def __init__(self, scenario: Scenario, fleet: Fleet, functions: SafetyFunctions) -> None:
         self._scenario, self._fleet, self._functions = scenario, fleet, functions
         beat, step = float(np.median(fleet.beat)), scenario.step
-        self.stride = (
-            1 if functions.aggregated else max(1, round(_PERIOD * fleet.beat.min() / step))
-        )
+        self.stride = max(1, round(_PERIOD * fleet.beat.min() / step))
         self._horizon = _HORIZON * beat * fleet.degree
         self.conflicts = Conflicts(fleet.size, _MEMORY * beat)
         self._jams = Jams(fleet, self.stride * step)
@@ -51,14 +49,23 @@ class Traffic:
         fastest = float(self._speed.max())
         return self._horizon * (fastest + max(fastest, self._functions.zone_speed))
 
+    def outdated(self, seen: Observation, nominal: Floats, found: Constraints) -> bool:
+        """Stand in for `sight` if the paper's active set has changed, so a survey is due."""
+        if not self._functions.aggregated:
+            return False
+        now, before = found.each.keys[self._break(found, nominal)], self._found.each.keys
+        if now.tolist() == before[self._broken].tolist():
+            return False
+        self.sight(seen, nominal)
+        return True
+
     def survey(self, found: Constraints) -> tuple[list[int], list[list[int]]]:
         """Return the robots whose conflict has changed, and the conflicts that are new."""
         seen, functions, each = self._seen, self._functions, found.each
         zones = functions.surroundings.zone_velocity
         meetings = passing.foresee(found, self._wish, zones, self._horizon)
-        broken = each.deficit(self._nominal) > 0
+        broken = self._break(found, self._nominal)
         if functions.aggregated:
-            broken &= (found.rows.deficit(self._nominal) > 0).any()
             velocity = self._fleet.velocity(seen.states, self._nominal)
             meetings = passing.dead_ahead(meetings, broken, velocity)
         self._found, self._meetings, self._broken = found, meetings, broken
@@ -121,3 +128,9 @@ class Traffic:
                     pushed[fleet.wheeled[pushed] & (self._seen.previous[pushed, 0] < 0)], 1:
                 ] *= -1
             self.detour = (steered - self._nominal) * (norm(change) - jams.turn > 0)[:, None]
+
+    def _break(self, found: Constraints, nominal: Floats) -> Mask:
+        """Return which functions are active. Under the aggregate, none is while that holds."""
+        if self._functions.aggregated and not np.count_nonzero(found.rows.deficit(nominal) > 0):
+            return np.zeros(len(found.each.keys), dtype=bool)
+        return found.each.deficit(nominal) > 0
