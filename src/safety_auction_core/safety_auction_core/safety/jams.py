@@ -18,6 +18,8 @@ _FAILED = 5.0  # A leader that stalls for so long hands over.
 _CLEARED = 2.0  # A leader steps down once nobody near has stalled for so long.
 _STUCK = 15.0
 
+_COMMANDING = 0.6  # With more credit, a robot leads even if it is only the others that stall.
+
 
 class Jams:
     """Attributes:
@@ -29,6 +31,7 @@ class Jams:
         self._idle = 0.05 * fleet.speed
         self.turn = np.zeros(fleet.size)
         self._leading: Mask = np.zeros(fleet.size, dtype=bool)
+        self._wishing: Mask = np.zeros(fleet.size, dtype=bool)
         self._stalled = np.zeros(fleet.size)
         self._waiting = np.zeros(fleet.size)  # As `_stalled`, but a new lead does not reset it.
         self._calm = np.zeros(fleet.size)
@@ -42,7 +45,7 @@ class Jams:
     def watch(self, wish: Floats, granted: Floats, hindered: Mask, may_turn: Mask) -> Indices:
         """Compare the velocity that each robot got with its wish. Return those newly stuck."""
         speed = norm(wish)
-        wishing = speed > self._idle
+        self._wishing = wishing = speed > self._idle
         progress = np.where(wishing & hindered, dot(granted, wish) / (speed**2 + TINY), 1.0)
         blocked = _within(1 - progress / 0.6, 0.0, 1.0) * (may_turn & ~self._leading)
         self.turn += np.minimum(1.0, self._pace / _TURN_LAG) * (-np.pi / 2 * blocked - self.turn)
@@ -57,7 +60,7 @@ class Jams:
         return newly.nonzero()[0]
 
     def elect(self, conflict: Indices, credit: Floats) -> Indices:
-        """Return the leaders: in each conflict that stalls, the stalled robot with most credit."""
+        """Return the leaders: in each conflict that stalls, the entitled robot with most credit."""
         stalled = (self._stalled > _STALL) & (conflict >= 0)
         if not np.count_nonzero(stalled | self._leading):
             return np.zeros(0, dtype=np.int64)
@@ -69,7 +72,8 @@ class Jams:
         failed = self._leading & (self._stalled > _FAILED)
         self._failures = np.where(conflict >= 0, self._failures + failed, 0.0)
         self._leading &= ~failed & (self._calm < _CLEARED) & (conflict >= 0)
-        hopeful = (self._leading | (jammed[conflict] & (self._stalled > _STALL / 2))).nonzero()[0]
+        entitled = (self._stalled > _STALL / 2) | (self._wishing & (credit > _COMMANDING))
+        hopeful = (self._leading | (jammed[conflict] & entitled)).nonzero()[0]
         rank = (-credit[hopeful].round(5), self._failures[hopeful], ~self._leading[hopeful])
         ranked = hopeful[np.lexsort(rank)]
         leaders: Indices = ranked[np.unique(conflict[ranked], return_index=True)[1]]
