@@ -67,6 +67,18 @@ def test_a_door_or_corridor_clears(length, other):
     Outcome(passage(length, other)).assert_safe_and_complete()
 
 
+@pytest.mark.parametrize("width", [0.21, 0.24])
+def test_a_door_hardly_wider_than_a_robot_lets_robots_through(width):
+    doors = passage(0.1, "{name: second, start: [-1, 0.5, 0], goal: [2, -0.5]}")
+    above, below = doors.obstacles
+    narrow = replace(above, min=(0, width / 2)), replace(below, max=(0.1, -width / 2))
+    Outcome(replace(doors, obstacles=narrow)).assert_safe_and_complete()
+
+
+def test_the_doorway_clears_at_a_coarse_step():
+    Outcome(replace(load_scenario("doorway"), step=0.1)).assert_safe_and_complete()
+
+
 def test_four_robots_clear_a_crossing_of_narrow_corridors():
     two = load_scenario("intersection")
     south = replace(two.robots[0], name="r3", start=(0, 1.3, -np.pi / 2), goal=(0, -1.3))

@@ -33,6 +33,17 @@ class Obstacles:
         distances: Floats = norm(np.maximum(beyond, 0.0)) + inside - self.radius
         return distances
 
+    def narrowest(self, least: float, arena: Box | None) -> Floats:
+        """Return for each obstacle its narrowest gap above `least`, to another or to a wall."""
+        apart = abs(self.centre[:, None] - self.centre) - self.half[:, None] - self.half
+        gaps = [norm(np.maximum(apart, 0.0)) - self.radius[:, None] - self.radius]
+        if arena:
+            extent = self.half + self.radius[:, None]
+            gaps += [self.centre - extent - arena.min, arena.max - self.centre - extent]
+        every = np.hstack(gaps)
+        narrowest: Floats = np.where(every > least, every, np.inf).min(axis=1, initial=np.inf)
+        return narrowest
+
     def normals(self, points: Floats, which: Indices) -> tuple[Floats, Floats]:
         """Return the direction in which each point's distance grows, and its curvature in 1/m."""
         offset = points - self.centre[which]

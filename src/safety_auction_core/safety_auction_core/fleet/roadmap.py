@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from safety_auction_core.arrays import Floats, norm
+from safety_auction_core.arrays import Floats, norm, shorten
 from safety_auction_core.fleet.obstacles import CORNERS, Obstacles
 from safety_auction_core.scenario.spec import Scenario
 
@@ -25,17 +25,30 @@ class Roadmap:
         arena = scenario.arena
         self._low = np.add(arena.min, self._room) if arena else np.full(2, -np.inf)
         self._high = np.subtract(arena.max, self._room) if arena else np.full(2, np.inf)
-        self._costs = lru_cache(maxsize=4 * len(scenario.robots))(self._costs_to)
+        self._ways = lru_cache(maxsize=4 * len(scenario.robots))(self._ways_to)
 
     def aim(self, position: Floats, target: Floats) -> Floats:
-        """Return the first point on the shortest way; the target if there is none."""
+        """Return a point ahead on the shortest way; the target if there is none.
+
+        A robot that aimed at a corner right beside it would circle that corner. So the point is at
+        least a safety distance along the way.
+        """
         if np.isfinite(self._lengths(position, target[None])[0]):
             return target
         nodes, _ = self._nodes
-        lengths = self._lengths(position, nodes)
-        lengths[lengths < 0.1 * self._distance] = np.inf  # It has reached that node.
-        total = lengths + self._costs(*target)
-        return nodes[total.argmin()] if np.isfinite(total).any() else target
+        costs, onward = self._ways(*target)
+        total = self._lengths(position, nodes) + costs
+        if not np.isfinite(total).any():
+            return target
+        node, left = int(total.argmin()), self._distance
+        if norm(nodes[node] - position) >= left:
+            return nodes[node, :]
+        while node < len(nodes):
+            leg = nodes[node] - position
+            if (length := float(norm(leg))) >= left:
+                return position + leg * left / length
+            position, node, left = nodes[node], onward[node], left - length
+        return position + shorten(target - position, np.array(left))
 
     def _lengths(self, start: Floats, ends: Floats) -> Floats:
         """Return the length of each line, or infinity if it brings a robot too near an obstacle."""
@@ -73,12 +86,12 @@ class Roadmap:
             -1, len(nodes)
         )
 
-    def _costs_to(self, x: float, y: float) -> Floats:
-        """Return the length of the way from each node to a target."""
+    def _ways_to(self, x: float, y: float) -> tuple[Floats, list[int]]:
+        """Return the length of the way from each node to a target, and the next node on it."""
         nodes, tolls = self._nodes
         graph = np.full((len(nodes) + 1, len(nodes) + 1), np.inf)
         if len(nodes):
             graph[:-1, :-1] = self._edges
             graph[-1, :-1] = self._lengths(np.array([x, y]), nodes) + tolls
-        costs: Floats = dijkstra(graph, indices=len(nodes))[:-1]
-        return costs
+        costs, onward = dijkstra(graph, indices=len(nodes), return_predecessors=True)
+        return costs[:-1], onward.tolist()

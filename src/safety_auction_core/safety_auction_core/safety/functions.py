@@ -11,6 +11,7 @@ from safety_auction_core.arrays import Floats, Indices, dot, norm
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.fleet.model import Motion
+from safety_auction_core.fleet.obstacles import Obstacles
 from safety_auction_core.safety.aggregate import aggregate
 from safety_auction_core.safety.clearances import Clearances, Surroundings
 from safety_auction_core.safety.hocbf import Chain, Family, LinearChain, Rows, join
@@ -45,6 +46,11 @@ class SafetyFunctions:
         if lag > scenario.step:
             room += 0.5 * (lag - scenario.step) * fleet.speed.max()
         self._margin = (0.0 if self.aggregated else room) + (safety.pose_error or 0.0)
+        # Beside a tight door that room shrinks, or the rows would shut it.
+        slack = Obstacles(scenario.obstacles).narrowest(safety.distance, scenario.arena)
+        self._relief = np.maximum(room - 0.2 * (slack - safety.distance), 0.0) * (
+            not self.aggregated
+        )
         self.zone_speed = norm(self.surroundings.zone_velocity).max(initial=0.0)
         self._blur = float(np.sqrt(_NEGLIGIBLE / self._sharpness)) * self.aggregated
         self._fastest = float(max(fleet.top_speed.max(), self.zone_speed))
@@ -66,6 +72,9 @@ class SafetyFunctions:
         near = self.surroundings.within(seen.t, self._fleet.position(seen.states), reach)
         spare = near.gap - self._margin
         spare[: len(near.second)] -= self._margin
+        if len(self._relief):
+            obstacles = near.kind == Stop.OBSTACLE_NEAR
+            spare[obstacles] += self._relief[near.other[obstacles]]
         if self.zone_speed:  # The guard cannot hold a zone off, so the rows give it a wide berth.
             spare[near.kind == Stop.ZONE_NEAR] -= 0.4 * self._distance
         if spread:

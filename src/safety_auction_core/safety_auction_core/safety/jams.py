@@ -42,6 +42,10 @@ class Jams:
     def stalling(self) -> Mask:
         return self._stalled > _STALL / 8
 
+    @property
+    def stalled(self) -> Mask:
+        return self._stalled > _STALL
+
     def watch(self, wish: Floats, granted: Floats, hindered: Mask, may_turn: Mask) -> Indices:
         """Compare the velocity that each robot got with its wish. Return those newly stuck."""
         speed = norm(wish)
@@ -61,7 +65,9 @@ class Jams:
 
     def elect(self, conflict: Indices, credit: Floats) -> Indices:
         """Return the leaders: in each conflict that stalls, the entitled robot with most credit."""
-        stalled = (self._stalled > _STALL) & (conflict >= 0)
+        # A lone robot whose turn has not helped starts afresh, in case the turn is what holds it.
+        self._stalled[(self._stalled > _FAILED) & (conflict < 0)] = 0.0
+        stalled = self.stalled & (conflict >= 0)
         if not np.count_nonzero(stalled | self._leading):
             return np.zeros(0, dtype=np.int64)
         jammed = np.zeros(len(conflict) + 1, dtype=bool)

@@ -102,7 +102,8 @@ class Traffic:
             cramped = (near.kind == Stop.OBSTACLE_NEAR) & (
                 near.gap < self._scenario.safety.distance
             )
-            may_turn[near.first[cramped & in_conflict[near.first]]] = False
+            lost = self._jams.stalled & ~in_conflict  # Then its nominal knows no way round.
+            may_turn[near.first[cramped & ~lost[near.first]]] = False
         granted = self._fleet.wish(self._seen.states, self._seen.previous)
         return self._jams.watch(self._wish, granted, self.active | in_conflict, may_turn)
 
