@@ -98,7 +98,8 @@ def test_real_time_on_rps_gives_the_papers_credits(tmp_path):
 def test_an_interrupt_or_a_crash_leaves_no_process_and_keeps_the_log(tmp_path, victim, number):
     (source := tmp_path / "fleet.yaml").write_text(dump_scenario(shuttle(2, trips=400)))
     log = tmp_path / "out/trajectory.csv"
-    with subprocess.Popen([*RUN, source, "--out", log.parent]) as process:
+    variables = os.environ | {"TMPDIR": str(tmp_path)}  # A kill leaves the private folder there.
+    with subprocess.Popen([*RUN, source, "--out", log.parent], env=variables) as process:
         try:
             until(lambda: log.exists() and log.stat().st_size > 5000)
             named, children = nodes_of(process)

@@ -12,7 +12,6 @@ from safety_auction_core.fleet.obstacles import CORNERS, Obstacles
 from safety_auction_core.scenario.spec import Scenario
 
 _BERTHS = (0.3, 0.04)  # How far nodes stand off, in safety distances: roomy, and for tight doors.
-_TIGHT_COST = 2.0  # What a tight node adds to a way, in safety distances.
 
 
 class Roadmap:
@@ -35,7 +34,7 @@ class Roadmap:
         """
         if np.isfinite(self._lengths(position, target[None])[0]):
             return target
-        nodes, _ = self._nodes
+        nodes = self._nodes
         costs, onward = self._ways(*target)
         total = self._lengths(position, nodes) + costs
         if not np.isfinite(total).any():
@@ -59,39 +58,36 @@ class Roadmap:
         return np.where(clear, norm(ends - start), np.inf)
 
     @cached_property
-    def _nodes(self) -> tuple[Floats, Floats]:
-        """The corners of an octagon round each obstacle, and what each adds to a way's length."""
+    def _nodes(self) -> Floats:
+        """The corners of an octagon round each obstacle; nearer in, where there is no room."""
         angles = (np.arange(8) + 0.5) * np.pi / 4
         octagon = np.column_stack([np.cos(angles), np.sin(angles)]) / np.cos(np.pi / 8)
         obstacles = self._obstacles
         corners = obstacles.centre[:, None] + obstacles.half[:, None] * np.repeat(
             CORNERS, 2, axis=0
         )
-        nodes, tolls = [], []
+        nodes = []
         wanted = np.ones(len(corners) * 8, dtype=bool)
-        for berth, toll in zip(_BERTHS, (0.0, _TIGHT_COST), strict=True):
+        for berth in _BERTHS:
             reach = obstacles.radius + self._room + berth * self._distance
             ring = (corners + reach[:, None, None] * octagon).reshape(-1, 2)
             spare = np.minimum(ring - self._low, self._high - ring).min(axis=1)
             spare = np.minimum(spare, obstacles.distances(ring).min(axis=1) - self._room)
             nodes.append(ring[wanted & (spare >= 0)])
-            tolls.append(np.full(len(nodes[-1]), toll * self._distance))
             wanted = spare < berth * self._distance / 2
-        return np.vstack(nodes), np.concatenate(tolls)
+        return np.vstack(nodes)
 
     @cached_property
     def _edges(self) -> Floats:
-        nodes, tolls = self._nodes
-        return np.array([self._lengths(node, nodes) + tolls for node in nodes]).reshape(
-            -1, len(nodes)
-        )
+        nodes = self._nodes
+        return np.array([self._lengths(node, nodes) for node in nodes]).reshape(-1, len(nodes))
 
     def _ways_to(self, x: float, y: float) -> tuple[Floats, list[int]]:
         """Return the length of the way from each node to a target, and the next node on it."""
-        nodes, tolls = self._nodes
+        nodes = self._nodes
         graph = np.full((len(nodes) + 1, len(nodes) + 1), np.inf)
         if len(nodes):
             graph[:-1, :-1] = self._edges
-            graph[-1, :-1] = self._lengths(np.array([x, y]), nodes) + tolls
+            graph[-1, :-1] = self._lengths(np.array([x, y]), nodes)
         costs, onward = dijkstra(graph, indices=len(nodes), return_predecessors=True)
         return costs[:-1], onward.tolist()

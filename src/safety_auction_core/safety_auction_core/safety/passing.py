@@ -67,8 +67,12 @@ def foresee(found: Constraints, wish: Floats, zone_velocity: Floats, horizon: fl
     )
 
 
-def swerve(meetings: Meetings, wish: Floats, burden: Floats) -> Floats:
-    """Return the change of each wished velocity, (N, d). A pair shares it by burden."""
+def swerve(meetings: Meetings, wish: Floats, burden: Floats, hemmed: Mask) -> Floats:
+    """Return the change of each wished velocity, (N, d). A pair shares it by burden.
+
+    Robots that are `hemmed` in by obstacles merge by their speeds alone: side by side, they
+    would both miss the door.
+    """
     first, second, normal, count = meetings.first, meetings.second, meetings.normal, len(wish)
     change = np.zeros_like(wish)
     if not len(first):
@@ -85,9 +89,18 @@ def swerve(meetings: Meetings, wish: Floats, burden: Floats) -> Floats:
     depth = meetings.closing * sine - side * meetings.sliding * cosine
     push = sine[:, None] * normal + (side * cosine)[:, None] * left
     push *= (meetings.urgency * np.maximum(depth, 0.0) / (own + others + TINY))[:, None]
-    for k in range(wish.shape[1]):
-        change[:, k] = sum_by(first, own * push[:, k], count)
-        change[:, k] -= sum_by(second, others * push[:, k], count + 1)[:-1]
+    merging = hemmed[first]
+    if np.count_nonzero(merging):
+        merging &= dot(a, b) > 0.5 * norm(a) * norm(b)
+    for robots, course, part in (
+        (first, a, own[:, None] * push),
+        (second, b, -others[:, None] * push),
+    ):
+        if np.count_nonzero(merging):
+            along = 2 * course * (dot(part, course) / (dot(course, course) + TINY))[:, None]
+            part = np.where(merging[:, None], along, part)
+        for k in range(wish.shape[1]):
+            change[:, k] += sum_by(robots, part[:, k], count + 1)[:-1]
     return change
 
 

@@ -99,11 +99,8 @@ class Traffic:
         if self._functions.aggregated:  # The paper's method is left alone until it stalls.
             may_turn &= self._jams.stalling
         if self._scenario.obstacles:  # A door has no room to circle in, so there a leader decides.
-            cramped = (near.kind == Stop.OBSTACLE_NEAR) & (
-                near.gap < self._scenario.safety.distance
-            )
             lost = self._jams.stalled & ~in_conflict  # Then its nominal knows no way round.
-            may_turn[near.first[cramped & ~lost[near.first]]] = False
+            may_turn &= lost | ~self._beside(1.0)
         granted = self._fleet.wish(self._seen.states, self._seen.previous)
         return self._jams.watch(self._wish, granted, self.active | in_conflict, may_turn)
 
@@ -117,7 +114,8 @@ class Traffic:
         self.burden: Floats = np.maximum(burden, _LEAST_BURDEN)
         self.detour: Floats = np.zeros(self._nominal.shape)
         if len(self._meetings.first) or np.count_nonzero(jams.turn):
-            change = shorten(passing.swerve(self._meetings, wish, self.burden * free), fleet.speed)
+            change = passing.swerve(self._meetings, wish, self.burden * free, self._beside(4.0))
+            change = shorten(change, fleet.speed)
             bent = shorten(rotate(wish, jams.turn) + change, np.maximum(fleet.speed, self._speed))
             if len(leaders):
                 velocity = fleet.velocity(self._seen.states, self._seen.previous)
@@ -135,3 +133,11 @@ class Traffic:
         if self._functions.aggregated and not np.count_nonzero(found.rows.deficit(nominal) > 0):
             return np.zeros(len(found.each.keys), dtype=bool)
         return found.each.deficit(nominal) > 0
+
+    def _beside(self, distances: float) -> Mask:
+        """Return which robots are within so many safety distances of an obstacle."""
+        near, beside = self._found.clearances, np.zeros(self._fleet.size, dtype=bool)
+        if self._scenario.obstacles:
+            close = near.gap < distances * self._scenario.safety.distance
+            beside[near.first[close & (near.kind == Stop.OBSTACLE_NEAR)]] = True
+        return beside
