@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, norm, rotate, wrap
+from safety_auction_core.arrays import TINY, Floats, dot, norm, rotate, wrap
 from safety_auction_core.fleet.model import Model, Motion, bounds
 from safety_auction_core.scenario.spec import Robot, Scenario
 
@@ -31,7 +31,9 @@ class Wheeled(Model):
             [[1.0, 1], [1, -1], [-1, 1], [-1, -1], [0, 1], [0, -1]], (len(robots), 1, 1)
         )
         self.faces[:, :4, 1] *= self.half_base[:, None]
-        self.extent = np.column_stack([self.top_speed] * 4 + [self.turn_rate] * 2)
+        self.extent = np.column_stack(
+            [self.top_speed] * 4 + [np.where(turn_rate < np.inf, self.turn_rate, np.inf)] * 2
+        )
 
     def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
         """Keep v as far as the limits allow, and give ω what the wheels have left."""
@@ -70,6 +72,9 @@ class DifferentialDrive(Wheeled):
         self.lever = self.speed / self.agility
         self._reach = _pair(np.ones(len(robots)), self.lever)
         self.ease = self._reach**-2
+        self._load = _pair(1 / self.top_speed, self.half_base / self.top_speed)
+        self._stiff = any(robot.limits.turn_rate for robot in robots)
+        self._reversing, self._still = -0.1 * self.speed, np.zeros((1, len(robots), 2))
 
     def dynamics(self) -> Dynamics:
         from safety_auction_core.fleet.dynamics import DIFFERENTIAL_DRIVE
@@ -77,17 +82,18 @@ class DifferentialDrive(Wheeled):
         return DIFFERENTIAL_DRIVE
 
     def motion(self, states: Floats, nominal: Floats, previous: Floats) -> Motion:
-        cos, sin = np.cos(states[:, 2]), np.sin(states[:, 2])
-        lever = np.where(previous[:, 0] < -0.1 * self.speed, -self.lever, self.lever)
-        gain = np.array([[cos, -lever * sin], [sin, lever * cos]]).transpose(2, 0, 1)
-        return Motion(np.zeros((1, len(states), 2)), gain)
+        ahead, columns = np.exp(1j * states[:, 2]), np.empty((len(states), 2), dtype=np.complex128)
+        lever = np.copysign(self.lever, previous[:, 0] - self._reversing)
+        columns[:, 0], columns[:, 1] = ahead, 1j * lever * ahead
+        return Motion(self._still, columns.view(np.float64).reshape(-1, 2, 2).transpose(0, 2, 1))
 
     def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
         """Slow v and ω together, which keeps the robot on its curve."""
-        turn = abs(inputs[:, 1])
-        load = (abs(inputs[:, 0]) + self.half_base * turn) / self.top_speed
-        load = np.maximum(np.maximum(load, turn / self.turn_rate), 1.0)
-        inputs = inputs / load[:, None]
+        size = abs(inputs)
+        load = dot(size, self._load)
+        if self._stiff:
+            load = np.maximum(load, size[:, 1] / self.turn_rate)
+        inputs = inputs / np.maximum(load, 1.0)[:, None]
         if previous is not None and self.sluggish:
             return super().limit(states, inputs, previous)
         return inputs

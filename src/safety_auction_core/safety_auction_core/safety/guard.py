@@ -37,6 +37,7 @@ class Guard:
         self._delay, self._heading_error = safety.delay or 0.0, safety.heading_error or 0.0
         self._error = safety.pose_error or 0.0
         self._kept = self._error + _ROUNDING * safety.distance
+        self._doubt = np.full(fleet.size, self._kept)
         self.previous = np.zeros((fleet.size, fleet.input_size))
         self._sent = [self.previous] * (self._steps(self._delay + OLDEST_POSE) + 1)  # Newest first.
         self._stopping = float(fleet.stopping(self._step).max())
@@ -82,8 +83,10 @@ class Guard:
     ) -> Floats:
         fleet, pending = self._fleet, self._sent[: self._steps(self._delay + age)]
         lag = len(pending) * self._step
-        doubt = np.full(fleet.size, self._kept) if spread is None else self._kept + spread
-        reach = 2 * (self._stopping + lag * self._fastest + doubt.max())  # No path is longer.
+        doubt, most = self._doubt, self._kept
+        if spread is not None and np.count_nonzero(spread):
+            doubt, most = doubt + spread, most + spread.max()
+        reach = 2 * (self._stopping + lag * self._fastest + most)  # No path is longer.
         positions = fleet.position(states)
         if self._surroundings.all_beyond(positions, reach):
             return wanted

@@ -17,6 +17,8 @@ def mobility(rows: Rows, deficit: Floats, ease: Floats, burden: Floats) -> Float
     robot's rows are broken, ‖Aᵢ‖² is their mean, weighted by deficit.
     """
     strength = dot(rows.normals**2, ease.take(rows.robots, axis=0))
+    if strength.min() > (1 - 1e-9) * strength.max():  # As in a fleet of one first-order model.
+        return ease * burden[:, None]
     whole = rows.total(strength)[rows.rows]
     weight = np.maximum(deficit, 0.0)[rows.rows]
     total = sum_by(rows.robots, weight, len(ease))

@@ -1,6 +1,6 @@
 """The slow half of the auctioneer: who meets whom, who bears how much, and how wishes are bent.
 
-All of this changes over beats, not steps, so it is worked out about eight times a beat.
+All of this changes over beats, not steps, so it is worked out five times a beat.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Observation, Stop
 
 # In beats:
-_PERIOD = 0.13
+_PERIOD = 0.2
 _HORIZON = 2.0  # How far ahead meetings are foreseen, for each degree of the model.
 _MEMORY = 0.6  # How long a conflict outlasts its last active function.
 
