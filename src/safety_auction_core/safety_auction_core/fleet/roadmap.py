@@ -45,7 +45,7 @@ class Roadmap:
         while node < len(nodes):
             leg = nodes[node] - position
             if (length := float(norm(leg))) >= left:
-                return position + leg * left / length
+                return position + shorten(leg, np.array(left))
             position, node, left = nodes[node], onward[node], left - length
         return position + shorten(target - position, np.array(left))
 

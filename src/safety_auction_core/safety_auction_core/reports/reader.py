@@ -74,7 +74,7 @@ def ceiling(runs: Sequence[Run]) -> tuple[float, bool]:
     if not (heights > 0).any():
         return 1.0, False
     usual = np.percentile(heights[heights > 0], 90)
-    kept = heights[heights <= 3 * usual]
+    kept = heights[heights <= 2 * usual]
     return float(kept.max()), len(kept) < len(heights)
 
 
