@@ -28,7 +28,7 @@ def test_karma_is_conserved_and_never_negative(valuations, random):
         assert all(
             0 <= paid <= before[int(name[1:]) - 1] for name, paid in settled.payments.items()
         )
-        assert sum(settled.karma.values()) == pytest.approx(10 * count)
+        assert market.house.ledger.balances.sum() == pytest.approx(10 * count)
         assert min(settled.karma.values()) >= 0
 
 
@@ -80,10 +80,10 @@ def test_a_liar_wins_no_more_than_its_share_with_karma_and_nearly_all_without():
 
 def test_the_ledger_survives_a_restart_while_robots_join_and_leave(tmp_path):
     path = tmp_path / "karma.json"
-    Ledger(["a", "b"], 10, path).charge([0], [4.0])
+    Ledger(["a", "b"], 10, path).charge([0, 1], [4.0, 0.0])
     second = Ledger(["b", "c"], 10, path)
     assert second.balances.tolist() == [12, 10]
-    second.charge([0], [2.0])
+    second.charge([0, 1], [2.0, 0.0])
     assert read_ledger(path) == ({"a": 8, "b": 11, "c": 11}, 2)
 
 
@@ -97,7 +97,7 @@ def test_a_death_in_mid_write_leaves_the_auction_uncharged(tmp_path, monkeypatch
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(os, "fsync", die)
-        ledger.charge([0], [4.0])
+        ledger.charge([0, 1], [4.0, 0.0])
     assert Ledger(["a", "b"], 10, path).balances.tolist() == [10, 10]
 
 

@@ -6,5 +6,4 @@ float64[] credits
 float64[] payments
 int64 rounds
 string outcome      # "settled", or why the credit was split equally.
-string[] holders    # Whose karma follows.
-float64[] karma
+float64[] karma     # The balances afterwards; empty without karma.

@@ -160,7 +160,6 @@ def from_settlement(run: int, settlement: Settlement) -> msg.Settlement:
         payments=floats(list(settlement.payments.values())),
         rounds=settlement.rounds,
         outcome=settlement.outcome,
-        holders=list(settlement.karma),
         karma=floats(list(settlement.karma.values())),
     )
 
@@ -168,7 +167,7 @@ def from_settlement(run: int, settlement: Settlement) -> msg.Settlement:
 def to_settlement(message: msg.Settlement) -> Settlement:
     credits = dict(zip(message.robots, message.credits, strict=True))
     payments = dict(zip(message.robots, message.payments, strict=True))
-    karma = dict(zip(message.holders, message.karma, strict=True))
+    karma = dict(zip(message.robots, message.karma, strict=False))
     return Settlement(message.t, credits, payments, message.rounds, message.outcome, karma)
 
 

@@ -32,14 +32,15 @@ class Ledger:
         self._commit(self.balances, self.auctions)
 
     def charge(self, robots: Sequence[int], amounts: Sequence[float]) -> list[float]:
-        """Take each amount, or all that the robot holds, and share the proceeds out evenly.
+        """Take each amount, or all that the robot holds, and share it evenly among these robots.
 
+        Shared among the whole fleet, it would pay a liar for the auctions of others.
         Returns what was taken. If the file cannot be written, it raises and nothing is.
         """
         balances = self.balances.copy()
         paid = np.minimum(amounts, balances[list(robots)])
-        balances[list(robots)] -= paid
-        self._commit(balances + paid.sum() / len(balances), self.auctions + 1)
+        balances[list(robots)] += paid.mean() - paid
+        self._commit(balances, self.auctions + 1)
         return [float(amount) for amount in paid]
 
     def _commit(self, balances: Floats, auctions: int) -> None:
