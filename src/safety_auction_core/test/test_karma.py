@@ -28,7 +28,7 @@ def test_karma_is_conserved_and_never_negative(valuations, random):
         assert all(
             0 <= paid <= before[int(name[1:]) - 1] for name, paid in settled.payments.items()
         )
-        assert market.house.ledger.balances.sum() == pytest.approx(10 * count)
+        assert sum(settled.karma.values()) == pytest.approx(10 * count)
         assert min(settled.karma.values()) >= 0
 
 

@@ -6,4 +6,5 @@ float64[] credits
 float64[] payments
 int64 rounds
 string outcome      # "settled", or why the credit was split equally.
-float64[] karma     # The balances afterwards; empty without karma.
+string[] holders    # Whose karma follows.
+float64[] karma

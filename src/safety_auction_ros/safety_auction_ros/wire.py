@@ -160,6 +160,7 @@ def from_settlement(run: int, settlement: Settlement) -> msg.Settlement:
         payments=floats(list(settlement.payments.values())),
         rounds=settlement.rounds,
         outcome=settlement.outcome,
+        holders=list(settlement.karma),
         karma=floats(list(settlement.karma.values())),
     )
 
@@ -167,7 +168,7 @@ def from_settlement(run: int, settlement: Settlement) -> msg.Settlement:
 def to_settlement(message: msg.Settlement) -> Settlement:
     credits = dict(zip(message.robots, message.credits, strict=True))
     payments = dict(zip(message.robots, message.payments, strict=True))
-    karma = dict(zip(message.robots, message.karma, strict=False))
+    karma = dict(zip(message.holders, message.karma, strict=True))
     return Settlement(message.t, credits, payments, message.rounds, message.outcome, karma)
 
 

@@ -37,9 +37,7 @@ def test_an_observation_and_its_plan_arrive_unchanged():
 def test_the_auctions_messages_arrive_unchanged():
     request = BidRequest(1, 2, 0, Question((-np.inf,)), 0.5, 0.0, None)
     bid, event = Bid(1, 2, 0, ((0.1, 0.2), (0.3, 0.4))), Event(1.0, "stuck", "7 is stuck", ("7",))
-    settlement = Settlement(
-        1.0, {"a": 0.25, "7": 0.75}, {"a": 0.0, "7": 1.0}, 3, karma={"a": 2.0, "7": 0.0}
-    )
+    settlement = Settlement(1.0, {"a": 0.25, "7": 0.75}, {"a": 0.0, "7": 1.0}, 3, karma={"b": 2.0})
     assert wire.to_request(0, sent(wire.from_request(1, request))) == request
     assert wire.to_bid(0, sent(wire.from_bid(1, bid))) == bid
     assert wire.to_settlement(sent(wire.from_settlement(1, settlement))) == settlement

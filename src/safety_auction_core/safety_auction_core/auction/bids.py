@@ -48,7 +48,7 @@ class Settlement:
     payments: dict[str, float]
     rounds: int
     outcome: str = "settled"  # Or why the credit was split equally.
-    karma: dict[str, float] = field(default_factory=dict)  # The bidders' balances afterwards.
+    karma: dict[str, float] = field(default_factory=dict)  # Balances afterwards.
 
 
 Result = TypeVar("Result")

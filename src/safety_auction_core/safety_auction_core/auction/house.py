@@ -24,6 +24,7 @@ from safety_auction_core.scenario.spec import Bidding, Scenario
 from safety_auction_core.values import Event, drain
 
 _PROCEDURES = {"posted-price": posted_price, "best-reply": take_turns}
+_BALANCES_LISTED = 100  # In a larger fleet a settlement lists only its bidders' karma.
 
 
 @dataclass
@@ -32,7 +33,7 @@ class _Auction:
     robots: Sequence[int]
     encounters: Sequence[float]
     forecasts: Sequence[float] | None
-    balances: list[float]  # Empty without karma.
+    balances: list[float]  # As at the start: other auctions' proceeds must not move the bids.
     rounds: Rounds[tuple[list[float], list[float]]]
     round: int = 0
     asked_at: float = 0.0
@@ -173,12 +174,13 @@ class AuctionHouse:
         outcome: str = "settled",
     ) -> None:
         self.cancel(auction.robots)
-        names, karma = [self._names[robot] for robot in auction.robots], {}
+        karma = {}
         if self.ledger:
             payments = self.ledger.charge(auction.robots, payments)
-            karma = dict(
-                zip(names, self.ledger.balances[list(auction.robots)].tolist(), strict=True)
-            )
+            few = len(self._names) <= _BALANCES_LISTED
+            listed = range(len(self._names)) if few else auction.robots
+            karma = {self._names[i]: float(self.ledger.balances[i]) for i in listed}
+        names = [self._names[robot] for robot in auction.robots]
         won, paid = (dict(zip(names, values, strict=True)) for values in (credits, payments))
         self.settlements.append(Settlement(t, won, paid, auction.round, outcome, karma))
         self._award(auction.robots, credits)

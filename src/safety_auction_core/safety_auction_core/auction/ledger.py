@@ -16,6 +16,10 @@ from safety_auction_core.errors import SafetyAuctionError
 
 VERSION = 1
 
+# This part of the proceeds goes to the whole fleet, and the rest to the bidders. With all to the
+# fleet, a liar lives well on the auctions of others; with none, a robot that is broke stays so.
+_FLEET_PART = 0.1
+
 
 class Ledger:
     """A robot joins with the initial balance. One that has left keeps its own in the file.
@@ -32,15 +36,14 @@ class Ledger:
         self._commit(self.balances, self.auctions)
 
     def charge(self, robots: Sequence[int], amounts: Sequence[float]) -> list[float]:
-        """Take each amount, or all that the robot holds, and share it evenly among these robots.
+        """Take each amount, or all that the robot holds, and share the proceeds out.
 
-        Shared among the whole fleet, it would pay a liar for the auctions of others.
         Returns what was taken. If the file cannot be written, it raises and nothing is.
         """
         balances = self.balances.copy()
         paid = np.minimum(amounts, balances[list(robots)])
-        balances[list(robots)] += paid.mean() - paid
-        self._commit(balances, self.auctions + 1)
+        balances[list(robots)] += (1 - _FLEET_PART) * paid.mean() - paid
+        self._commit(balances + _FLEET_PART * paid.sum() / len(balances), self.auctions + 1)
         return [float(amount) for amount in paid]
 
     def _commit(self, balances: Floats, auctions: int) -> None:
