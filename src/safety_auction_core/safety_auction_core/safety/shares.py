@@ -32,9 +32,13 @@ def mobility(rows: Rows, deficit: Floats, ease: Floats, burden: Floats) -> Float
 def divide(rows: Rows, witness: Floats, detour: Floats) -> Shares:
     """Return half-planes that the witness meets, and that add up to each row that it meets.
 
-    A row's slack is shared evenly among its robots.
+    A row's slack is shared evenly among its robots. A robot that can hardly move a row gets no
+    share of it, which would pin the robot to the witness for nothing.
     """
     terms = rows.terms(witness)
     slack = np.maximum(rows.total(terms) - rows.bounds, 0.0)
     slack /= np.maximum(np.bincount(rows.rows, minlength=len(slack)), 1)
-    return Shares(rows.robots, rows.normals, terms - slack[rows.rows], witness, detour)
+    strength = dot(rows.normals, rows.normals)
+    kept = strength > 1e-12 * rows.total(strength)[rows.rows]
+    bounds = terms - slack[rows.rows]
+    return Shares(rows.robots[kept], rows.normals[kept], bounds[kept], witness, detour)
