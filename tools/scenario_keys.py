@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import MISSING, fields, is_dataclass
 from typing import Any, Literal, get_args, get_origin
 
-from safety_auction_core.scenario.spec import Plugin, Robot, Scenario
+from safety_auction_core.scenario.spec import Map, Plugin, Robot, Scenario
 from safety_auction_core.scenario.writer import flow, plain
 
 
@@ -27,7 +27,7 @@ def rows(kind: Any, prefix: str = "") -> Iterator[str]:
         yield f"| `{prefix}{key.name}` | {default} | {meaning} |"
         listed = "[]" * any(get_origin(part) is tuple for part in inner)
         for part in inner:
-            if isinstance(part, type) and is_dataclass(part) and part not in (Plugin, Robot):
+            if isinstance(part, type) and is_dataclass(part) and part not in (Map, Plugin, Robot):
                 yield from rows(part, f"{prefix}{key.name}{listed}.")
 
 

@@ -14,8 +14,9 @@ from safety_auction_core.backends.backend import simulator
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.scenario.namespaces import namespaces
+from safety_auction_core.scenario.saving import save_scenario
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.scenario.writer import dump_scenario, flow, plain
+from safety_auction_core.scenario.writer import flow, plain
 from safety_auction_ros import topics
 
 Parameters = dict[str, str | bool | int]
@@ -67,7 +68,7 @@ def fleet_plan(
     else:
         simulator(options.backend, scenario)  # Refuses now what the bridge would refuse later.
     public = private / "scenario.yaml"
-    public.write_text(dump_scenario(scenario.public()), "utf-8")
+    save_scenario(scenario.public(), public)
     shared: Parameters = {"scenario": str(public), "backend": options.backend}
     shared["real_time"] = options.real_time
     station = shared | {"allocator": options.allocator, "bidding": options.bidding}

@@ -52,7 +52,7 @@ def test_a_file_as_people_save_it_gives_the_clean_result(tmp_path, saved):
         ("0.15", "-1", "line 3.*above 0"),
         ("0.15", "[1]", "line 3.*number"),
         ("r2", "r1", "line 7.*duplicate"),
-        ("[1, 0]", "[1, 0, 0]", r"line 6.*\[x, y\]"),
+        ("[1, 0]", "[1, 0, 0, 0]", r"line 6.*\[x, y\]"),
         ("0.15", "!!python/object/apply:os.getcwd []", "line 3.*tag"),
         ("0.15", "[" * 99 + "]" * 99, "nest"),
         pytest.param("# Café", BOMB, "alias", id="aliases"),

@@ -15,8 +15,8 @@ from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.runs.log import Log
+from safety_auction_core.scenario.saving import save_scenario
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.scenario.writer import dump_scenario
 from safety_auction_core.values import Event, Record, Stop
 
 TRAJECTORY, AUCTIONS, EVENTS = "trajectory.csv", "auctions.jsonl", "events.jsonl"
@@ -45,7 +45,7 @@ class Recorder(Log):
         folder.mkdir(parents=True, exist_ok=True)
         self._trajectory, self._auctions = self._create(TRAJECTORY), self._create(AUCTIONS)
         self._events = self._create(EVENTS)
-        (folder / SCENARIO).write_text(dump_scenario(scenario.public()), "utf-8")
+        save_scenario(scenario.public(), folder / SCENARIO)
         self._names = [_field(name) for name in scenario.names]
         self._columns = _columns(self._fleet)
         self._numbers = ",".join("%.0f" if name == "conflict" else "%.8f" for name in self._columns)

@@ -26,6 +26,7 @@ ABOVE_ZERO = Check("above 0", lambda number: number > 0)
 NOT_NEGATIVE = Check("0 or more", lambda number: number >= 0)
 NOT_EMPTY = Check("not empty", bool)
 IN_RANGE = Check("within ±1e9", lambda number: abs(number) <= LARGEST)
+MAY_BE_QUOTED = object()  # Marks a list that may be written as text, as Nav2 writes a footprint.
 
 Real = Annotated[float, IN_RANGE]
 Positive = Annotated[Real, ABOVE_ZERO]
@@ -33,4 +34,9 @@ NonNegative = Annotated[Real, NOT_NEGATIVE]
 Factor = Annotated[float, ABOVE_ZERO]  # Of any size: prices are kept as logarithms.
 Point = tuple[Real, Real]
 Vector = Annotated[tuple[Real, ...], NOT_EMPTY]
+Polygon = Annotated[
+    tuple[Point, ...],
+    Check("3 or more corners [x, y]", lambda corners: not corners or len(set(corners)) > 2),
+    MAY_BE_QUOTED,
+]
 Name = Annotated[str, Check(f"1 to {LONGEST_NAME} characters on one line", _is_name)]

@@ -21,8 +21,9 @@ def check_consistency(scenario: Scenario, root: Node) -> None:
     for k, link in enumerate(scenario.safety.links):
         node = root.at("safety", "links", k)
         _check_group(link.robots, rows, node.at("robots"))
-        if link.range <= scenario.safety.distance:
-            raise node.at("range").refusal(f"above safety.distance, {scenario.safety.distance:g}")
+        least = sum(scenario.radius_of(scenario.robots[rows[name]]) for name in link.robots)
+        if link.range <= least:
+            raise node.at("range").refusal(f"above the distance that they keep, {least:g}")
     for k, function in enumerate(scenario.safety.functions):
         for g, group in enumerate(function.robots):
             _check_group(group, rows, root.at("safety", "functions", k, "robots", g))
@@ -46,7 +47,10 @@ def _check_route(robot: Robot, node: Node, defaults: Node) -> None:
     if robot.start is not None and len(robot.start) not in ((3,) if needs_heading else (2, 3)):
         raise node.at("start").refusal("[x, y, heading]" if needs_heading else "[x, y]")
     if robot.goal is not None and len(robot.goal) != 2:
-        raise node.at("goal").refusal("[x, y]")
+        if robot.model != "differential_drive":
+            raise node.at("goal").refusal("[x, y]", "; only a differential drive takes a heading")
+        if len(robot.goal) != 3:
+            raise node.at("goal").refusal("[x, y] or [x, y, heading]")
     for k, point in enumerate(robot.via):
         if len(point) != 2:
             owner = defaults if node.at("via") is node else node

@@ -9,7 +9,7 @@ from safety_auction_core.errors import ScenarioError
 from safety_auction_core.scenario import scalars
 from safety_auction_core.scenario.consistency import check_consistency
 from safety_auction_core.scenario.nodes import Node, Source
-from safety_auction_core.scenario.schema import read_keys, read_map
+from safety_auction_core.scenario.schema import read_as, read_keys
 from safety_auction_core.scenario.spec import VERSION, Robot, Scenario, Valuation
 from safety_auction_core.scenario.syntax import parse
 from safety_auction_core.scenario.text import read_text
@@ -40,8 +40,8 @@ def parse_scenario(text: str, name: str = "scenario", folder: Path = Path()) -> 
     fleet = {}
     if isinstance(entries := root.at("robots").value, list) and entries:
         del keys["robots"]
-        fleet["robots"] = tuple(read_map(Robot, entry, shared) for entry in entries)
-    scenario = read_map(Scenario, replace(root, value=keys), fleet)
+        fleet["robots"] = tuple(read_as(Robot, entry, shared) for entry in entries)
+    scenario = read_as(Scenario, replace(root, value=keys), fleet)
     check_consistency(scenario, root)
     return scenario
 
@@ -51,7 +51,7 @@ def load_valuation(path: str | os.PathLike[str]) -> Valuation:
     path = Path(path)
     root = parse(read_text(path), Source(str(path), path.parent.resolve()))
     wrapped = isinstance(root.value, dict) and len(root.value) == 1
-    return read_map(Valuation, root.at("valuation") if wrapped else root)
+    return read_as(Valuation, root.at("valuation") if wrapped else root)
 
 
 def find_scenario(scenario: str | os.PathLike[str]) -> Path:

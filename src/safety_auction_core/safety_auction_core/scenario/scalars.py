@@ -11,6 +11,7 @@ from safety_auction_core.scenario.nodes import Node
 from safety_auction_core.scenario.spec import Plugin
 
 PLUGIN_FORM = "file.py:name"
+_TRUE, _FALSE = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
 
 
 def is_null(node: Node) -> bool:
@@ -45,6 +46,13 @@ def whole_number(node: Node) -> int:
     if not value.is_integer() or abs(value) >= 2**53:
         raise node.refusal("a whole number of at most 15 digits")
     return int(value)
+
+
+def flag(node: Node) -> bool:
+    typed = text(node, "true or false").strip().lower()
+    if typed not in _TRUE + _FALSE:
+        raise node.refusal("true or false")
+    return typed in _TRUE
 
 
 def path(node: Node) -> Path:

@@ -8,23 +8,28 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, cast, get_args, get_origin
 
 from safety_auction_core.scenario import scalars
-from safety_auction_core.scenario.checks import Check
+from safety_auction_core.scenario.checks import MAY_BE_QUOTED, Check
+from safety_auction_core.scenario.maps.reader import named_map
 from safety_auction_core.scenario.nodes import Node
-from safety_auction_core.scenario.spec import Plugin
+from safety_auction_core.scenario.spec import Map, Plugin
+from safety_auction_core.scenario.syntax import parse_inline
 
 T = TypeVar("T")
 Reader = Callable[[Node], Any]
 
+_SIZES = {"radius", "footprint"}  # Two ways to say one thing, so each overrides both.
 _SCALARS: dict[Any, Reader] = {
+    bool: scalars.flag,
     float: scalars.number,
     int: scalars.whole_number,
     str: scalars.text,
     Path: scalars.path,
     Plugin: scalars.plugin,
+    Map: named_map,
 }
 
 
-def read_map(kind: type[T], node: Node, shared: Mapping[str, Any] | None = None) -> T:
+def read_as(kind: type[T], node: Node, shared: Mapping[str, Any] | None = None) -> T:
     """Read a map into one of the schema's classes. `shared` fills the keys that it leaves out."""
     values = read_keys(kind, node, shared or {})
     for name in _required(cast(type, kind)):
@@ -38,15 +43,23 @@ def read_keys(kind: type, node: Node, shared: Mapping[str, Any]) -> dict[str, An
     readers, values = _readers(kind), dict(shared)
     if not isinstance(node.value, dict):
         raise node.refusal(f"a map with keys such as {', '.join(list(readers)[:2])}")
+    if sizes := _SIZES & node.value.keys() & readers.keys():
+        if len(sizes) > 1 and not any(map(_is_blank, (node.value[key] for key in sizes))):
+            raise node.error("has both a radius and a footprint; keep one")
+        values = {key: value for key, value in values.items() if key not in _SIZES}
     for name, child in node.value.items():
         if name not in readers:
             raise child.error(f"is not a known key{_help_with_key(name, kind)}")
         under = shared.get(name)
         if is_dataclass(under) and not isinstance(under, Plugin) and isinstance(child.value, dict):
-            values[name] = read_map(type(under), child, vars(under))
+            values[name] = read_as(type(under), child, vars(under))
         else:
             values[name] = readers[name](child)
     return values
+
+
+def _is_blank(node: Node) -> bool:
+    return scalars.is_null(node) or node.value in ("", "[]", [])
 
 
 def _help_with_key(name: str, kind: type) -> str:
@@ -62,7 +75,7 @@ def _help_with_key(name: str, kind: type) -> str:
 
 
 def _maps_in(hint: Any) -> list[type]:
-    if hint is not Plugin and isinstance(hint, type) and is_dataclass(hint):
+    if isinstance(hint, type) and is_dataclass(hint) and hint not in _SCALARS:
         return [hint]
     return [kind for part in get_args(hint) for kind in _maps_in(part)]
 
@@ -82,7 +95,8 @@ def _reader(hint: Any) -> Reader:
     origin, parts = get_origin(hint), get_args(hint)
     if origin is Annotated:
         checks = [part for part in parts if isinstance(part, Check)]
-        return partial(_checked, _reader(parts[0]), checks) if checks else _reader(parts[0])
+        read = partial(_checked, _reader(parts[0]), checks) if checks else _reader(parts[0])
+        return partial(_unquoted, read) if MAY_BE_QUOTED in parts else read
     if origin is Literal:
         return partial(scalars.choice, options=parts, or_plugin=False)
     if origin is tuple and parts[-1] is ...:
@@ -90,7 +104,7 @@ def _reader(hint: Any) -> Reader:
     if origin is tuple:
         return partial(_row, [_reader(part) for part in parts])
     if origin not in (Union, UnionType):
-        return _SCALARS.get(hint) or partial(read_map, hint)
+        return _SCALARS.get(hint) or partial(read_as, hint)
     if parts[1] is NoneType:
         return partial(_optional, _reader(parts[0]))
     if parts[1] is Plugin:
@@ -104,6 +118,10 @@ def _checked(read: Reader, checks: list[Check], node: Node) -> Any:
         if not check.holds(value):
             raise node.refusal(check.demand)
     return value
+
+
+def _unquoted(read: Reader, node: Node) -> Any:
+    return read(parse_inline(node))
 
 
 def _optional(read: Reader, node: Node) -> Any:
@@ -132,4 +150,4 @@ def _likeliest(kinds: tuple[type, ...], node: Node) -> Any:
     kind = max(kinds, key=lambda kind: len(given & set(_readers(kind))))
     if not given & set(_readers(kind)):
         raise node.refusal(" or ".join(f"{{{', '.join(_readers(kind))}}}" for kind in kinds))
-    return read_map(kind, node)
+    return read_as(kind, node)

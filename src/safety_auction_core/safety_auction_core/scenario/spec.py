@@ -3,11 +3,14 @@
 The reader, the writer and the tables in docs/scenarios.md all follow from these classes.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated as Key
 from typing import Literal
+from zlib import crc32
 
+from safety_auction_core.arrays import Mask
 from safety_auction_core.scenario.checks import (
     ABOVE_ZERO,
     NOT_EMPTY,
@@ -16,6 +19,7 @@ from safety_auction_core.scenario.checks import (
     Name,
     NonNegative,
     Point,
+    Polygon,
     Positive,
     Real,
     Vector,
@@ -41,6 +45,26 @@ class Plugin:
     path: Path
     name: str
     origin: str = field(default="", compare=False, repr=False)  # Where it is named, for errors.
+
+
+@dataclass(frozen=True)
+class Map:
+    """The cells of a map file. Maps with the same cells in the same places are equal."""
+
+    path: Path = field(compare=False)
+    free: Mask = field(compare=False, repr=False)  # (rows, columns); row 0 has the least y.
+    cell: float  # The side of a cell, m.
+    origin: Point  # The corner with the least x and y, m.
+    warnings: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    _cells: tuple[int, ...] = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_cells", (*self.free.shape, crc32(self.free.tobytes())))
+
+    @property
+    def bounds(self) -> "Box":
+        (rows, columns), (x, y) = self.free.shape, self.origin
+        return Box((x, y), (x + columns * self.cell, y + rows * self.cell))
 
 
 @dataclass(frozen=True)
@@ -76,7 +100,7 @@ class Function:
 
 @dataclass(frozen=True)
 class Safety:
-    distance: Key[Positive, "Least distance between centres, m; half of it to walls and obstacles"]
+    distance: Key[Positive, "Twice the `radius` of a robot that states none, m"]
     constraint: Key[
         Literal["pairwise", "aggregate"],
         "One constraint a safety function, or the paper's single log-sum-exp constraint",
@@ -164,8 +188,11 @@ class Topics:
 class Robot:
     name: Key[Name, "Unique; it also gives the ROS namespace"]
     start: Key[Vector | None, "[x, y, heading]; for your own model, its whole state"] = None
-    goal: Key[Vector | None, "[x, y]; for your own model, a position of its dimension"] = None
-    via: Key[tuple[Vector, ...], "Waypoints, passed loosely and in order"] = ()
+    goal: Key[
+        Vector | None,
+        "[x, y]; for a differential drive also [x, y, heading]; for your own model, a position",
+    ] = None
+    via: Key[tuple[Vector, ...], "Waypoints, passed in order, and in reverse on the way back"] = ()
     trips: Key[int, ABOVE_ZERO, "3 means goal, start, goal"] = 1
     goal_tolerance: Key[Positive, "How near the goal counts as there, m"] = 0.05
     model: Key[ModelName | Plugin, "How the robot moves"] = "differential_drive"
@@ -174,6 +201,23 @@ class Robot:
     controller: Key[Controller, "Where its nominal comes from"] = Controller()
     valuation: Key[Valuation | None, "What credit is worth to it; null: withheld"] = Valuation()
     topics: Key[Topics, "How the `topics` backend reaches it"] = Topics()
+    radius: Key[Positive | None, "Its size, m; none: half of `safety.distance`"] = None
+    footprint: Key[Polygon, "In place of `radius`: Nav2's polygon; its farthest corner counts"] = ()
+    via_tolerance: Key[
+        Positive | None, "How near a waypoint counts as passed, m; none: twice the radius"
+    ] = None
+    heading_tolerance: Key[Positive, "How near the goal's heading counts as there, rad"] = 0.1
+    pinned: Key[bool, "Once at the end of its route, it never moves to make way"] = False
+
+    @property
+    def place(self) -> Vector | None:
+        """The goal without its heading."""
+        return self.goal and self.goal[: 2 if self.model == "differential_drive" else None]
+
+    @property
+    def heading(self) -> float | None:
+        """The goal's heading, if it has one."""
+        return self.goal[2] if self.goal and self.goal != self.place else None
 
 
 @dataclass(frozen=True)
@@ -189,10 +233,19 @@ class Scenario:
     karma: Key[Karma | None, "Makes bidders pay; `{}` turns it on"] = None
     look_ahead: Key[LookAhead | None, "Scales bids by a forecast; `{}` turns it on"] = None
     simulation: Key[Simulation, "Imperfections that the kinematic simulator adds"] = Simulation()
+    map: Key[Map | None, "A Nav2 map's YAML file, or a MovingAI `.map` file"] = None
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(robot.name for robot in self.robots)
+
+    def radius_of(self, robot: Robot) -> float:
+        corners = (math.hypot(*corner) for corner in robot.footprint)
+        return robot.radius or max(corners, default=self.safety.distance / 2)
+
+    @property
+    def radii(self) -> tuple[float, ...]:
+        return tuple(self.radius_of(robot) for robot in self.robots)
 
     def public(self) -> "Scenario":
         """Return the scenario without any valuation."""

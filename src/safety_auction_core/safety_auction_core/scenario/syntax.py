@@ -17,7 +17,7 @@ from safety_auction_core.scenario.text import UNDECODED, tidy
 DEEPEST = 16
 MOST_ENTRIES = 20_000  # In one list or map, so also the most robots.
 MOST_VALUES = 1_000_000  # With aliases expanded.
-LONGEST_VALUE = 1_000
+LONGEST_VALUE = 4_096
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # libyaml, where PyYAML has it.
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "null", "seq", "map")}
@@ -31,6 +31,17 @@ def parse(text: str, source: Source) -> Node:
         return _Builder(yaml.parse(text, Loader=_LOADER), source).document()
     except yaml.MarkedYAMLError as error:
         raise source.error(*_explain(error, text.split("\n"))) from None
+
+
+def parse_inline(node: Node) -> Node:
+    """Return the list that a quoted value spells out, or else the value as it is."""
+    if not (isinstance(node.value, str) and node.value.lstrip().startswith("[")):
+        return node
+    events = yaml.parse("\n" * (node.line - 1) + node.value, Loader=_LOADER)
+    try:
+        return _Builder(events, node.source).document(node.key)
+    except yaml.YAMLError:
+        raise node.refusal("a list, with a ] for each [") from None
 
 
 def _explain(error: Any, lines: list[str]) -> tuple[int, str]:
@@ -50,9 +61,9 @@ class _Builder:
         self._anchors: dict[str, Node] = {}
         self._values = 0
 
-    def document(self) -> Node:
+    def document(self, key: str = "") -> Node:
         starts = (event for event in self._events if isinstance(event, yaml.NodeEvent))
-        nodes = (self._node(event, "", 0) for event in starts)
+        nodes = (self._node(event, key, 0) for event in starts)
         documents = (node for node in nodes if node.value != "")
         root = next(documents, Node("", self._source, 1, ""))
         if second := next(documents, None):

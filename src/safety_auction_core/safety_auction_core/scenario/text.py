@@ -18,13 +18,14 @@ _MISREAD = re.compile("[\x80-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 def read_text(path: Path) -> str:
     """Return a file's text. UTF-8, UTF-16 and UTF-32 are told apart as YAML and JSON prescribe."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from None
+    data = _read(path, MOST_BYTES + 1)
     _check_size(len(data), str(path))
-    return data.decode(json.detect_encoding(data), errors="replace")
+    return _decode(data)
+
+
+def read_start(path: Path, size: int) -> str:
+    """Return the text in a file's first bytes."""
+    return _decode(_read(path, size))
 
 
 def tidy(text: str, source: Source) -> str:
@@ -39,6 +40,18 @@ def tidy(text: str, source: Source) -> str:
         text = _QUOTED_OR_WIDE_SPACE.sub(lambda found: " " if found[1] else found[0], text)
     lines = ("" if line.lstrip().startswith("#") else line.rstrip() for line in text.split("\n"))
     return "\n".join(lines)
+
+
+def _read(path: Path, size: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(size)
+    except OSError as error:
+        raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _decode(data: bytes) -> str:
+    return data.decode(json.detect_encoding(data), errors="replace")
 
 
 def _check_size(size: int, name: str) -> None:

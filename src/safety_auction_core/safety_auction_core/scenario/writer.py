@@ -6,7 +6,7 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from safety_auction_core.scenario.spec import Plugin, Scenario
+from safety_auction_core.scenario.spec import Map, Plugin, Scenario
 
 _WORD = re.compile(r"(?!(y|n|yes|no|on|off|true|false|null)$)[a-z_][a-z0-9_]*", re.IGNORECASE)
 
@@ -40,6 +40,8 @@ def plain(value: Any, sparse: bool = False) -> Any:
         return value
     if isinstance(value, Plugin):
         return f"{value.path}:{value.name}"
+    if isinstance(value, Map):
+        return str(value.path)
     if isinstance(value, Path):
         return str(value)
     if is_dataclass(value):

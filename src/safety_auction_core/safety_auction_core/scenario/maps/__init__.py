@@ -1,0 +1,1 @@
+"""Map files: Nav2's and MovingAI's."""

@@ -1,0 +1,71 @@
+"""Nav2's maps: a YAML file that names an image. They are read as its map server reads them."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from safety_auction_core.scenario import scalars
+from safety_auction_core.scenario.checks import LARGEST
+from safety_auction_core.scenario.maps.image import read_shades
+from safety_auction_core.scenario.nodes import Node, Source
+from safety_auction_core.scenario.spec import Map
+from safety_auction_core.scenario.syntax import parse
+from safety_auction_core.scenario.text import read_text
+from safety_auction_core.scenario.writer import flow
+
+_REQUIRED = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")
+_MODES = ("trinary", "scale", "raw")
+_UNKNOWN = 205  # The gray that Nav2's saver gives a cell that was never seen.
+
+
+def read_nav2(path: Path) -> Map:
+    root = parse(read_text(path), Source(str(path), path.parent))
+    if not isinstance(root.value, dict):
+        raise root.refusal(f"a map with the keys {', '.join(_REQUIRED)}")
+    keys = root.value
+    if missing := [key for key in _REQUIRED if key not in keys]:
+        raise root.error(f"lacks the key {' and '.join(map(repr, missing))}")
+    cell = _within(keys["resolution"], 1e-4, 1e3)
+    _within(keys["occupied_thresh"], 0, 1)  # Unknown and occupied cells are blocked alike.
+    threshold, negate = _within(keys["free_thresh"], 0, 1), scalars.flag(keys["negate"])
+    mode = scalars.choice(keys["mode"], _MODES, or_plugin=False) if "mode" in keys else _MODES[0]
+    origin = keys["origin"].value
+    if not isinstance(origin, list) or len(origin) != 3:
+        raise keys["origin"].refusal("[x, y, yaw]")
+    x, y = (_within(number, -LARGEST, LARGEST) for number in origin[:2])
+
+    shades = read_shades(scalars.path(keys["image"]))
+    grays = shades.grays
+    occupancy = grays.round() / 100 if mode == "raw" else grays / 255 if negate else 1 - grays / 255
+    is_free = occupancy <= threshold
+    notes = []
+    yaw = scalars.text(origin[2], "a number")
+    if "nan" in yaw.lower() or scalars.number(origin[2]):  # Some mappers write NaN for it.
+        notes.append(f"{path}: the origin's yaw of {yaw} is ignored, as Nav2's costmap ignores it")
+    unseen = is_free & (grays == (255 - _UNKNOWN if negate else _UNKNOWN)) & (mode != "raw")
+    if count := np.count_nonzero(unseen[shades.codes] & shades.opaque):
+        notes.append(
+            f"{path}: {count:,} cells have the gray that Nav2 saves for unknown, but a free_thresh "
+            f"of {threshold:g} makes them free; to keep robots out of them, set it to 0.196"
+        )
+    free = is_free[shades.codes] & shades.opaque
+    return Map(path, np.ascontiguousarray(free[::-1]), cell, (x, y), tuple(notes))
+
+
+def write_nav2(floor: Map, path: Path) -> None:
+    """Write a YAML file, and a PNG beside it, that read back as an equal map."""
+    image = path.with_suffix(".png")
+    Image.fromarray(floor.free[::-1].astype(np.uint8) * 255).save(image)
+    values = (image.name, floor.cell, [*floor.origin, 0.0], 0, 0.65, 0.196)
+    lines = (f"{key}: {flow(value)}\n" for key, value in zip(_REQUIRED, values, strict=True))
+    path.write_text("".join(lines), "utf-8")
+
+
+def _within(node: Node, low: float, high: float) -> float:
+    value = scalars.number(node)
+    if not low <= value <= high:
+        raise node.refusal(f"between {low:g} and {high:g}")
+    return value
