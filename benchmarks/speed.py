@@ -17,7 +17,7 @@ from rps.utilities.transformations import create_si_to_uni_dynamics
 from safety_auction_core import SafetyFilter, load_scenario
 from safety_auction_core.arrays import Floats, norm, shorten
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.fleet.pilot import Pilot
+from safety_auction_core.navigation.pilot import Pilot
 from safety_auction_core.runs.recorder import Recorder
 from safety_auction_core.scenario.generators import scatter
 from safety_auction_core.scenario.spec import Limits, Plugin, Robot, Scenario
@@ -111,7 +111,7 @@ def _crowd(count: int) -> Scenario:
 
 def _ours(scenario: Scenario) -> Nominal:
     fleet, pilot = Fleet(scenario), Pilot(scenario, range(len(scenario.robots)))
-    return lambda x: fleet.limit(x, pilot.nominal(0.0, x, np.zeros((fleet.size, 2))))
+    return lambda x: fleet.limit(x, pilot.nominal(0.0, x, np.zeros((fleet.size, 2)))[0])
 
 
 def _robotarium(scenario: Scenario) -> Nominal:

@@ -59,11 +59,12 @@ class AgentNode(FleetNode):
         if message.run != self._reply.run or message.step > self._reply.step:
             try:
                 plan = self._wire.to_plan(message)
+                if message.run != self._reply.run:
+                    trips, legs = self._wire.progress(message)
+                    self._agents.pilot.resume(trips[[self._row]], legs[[self._row]])
             except ValueError as error:
                 self.complain(f"plan ignored, so this robot stops: {error}")
                 return
-            if message.run != self._reply.run:
-                self._agents.pilot.resume(np.array([message.trips[self._row]]))
             idle = self._outside and time.monotonic() - self._heard > _NOMINAL_LASTS
             reply = self._agents.step(plan, self._nominal if self._outside and not idle else None)
             self._reply = msg.Reply(
@@ -73,6 +74,8 @@ class AgentNode(FleetNode):
                 nominal=wire.floats(reply.nominal),
                 trip=int(self._agents.pilot.trip[0]),
                 idle=bool(idle),
+                leg=int(self._agents.pilot.leg[0]),
+                stance=int(reply.stances[0]),
             )
         self._replies.publish(self._reply)
 

@@ -108,7 +108,7 @@ class BridgeNode(FleetNode):
     def _send(self, now: float, reading: Reading) -> None:
         self._sent, seen = now, self._relay.observation(now, self._t, reading)
         self._observations.publish(
-            self._wire.from_observation(self._number, seen, self._relay.trips)
+            self._wire.from_observation(self._number, seen, self._relay.trips, self._relay.legs)
         )
 
     def _on_plan(self, message: msg.Plan) -> None:
@@ -122,7 +122,9 @@ class BridgeNode(FleetNode):
     def _on_reply(self, row: int, reply: msg.Reply) -> None:
         if reply.run == self._number:
             command, nominal = reply.command, reply.nominal
-            self._relay.take_reply(row, reply.step, command, nominal, reply.trip, reply.idle)
+            self._relay.take_reply(
+                row, reply.step, command, nominal, reply.trip, reply.idle, reply.leg, reply.stance
+            )
             self._end_if_answered()
 
     def _end_if_answered(self) -> None:

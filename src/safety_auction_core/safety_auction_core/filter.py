@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +11,12 @@ from numpy.typing import ArrayLike
 from safety_auction_core.arrays import Floats
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.roles.agents import bidders, settle
+from safety_auction_core.navigation.pilot import Pilot
+from safety_auction_core.roles.agents import bidders, keep_stances, settle
 from safety_auction_core.roles.auctioneer import Auctioneer
 from safety_auction_core.roles.margins import with_margins
 from safety_auction_core.safety.guard import Guard
-from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
+from safety_auction_core.scenario.spec import Allocator, Bidding, Controller, Scenario
 from safety_auction_core.values import Observation, Stop, drain
 
 _log = logging.getLogger("safety_auction")
@@ -41,6 +43,7 @@ class SafetyFilter:
         self._auctioneer = Auctioneer(scenario.public(), allocator, bidding)
         self._bidders = bidders(scenario, range(fleet.size))
         self._guard = Guard(scenario, fleet)
+        self._pilot = Pilot(_driven_from_outside(scenario), range(fleet.size))
         self._step = 0
         self._states = np.full((fleet.size, fleet.state_size), np.nan)
         self._spread = np.zeros(fleet.size)
@@ -69,10 +72,13 @@ class SafetyFilter:
         if np.count_nonzero(held) and np.isnan(states).any():
             self._stops = np.where(held, self._faults, Stop.WAITING_FOR_POSES)
             return np.zeros_like(wanted)
-        seen = Observation(self._step, t, states, guard.previous, wanted, held, self._spread)
+        stances = self._pilot.nominal(t, states, wanted)[1]
+        seen = Observation(
+            self._step, t, states, guard.previous, wanted, held, self._spread, stances
+        )
         self._auctioneer.observe(seen)
         settle(t, house, lambda request: self._bidders[request.robot].bid(request))
-        inputs = self._auctioneer.solve()
+        inputs = keep_stances(self._auctioneer.solve(), wanted, stances)
         commands, self._stops = guard(t, states, inputs, self._faults, self._spread)
         self.auctions = drain(house.settlements)
         for event in drain(house.events):
@@ -102,3 +108,16 @@ class SafetyFilter:
                 _log.warning("%s stopped: %s", fleet.robots[row].name, Stop(faults[row]).words)
         self._states, self._faults = states, faults
         return states, wanted
+
+
+def _driven_from_outside(scenario: Scenario) -> Scenario:
+    """Drop the controllers, and the routes too unless their end pins a robot or turns it."""
+    robots = tuple(
+        replace(
+            robot,
+            controller=Controller("topic"),
+            goal=robot.goal if robot.pinned or robot.heading is not None else None,
+        )
+        for robot in scenario.robots
+    )
+    return replace(scenario, robots=robots)

@@ -64,6 +64,7 @@ class Simulation:
         )
         nominal = np.zeros_like(guard.previous)  # The auctioneer's is always a step old.
         held, spread = np.zeros(len(nominal), dtype=bool), np.zeros(len(nominal))
+        stances = np.zeros(len(nominal), dtype=np.int64)
         for step in count():
             t, truth = step * self._scenario.step, backend.truth
             if ending := run.look(t, truth):
@@ -71,12 +72,15 @@ class Simulation:
             if interrupted():
                 break
             states = backend.read()
-            auctioneer.observe(Observation(step, t, states, guard.previous, nominal, held, spread))
+            auctioneer.observe(
+                Observation(step, t, states, guard.previous, nominal, held, spread, stances)
+            )
             settle(t, auctioneer.house, agents.bid)
             plan = auctioneer.allocate()
             self._value(auctioneer.house.settlements)
             reply = agents.step(plan)
             commands, stops = guard(t, states, reply.commands)
+            stances = reply.stances
             nominal = np.nan_to_num(reply.nominal, posinf=0.0, neginf=0.0)
             run.tell(drain(auctioneer.house.settlements), drain(auctioneer.house.events))
             run.record(Record(t, truth, backend.apply(commands), nominal, stops, plan.account))

@@ -42,6 +42,14 @@ class Stop(IntEnum):
         return self.name.lower().replace("_", " ")
 
 
+class Stance(IntEnum):
+    """How a robot takes part in traffic."""
+
+    DRIVING = 0
+    DOCKING = 1  # It only turns to its goal's heading, which takes no room. It still makes way.
+    PINNED = 2  # It makes way for nobody.
+
+
 @dataclass(frozen=True)
 class Reading:
     """From a backend to the bridge."""
@@ -63,6 +71,7 @@ class Observation:
     nominal: Floats  # (N, m), the latest that each agent reported.
     held: Mask  # (N,), robots that a fault stops: they can take no share.
     spread: Floats  # (N,), how far a robot with a faulty pose may be from its state, m.
+    stances: Indices  # (N,), the latest Stance that each agent reported.
 
 
 @dataclass(frozen=True)
@@ -95,6 +104,7 @@ class Plan:
     t: float
     states: Floats  # (N, n), as observed.
     previous: Floats  # (N, m), as observed.
+    stances: Indices  # (N,), as observed.
     shares: Shares
     account: Account
 
@@ -105,6 +115,7 @@ class Reply:
 
     commands: Floats
     nominal: Floats
+    stances: Indices
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,16 @@ def one_robot(scenario, row, **keys):
 
 def observation(states, nominal, t=0.0):
     count = len(states)
-    return Observation(0, t, states, 0 * nominal, nominal, np.zeros(count, bool), np.zeros(count))
+    return Observation(
+        0,
+        t,
+        states,
+        0 * nominal,
+        nominal,
+        np.zeros(count, bool),
+        np.zeros(count),
+        np.zeros(count, int),
+    )
 
 
 class Market:

@@ -35,7 +35,7 @@ def build(folder, model, constraint="aggregate", function="apart"):
        zones: [{{center: [1, 2], radius: 0.3, velocity: [0.1, -0.2]}}]}}
     arena: {{min: [-3, -3], max: [3, 3]}}
     obstacles: [{{center: [-2, 0], radius: 0.4}}, {{min: [1.5, -2], max: [2, -1.5]}}]
-    defaults: {{model: "{model}"}}
+    defaults: {{model: "{model}", speed: 0.01}}  # So that the rows keep their full, fixed room.
     robots: [{{name: a}}, {{name: b}}, {{name: c}}]
     """
     scenario = parse_scenario(text, folder=folder)

@@ -9,3 +9,5 @@ float64[] nominal   # N x m, the latest that each agent reported.
 int64[] held        # 1 for a robot that a fault stops.
 float64[] spread    # How far a robot with a faulty pose may be from its state, m.
 int64[] trips       # The trip that each robot is on, from 0.
+int64[] legs        # How many waypoints and ends of trips each robot has passed.
+int64[] stances     # The latest that each agent reported: see Reply.

@@ -6,6 +6,8 @@ float64 t
 float64[] states
 float64[] previous
 int64[] trips
+int64[] legs
+int64[] stances
 
 # K shares: normals[k] . u >= bounds[k], on the input u of robot owners[k].
 int64[] owners

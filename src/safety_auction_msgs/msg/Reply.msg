@@ -5,3 +5,9 @@ float64[] command
 float64[] nominal
 int64 trip
 bool idle  # Its nominal comes from a topic that has gone quiet.
+int64 leg  # How many waypoints and ends of trips it has passed.
+
+uint8 DRIVING=0
+uint8 DOCKING=1  # It only turns to its goal's heading.
+uint8 PINNED=2   # It makes way for nobody.
+uint8 stance

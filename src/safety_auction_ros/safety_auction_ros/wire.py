@@ -35,7 +35,9 @@ class Wire:
         kinds = [getattr(robot.model, "name", robot.model) for robot in scenario.robots]
         self._fleet = crc32(ascii((scenario.names, kinds, scenario.step)).encode())
 
-    def from_observation(self, run: int, seen: Observation, trips: Indices) -> msg.Observation:
+    def from_observation(
+        self, run: int, seen: Observation, trips: Indices, legs: Indices
+    ) -> msg.Observation:
         return msg.Observation(
             run=run,
             fleet=self._fleet,
@@ -47,6 +49,8 @@ class Wire:
             held=integers(seen.held),
             spread=floats(seen.spread),
             trips=integers(trips),
+            legs=integers(legs),
+            stances=integers(seen.stances),
         )
 
     def to_observation(self, message: msg.Observation) -> Observation:
@@ -59,11 +63,12 @@ class Wire:
             self._table(message.nominal, self._m),
             self._table(message.held, 1)[:, 0] > 0,
             self._table(message.spread, 1)[:, 0],
+            self._each(message.stances),
         )
 
     def from_plan(self, observed: msg.Observation, plan: Plan) -> msg.Plan:
         shares, account = plan.shares, plan.account
-        repeated = ("run", "fleet", "step", "t", "states", "previous", "trips")
+        repeated = ("run", "fleet", "step", "t", "states", "previous", "trips", "legs", "stances")
         return msg.Plan(
             **{name: getattr(observed, name) for name in repeated},
             owners=integers(shares.owners),
@@ -101,11 +106,20 @@ class Wire:
             self._table(message.states, self._n),
             self._table(message.previous, self._m),
         )
-        return Plan(message.step, message.t, states, previous, shares, account)
+        stances = self._each(message.stances)
+        return Plan(message.step, message.t, states, previous, stances, shares, account)
+
+    def progress(self, message: msg.Plan) -> tuple[Indices, Indices]:
+        """Return the trip and the leg that each robot is on."""
+        return self._each(message.trips), self._each(message.legs)
 
     def _check(self, message: Any) -> None:
         if message.fleet != self._fleet:
             raise ValueError("its scenario has other robots, models or another step than this one")
+
+    def _each(self, values: Any) -> Indices:
+        """Return a number for each robot. A peer that leaves the field empty means zeros."""
+        return np.array(values or [0] * self._count, dtype=np.int64).reshape(self._count)
 
     def _table(self, values: Any, width: int) -> Floats:
         table = np.asarray(values, dtype=np.float64).reshape(self._count, width)

@@ -12,7 +12,14 @@ from safety_auction_ros import wire
 SCENARIO = ring(3, radius=0.15)
 NOMINAL = np.tile([0.15, 0.0], (3, 1))
 SEEN = Observation(
-    4, 0.1, Fleet(SCENARIO).start(), 0 * NOMINAL, NOMINAL, np.eye(3)[0] > 0, np.zeros(3)
+    4,
+    0.1,
+    Fleet(SCENARIO).start(),
+    0 * NOMINAL,
+    NOMINAL,
+    np.eye(3)[0] > 0,
+    np.zeros(3),
+    np.arange(3),
 )
 
 
@@ -21,7 +28,7 @@ def sent(message):
 
 
 def observed():
-    return sent(wire.Wire(SCENARIO).from_observation(1, SEEN, np.zeros(3)))
+    return sent(wire.Wire(SCENARIO).from_observation(1, SEEN, np.zeros(3), np.zeros(3)))
 
 
 def test_an_observation_and_its_plan_arrive_unchanged():

@@ -1,1 +1,1 @@
-"""The robots: how each model moves, and the controllers that give their nominals."""
+"""The robots: how each model moves, and its limits."""

@@ -55,6 +55,7 @@ class Fleet:
         alike = len(models) == 1 and models[0].dimensions == self.dimensions
         self._only = models[0] if alike else None  # Then nothing needs padding.
 
+        self.radius = self._join([model.radius for model in models])
         self.speed = self._join([model.speed for model in models])
         self.top_speed = self._join([model.top_speed for model in models])
         self.acceleration = self._join([model.acceleration for model in models])
@@ -79,15 +80,6 @@ class Fleet:
                     )
                 states[row, :size] = state
         return states
-
-    def homes(self, positions: Floats) -> Floats:
-        """Return where return trips lead: each start, or for a robot without one, its position."""
-        homes = positions.copy()
-        for part in self.parts:
-            for row in part.rows:
-                if start := self.robots[row].start:
-                    homes[row, : part.model.dimensions] = start[: part.model.dimensions]
-        return homes
 
     def position(self, states: Floats) -> Floats:
         return self._each("position", self.dimensions, "x", states)

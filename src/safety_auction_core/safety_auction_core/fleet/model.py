@@ -42,7 +42,7 @@ class Model(ABC):
         ease: (N, m), how cheap a change of each input is. Zero holds it at its nominal.
         faces, extent: (N, L, m) and (N, L); every allowed input has `faces · u ≤ extent`.
         agility: (N,), the rate at which the robot takes up a wished velocity, 1/s.
-        beat: (N,), the time that it takes to cruise one safety distance, to stop, or to turn by a
+        beat: (N,), the time that it takes to cruise its own diameter, to stop, or to turn by a
             radian, whichever is longest, s. The rules for passing and jams count in beats.
     """
 
@@ -57,13 +57,14 @@ class Model(ABC):
 
     def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
         self.step = scenario.step
+        self.radius = bounds(map(scenario.radius_of, robots))
         self.top_speed = bounds(robot.limits.speed for robot in robots)
         self.speed = np.minimum(bounds(robot.speed for robot in robots), self.top_speed)
         self.acceleration = bounds(robot.limits.acceleration for robot in robots)
         self.sluggish = bool(np.isfinite(self.acceleration).any())
         lag = scenario.step + (scenario.safety.delay or 0.0)
-        self.agility = np.minimum(2.5 * self.speed / scenario.safety.distance, 0.5 / lag)
-        self.beat = np.maximum(scenario.safety.distance / self.speed, 5 * lag)
+        self.agility = np.minimum(2.5 * self.speed / (2 * self.radius), 0.5 / lag)
+        self.beat = np.maximum(2 * self.radius / self.speed, 5 * lag)
         self.beat = np.maximum(self.beat, self.speed / self.acceleration)
 
     @abstractmethod

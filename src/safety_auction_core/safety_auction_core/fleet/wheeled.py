@@ -14,6 +14,8 @@ from safety_auction_core.scenario.spec import Robot, Scenario
 if TYPE_CHECKING:
     from safety_auction_core.fleet.dynamics import Dynamics
 
+_BRISK = 0.4  # However near its goal, a robot turns as it would at this part of its cruise speed.
+
 
 class Wheeled(Model):
     """What both wheeled models share: |v| + wheel_base / 2 · |ω| ≤ the speed limit."""
@@ -107,6 +109,9 @@ class DifferentialDrive(Wheeled):
     def seek(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
         """Back up to a place that is close behind; for one further off, turn round first."""
         inputs = super().seek(states, offset, distance)
+        # Turning slows with the wish, so the last centimetres to one side would take for ever.
+        pace = norm(inputs * self._reach) / self.speed
+        inputs[:, 1] *= np.maximum(1.0, _BRISK / np.maximum(pace, 1e-6))
         about = (inputs[:, 0] < 0) & (distance > 5 * self.lever)
         spin = np.where(inputs[:, 1] > TINY, self.agility, -self.agility)
         return np.where(about[:, None], _pair(np.zeros_like(spin), spin), inputs)

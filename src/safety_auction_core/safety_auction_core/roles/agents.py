@@ -6,17 +6,20 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats
+from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.auction.bidder import Bidder
 from safety_auction_core.auction.bids import Bid, BidRequest
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.fleet.pilot import Pilot
+from safety_auction_core.navigation.pilot import Pilot
+from safety_auction_core.navigation.pins import Pins
 from safety_auction_core.safety.hocbf import Rows
 from safety_auction_core.safety.projection import Projection, Unsolved
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Plan, Reply
+from safety_auction_core.values import Plan, Reply, Shares, Stance
+
+_NOTHING = 1e-6  # A command below this is the solver's rounding.
 
 
 class Agents:
@@ -27,7 +30,7 @@ class Agents:
         self._place = np.full(len(scenario.robots), -1)
         self._place[self._rows] = np.arange(len(rows))
         self._project = Projection(self._fleet)
-        self.pilot = Pilot(scenario, rows)
+        self.pilot, self._pins = Pilot(scenario, rows), Pins(scenario)
         self.bidders = bidders(scenario, rows)
 
     def bid(self, request: BidRequest) -> Bid:
@@ -42,10 +45,18 @@ class Agents:
         Args:
             outside: The nominals of robots that take theirs from another stack.
         """
-        fleet, rows, shares = self._fleet, self._rows, plan.shares
-        states, width = plan.states[rows, : fleet.state_size], fleet.input_size
-        resting = np.zeros((fleet.size, width)) if outside is None else outside
-        nominal = fleet.limit(states, self.pilot.nominal(plan.t, states, resting))
+        fleet = self._fleet
+        states = plan.states[self._rows, : fleet.state_size]
+        if outside is None:
+            outside = np.zeros((fleet.size, fleet.input_size))
+        nominal, stances = self.pilot.nominal(plan.t, states, outside, self._pins(plan))
+        nominal = fleet.limit(states, nominal)
+        driving = (stances == Stance.DRIVING.value)[:, None]
+        commands = self._meet(plan.shares, states, nominal * driving)
+        return Reply(keep_stances(commands, nominal, stances), nominal, stances)
+
+    def _meet(self, shares: Shares, states: Floats, nominal: Floats) -> Floats:
+        fleet, rows, width = self._fleet, self._rows, self._fleet.input_size
         target = fleet.limit(states, nominal + shares.detour[rows, :width])
         owners = self._place[shares.owners]
         mine = (owners >= 0).nonzero()[0]
@@ -53,11 +64,19 @@ class Agents:
         own = Rows(each, shares.bounds[mine], each, owners[mine], shares.normals[mine, :width])
         deficit = own.deficit(target)
         if not np.count_nonzero(deficit > 0):
-            return Reply(target, nominal)
+            return target
         try:
-            return Reply(self._project(own, target, deficit, fleet.ease), nominal)
+            return self._project(own, target, deficit, fleet.ease)
         except Unsolved:  # The witness is not the nearest input, but it meets the shares.
-            return Reply(shares.witness[rows, :width], nominal)
+            return shares.witness[rows, :width]
+
+
+def keep_stances(commands: Floats, nominal: Floats, stances: Indices) -> Floats:
+    """Give a pinned robot its nominal, and a docking one too unless it has to make way."""
+    if not np.count_nonzero(stances):
+        return commands
+    left_alone = (stances == Stance.DOCKING) & (abs(commands) < _NOTHING).all(axis=1)
+    return np.where((left_alone | (stances == Stance.PINNED))[:, None], nominal, commands)
 
 
 def bidders(scenario: Scenario, rows: Sequence[int]) -> dict[int, Bidder]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -15,7 +16,7 @@ from safety_auction_core.safety.projection import Projection, Unsolved
 from safety_auction_core.safety.qp import QuadraticProgram
 from safety_auction_core.safety.traffic import Traffic
 from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
-from safety_auction_core.values import Account, Event, Observation, Plan
+from safety_auction_core.values import Account, Event, Observation, Plan, Stance
 
 
 class Auctioneer:
@@ -41,6 +42,9 @@ class Auctioneer:
 
     def observe(self, seen: Observation) -> None:
         """Poses → safety functions → HOCBF rows → conflicts, with an auction for each new one."""
+        if np.count_nonzero(seen.stances):
+            held, driving = seen.held | (seen.stances == Stance.PINNED), seen.stances == 0
+            seen = replace(seen, held=held, nominal=seen.nominal * driving[:, None])
         self._seen, self._free = seen, ~seen.held[:, None]
         self._nominal = self._fleet.limit(seen.states, seen.nominal * self._free)
         traffic, due = self._traffic, next(self._beats)
@@ -62,7 +66,8 @@ class Auctioneer:
         seen = self._seen
         witness = self._fleet.limit(seen.states, self.solve(), seen.previous)
         divided = shares.divide(self._rows, witness, self._traffic.detour * self._free)
-        return Plan(seen.step, seen.t, seen.states, seen.previous, divided, self._account(witness))
+        account = self._account(witness)
+        return Plan(seen.step, seen.t, seen.states, seen.previous, seen.stances, divided, account)
 
     def solve(self) -> Floats:
         """Return the inputs that the shares would lead to. It stands in for `allocate`."""

@@ -54,11 +54,9 @@ class PoseWatch:
         spread = doubtful * self._fleet.stopping(np.minimum(age, ROBOT_TIMEOUT) + self._delay)
         # If it was the old pose that was wrong, a robot stands where its pose has jumped to.
         room = 2 * (self._fleet.stopping(OLDEST_POSE + self._delay) + self._error)
-        room += self._scenario.safety.distance
-        for claimed, _ in self._jumps.values():
-            faults[(faults == 0) & (norm(self._states[:, :2] - claimed[:2]) < room)] = (
-                Stop.ROBOT_NEAR
-            )
+        for row, (claimed, _) in self._jumps.items():
+            gap = norm(self._states[:, :2] - claimed[:2]) - self._fleet.radius
+            faults[(faults == 0) & (gap < room + self._fleet.radius[row])] = Stop.ROBOT_NEAR
         return Reading(self._states.copy(), faults, spread, age[~doubtful].max(initial=0.0))
 
     def _place(self, now: float, taken: float, row: int, state: Floats) -> None:

@@ -10,7 +10,7 @@ from safety_auction_core.arrays import Floats, Indices, Mask
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.safety.guard import Guard
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Account, Observation, Plan, Reading, Stop
+from safety_auction_core.values import Account, Observation, Plan, Reading, Stance, Stop
 
 _PATIENCE = 0.25  # s from sending an observation to the last use of what answers it.
 _STEPS_KEPT = 1024
@@ -23,7 +23,7 @@ class Relay:
         step: The step that is being answered.
         emergency: Holds every robot while it is set.
         nominal: (N, m), the latest that each agent reported.
-        trips: (N,), likewise. An agent that restarts carries on from here.
+        trips, legs: (N,), likewise. An agent that restarts carries on from here.
     """
 
     def __init__(self, scenario: Scenario, real_time: bool) -> None:
@@ -32,7 +32,7 @@ class Relay:
         self._patience = max(_PATIENCE, 2.5 * scenario.step) if real_time else np.inf
         self.step, self.emergency = 0, False
         self.nominal, self._commands = np.zeros((2, fleet.size, fleet.input_size))
-        self.trips: Indices = np.zeros(fleet.size, dtype=np.int64)
+        self.trips, self.legs, self._stances = np.zeros((3, fleet.size), dtype=np.int64)
         self._sent = np.zeros(_STEPS_KEPT)
         self._answered: Indices = np.full(fleet.size, -1)
         self._reported: Indices = np.zeros(fleet.size, dtype=np.int64)
@@ -51,7 +51,10 @@ class Relay:
         self._sent[self.step % _STEPS_KEPT] = now
         held = self._faults(now, reading) > 0
         previous, nominal = self._guard.previous, self.nominal.copy()
-        return Observation(self.step, t, reading.states, previous, nominal, held, reading.spread)
+        stances = self._stances.copy()
+        return Observation(
+            self.step, t, reading.states, previous, nominal, held, reading.spread, stances
+        )
 
     def take_plan(self, plan: Plan) -> None:
         if (self._plan.step if self._plan else -1) <= plan.step <= self.step:
@@ -65,11 +68,14 @@ class Relay:
         nominal: Sequence[float],
         trip: int,
         idle: bool,
+        leg: int = 0,
+        stance: int = Stance.DRIVING,
     ) -> None:
         """Take an agent's answer to a step. `idle` says that it has no nominal to follow."""
         if not self._answered[row] <= step <= self.step:
             return
         self._answered[row], self.trips[row] = step, max(trip, self.trips[row])
+        self.legs[row], self._stances[row] = max(leg, self.legs[row]), stance
         width = len(command)
         sound = len(nominal) == width and 0 < width <= self._fleet.input_size
         sound = sound and all(abs(value) < 1e9 for value in (*command, *nominal))

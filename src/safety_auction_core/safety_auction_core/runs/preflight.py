@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from safety_auction_core.arrays import norm
 from safety_auction_core.auction.bidder import Bidder
 from safety_auction_core.auction.ledger import read_ledger
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.fleet.pilot import Pilot
+from safety_auction_core.navigation.obstructions import obstructions
+from safety_auction_core.navigation.pilot import Pilot
 from safety_auction_core.roles.margins import with_margins
-from safety_auction_core.safety.clearances import Surroundings
+from safety_auction_core.safety.clearances import KIND, Surroundings
 from safety_auction_core.safety.functions import SafetyFunctions
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Observation
+from safety_auction_core.values import Observation, Stop
 
 _MOST = 5  # Warnings of one kind.
 
@@ -39,18 +40,23 @@ def preflight(scenario: Scenario) -> list[str]:
     kinds = [_settings(scenario), _goals(scenario, fleet), _pace(scenario, fleet)]
     if all(robot.start for robot in scenario.robots):
         kinds.append(_starts(fleet, functions, pilot))
-    return [warning for kind in kinds for warning in islice(kind, _MOST)]
+    warnings = [*(scenario.map.warnings if scenario.map else ()), *obstructions(scenario)]
+    return warnings + [warning for kind in kinds for warning in islice(kind, _MOST)]
 
 
 def _starts(fleet: Fleet, functions: SafetyFunctions, pilot: Pilot) -> Iterator[str]:
     states, rest = fleet.start(), np.zeros((fleet.size, fleet.input_size))
-    nominal = fleet.limit(states, pilot.nominal(0.0, states, rest))
-    seen = Observation(0, 0.0, states, rest, nominal, np.zeros(fleet.size, bool), rest[:, 0])
+    nominal = fleet.limit(states, pilot.nominal(0.0, states, rest)[0])
+    none = np.zeros(fleet.size, dtype=np.int64)
+    seen = Observation(0, 0.0, states, rest, nominal, none > 0, rest[:, 0], none)
     found = functions(seen, nominal)
     near, built_in = found.clearances, found.families[0]
-    for key, gap in zip(near.keys[near.gap < 0], near.gap[near.gap < 0], strict=True):
-        state = "too far apart" if "link" in (name := functions.describe(key))[:8] else "too close"
-        yield f"{name} start {state}, by {-gap:.3g} m"
+    for key, gap in functions.surroundings.broken(near, fleet.position(states)).items():
+        if key >> KIND not in (Stop.WALL_NEAR, Stop.OBSTACLE_NEAR):  # Those come with the routes.
+            state = (
+                "too far apart" if "link" in (name := functions.describe(key))[:8] else "too close"
+            )
+            yield f"{name} start {state}, by {-gap:.3g} m"
     for family in found.families:
         outside = (family.chain(family.values)[:-1] < 0).any(axis=0)
         if family is built_in:  # To start within the margin is no mistake.
@@ -63,20 +69,24 @@ def _starts(fleet: Fleet, functions: SafetyFunctions, pilot: Pilot) -> Iterator[
 
 
 def _goals(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
-    """Find final places that break a clearance."""
+    """Find robots whose final places are too close, or too far apart for their link."""
     robots = [robot for robot in scenario.robots if robot.goal]
     if not robots:
         return
     names = {robot.name for robot in robots}
     links = tuple(link for link in scenario.safety.links if names >= set(link.robots))
     safety = replace(scenario.safety, links=links, zones=())
-    surroundings = Surroundings(replace(scenario, robots=tuple(robots), safety=safety))
+    surroundings = Surroundings(
+        replace(scenario, robots=tuple(robots), safety=safety, arena=None, obstacles=(), map=None)
+    )
     ends = np.zeros((len(robots), fleet.dimensions))
     for end, robot in zip(ends, robots, strict=True):
-        assert robot.goal
-        place = robot.goal if robot.trips % 2 or not robot.start else robot.start[: len(robot.goal)]
+        assert robot.place
+        place = (
+            robot.place if robot.trips % 2 or not robot.start else robot.start[: len(robot.place)]
+        )
         end[: len(place)] = place
-    near = surroundings.within(0.0, ends, 0.0)
+    near = surroundings.within(0.0, ends, 0.0, 0.0)
     for key, gap in zip(near.keys[near.gap < 0], near.gap[near.gap < 0], strict=True):
         yield (
             f"{surroundings.describe(key)}: the goal is {-gap:.3g} m beyond what is safe, "
@@ -90,10 +100,8 @@ def _pace(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
             yield f"{robot.name}: its speed is above limits.speed, so it cruises at {speed:g}"
         if robot.model == "constant_speed_unicycle" and speed >= robot.limits.speed:
             yield f"{robot.name}: at limits.speed its wheels have nothing left to turn with"
-        if robot.start and robot.goal:
-            way = (
-                norm(np.subtract(robot.goal, robot.start[: len(robot.goal)])) - robot.goal_tolerance
-            )
+        if robot.start and robot.place:
+            way = math.dist(robot.place, robot.start[: len(robot.place)]) - robot.goal_tolerance
             if (needed := robot.trips * way / speed) > scenario.time_limit:
                 yield f"{robot.name} needs {needed:.0f} s, which is more than time_limit"
 

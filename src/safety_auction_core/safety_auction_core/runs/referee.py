@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -12,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.fleet.itinerary import Itinerary
+from safety_auction_core.navigation.itinerary import Itinerary
 from safety_auction_core.safety.functions import SafetyFunctions
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Event, Record, Stop
@@ -28,8 +27,7 @@ class Referee:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._fleet = scenario, Fleet(scenario)
         self._functions = SafetyFunctions(scenario, self._fleet)
-        routes = [replace(robot, via=()) for robot in scenario.robots]
-        self._itinerary = Itinerary(routes, self._fleet.dimensions)
+        self._itinerary = Itinerary(scenario, self._fleet, self._fleet.dimensions, doubt=False)
         self._bound: Mask = np.array([robot.goal is not None for robot in scenario.robots])
         self._floors: dict[int, float] | None = None
         self._breached: set[int] = set()
@@ -52,22 +50,20 @@ class Referee:
     def look(self, t: float, states: Floats) -> None:
         """Take in where the robots are."""
         positions = self._fleet.position(states)
-        if self._floors is None:
-            self._itinerary.resume(self._itinerary.trip, positions, self._fleet.homes(positions))
         self._t = t
-        self._itinerary.update(positions)
+        self._itinerary.update(states, positions)
         self._first_arrival[self.arrived & (self._first_arrival > t)] = round(t, 9)
         if self._least == np.inf and len(positions) > 1:
             self._least = cKDTree(positions).query(positions, [2])[0].min()
-        distance = self._scenario.safety.distance
-        reach = max(0.0, self._least - distance) if len(positions) > 1 else 0.0
-        near = self._functions.surroundings.within(t, positions, reach)
-        self._least = min(self._least, distance + near.gap[: near.pairs].min(initial=np.inf))
+        radius, surroundings = self._fleet.radius, self._functions.surroundings
+        reach = max(0.0, self._least - 2 * radius.min()) if len(positions) > 1 else 0.0
+        near = surroundings.within(t, positions, reach, 0.0)
+        first, second = near.first[: near.pairs], near.second[: near.pairs]
+        apart = near.gap[: near.pairs] + radius[first] + radius[second]
+        self._least = min(self._least, apart.min(initial=np.inf))
         values = self._functions.own_values(t, states)
-        if np.count_nonzero(near.gap < 0):
-            values.append((near.keys, near.gap))
         negative = (zip(keys[h < 0].tolist(), h[h < 0].tolist(), strict=True) for keys, h in values)
-        self._judge(dict(chain.from_iterable(negative)))
+        self._judge(surroundings.broken(near, positions) | dict(chain.from_iterable(negative)))
 
     def count(self, record: Record) -> None:
         """Take in what they did."""

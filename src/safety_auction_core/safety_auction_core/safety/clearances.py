@@ -13,19 +13,20 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from safety_auction_core.arrays import TINY, Floats, Indices, dot, norm
-from safety_auction_core.fleet.obstacles import Obstacles
+from safety_auction_core.floor.floor import Lookout, Surfaces, floor_of
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Stop
 
 _FEW_ROBOTS = 40  # Up to here, measuring every pair is quicker than building a tree.
-_INWARD = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
-_SIDES = ("left", "bottom", "right", "top")
+_SKIN = 3.0  # Radii that a robot may go before the floor is searched again.
+KIND = 48  # A function's key holds its kind from this bit up, then its robot, then the other side.
+_ROBOT = 32
 
 
 class _Gaps(NamedTuple):
     kind: Stop
     first: Indices
-    other: Indices  # A robot, or the number of a wall, an obstacle or a zone.
+    other: Indices  # A robot, or the number of a wall, a shape of the floor or a zone.
     gap: Floats
     normal: Floats
     curvature: Floats
@@ -49,7 +50,7 @@ class Clearances:
 
     @cached_property
     def keys(self) -> Indices:
-        return (self.kind << 40) | (self.first << 20) | self.other
+        return (self.kind << KIND) | (self.first << _ROBOT) | self.other
 
     @cached_property
     def terms(self) -> tuple[Indices, Indices, Floats]:
@@ -65,25 +66,29 @@ class Clearances:
 class Surroundings:
     def __init__(self, scenario: Scenario) -> None:
         self._names, safety = scenario.names, scenario.safety
-        self._distance = safety.distance
+        self._radius = radius = np.array(scenario.radii)
         count, row = len(self._names), {name: i for i, name in enumerate(self._names)}
         self._few = count <= _FEW_ROBOTS
         self._first, self._second = np.triu_indices(count * self._few, 1)
         self._subtract = (
             np.eye(count * self._few)[self._first] - np.eye(count * self._few)[self._second]
         )
+        self._apart = radius[self._first] + radius[self._second]
         self._links = np.array([[row[name] for name in link.robots] for link in safety.links]).T
         self._ranges = np.array([link.range for link in safety.links])
-        arena = scenario.arena
-        self._walls = (
-            np.r_[arena.min, np.negative(arena.max)] + safety.distance / 2 if arena else None
-        )
-        self._obstacles = Obstacles(scenario.obstacles) if scenario.obstacles else None
+        self.floor = floor = floor_of(scenario.arena, scenario.obstacles, scenario.map)
+        self._lookout = Lookout(floor.shapes, _SKIN * radius.max()) if len(floor.shapes) else None
         zones = np.array([(*z.center, *z.velocity, z.radius) for z in safety.zones]).reshape(-1, 5)
         self._zones, self.zone_velocity, self.zone_radius = zones[:, :2], zones[:, 2:4], zones[:, 4]
 
-    def within(self, t: float, positions: Floats, reach: float) -> Clearances:
-        """Return every link, and every other gap that is at most `reach`."""
+    def within(
+        self, t: float, positions: Floats, reach: float, fixed: float, every: bool = True
+    ) -> Clearances:
+        """Return every link, and every other gap of at most `reach`, or on the floor of `fixed`.
+
+        Args:
+            every: Include those edges of a map that others stand for.
+        """
         parts = [self._pairs(positions, reach)]
         if len(self._ranges):
             first, second = self._links
@@ -91,7 +96,7 @@ class Surroundings:
             bend = -1 / np.maximum(length, TINY)
             parts.append(_Gaps(Stop.LINK_TAUT, first, second, self._ranges - length, normal, bend))
         shared = sum(len(part.gap) for part in parts)
-        for part in self._fixed(t, positions[:, :2], reach):
+        for part in self._lone(t, positions[:, :2], reach, fixed, every):
             if positions.shape[1] > 2:  # Walls, obstacles and zones stand upright without end.
                 part = part._replace(
                     normal=np.pad(part.normal, ((0, 0), (0, positions.shape[1] - 2)))
@@ -108,63 +113,87 @@ class Surroundings:
 
     def all_beyond(self, positions: Floats, reach: float) -> bool:
         """Tell if `within` is sure to find nothing, where telling is quicker than searching."""
-        if not self._few or self._obstacles or len(self._ranges) or len(self._zones):
+        if not self._few or self._lookout or len(self._ranges) or len(self._zones):
             return False
         offsets = self._subtract.dot(positions)
-        if np.count_nonzero(dot(offsets, offsets) <= (self._distance + reach) ** 2):
+        if np.count_nonzero(dot(offsets, offsets) <= (self._apart + reach) ** 2):
             return False
-        return self._walls is None or (positions[:, :2].dot(_INWARD.T) - self._walls).min() > reach
+        if not self.floor.arena:
+            return True
+        return bool((self.floor.walls(positions[:, :2]).T - self._radius).min() > reach)
+
+    def broken(self, near: Clearances, positions: Floats) -> dict[int, float]:
+        """Return the negative gaps by key. A robot has just one to the map: the least."""
+        rows, floor = (near.gap < 0).nonzero()[0], self.floor
+        gaps: dict[int, float] = {}
+        if len(rows):
+            edge = np.maximum(near.other - floor.obstacles, 0) * (near.kind == Stop.OBSTACLE_NEAR)
+            rows = rows[near.gap[rows].argsort()[::-1]]  # The least comes last, and stays.
+            gaps = dict(
+                zip((near.keys - edge)[rows].tolist(), near.gap[rows].tolist(), strict=True)
+            )
+        for row in floor.buried(positions[:, :2]).nonzero()[0].tolist() if floor.mapped else ():
+            gaps[Stop.OBSTACLE_NEAR << KIND | row << _ROBOT | floor.obstacles] = -self._radius[row]
+        return gaps
 
     def describe(self, key: int) -> str:
         """Name the two sides of a gap."""
-        kind, first, other = key >> 40, (key >> 20) & 0xFFFFF, key & 0xFFFFF
+        kind, first, other = key >> KIND, key % 2**KIND >> _ROBOT, key % 2**_ROBOT
         name = self._names[first]
         if kind == Stop.ROBOT_NEAR:
             return f"{name} and {self._names[other]}"
         if kind == Stop.LINK_TAUT:
             return f"the link of {name} and {self._names[other]}"
         if kind == Stop.WALL_NEAR:
-            return f"{name} and the {_SIDES[other]} wall"
-        return f"{name} and {'zone' if kind == Stop.ZONE_NEAR else 'obstacle'} {other + 1}"
+            return f"{name} and {self.floor.name_wall(other)}"
+        if kind == Stop.ZONE_NEAR:
+            return f"{name} and zone {other + 1}"
+        return f"{name} and {self.floor.name_shape(other)}"
 
     def _pairs(self, positions: Floats, reach: float) -> _Gaps:
-        radius = self._distance + reach
         if self._few:
+            first, second, apart = self._first, self._second, self._apart
             offsets = self._subtract.dot(positions)
-            near = (dot(offsets, offsets) <= radius**2).nonzero()[0]
-            first, second, offsets = (
-                self._first[near],
-                self._second[near],
-                offsets.take(near, axis=0),
-            )
         else:
             tree = cKDTree(positions, balanced_tree=False, compact_nodes=False)
-            first, second = tree.query_pairs(radius, output_type="ndarray").T.copy()
+            farthest = 2 * self._radius.max() + reach
+            first, second = tree.query_pairs(farthest, output_type="ndarray").T.copy()
             offsets = positions.take(first, axis=0) - positions.take(second, axis=0)
+            apart = self._radius[first] + self._radius[second]
+        near = (dot(offsets, offsets) <= (apart + reach) ** 2).nonzero()[0]
+        if len(near) < len(apart):
+            first, second, apart = first[near], second[near], apart[near]
+            offsets = offsets.take(near, axis=0)
         length, normal = _apart(offsets)
-        curvature = 1 / np.maximum(length, 0.05 * self._distance)
-        return _Gaps(Stop.ROBOT_NEAR, first, second, length - self._distance, normal, curvature)
+        curvature = 1 / np.maximum(length, 0.05 * apart)
+        return _Gaps(Stop.ROBOT_NEAR, first, second, length - apart, normal, curvature)
 
-    def _fixed(self, t: float, points: Floats, reach: float) -> list[_Gaps]:
-        parts, half = [], self._distance / 2
-        if self._walls is not None:
-            gaps = points.dot(_INWARD.T) - self._walls
-            robot, wall = near = (gaps <= reach).nonzero()
-            if len(wall):
-                normal, flat = _INWARD.take(wall, axis=0), np.zeros(len(wall))
-                parts.append(_Gaps(Stop.WALL_NEAR, robot, wall, gaps[near], normal, flat))
-        if self._obstacles is not None:
-            gaps = self._obstacles.distances(points) - half
-            robot, shape = near = (gaps <= reach).nonzero()
-            normal, curvature = self._obstacles.normals(points[robot], shape)
-            parts.append(_Gaps(Stop.OBSTACLE_NEAR, robot, shape, gaps[near], normal, curvature))
+    def _lone(
+        self, t: float, points: Floats, reach: float, fixed: float, every: bool
+    ) -> list[_Gaps]:
+        """Return the gaps that have a robot on one side only."""
+        parts, radius = [], self._radius
+
+        def add(kind: Stop, found: Surfaces) -> None:
+            if len(robot := found.point):
+                gap = found.distance - radius[robot]
+                parts.append(_Gaps(kind, robot, found.number, gap, found.normal, found.curvature))
+
+        if self.floor.arena:
+            add(Stop.WALL_NEAR, self.floor.walls_within(points, radius + fixed))
+        if self._lookout:
+            found = self._lookout.within(points, radius + fixed)
+            if self.floor.mapped and not every:
+                kept = self.floor.telling(found).nonzero()[0]
+                found = Surfaces._make(column.take(kept, 0) for column in found)
+            add(Stop.OBSTACLE_NEAR, found)
         if len(self._zones):
             offsets = points[:, None] - (self._zones + t * self.zone_velocity)
-            gaps = norm(offsets) - self.zone_radius - half
-            robot, zone = near = (gaps <= reach).nonzero()
+            distance = norm(offsets) - self.zone_radius
+            robot, zone = near = (distance <= radius[:, None] + reach).nonzero()
             length, normal = _apart(offsets[near])
-            curvature = 1 / np.maximum(length, 0.1 * half)
-            parts.append(_Gaps(Stop.ZONE_NEAR, robot, zone, gaps[near], normal, curvature))
+            curvature = 1 / np.maximum(length, 0.1 * radius[robot])
+            add(Stop.ZONE_NEAR, Surfaces(robot, zone, distance[near], normal, curvature))
         return parts
 
 

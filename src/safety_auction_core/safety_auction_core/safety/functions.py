@@ -11,8 +11,8 @@ from safety_auction_core.arrays import Floats, Indices, dot, norm
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.fleet.model import Motion
-from safety_auction_core.fleet.obstacles import Obstacles
 from safety_auction_core.safety.aggregate import aggregate
+from safety_auction_core.safety.berths import Berths
 from safety_auction_core.safety.clearances import Clearances, Surroundings
 from safety_auction_core.safety.hocbf import Chain, Family, LinearChain, Rows, join
 from safety_auction_core.scenario.spec import Scenario
@@ -36,21 +36,12 @@ class SafetyFunctions:
     def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
         safety = scenario.safety
         self.surroundings = Surroundings(scenario)
-        self._fleet, self._distance = fleet, safety.distance
+        self._fleet = fleet
         self.aggregated = safety.constraint == "aggregate"
-        self._sharpness = safety.sharpness or 7.2 / safety.distance**2
+        self._sharpness = safety.sharpness or 7.2 / float(2 * fleet.radius.min()) ** 2
         self.chain = LinearChain(_gains(scenario, fleet, fleet.degree))
-        # Rows keep a little further off than the guard, which then seldom has to act.
-        self._lag = lag = scenario.step + (safety.delay or 0.0)
-        room = max(0.05 * safety.distance, scenario.step * fleet.top_speed.max())
-        if lag > scenario.step:
-            room += 0.5 * (lag - scenario.step) * fleet.speed.max()
-        self._margin = (0.0 if self.aggregated else room) + (safety.pose_error or 0.0)
-        # Beside a tight door that room shrinks, or the rows would shut it.
-        slack = Obstacles(scenario.obstacles).narrowest(safety.distance, scenario.arena)
-        self._relief = np.maximum(room - 0.2 * (slack - safety.distance), 0.0) * (
-            not self.aggregated
-        )
+        self._lag = scenario.step + (safety.delay or 0.0)
+        self._berths = Berths(scenario, fleet, self.chain.gains[0])
         self.zone_speed = norm(self.surroundings.zone_velocity).max(initial=0.0)
         self._blur = float(np.sqrt(_NEGLIGIBLE / self._sharpness)) * self.aggregated
         self._fastest = float(max(fleet.top_speed.max(), self.zone_speed))
@@ -67,19 +58,17 @@ class SafetyFunctions:
     def __call__(self, seen: Observation, nominal: Floats, sight: float = 0.0) -> Constraints:
         """Return the functions that can bind, and the clearances within `sight` besides."""
         motion = self._fleet.motion(seen.states, nominal, seen.previous)
-        spread = seen.spread.max() if np.count_nonzero(seen.spread) else 0.0
-        reach = max(self._reach(motion, nominal), sight) + 2 * (self._margin + spread)
-        near = self.surroundings.within(seen.t, self._fleet.position(seen.states), reach)
-        spare = near.gap - self._margin
-        spare[: len(near.second)] -= self._margin
-        if len(self._relief):
-            obstacles = near.kind == Stop.OBSTACLE_NEAR
-            spare[obstacles] += self._relief[near.other[obstacles]]
-        if self.zone_speed:  # The guard cannot hold a zone off, so the rows give it a wide berth.
-            spare[near.kind == Stop.ZONE_NEAR] -= 0.4 * self._distance
-        if spread:
-            spare -= np.bincount(near.terms[0], seen.spread[near.terms[1]], len(spare))
-        families = [self._differentiate(near, spare, motion)]
+        berths, reach = self._berths, self._reach(motion, nominal)
+        widest = berths.widest + (seen.spread.max() if np.count_nonzero(seen.spread) else 0.0)
+        near = self.surroundings.within(
+            seen.t,
+            self._fleet.position(seen.states),
+            max(reach, sight) + 2 * widest,
+            min(max(reach, sight), berths.floor_reach) + widest,
+            every=False,
+        )
+        spare = berths.spare(near, seen, nominal)
+        families = [self._differentiate(near, berths.eased(near, spare), motion)]
         for function in self.own:
             families += function.families(seen.t, seen.states, nominal, 2 * self._lag)
         each = join([family.condition() for family in families])
@@ -129,9 +118,11 @@ class SafetyFunctions:
         rows, robots, normals = near.terms
         gain = np.einsum("ed,edm->em", normals, motion.gain.take(robots, axis=0))
         if self.aggregated:  # The paper's form, distance² − D², is h (h + 2D).
-            gain *= 2 * np.maximum(spare + self._distance, 0.05 * self._distance)[rows, None]
+            apart = 2 * self._fleet.radius[near.first]
+            apart[:shared] = apart[:shared] / 2 + self._fleet.radius[near.second]
+            gain *= 2 * np.maximum(spare + apart, 0.05 * apart)[rows, None]
             h = [
-                2 * self._distance * h[k] + sum(comb(k, j) * h[j] * h[k - j] for j in range(k + 1))
+                2 * apart * h[k] + sum(comb(k, j) * h[j] * h[k - j] for j in range(k + 1))
                 for k in range(len(h))
             ]
         return Family(self.chain, near.keys, np.array(h), rows, robots, gain)

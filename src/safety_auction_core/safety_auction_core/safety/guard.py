@@ -36,7 +36,7 @@ class Guard:
         self._fleet, self._step, self._surroundings = fleet, scenario.step, Surroundings(scenario)
         self._delay, self._heading_error = safety.delay or 0.0, safety.heading_error or 0.0
         self._error = safety.pose_error or 0.0
-        self._kept = self._error + _ROUNDING * safety.distance
+        self._kept = self._error + _ROUNDING * 2 * fleet.radius.min()
         self._doubt = np.full(fleet.size, self._kept)
         self.previous = np.zeros((fleet.size, fleet.input_size))
         self._sent = [self.previous] * (self._steps(self._delay + OLDEST_POSE) + 1)  # Newest first.
@@ -63,6 +63,8 @@ class Guard:
         stops = np.zeros(fleet.size, dtype=np.int64) if faults is None else faults.copy()
         if not abs(commands).max() < 1e12:
             stops[(stops == 0) & ~(abs(commands) < 1e12).all(axis=1)] = Stop.BAD_COMMAND
+        if (floor := self._surroundings.floor).mapped:
+            stops[(stops == 0) & floor.buried(fleet.position(states)[:, :2])] = Stop.OBSTACLE_NEAR
         brake = fleet.brake(states, self.previous)
         if np.count_nonzero(stops):
             commands = np.where(stops[:, None] > 0, brake, commands)
@@ -90,7 +92,7 @@ class Guard:
         positions = fleet.position(states)
         if self._surroundings.all_beyond(positions, reach):
             return wanted
-        near = self._surroundings.within(t, positions, reach)
+        near = self._surroundings.within(t, positions, reach, reach / 2)
         rows, robots, normals = near.terms
         gap = near.gap - sum_by(rows, doubt[robots], len(near.gap))
 

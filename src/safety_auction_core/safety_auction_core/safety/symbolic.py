@@ -23,6 +23,7 @@ from safety_auction_core.fleet.dynamics import (
     vectorise,
 )
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.safety.clearances import KIND
 from safety_auction_core.safety.hocbf import Chain, Family, LinearChain
 from safety_auction_core.scenario import plugins
 from safety_auction_core.scenario.spec import Scenario
@@ -106,9 +107,9 @@ class UserFunction:
 
     def describe(self, key: int) -> str | None:
         """Name a function by its key, if it is one of these."""
-        if key >> 40 != self._kind:
+        if key >> KIND != self._kind:
             return None
-        group = self._groups[key - (self._kind << 40)]
+        group = self._groups[key - (self._kind << KIND)]
         return f"{self._name} of {', '.join(self._names[robot] for robot in group)}"
 
     def _compile(
@@ -124,7 +125,7 @@ class UserFunction:
         for places, members in alike.items():
             degree, evaluate = _differentiate(function, places)
             chain = _chain(function.class_k or tuple(gains(degree)), degree)
-            keys, sizes = (self._kind << 40) + np.array(members), [p.g.shape for p in places]
+            keys, sizes = (self._kind << KIND) + np.array(members), [p.g.shape for p in places]
             batches.append(_Batch(keys, self._groups[members], sizes, degree, chain, evaluate))
         return batches
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask, norm, rotate, shorten
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.floor.floor import Lookout
 from safety_auction_core.safety import passing
 from safety_auction_core.safety.conflicts import Conflicts
 from safety_auction_core.safety.functions import Constraints, SafetyFunctions
@@ -21,6 +22,7 @@ _PERIOD = 0.2
 _HORIZON = 2.0  # How far ahead meetings are foreseen, for each degree of the model.
 _MEMORY = 0.6  # How long a conflict outlasts its last active function.
 
+_BESIDE, _HEMMED = 2.0, 8.0  # Radii from an obstacle: no room to circle, and none to go abreast.
 _LEAST_BURDEN = 1e-4  # Even a robot with all the credit yields when nobody else can.
 
 
@@ -34,12 +36,14 @@ class Traffic:
     """
 
     def __init__(self, scenario: Scenario, fleet: Fleet, functions: SafetyFunctions) -> None:
-        self._scenario, self._fleet, self._functions = scenario, fleet, functions
+        self._fleet, self._functions = fleet, functions
         beat, step = float(np.median(fleet.beat)), scenario.step
         self.stride = max(1, round(_PERIOD * fleet.beat.min() / step))
         self._horizon = _HORIZON * beat * fleet.degree
         self.conflicts = Conflicts(fleet.size, _MEMORY * beat)
         self._jams = Jams(fleet, self.stride * step)
+        shapes = functions.surroundings.floor.shapes
+        self._lookout = Lookout(shapes, 4 * fleet.radius.max()) if len(shapes) else None
 
     def sight(self, seen: Observation, nominal: Floats) -> float:
         """Return the gap within which the nominals can lead to a meeting."""
@@ -70,6 +74,7 @@ class Traffic:
             meetings = passing.dead_ahead(meetings, broken, velocity)
         self._found, self._meetings, self._broken = found, meetings, broken
 
+        self._room = self._room_at(seen)
         terms = broken[each.rows].nonzero()[0]
         self.active: Mask = np.bincount(each.robots[terms], minlength=self._fleet.size) > 0
         # A broken function joins all its robots to one of them. A robot that is held joins none.
@@ -86,7 +91,7 @@ class Traffic:
     def forecast(self, horizon: float) -> Floats:
         """Return each robot's predicted total deficit, in safety distances."""
         total = passing.forecast(self._found, self._wish, self._functions.chain.gains[0], horizon)
-        return 0.1 + total / self._scenario.safety.distance  # No encounter is quite free.
+        return 0.1 + total / (2 * self._fleet.radius)  # No encounter is quite free.
 
     def review(self) -> Indices:
         """Compare the robots' last commands with their wishes. Return those newly stuck."""
@@ -98,9 +103,9 @@ class Traffic:
         may_turn = np.bincount(robots[passable[rows]], minlength=self._fleet.size) > 0
         if self._functions.aggregated:  # The paper's method is left alone until it stalls.
             may_turn &= self._jams.stalling
-        if self._scenario.obstacles:  # A door has no room to circle in, so there a leader decides.
+        if self._lookout:  # A door has no room to circle in, so there a leader decides.
             lost = self._jams.stalled & ~in_conflict  # Then its nominal knows no way round.
-            may_turn &= lost | ~self._beside(1.0)
+            may_turn &= lost | ~(self._room < _BESIDE)
         granted = self._fleet.wish(self._seen.states, self._seen.previous)
         return self._jams.watch(self._wish, granted, self.active | in_conflict, may_turn)
 
@@ -114,7 +119,7 @@ class Traffic:
         self.burden: Floats = np.maximum(burden, _LEAST_BURDEN)
         self.detour: Floats = np.zeros(self._nominal.shape)
         if len(self._meetings.first) or np.count_nonzero(jams.turn):
-            change = passing.swerve(self._meetings, wish, self.burden * free, self._beside(4.0))
+            change = passing.swerve(self._meetings, wish, self.burden * free, self._room < _HEMMED)
             change = shorten(change, fleet.speed)
             bent = shorten(rotate(wish, jams.turn) + change, np.maximum(fleet.speed, self._speed))
             if len(leaders):
@@ -134,10 +139,12 @@ class Traffic:
             return np.zeros(len(found.each.keys), dtype=bool)
         return found.each.deficit(nominal) > 0
 
-    def _beside(self, distances: float) -> Mask:
-        """Return which robots are within so many safety distances of an obstacle."""
-        near, beside = self._found.clearances, np.zeros(self._fleet.size, dtype=bool)
-        if self._scenario.obstacles:
-            close = near.gap < distances * self._scenario.safety.distance
-            beside[near.first[close & (near.kind == Stop.OBSTACLE_NEAR)]] = True
-        return beside
+    def _room_at(self, seen: Observation) -> Floats:
+        """Return each robot's gap to the nearest obstacle, in its radii, if that is a few."""
+        radius, room = self._fleet.radius, np.full(self._fleet.size, np.inf)
+        if self._lookout:
+            points = self._fleet.position(seen.states)[:, :2]
+            found = self._lookout.within(points, (1 + _HEMMED) * radius)
+            np.minimum.at(room, found.point, found.distance)
+        radii: Floats = room / radius - 1
+        return radii

@@ -1,0 +1,1 @@
+"""Where would a robot go alone? Its route, its path and its controller."""

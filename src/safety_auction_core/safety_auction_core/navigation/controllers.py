@@ -1,0 +1,130 @@
+"""Nominal controllers: what each robot would do alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Mask, norm, wrap
+from safety_auction_core.errors import ScenarioError
+from safety_auction_core.fleet.model import Model
+from safety_auction_core.navigation.guide import Guide
+from safety_auction_core.navigation.itinerary import Itinerary
+from safety_auction_core.navigation.rest import Rest
+from safety_auction_core.scenario import plugins
+from safety_auction_core.scenario.spec import Disc, Plugin, Robot, Scenario
+
+_SHORT = 0.3  # A robot means to stop this part of its tolerance short of a goal.
+_CREEP = 0.05  # Of its cruise speed. A robot at its goal that is slower stops dead.
+
+
+class Controller(Protocol):
+    def __call__(
+        self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
+    ) -> Floats:
+        """Return the nominal inputs, (N, m), before limits."""
+
+
+class GoalController:
+    """Drives round the obstacles to the next target, parks there, and returns if pushed away."""
+
+    def __init__(self, model: Model, robots: Sequence[Robot], scenario: Scenario) -> None:
+        self._model, self._dock = model, _Dock(model, scenario)
+        self._guide = Guide(scenario, robots, model.speed) if model.dimensions > 1 else None
+        self._rest = Rest(
+            model.beat / scenario.step, model.dimensions, scenario.safety.pose_error or 0.0
+        )
+        self._steady = bool((model.ease == 0).any())  # It cannot slow down by degrees.
+
+    def __call__(
+        self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
+    ) -> Floats:
+        model = self._model
+        positions = model.position(states)
+        offset = route.target - positions
+        resting = self._rest(offset, route.tolerance) & route.stopping
+        # It slows for a waypoint only as far as it must to pass within tolerance.
+        after = np.minimum(route.beyond, route.tolerance)
+        distance = norm(offset) + np.where(route.stopping, -_SHORT * route.tolerance, after)
+        if self._guide:
+            aims, detour = self._guide(positions[:, :2], route.target[:, :2], pins)
+            offset, distance = offset.copy(), distance + detour
+            offset[:, :2] = aims - positions[:, :2]
+        inputs = model.seek(states, offset, np.maximum(distance, 0.0) * ~resting)
+        if self._steady:
+            inputs[route.arrived | resting] = 0.0
+        elif model.degree > 1 and np.count_nonzero(resting):
+            still = resting & (norm(model.velocity(states, 0 * inputs)) < _CREEP * model.speed)
+            inputs[still] = model.brake(states, 0 * inputs)[still]
+        return self._dock(states, route, inputs, resting)
+
+
+class LineController:
+    """The paper's: ω = k_θ (atan2(k_y (y* − y), k_x (x* − x)) − θ), at cruise speed to the goal."""
+
+    def __init__(self, model: Model, robots: Sequence[Robot], scenario: Scenario) -> None:
+        if (model.state_size, model.input_size) != (3, 2):
+            raise ScenarioError(
+                f"{robots[0].name}: the line controller needs a state (x, y, θ) and an input (v, ω)"
+            )
+        self._speed, self._dock = model.speed, _Dock(model, scenario)
+        self._gains = np.array([robot.controller.gains for robot in robots])
+
+    def __call__(
+        self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
+    ) -> Floats:
+        offset = route.target - states[:, :2]
+        pull, there = self._gains[:, :2] * offset, norm(offset) <= route.tolerance
+        turn = self._gains[:, 2] * wrap(np.arctan2(pull[:, 1], pull[:, 0]) - states[:, 2])
+        inputs = np.array([self._speed, turn]).T * ~there[:, None]
+        return self._dock(states, route, inputs, there)
+
+
+class _Dock:
+    """Turns the robots that stand at their goal to its heading."""
+
+    def __init__(self, model: Model, scenario: Scenario) -> None:
+        self._agility = model.agility
+        self._rest = Rest(model.beat / scenario.step, 1, scenario.safety.heading_error or 0.0)
+
+    def __call__(self, states: Floats, route: Itinerary, inputs: Floats, there: Mask) -> Floats:
+        if route.turning:
+            turn = route.turn(states)
+            turning = there & ~self._rest(turn[:, None], route.turn_tolerance)
+            inputs[turning, 1] = (self._agility * np.clip(turn, -1.0, 1.0))[turning]
+        return inputs
+
+
+class UserController:
+    """A user's function of the time, the states (N, n) and the targets (N, d)."""
+
+    def __init__(self, plugin: Plugin, model: Model) -> None:
+        function = plugins.load(plugin)
+        self._name = f"controller {plugin.name}"
+        if not callable(function):
+            raise ScenarioError(f"{self._name} must be a function (t, states, targets) -> inputs")
+        self._function: Callable[[float, Floats, Floats], Floats] = function
+        self._shape = (len(model.speed), model.input_size)
+
+    def __call__(
+        self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
+    ) -> Floats:
+        try:
+            inputs = np.array(self._function(t, states.copy(), route.target.copy()), dtype=float)
+        except Exception as error:
+            raise ScenarioError(f"{self._name} failed at t = {t:.3f} s: {error!r}") from error
+        if inputs.shape != self._shape:
+            raise ScenarioError(f"{self._name} must return shape {self._shape}, got {inputs.shape}")
+        return inputs
+
+
+def controller_for(robots: Sequence[Robot], model: Model, scenario: Scenario) -> Controller | None:
+    """Return the controller that these robots share; None if their nominal comes from outside."""
+    kind = robots[0].controller.type
+    if kind == "topic":
+        return None
+    if isinstance(kind, Plugin):
+        return UserController(kind, model)
+    return (LineController if kind == "line" else GoalController)(model, robots, scenario)

@@ -1,0 +1,100 @@
+"""Where each robot heads next: its waypoints, its goal, and back again for further trips."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Indices, Mask, norm, wrap
+from safety_auction_core.errors import ScenarioError
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.scenario.spec import Robot, Scenario
+
+
+class Itinerary:
+    """Follows robots along their routes. A *leg* leads to one waypoint, or to the end of a trip.
+
+    Attributes:
+        leg: (N,), the leg that each robot is on, from 0, counted over all its trips.
+        target: (N, d), where that leads.
+        heading: (N,), the heading to have there; NaN for any.
+        tolerance, turn_tolerance: (N,), how near to those counts.
+        stopping, final: (N,), on the last leg of a trip, and of the last trip.
+        beyond: (N,), the length of the trip after the target, m.
+        arrived: (N,), at the end of its last leg.
+    """
+
+    def __init__(self, scenario: Scenario, fleet: Fleet, dimensions: int, doubt: bool) -> None:
+        """With `doubt`, a robot comes nearer by its poses' error, so that it truly arrives."""
+        robots, safety, count = fleet.robots, scenario.safety, fleet.size
+        error, turn_error = (doubt * (e or 0.0) for e in (safety.pose_error, safety.heading_error))
+        self._robots = robots
+        sizes = {row: part.model.dimensions for part in fleet.parts for row in part.rows.tolist()}
+        self._at_goal = _less([robot.goal_tolerance for robot in robots], error)
+        passing = [robot.via_tolerance or 2 * scenario.radius_of(robot) for robot in robots]
+        self._at_waypoint = _less(passing, error)
+        self.turn_tolerance = _less([robot.heading_tolerance for robot in robots], turn_error)
+        self._routes = [_route(robot, dimensions, sizes[row]) for row, robot in enumerate(robots)]
+        self._lengths = [np.r_[0.0, norm(np.diff(r, axis=0)).cumsum()] for r in self._routes]
+        self._legs: Indices = np.array([len(robot.via) + 1 for robot in robots])  # Of a trip.
+        self._last = [(len(robot.via) + 1) * robot.trips - 1 for robot in robots]
+        self._bound = np.array([robot.goal is not None for robot in robots])
+        self.turning = any(robot.heading is not None for robot in robots)
+        self.leg: Indices = np.zeros(count, dtype=np.int64)
+        self.target = np.zeros((count, dimensions))
+        self.heading, self.tolerance, self.beyond = np.zeros((3, count))
+        self.stopping, self.final, self.arrived = np.zeros((3, count), dtype=bool)
+        self.resume(self.trip, self.leg)
+
+    @property
+    def trip(self) -> Indices:
+        """The trip that each robot is on, from 0."""
+        return self.leg // self._legs
+
+    def resume(self, trips: Indices, legs: Indices) -> None:
+        """Carry on with these trips and legs, whichever is further."""
+        for row, leg in enumerate(np.maximum(trips * self._legs, legs).tolist()):
+            self._begin(row, min(max(leg, 0), self._last[row]))
+
+    def update(self, states: Floats, positions: Floats) -> None:
+        for _ in range(self._legs.max()):  # Waypoints may lie closer together than a step.
+            there: Mask = self._bound & (norm(self.target - positions) <= self.tolerance)
+            if self.turning:
+                there &= abs(self.turn(states)) <= self.turn_tolerance
+            self.arrived = there & self.final
+            passed = (there ^ self.arrived).nonzero()[0].tolist()
+            for row in passed:
+                self._begin(row, int(self.leg[row]) + 1)
+            if not passed:
+                return
+
+    def turn(self, states: Floats) -> Floats:
+        """Return the angle that each robot has left to turn at its target."""
+        return np.nan_to_num(wrap(self.heading - states[:, 2]))
+
+    def _begin(self, row: int, leg: int) -> None:
+        lengths, heading = self._lengths[row], self._robots[row].heading
+        trip, passed = divmod(leg, len(lengths) - 1)
+        end = 0 if trip % 2 else len(lengths) - 1
+        point = len(lengths) - 2 - passed if trip % 2 else passed + 1
+        self.leg[row], self.target[row] = leg, self._routes[row][point]
+        self.stopping[row], self.final[row] = point == end, leg == self._last[row]
+        self.tolerance[row] = (self._at_goal if point == end else self._at_waypoint)[row]
+        self.beyond[row] = abs(lengths[end] - lengths[point])
+        self.heading[row] = heading if heading is not None and point == end > 0 else np.nan
+
+
+def _less(tolerances: Sequence[float], error: float) -> Floats:
+    return np.maximum(np.subtract(tolerances, error), np.divide(tolerances, 2))
+
+
+def _route(robot: Robot, dimensions: int, own: int) -> Floats:
+    """Return the start, the waypoints and the goal. The robot's position has `own` numbers."""
+    points = [(robot.start or ())[:own], *robot.via, robot.place or ()]
+    route = np.zeros((len(points), dimensions))
+    for row, point in enumerate(points):
+        if len(point) > own:
+            raise ScenarioError(f"{robot.name}: {list(point)} has more numbers than a position")
+        route[row, : len(point)] = point
+    return route

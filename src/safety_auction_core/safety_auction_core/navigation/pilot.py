@@ -1,0 +1,89 @@
+"""Takes robots along their itineraries, each under its own controller."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Indices, norm
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.navigation.controllers import Controller, controller_for
+from safety_auction_core.navigation.itinerary import Itinerary
+from safety_auction_core.scenario.spec import Disc, Scenario
+from safety_auction_core.values import Stance
+
+
+@dataclass(frozen=True)
+class _Crew:
+    """Robots that share a model and a kind of controller."""
+
+    rows: Indices
+    fleet: Fleet
+    controller: Controller | None  # None if their nominals come from outside.
+    itinerary: Itinerary
+
+
+class Pilot:
+    """Gives the nominals of the robots at `rows` of a scenario.
+
+    A robot stays at rest if it needs a goal and has none, or takes its nominal from outside.
+
+    Attributes:
+        trip, leg: (N,), how far each robot has come, as `Itinerary` counts.
+    """
+
+    def __init__(self, scenario: Scenario, rows: Sequence[int]) -> None:
+        robots = [scenario.robots[row] for row in rows]
+        groups: dict[object, list[int]] = {}
+        for place, robot in enumerate(robots):
+            if robot.goal is not None or not isinstance(robot.controller.type, str):
+                groups.setdefault((robot.model, robot.controller.type), []).append(place)
+        self.trip, self.leg = np.zeros((2, len(rows)), dtype=np.int64)
+        self._pinned = np.array([robot.pinned for robot in robots])
+        self._aimless = np.array([robot.goal is None for robot in robots])
+        self._any_pinned = bool(self._pinned.any())
+        self._error = scenario.safety.pose_error or 0.0
+        self._crews = []
+        for places in groups.values():
+            fleet = Fleet(scenario, [rows[place] for place in places])
+            model = fleet.parts[0].model
+            itinerary = Itinerary(scenario, fleet, model.dimensions, doubt=True)
+            controller = controller_for(fleet.robots, model, scenario)
+            self._crews.append(_Crew(np.array(places), fleet, controller, itinerary))
+
+    def resume(self, trips: Indices, legs: Indices) -> None:
+        """Carry on from where an earlier pilot had come to."""
+        for crew in self._crews:
+            crew.itinerary.resume(trips[crew.rows], legs[crew.rows])
+
+    def nominal(
+        self, t: float, states: Floats, outside: Floats, pins: tuple[Disc, ...] = ()
+    ) -> tuple[Floats, Indices]:
+        """Return the nominal inputs before limits, and a Stance for each robot.
+
+        Args:
+            outside: The nominals of the robots that have no controller here.
+            pins: The pinned robots to plan round.
+        """
+        nominal, stances = outside.copy(), np.zeros(len(outside), dtype=np.int64)
+        for crew in self._crews:
+            rows, route = crew.rows, crew.itinerary
+            own = states[rows, : crew.fleet.state_size]
+            positions = crew.fleet.parts[0].model.position(own)
+            route.update(own, positions)
+            self.trip[rows], self.leg[rows] = route.trip, route.leg
+            if crew.controller:
+                nominal[rows, : crew.fleet.input_size] = crew.controller(t, own, route, pins)
+            if route.turning or self._any_pinned:
+                # Even if its pose says otherwise, it may be within tolerance already.
+                there = norm(route.target - positions) <= route.tolerance + 2 * self._error
+                if route.turning:
+                    turning = there & ~np.isnan(route.heading) & (nominal[rows, 0] == 0)
+                    stances[rows[turning]] = Stance.DOCKING
+                stances[rows[there & route.final & self._pinned[rows]]] = Stance.PINNED
+        if self._any_pinned:
+            stances[self._pinned & self._aimless] = Stance.DRIVING
+            stances[self._pinned & self._aimless & ~nominal.any(axis=1)] = Stance.PINNED
+        return nominal, stances

@@ -1,0 +1,144 @@
+"""A graph of the places where a disc of one radius can be, for maps, boxes and discs alike.
+
+The floor is cut into squares, finer near surfaces and finer still in tight passages. Each square
+gives a node, moved off the surfaces to a berth, or to the middle of its passage. A node at
+clearance c *spans* √(c² − r²): if the spans of two places add up to their distance, a disc of
+radius r can go straight between them. A square is cut until its node spans it, so no passage is
+lost.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import cKDTree
+
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, norm
+from safety_auction_core.floor.floor import Floor
+from safety_auction_core.floor.soundings import Soundings
+from safety_auction_core.scenario.spec import Box, Disc
+
+_FINEST = 1 / 32  # The smallest square, in radii. It finds a passage 0.1% wider than the disc.
+_COARSEST = 4  # In open space, a square is this many times as wide as beside a wall,
+_MOST_COARSE = 40_000  # or wider, if there would be more such squares than this.
+_NEIGHBOURS = 20  # On an even grid these include the knight's moves, so lengths err by under 3%.
+_LINKS = 12  # Nodes that a place is tried against.
+_MARKS = 4  # Along an outline, for each radius of its length.
+_TIGHT, _TIGHTEST = (
+    0.25,
+    10,
+)  # With less of its berth, a step counts up to so many times its length.
+_QUARTERS = np.array([[-1.0, -1.0], [-1.0, 1.0], [1.0, -1.0], [1.0, 1.0]]) / 4
+
+
+class Places(NamedTuple):
+    """K points, as they join the graph."""
+
+    points: Floats  # (K, 2), moved off the surfaces as the nodes are.
+    clearance: Floats  # (K,), there.
+    nodes: Indices  # (K, L), the one that comes closest to joining first.
+    lengths: Floats  # (K, L); infinite for those, after the first, that do not join.
+
+
+class Roadmap:
+    """Attributes:
+    nodes, clearance: (M, 2) and (M,).
+    region: (M,), equal among the nodes that are connected.
+    """
+
+    def __init__(
+        self, floor: Floor, discs: tuple[Disc, ...], window: Box, radius: float, berth: float
+    ) -> None:
+        self.radius, self.berth = radius, berth
+        self._sound = Soundings(floor, discs, window, radius / _MARKS)
+        centres, self.nodes, self.clearance = self._squares(window)
+        self._spans, self._tree = self._span(self.clearance), cKDTree(self.nodes)
+        self._graph = self._join(centres)
+        self.region: Indices = connected_components(self._graph, directed=False)[1]
+
+    def locate(self, points: Floats) -> Places:
+        """The graph must have a node."""
+        points, clearance = self._sound.stand_off(points, self.radius + self.berth)
+        lengths, nodes = self._tree.query(points, range(1, min(_LINKS, len(self.nodes)) + 1))
+        short = lengths - self._spans[nodes] - self._span(clearance)[:, None]
+        order = np.arange(len(points))[:, None], short.argsort(axis=1, kind="stable")
+        joined = short[order] <= 0
+        joined[:, 0] = True
+        return Places(points, clearance, nodes[order], np.where(joined, lengths[order], np.inf))
+
+    def clearance_at(self, points: Floats) -> Floats:
+        return self._sound(points)[0]
+
+    def field(self, node: int) -> tuple[Floats, Indices]:
+        """Return the cost of the way from every node to one, and the next node on that way."""
+        costs, onward = dijkstra(self._graph, indices=node, return_predecessors=True)
+        return costs.astype(np.float32), onward
+
+    def clear(self, starts: Floats, ends: Floats, at_ends: Floats, needed: Floats) -> Mask:
+        """Tell which lines keep a clearance, given those, (K, 2), at their two ends.
+
+        What the ends do not span is sounded in its middle, which leaves two shorter parts.
+        """
+        length = norm(ends - starts)
+        along = (ends - starts) / (length + TINY)[:, None]
+        spans = np.sqrt(np.maximum(at_ends**2 - needed[:, None] ** 2, 0.0))
+        line, low, high = np.arange(len(starts)), spans[:, 0], length - spans[:, 1]
+        clear = np.ones(len(starts), dtype=bool)
+        while len(left := ((high - low > _FINEST * self.radius) & clear[line]).nonzero()[0]):
+            line, low, high = line[left], low[left], high[left]
+            middle = (low + high) / 2
+            clearance = self._sound(starts[line] + middle[:, None] * along[line])[0]
+            clear[line[clearance < needed[line]]] = False
+            span = np.sqrt(np.maximum(clearance**2 - needed[line] ** 2, 0.0))
+            line = np.concatenate([line, line])
+            low, high = np.concatenate([low, middle + span]), np.concatenate([middle - span, high])
+        return clear
+
+    def _span(self, clearance: Floats) -> Floats:
+        span: Floats = np.sqrt(np.maximum(clearance, self.radius) ** 2 - self.radius**2)
+        return span
+
+    def _squares(self, window: Box) -> tuple[Floats, Floats, Floats]:
+        """Return the centre of each square, its node, and the node's clearance."""
+        wanted, extent = self.radius + self.berth, np.subtract(window.max, window.min)
+        beside_walls = 0.99 * float(self._span(np.array(wanted)))
+        side = _COARSEST * beside_walls
+        while np.ceil(extent / side).prod() > _MOST_COARSE:
+            side *= 2
+        counts = np.maximum(np.ceil(extent / side), 0).astype(int).tolist()
+        centres = window.min + side * (np.indices(counts).reshape(2, -1).T + 0.5)
+        found = [(np.zeros((0, 2)), np.zeros((0, 2)), np.zeros(0))]
+        while len(centres):
+            clearance = self._sound(centres)[0]
+            usable = clearance + side / np.sqrt(2) > self.radius
+            usable &= (centres - side / 2 < window.max).all(axis=1)
+            centres, nodes, clearance = centres[usable], centres[usable], clearance[usable]
+            if side <= beside_walls:
+                near = clearance < wanted
+                nodes[near], clearance[near] = self._sound.stand_off(centres[near], wanted)
+            last = side <= _FINEST * self.radius
+            whole = self._span(clearance) > (0.0 if last else side)
+            found.append((centres[whole], nodes[whole], clearance[whole]))
+            centres = (centres[~whole & (not last), None] + side * _QUARTERS).reshape(-1, 2)
+            side /= 2
+        centres, nodes, clearance = map(np.concatenate, zip(*found, strict=True))
+        return centres, nodes, clearance
+
+    def _join(self, centres: Floats) -> coo_matrix:
+        """Join the nodes of nearby squares wherever their spans meet."""
+        count, tree = len(centres), cKDTree(centres, balanced_tree=False)
+        slowness = np.clip(_TIGHT * self.berth / (self.clearance - self.radius), 1, _TIGHTEST)
+        firsts, seconds, costs = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)], [np.zeros(0)]
+        others = range(2, min(_NEIGHBOURS + 1, count) + 1)
+        for second in tree.query(centres, others)[1].T if others else ():
+            length = norm(self.nodes - self.nodes.take(second, 0))
+            first = (length <= self._spans + self._spans[second]).nonzero()[0]
+            firsts.append(first.astype(np.int32))
+            seconds.append(second[first].astype(np.int32))
+            costs.append(length[first] * (slowness[first] + slowness[second[first]]) / 2 + TINY)
+        ends = np.concatenate(firsts), np.concatenate(seconds)
+        graph = coo_matrix((np.concatenate(costs), ends), (count, count)).tocsr()
+        return graph.maximum(graph.T)

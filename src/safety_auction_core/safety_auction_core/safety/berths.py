@@ -1,0 +1,82 @@
+"""How much further off the rows keep than the guard, which then seldom has to act."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Indices, dot, norm, sum_by
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.safety.clearances import Clearances
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.values import Observation, Stance, Stop
+
+_ROOM = 0.1  # Radii, at cruise speed.
+_AT_REST = 0.1  # Of that. With none, the rows would ask for moves that the guard forbids.
+_OF_A_PASSAGE = 0.25  # It takes at most this part of what a passage has to spare.
+_OPPOSED = 0.3  # Two surfaces make a passage if the cosine between their normals is less.
+_ZONE_ROOM = 0.8  # The guard cannot hold a zone off, so the rows give it a wide berth.
+
+
+class Berths:
+    """The room shrinks near a goal and in a tight passage, so it shuts none that the guard allows.
+
+    Attributes:
+        widest: The most that one robot adds to a gap, m.
+        floor_reach: Beyond this spare gap no row of the floor can bind, m.
+    """
+
+    def __init__(self, scenario: Scenario, fleet: Fleet, gain: float) -> None:
+        safety, self._fleet, self._gain = scenario.safety, fleet, gain
+        delay, paper = safety.delay or 0.0, safety.constraint == "aggregate"
+        room = np.maximum(_ROOM * fleet.radius, scenario.step * fleet.top_speed)
+        self._room = (room + 0.5 * delay * fleet.speed) * (not paper)
+        self._error = safety.pose_error or 0.0
+        self._zones_move = any(any(zone.velocity) for zone in safety.zones)
+        self.widest = float(self._room.max()) + self._error
+
+        self._easing = fleet.degree == 1 and not paper and safety.gains is None
+        self._steepest = 0.5 / (scenario.step + delay)
+        self._braking = np.minimum(fleet.acceleration, 2 * fleet.speed**2 / fleet.radius)
+        reach = np.maximum(fleet.top_speed**2 / self._braking, fleet.top_speed / self._steepest)
+        self.floor_reach = float(reach.max()) if self._easing else np.inf
+
+    def spare(self, near: Clearances, seen: Observation, nominal: Floats) -> Floats:
+        """Return each gap less the room, the pose errors, and how far a lost robot may be."""
+        fleet, (rows, robots, normals) = self._fleet, near.terms
+        pace = norm(fleet.wish(seen.states, nominal)) / fleet.speed
+        room = (self._room * np.minimum(np.maximum(pace, _AT_REST), 1.0))[robots]
+        spare = near.gap - sum_by(rows, self._error + seen.spread[robots], len(near.gap))
+        fixed = rows >= len(near.second)
+        if np.count_nonzero(pinned := seen.stances == Stance.PINNED.value):
+            fixed |= np.bincount(rows, pinned[robots])[rows] > 0
+        if len(terms := fixed.nonzero()[0]) > 1:
+            width = _widths(robots[terms], spare[rows[terms]], normals.take(terms, 0), fleet.size)
+            room[terms] = np.minimum(room[terms], _OF_A_PASSAGE * width[robots[terms]])
+        spare -= sum_by(rows, room, len(spare))
+        if self._zones_move:
+            spare -= _ZONE_ROOM * fleet.radius[near.first] * (near.kind == Stop.ZONE_NEAR)
+        return spare
+
+    def eased(self, near: Clearances, spare: Floats) -> Floats:
+        """Return the gaps, stretched so that a robot may close on the floor at √(braking · gap).
+
+        A linear gain would slow it for every corner that it merely passes.
+        """
+        shared = len(near.second)
+        if not self._easing or shared == len(spare):
+            return spare
+        gap = np.maximum(spare[shared:], 0.0) * (near.kind[shared:] != Stop.ZONE_NEAR.value)
+        speed = np.minimum(np.sqrt(self._braking[near.first[shared:]] * gap), self._steepest * gap)
+        lone = np.where(gap > 0, np.maximum(gap, speed / self._gain), spare[shared:])
+        return np.concatenate([spare[:shared], lone])
+
+
+def _widths(robots: Indices, gaps: Floats, normals: Floats, count: int) -> Floats:
+    """Return for each robot its least gap, plus the least on the other side; infinite if none."""
+    least, other, side = np.full(count, np.inf), np.full(count, np.inf), np.zeros(count, np.int64)
+    np.minimum.at(least, robots, gaps)
+    nearest = (gaps == least[robots]).nonzero()[0]
+    side[robots[nearest]] = nearest
+    opposed = dot(normals, normals.take(side[robots], 0)) < _OPPOSED
+    np.minimum.at(other, robots[opposed], gaps[opposed])
+    return np.maximum(least + other, 0.0)
