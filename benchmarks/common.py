@@ -2,12 +2,22 @@
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.simulation import Simulation
 
 missed: list[str] = []
+MAPS: list[str] = []  # The folder of public maps, if one was given.
+
+
+def public(name: str) -> Path | None:
+    """Return a public map's file, or say that a figure is left out for want of it."""
+    if MAPS and (path := Path(MAPS[0], name).resolve()).exists():
+        return path
+    show(f"Left out, as it needs {name}", "give its folder with --maps")
+    return None
 
 
 def show(what: str, figure: str, met: bool | None = None) -> None:

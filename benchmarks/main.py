@@ -9,6 +9,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 BENCHMARKS = {
     "speed": ("rings", "step", "scale", "compiled", "startup"),
     "sweeps": ("traffic", "scales", "physics", "models", "priority", "look_ahead"),
+    "maps": ("paths", "set_up", "map_step", "growth", "memory"),
     "karma": ("encounters", "liar"),
     "graph": ("echo", "rate", "reaction", "network", "soak"),
 }
@@ -19,7 +20,12 @@ if __name__ == "__main__":
         prog="./benchmark", description="Measure figures against their targets."
     )
     parser.add_argument("names", nargs="*", help=f"{', '.join(homes)} (default: all but soak)")
-    names = parser.parse_args().names or [name for name in homes if name != "soak"]
+    parser.add_argument(
+        "--maps", metavar="DIR", help="the public maps that docs/benchmarks.md lists"
+    )
+    options = parser.parse_args()
+    names = options.names or [name for name in homes if name != "soak"]
+    import_module("common").MAPS[:] = [options.maps] * bool(options.maps)
     if unknown := set(names) - set(homes):
         parser.error(f"no such benchmark: {', '.join(unknown)}")
     for name in names:

@@ -49,23 +49,23 @@ def step() -> None:
     times = []
     for name in ("circle_20", "scatter_20") * 3:
         s = load_scenario(name)
-        times.append(_time(s, 500, peers.certificate(s), peers.orca(s), peers.cbfpy(s)))
+        times.append(mean_step(s, 500, peers.certificate(s), peers.orca(s), peers.cbfpy(s)))
     ours, theirs, orca, cbfpy = np.mean(times, axis=0)
     figure = f"ours {ours:.2f}, Robotarium {theirs:.1f}, ORCA {orca:.2f}, cbfpy {cbfpy:.1f}"
     show("Mean step at 20 robots, ms", figure.replace("nan", "not installed"))
     show("Robotarium's step / ours (at least 8)", f"{theirs / ours:.1f}", theirs / ours >= 8)
     crowd = _crowd(1000)
-    ours, _, orca = _time(crowd, 400, None, peers.orca(crowd))
+    ours, _, orca = mean_step(crowd, 400, None, peers.orca(crowd))
     show("Mean step at 1,000 robots, ms", f"ours {ours:.1f}, ORCA {orca:.1f}")
     show("Our step / ORCA's (at most 2)", f"{ours / orca:.2f}", ours / orca <= 2)
 
 
 def scale() -> None:
     small, large = _crowd(1000), _crowd(10_000)
-    took = [_time(scenario, 200)[0] for scenario in (small, large, small)]
+    took = [mean_step(scenario, 200)[0] for scenario in (small, large, small)]
     ratio = 2 * took[1] / (took[0] + took[2])
     show("Time at 10,000 / at 1,000 (at most 13)", f"{ratio:.1f} ({took[1]:.0f} ms)", ratio <= 13)
-    peaks = [_peak(lambda s=scenario: _time(s, 60)) for scenario in (small, large)]
+    peaks = [_peak(lambda s=scenario: mean_step(s, 60)) for scenario in (small, large)]
     ratio = peaks[1] / peaks[0]
     show(
         "Memory at 10,000 / at 1,000 (at most 13)", f"{ratio:.1f} ({peaks[1]:.0f} MB)", ratio <= 13
@@ -80,7 +80,9 @@ def compiled() -> None:
     for scenario in (scatter(20), _crowd(1000)):
         robots = [replace(r, start=(*r.start[:2], 0.0, 0.0)) for r in scenario.robots]
         limited = _as(replace(scenario, robots=robots), limits=Limits(acceleration=0.3))
-        user, built_in = (_time(_as(limited, model=m), 300)[0] for m in (own, "double_integrator"))
+        user, built_in = (
+            mean_step(_as(limited, model=m), 300)[0] for m in (own, "double_integrator")
+        )
         what = f"User model's step / built-in's at {len(scenario.robots):,} (at most 2)"
         show(what, f"{user / built_in:.2f}", user / built_in <= 2)
 
@@ -128,7 +130,7 @@ def _makespan(scenario: Scenario, safe: peers.Filter, nominal: Nominal) -> float
     return t
 
 
-def _time(scenario: Scenario, steps: int, *others: peers.Filter | None) -> Floats:
+def mean_step(scenario: Scenario, steps: int, *others: peers.Filter | None) -> Floats:
     """Return the mean step of ours, in ms, then of one peer on wheels, then of holonomic peers."""
     fleet, nominal, ours = Fleet(scenario), _ours(scenario), SafetyFilter(scenario)
     states, calls, took = fleet.start(), [], np.full((1 + len(others), steps), np.nan)

@@ -111,12 +111,12 @@ class SafetyFilter:
 
 
 def _driven_from_outside(scenario: Scenario) -> Scenario:
-    """Drop the controllers, and the routes too unless their end pins a robot or turns it."""
+    """Drop the controllers, and the routes too unless their end pins a robot."""
     robots = tuple(
         replace(
             robot,
             controller=Controller("topic"),
-            goal=robot.goal if robot.pinned or robot.heading is not None else None,
+            goal=robot.goal if robot.pinned else None,
         )
         for robot in scenario.robots
     )

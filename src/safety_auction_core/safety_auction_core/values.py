@@ -48,6 +48,7 @@ class Stance(IntEnum):
     DRIVING = 0
     DOCKING = 1  # It only turns to its goal's heading, which takes no room. It still makes way.
     PINNED = 2  # It makes way for nobody.
+    CUT_OFF = 3  # No path leads to its target, so it waits as near as it can get. It makes way.
 
 
 @dataclass(frozen=True)

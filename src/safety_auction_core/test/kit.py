@@ -1,9 +1,11 @@
 """What the core's tests share."""
 
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 from scipy.spatial.distance import pdist
 
 from safety_auction_core.auction.bidder import Bidder
@@ -12,7 +14,7 @@ from safety_auction_core.roles.agents import settle
 from safety_auction_core.runs.log import Log
 from safety_auction_core.scenario.generators import ring
 from safety_auction_core.scenario.reader import parse_scenario
-from safety_auction_core.scenario.spec import Box
+from safety_auction_core.scenario.spec import Box, Map
 from safety_auction_core.simulation import Simulation
 from safety_auction_core.values import Observation
 
@@ -47,18 +49,35 @@ class Outcome(Log):
 
 def least_gap(scenario, points):
     """The smallest clearance in the plane, worked out without the product's geometry."""
-    distance = scenario.safety.distance
-    gaps = [pdist(points) - distance]
+    radii = np.array(scenario.radii)
+    gaps = [pdist(points) - np.add.outer(radii, radii)[np.triu_indices(len(radii), 1)]]
     if arena := scenario.arena:
-        gaps.append(np.minimum(points - arena.min, arena.max - points).ravel() - distance / 2)
+        gaps.append(np.minimum(points - arena.min, arena.max - points).min(axis=1) - radii)
+    if grid := scenario.map:
+        beyond = np.maximum(abs(points[:, None] - rim(grid)) - grid.cell / 2, 0)
+        gaps.append(np.hypot(beyond[..., 0], beyond[..., 1]).min(axis=1) - radii)
     for shape in scenario.obstacles:
         box = isinstance(shape, Box)
         nearest = np.clip(points, shape.min, shape.max) if box else shape.center
-        gaps.append(np.hypot(*(points - nearest).T) - (0 if box else shape.radius) - distance / 2)
+        gaps.append(np.hypot(*(points - nearest).T) - (0 if box else shape.radius) - radii)
     for link in scenario.safety.links:
         a, b = (points[scenario.names.index(name)] for name in link.robots)
         gaps.append([link.range - np.hypot(*(a - b))])
     return np.concatenate(gaps).min(initial=np.inf)
+
+
+@cache
+def rim(grid):
+    """The centres of the blocked cells that touch a free one."""
+    free = np.pad(grid.free, 1)
+    cells = np.argwhere(binary_dilation(free, np.ones((3, 3))) & ~free)[:, ::-1]
+    return grid.origin + (cells - 0.5) * grid.cell
+
+
+def drawn(picture, cell=1.0, origin=(0.0, 0.0)):
+    """A map from rows of `.` and `#`, the top row first."""
+    free = np.array([[mark == "." for mark in row] for row in picture.split()])
+    return Map(Path("drawn.yaml"), free[::-1].copy(), cell, origin)
 
 
 def each_robot(scenario, **keys):

@@ -22,10 +22,12 @@ def test_the_tutorial_runs_as_written(tmp_path):
             with (tmp_path / "fleet.yaml").open("a") as file:
                 file.write(text)
             continue
-        calls = [[COMMAND, *line.split()[1:]] for line in text.splitlines()]
-        for call in calls if language == "bash" else [[text]]:
-            done = subprocess.run([sys.executable, "-c", *call], cwd=tmp_path, capture_output=True)
-            assert (done.returncode, done.stderr.count(b"warning:")) == (0, 0), done.stderr
+        script = f'set -e; safety-auction() {{ "$0" -c "{COMMAND}" "$@"; }}\n{text}'
+        call = ["bash", "-c", script, sys.executable]
+        call = call if language == "bash" else [sys.executable, "-c", text]
+        done = subprocess.run(call, cwd=tmp_path, capture_output=True)
+        assert (done.returncode, done.stderr.count(b"warning:")) == (0, 0), done.stderr
+    assert (tmp_path / "mine/report.html").exists()
     assert (tmp_path / "first/run.gif").exists() and (tmp_path / "second/summary.json").exists()
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from kit import least_gap
+from kit import drawn, least_gap
 
 from safety_auction_core.backends.kinematic import Kinematic
 from safety_auction_core.fleet.fleet import Fleet
@@ -15,10 +15,12 @@ from safety_auction_core.scenario.spec import Box, Disc, Limits, Link, Robot, Si
 from safety_auction_core.values import Stop
 
 MODELS = ["differential_drive", "constant_speed_unicycle", "single_integrator", "double_integrator"]
+PILLARS = drawn("....... .#..... ....... ....... ....... .....#. .......", 0.2, (-0.7, -0.7))
 robots = st.builds(
     Robot,
     st.just(""),
     model=st.sampled_from(MODELS),
+    radius=st.floats(0.04, 0.1),
     limits=st.builds(Limits, st.floats(0.16, 1.0), acceleration=st.none() | st.floats(0.2, 3)),
 )
 flaws = st.builds(
@@ -42,7 +44,7 @@ flaws = st.builds(
 def test_no_commands_can_breach_a_clearance(kinds, step, added, manner, seed):
     scenario = ring(4, radius=0.3)
     fleet = [
-        replace(r, model=k.model, limits=k.limits)
+        replace(r, model=k.model, limits=k.limits, radius=k.radius)
         for r, k in zip(scenario.robots, kinds, strict=True)
     ]
     if any(robot.model == "double_integrator" for robot in fleet):
@@ -55,6 +57,7 @@ def test_no_commands_can_breach_a_clearance(kinds, step, added, manner, seed):
             simulation=added,
             safety=replace(scenario.safety, links=(Link(("r1", "r2"), 0.55),)),
             arena=Box((-0.6, -0.6), (0.6, 0.6)),
+            map=PILLARS,
             obstacles=(Disc((0.35, 0.35), 0.1), Box((-0.5, -0.5), (-0.25, -0.25))),
         )
     )

@@ -10,4 +10,5 @@ int64 leg  # How many waypoints and ends of trips it has passed.
 uint8 DRIVING=0
 uint8 DOCKING=1  # It only turns to its goal's heading.
 uint8 PINNED=2   # It makes way for nobody.
+uint8 CUT_OFF=3  # No path leads to its target.
 uint8 stance

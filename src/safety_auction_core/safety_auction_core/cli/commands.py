@@ -10,6 +10,8 @@ from pathlib import Path
 from safety_auction_core.backends.backend import simulator
 from safety_auction_core.cli.options import catch_signals
 from safety_auction_core.errors import SafetyAuctionError, ScenarioError
+from safety_auction_core.navigation.trips import on_map
+from safety_auction_core.progress import working
 from safety_auction_core.runs.console import Console, table, verdict
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.preflight import preflight
@@ -17,6 +19,7 @@ from safety_auction_core.runs.recorder import Recorder, free_folder
 from safety_auction_core.runs.run import succeeded
 from safety_auction_core.scenario.consistency import require_routes
 from safety_auction_core.scenario.generators import ring, scatter
+from safety_auction_core.scenario.maps.reader import read_map
 from safety_auction_core.scenario.reader import load_scenario
 from safety_auction_core.scenario.spec import Allocator, Scenario
 from safety_auction_core.scenario.writer import dump_scenario
@@ -25,11 +28,13 @@ from safety_auction_core.simulation import Simulation
 
 def load(name: str, simulated: bool = True) -> Scenario:
     """Read a scenario, refuse it if it cannot run, and print its warnings."""
-    scenario = load_scenario(name)
+    with working(f"Reading {name}"):
+        scenario = load_scenario(name)
     try:
         if simulated:
             require_routes(scenario)
-        warnings = preflight(scenario)
+        with working("Checking the routes"):
+            warnings = preflight(scenario)
     except ScenarioError as error:
         raise error if name in str(error) else ScenarioError(f"{name}: {error}") from None
     for warning in warnings:
@@ -91,7 +96,8 @@ def export(options: Namespace) -> int:
     scenario, folder = load(options.scenario), Path(options.out)
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise SafetyAuctionError(f"{folder}: is not an empty folder; choose another --out")
-    duration = rehearse(scenario)
+    with working("Rehearsing"):
+        duration = rehearse(scenario)
     files = write_upload(scenario, folder)
     print(f"Upload the {len(files)} files in {folder}, and mark main.py as the main file.")
     print(f"For the form: {len(scenario.robots)} robots, estimated duration {duration} s.")
@@ -102,21 +108,35 @@ def report(options: Namespace) -> int:
     from safety_auction_core.reports.page import write_report
 
     folder = Path(options.folder)
-    print(write_report(folder))
+    with working("Writing the report"):
+        written = [write_report(folder)]
     if options.gif:
         from safety_auction_core.reports.animation import write_gif
 
-        print(write_gif(folder))
+        with working("Writing the GIF"):
+            written.append(write_gif(folder))
     if options.bag:
         from safety_auction_core.reports.bag import write_bags
 
-        print(*write_bags(folder), sep="\n")
+        with working("Writing the bag"):
+            written += write_bags(folder)
+    print(*written, sep="\n")
     return 0
 
 
 def generate(options: Namespace) -> int:
-    layout = ring if options.layout == "ring" else scatter
-    print(dump_scenario(layout(options.robots, options.seed, mixed=options.mixed)), end="")
+    count, seed, mixed = options.robots, options.seed, options.mixed
+    if options.scen and not options.map:
+        raise SafetyAuctionError("--scen needs --map, the map that its trips are on")
+    if options.map and options.layout == "ring":
+        raise SafetyAuctionError("--map goes with the layout random, not ring")
+    with working("Placing the robots"):
+        if options.map:  # Named in full, as the scenario may be saved anywhere.
+            grid, trips = read_map(Path(options.map).resolve()), options.scen and Path(options.scen)
+            scenario = on_map(count, grid, seed, mixed=mixed, trips=trips)
+        else:
+            scenario = (ring if options.layout == "ring" else scatter)(count, seed, mixed=mixed)
+    print(dump_scenario(scenario), end="")
     return 0
 
 
@@ -125,9 +145,12 @@ def finish(folder: Path, plots: bool) -> None:
     if plots:
         from safety_auction_core.reports.figures import draw_figures
 
-        draw_figures(folder)
+        with working("Drawing the figures"):
+            draw_figures(folder)
     print(f"Saved in {folder}", flush=True)
 
 
 def _simulation(scenario: Scenario, allocator: Allocator, options: Namespace) -> Simulation:
-    return Simulation(scenario, allocator, options.bidding, simulator(options.backend, scenario))
+    backend = simulator(options.backend, scenario)
+    with working("Finding paths"):
+        return Simulation(scenario, allocator, options.bidding, backend)

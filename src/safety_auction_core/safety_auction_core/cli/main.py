@@ -51,4 +51,6 @@ def _parser() -> ArgumentParser:
     generate.add_argument("robots", type=int, help="how many")
     generate.add_argument("--seed", type=int, default=0)
     generate.add_argument("--mixed", action="store_true", help="draw the valuations at random")
+    generate.add_argument("--map", metavar="FILE", help="random trips on a Nav2 or MovingAI map")
+    generate.add_argument("--scen", metavar="FILE", help="take them from a MovingAI scenario")
     return parser

@@ -62,7 +62,7 @@ class Model(ABC):
         self.speed = np.minimum(bounds(robot.speed for robot in robots), self.top_speed)
         self.acceleration = bounds(robot.limits.acceleration for robot in robots)
         self.sluggish = bool(np.isfinite(self.acceleration).any())
-        lag = scenario.step + (scenario.safety.delay or 0.0)
+        self.lag = lag = scenario.step + (scenario.safety.delay or 0.0)
         self.agility = np.minimum(2.5 * self.speed / (2 * self.radius), 0.5 / lag)
         self.beat = np.maximum(2 * self.radius / self.speed, 5 * lag)
         self.beat = np.maximum(self.beat, self.speed / self.acceleration)

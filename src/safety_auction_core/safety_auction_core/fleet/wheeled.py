@@ -14,6 +14,7 @@ from safety_auction_core.scenario.spec import Robot, Scenario
 if TYPE_CHECKING:
     from safety_auction_core.fleet.dynamics import Dynamics
 
+_KEEN = 1.5  # Where the lag allows, a robot turns this much sooner, so as not to swing wide.
 _BRISK = 0.4  # However near its goal, a robot turns as it would at this part of its cruise speed.
 
 
@@ -75,6 +76,7 @@ class DifferentialDrive(Wheeled):
         self._reach = _pair(np.ones(len(robots)), self.lever)
         self.ease = self._reach**-2
         self._load = _pair(1 / self.top_speed, self.half_base / self.top_speed)
+        self._keen = np.minimum(_KEEN, 0.5 / (self.lag * self.agility))
         self._stiff = any(robot.limits.turn_rate for robot in robots)
         self._reversing, self._still = -0.1 * self.speed, np.zeros((1, len(robots), 2))
 
@@ -111,7 +113,7 @@ class DifferentialDrive(Wheeled):
         inputs = super().seek(states, offset, distance)
         # Turning slows with the wish, so the last centimetres to one side would take for ever.
         pace = norm(inputs * self._reach) / self.speed
-        inputs[:, 1] *= np.maximum(1.0, _BRISK / np.maximum(pace, 1e-6))
+        inputs[:, 1] *= np.maximum(self._keen, _BRISK / np.maximum(pace, 1e-6))
         about = (inputs[:, 0] < 0) & (distance > 5 * self.lever)
         spin = np.where(inputs[:, 1] > TINY, self.agility, -self.agility)
         return np.where(about[:, None], _pair(np.zeros_like(spin), spin), inputs)

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Mask, norm, wrap
+from safety_auction_core.arrays import Floats, Indices, Mask, norm, wrap
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.model import Model
 from safety_auction_core.navigation.guide import Guide
@@ -15,6 +15,9 @@ from safety_auction_core.navigation.itinerary import Itinerary
 from safety_auction_core.navigation.rest import Rest
 from safety_auction_core.scenario import plugins
 from safety_auction_core.scenario.spec import Disc, Plugin, Robot, Scenario
+from safety_auction_core.values import Stance
+
+Steering = tuple[Floats, Indices]
 
 _SHORT = 0.3  # A robot means to stop this part of its tolerance short of a goal.
 _CREEP = 0.05  # Of its cruise speed. A robot at its goal that is slower stops dead.
@@ -23,8 +26,8 @@ _CREEP = 0.05  # Of its cruise speed. A robot at its goal that is slower stops d
 class Controller(Protocol):
     def __call__(
         self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
-    ) -> Floats:
-        """Return the nominal inputs, (N, m), before limits."""
+    ) -> Steering:
+        """Return the nominal inputs, (N, m), before limits, and a Stance for each robot."""
 
 
 class GoalController:
@@ -40,25 +43,27 @@ class GoalController:
 
     def __call__(
         self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
-    ) -> Floats:
+    ) -> Steering:
         model = self._model
         positions = model.position(states)
-        offset = route.target - positions
-        resting = self._rest(offset, route.tolerance) & route.stopping
+        ends, aims, detour = route.target.copy(), route.target.copy(), np.zeros(len(states))
+        if self._guide:
+            bearings = self._guide(positions[:, :2], ends[:, :2].copy(), route.tolerance, pins)
+            aims[:, :2], ends[:, :2], detour = bearings
+        offset, cut_off = ends - positions, (ends != route.target).any(axis=1)
+        stopping = route.stopping | cut_off
+        resting = self._rest(offset, route.tolerance) & stopping
         # It slows for a waypoint only as far as it must to pass within tolerance.
         after = np.minimum(route.beyond, route.tolerance)
-        distance = norm(offset) + np.where(route.stopping, -_SHORT * route.tolerance, after)
-        if self._guide:
-            aims, detour = self._guide(positions[:, :2], route.target[:, :2], pins)
-            offset, distance = offset.copy(), distance + detour
-            offset[:, :2] = aims - positions[:, :2]
-        inputs = model.seek(states, offset, np.maximum(distance, 0.0) * ~resting)
+        distance = norm(offset) + detour + np.where(stopping, -_SHORT * route.tolerance, after)
+        inputs = model.seek(states, aims - positions, np.maximum(distance, 0.0) * ~resting)
         if self._steady:
             inputs[route.arrived | resting] = 0.0
         elif model.degree > 1 and np.count_nonzero(resting):
             still = resting & (norm(model.velocity(states, 0 * inputs)) < _CREEP * model.speed)
             inputs[still] = model.brake(states, 0 * inputs)[still]
-        return self._dock(states, route, inputs, resting)
+        stances = self._dock(states, route, inputs, resting & ~cut_off)
+        return inputs, stances + Stance.CUT_OFF.value * (resting & cut_off)
 
 
 class LineController:
@@ -74,12 +79,12 @@ class LineController:
 
     def __call__(
         self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
-    ) -> Floats:
+    ) -> Steering:
         offset = route.target - states[:, :2]
         pull, there = self._gains[:, :2] * offset, norm(offset) <= route.tolerance
         turn = self._gains[:, 2] * wrap(np.arctan2(pull[:, 1], pull[:, 0]) - states[:, 2])
         inputs = np.array([self._speed, turn]).T * ~there[:, None]
-        return self._dock(states, route, inputs, there)
+        return inputs, self._dock(states, route, inputs, there)
 
 
 class _Dock:
@@ -89,12 +94,15 @@ class _Dock:
         self._agility = model.agility
         self._rest = Rest(model.beat / scenario.step, 1, scenario.safety.heading_error or 0.0)
 
-    def __call__(self, states: Floats, route: Itinerary, inputs: Floats, there: Mask) -> Floats:
+    def __call__(self, states: Floats, route: Itinerary, inputs: Floats, there: Mask) -> Indices:
+        """Write the turns into `inputs`, and return the stances."""
+        stances = np.zeros(len(states), dtype=np.int64)
         if route.turning:
             turn = route.turn(states)
             turning = there & ~self._rest(turn[:, None], route.turn_tolerance)
             inputs[turning, 1] = (self._agility * np.clip(turn, -1.0, 1.0))[turning]
-        return inputs
+            stances[turning] = Stance.DOCKING
+        return stances
 
 
 class UserController:
@@ -110,14 +118,14 @@ class UserController:
 
     def __call__(
         self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
-    ) -> Floats:
+    ) -> Steering:
         try:
             inputs = np.array(self._function(t, states.copy(), route.target.copy()), dtype=float)
         except Exception as error:
             raise ScenarioError(f"{self._name} failed at t = {t:.3f} s: {error!r}") from error
         if inputs.shape != self._shape:
             raise ScenarioError(f"{self._name} must return shape {self._shape}, got {inputs.shape}")
-        return inputs
+        return inputs, np.zeros(len(inputs), dtype=np.int64)
 
 
 def controller_for(robots: Sequence[Robot], model: Model, scenario: Scenario) -> Controller | None:

@@ -75,13 +75,11 @@ class Pilot:
             route.update(own, positions)
             self.trip[rows], self.leg[rows] = route.trip, route.leg
             if crew.controller:
-                nominal[rows, : crew.fleet.input_size] = crew.controller(t, own, route, pins)
-            if route.turning or self._any_pinned:
+                steering = crew.controller(t, own, route, pins)
+                nominal[rows, : crew.fleet.input_size], stances[rows] = steering
+            if self._any_pinned:
                 # Even if its pose says otherwise, it may be within tolerance already.
                 there = norm(route.target - positions) <= route.tolerance + 2 * self._error
-                if route.turning:
-                    turning = there & ~np.isnan(route.heading) & (nominal[rows, 0] == 0)
-                    stances[rows[turning]] = Stance.DOCKING
                 stances[rows[there & route.final & self._pinned[rows]]] = Stance.PINNED
         if self._any_pinned:
             stances[self._pinned & self._aimless] = Stance.DRIVING

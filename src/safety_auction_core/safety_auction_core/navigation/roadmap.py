@@ -130,7 +130,6 @@ class Roadmap:
     def _join(self, centres: Floats) -> coo_matrix:
         """Join the nodes of nearby squares wherever their spans meet."""
         count, tree = len(centres), cKDTree(centres, balanced_tree=False)
-        slowness = np.clip(_TIGHT * self.berth / (self.clearance - self.radius), 1, _TIGHTEST)
         firsts, seconds, costs = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)], [np.zeros(0)]
         others = range(2, min(_NEIGHBOURS + 1, count) + 1)
         for second in tree.query(centres, others)[1].T if others else ():
@@ -138,7 +137,19 @@ class Roadmap:
             first = (length <= self._spans + self._spans[second]).nonzero()[0]
             firsts.append(first.astype(np.int32))
             seconds.append(second[first].astype(np.int32))
-            costs.append(length[first] * (slowness[first] + slowness[second[first]]) / 2 + TINY)
+            costs.append(self._cost(length[first], first, second[first]))
         ends = np.concatenate(firsts), np.concatenate(seconds)
         graph = coo_matrix((np.concatenate(costs), ends), (count, count)).tocsr()
         return graph.maximum(graph.T)
+
+    def _cost(self, length: Floats, first: Indices, second: Indices) -> Floats:
+        """Return the lengths of edges, raised for those that are not sure to keep some berth."""
+        length, a, b = length + TINY, self.clearance[first], self.clearance[second]
+        # The line is tightest where it meets the chord that the two ends' empty circles share.
+        chord = (length**2 + a**2 - b**2) / (2 * length)
+        waist = np.sqrt(np.maximum(a**2 - chord**2, 0.0))
+        spare = np.where((chord > 0) & (chord < length), waist, np.minimum(a, b)) - self.radius
+        costs: Floats = length * np.clip(
+            _TIGHT * self.berth / np.maximum(spare, TINY), 1, _TIGHTEST
+        )
+        return costs

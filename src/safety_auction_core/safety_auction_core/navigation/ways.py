@@ -80,6 +80,8 @@ def sight(roadmap: Roadmap, ways: list[Way], here: Places) -> Sighting:
         np.column_stack([at_start[robot], np.concatenate(at_ends)]),
     )
     seen = roadmap.clear(here.points[robot], points, known, needed)
+    # The graph vouches for the first node, and for the second if the robot stands at the first.
     seen[first] = True
+    seen[first + 1] |= norm(points[first] - here.points) < roadmap.berth
     farthest = np.maximum.reduceat(np.arange(len(seen)) * seen, first)
     return Sighting(points[farthest], np.concatenate(beyond)[farthest], paths)

@@ -37,11 +37,12 @@ class Auctioneer:
         self._traffic = traffic = Traffic(scenario, fleet, self._functions)
         self._project = Projection(fleet) if self._auctions else QuadraticProgram(fleet)
         self._beats = cycle([True] + [False] * (traffic.stride - 1))
-        self._surveying = False
+        self._surveying, self._cut_off = False, np.zeros(fleet.size, dtype=bool)
         self.house = AuctionHouse(scenario, bidding, traffic.conflicts.award)
 
     def observe(self, seen: Observation) -> None:
         """Poses → safety functions → HOCBF rows → conflicts, with an auction for each new one."""
+        before, self._cut_off = self._cut_off, seen.stances == Stance.CUT_OFF.value
         if np.count_nonzero(seen.stances):
             held, driving = seen.held | (seen.stances == Stance.PINNED), seen.stances == 0
             seen = replace(seen, held=held, nominal=seen.nominal * driving[:, None])
@@ -57,6 +58,10 @@ class Auctioneer:
             if self._auctions and changed:
                 self.house.cancel(changed)
                 self._open(new)
+        for robot in (self._cut_off > before).nonzero()[0].tolist():
+            name = self._scenario.robots[robot].name
+            cause = "the floor or a pinned robot shuts every way"
+            self._tell("no_path", f"{name} has no path onward, so it waits: {cause}", name)
         for robot in traffic.review() if due else ():
             name = self._scenario.robots[robot].name
             self._tell("stuck", f"{name} is stuck", name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,12 +18,14 @@ from safety_auction_core.values import Event, Record
 _MOST_LINES = 200  # Of each kind.
 _MOST_NAMES = 6
 _MOST_ROWS = 30
+_LOG_EVERY = 2.0  # s
 
 
 class Console(Log):
     def __init__(self, scenario: Scenario, brief: bool = False) -> None:
         """A `brief` console shows only the bar and the events."""
-        self._brief = brief
+        self._brief, self._count = brief, len(scenario.robots)
+        self._due = time.monotonic() + _LOG_EVERY
         self._lines: dict[str, int] = {}
         self._bar = tqdm(
             total=len(scenario.robots),
@@ -35,6 +38,9 @@ class Console(Log):
     def step(self, record: Record, arrived: int) -> None:
         self._bar.set_description_str(f"{record.t:6.1f} s", refresh=False)
         self._bar.update(arrived - self._bar.n)
+        if self._bar.disable and time.monotonic() > self._due:  # A log gets lines, not a bar.
+            self._due = time.monotonic() + _LOG_EVERY
+            print(f"{record.t:6.1f} s  {arrived} of {self._count} arrived", file=sys.stderr)
 
     def auction(self, settlement: Settlement) -> None:
         if not self._brief:

@@ -79,4 +79,5 @@ def _widths(robots: Indices, gaps: Floats, normals: Floats, count: int) -> Float
     side[robots[nearest]] = nearest
     opposed = dot(normals, normals.take(side[robots], 0)) < _OPPOSED
     np.minimum.at(other, robots[opposed], gaps[opposed])
-    return np.maximum(least + other, 0.0)
+    widths: Floats = np.maximum(least + other, 0.0)
+    return widths

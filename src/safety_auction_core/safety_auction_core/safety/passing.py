@@ -32,6 +32,9 @@ class Meetings:
     sine: Floats  # (M,), of the half-angle under which one side sees the other's clearance.
     urgency: Floats  # (M,), from 0 at the horizon up to 1.
 
+    def __getitem__(self, which: Mask) -> Meetings:
+        return Meetings(*(column[which] for column in vars(self).values()))
+
     @property
     def offset(self) -> Floats:
         """By how much the two would miss, in clearances; positive if they keep right."""
@@ -125,7 +128,7 @@ def dead_ahead(meetings: Meetings, broken: Mask, velocity: Floats) -> Meetings:
     relative = velocity[meetings.first] - velocity[meetings.second]
     aside, closing = abs(dot(meetings.left, relative)), -dot(meetings.normal, relative)
     kept = broken[meetings.index] & (aside <= 0.1 * meetings.sine * closing)
-    return Meetings(*(column[kept] for column in vars(meetings).values()))
+    return meetings[kept]
 
 
 def make_way(

@@ -15,7 +15,7 @@ from safety_auction_core.safety.conflicts import Conflicts
 from safety_auction_core.safety.functions import Constraints, SafetyFunctions
 from safety_auction_core.safety.jams import Jams
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Observation, Stop
+from safety_auction_core.values import Observation, Stance, Stop
 
 # In beats:
 _PERIOD = 0.2
@@ -68,6 +68,9 @@ class Traffic:
         seen, functions, each = self._seen, self._functions, found.each
         zones = functions.surroundings.zone_velocity
         meetings = passing.foresee(found, self._wish, zones, self._horizon)
+        if np.count_nonzero(pinned := seen.stances == Stance.PINNED.value):  # Paths go round those.
+            pinned = np.append(pinned, False)
+            meetings = meetings[~(pinned[meetings.first] | pinned[meetings.second])]
         broken = self._break(found, self._nominal)
         if functions.aggregated:
             velocity = self._fleet.velocity(seen.states, self._nominal)

@@ -6,6 +6,7 @@ were passed too, so a scaled run takes the same time.
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from random import Random
@@ -43,7 +44,7 @@ def ring(
         mixed: Draw each valuation's `base` from the seed, between 1/8 and 8 times the template's.
         template: What all robots share.
     """
-    _check(count, radius=radius, distance=distance, scale=scale)
+    check_sizes(count, radius=radius, distance=distance, scale=scale)
     if radius is None:
         radius = _RADIUS * max(1.0, count / 20 * distance / DISTANCE)
     routes = []
@@ -74,12 +75,12 @@ def scatter(
         spacing: Least distance among the starts and among the goals; by default twice `distance`.
         mixed, template: As for `ring`.
     """
-    _check(count, spacing=spacing, distance=distance, scale=scale)
+    check_sizes(count, spacing=spacing, distance=distance, scale=scale)
     spacing = spacing or 2 * distance
     if size is None:
         growth = max(1.0, math.sqrt(count / 20) * spacing / (2 * DISTANCE))
         size = (_ARENA[0] * growth, _ARENA[1] * growth)
-    _check(count, width=size[0], height=size[1])
+    check_sizes(count, width=size[0], height=size[1])
     random = Random(seed)
     reach = (size[0] / 2 - 4 / 3 * distance, size[1] / 2 - 4 / 3 * distance)
     starts, goals = (_places(count, reach, spacing, random) for _ in range(2))
@@ -88,7 +89,7 @@ def scatter(
     return _assemble(routes, size, distance, scale, template, random if mixed else None)
 
 
-def _check(count: int, **lengths: float | None) -> None:
+def check_sizes(count: int, **lengths: float | None) -> None:
     if not 1 <= count <= MOST_ENTRIES:
         raise ScenarioError(f"the number of robots must be 1 to {MOST_ENTRIES:,}, but is {count}")
     for name, length in lengths.items():
@@ -96,25 +97,53 @@ def _check(count: int, **lengths: float | None) -> None:
             raise ScenarioError(f"{name} must be between 1e-6 and 1e6, but is {length:g}")
 
 
-def _places(count: int, reach: Point, spacing: float, random: Random) -> list[Point]:
-    """Draw points within ±reach that keep their spacing. A grid keeps the cost linear."""
+def spaced(count: int, draw: Callable[[], Point | None], spacing: float) -> list[Point]:
+    """Draw points that keep their spacing; fewer if they run out. A grid keeps the cost linear."""
     near: dict[tuple[int, ...], list[Point]] = defaultdict(list)  # By cell, with its neighbours'.
     places: list[Point] = []
     misses = 0
-    while len(places) < count:
-        if misses == _TRIES or min(reach) < 0:
-            raise ScenarioError(
-                f"the arena holds only {len(places)} of {count} robots at a spacing of "
-                f"{spacing:g} m; give a larger size or a smaller spacing"
-            )
-        place = (random.uniform(-reach[0], reach[0]), random.uniform(-reach[1], reach[1]))
-        column, row = int(place[0] // spacing), int(place[1] // spacing)
+    while len(places) < count and misses < _TRIES:
         misses += 1
+        if (place := draw()) is None:
+            continue
+        column, row = int(place[0] // spacing), int(place[1] // spacing)
         if all(math.dist(place, other) >= spacing for other in near[column, row]):
             misses = 0
             places.append(place)
             for cell in product(range(column - 1, column + 2), range(row - 1, row + 2)):
                 near[cell].append(place)
+    return places
+
+
+def fleet_on(
+    routes: list[Route], template: Robot, mixer: Random | None, scale: float = 1.0
+) -> tuple[Robot, ...]:
+    """Return a robot for each route. `mixer` draws their valuations."""
+    template = _scaled_robot(template, scale)
+    return tuple(
+        replace(
+            template,
+            name=f"r{k}",
+            start=(*_scaled(start, scale), round(heading, 12)),
+            goal=_scaled(goal, scale),
+            valuation=_mixed(template.valuation, mixer),
+        )
+        for k, (start, heading, goal) in enumerate(routes, start=1)
+    )
+
+
+def _places(count: int, reach: Point, spacing: float, random: Random) -> list[Point]:
+    """Draw points within ±reach."""
+
+    def draw() -> Point:
+        return random.uniform(-reach[0], reach[0]), random.uniform(-reach[1], reach[1])
+
+    places = spaced(count, draw, spacing) if min(reach) >= 0 else []
+    if len(places) < count:
+        raise ScenarioError(
+            f"the arena holds only {len(places)} of {count} robots at a spacing of "
+            f"{spacing:g} m; give a larger size or a smaller spacing"
+        )
     return places
 
 
@@ -126,26 +155,15 @@ def _assemble(
     template: Robot,
     mixer: Random | None,
 ) -> Scenario:
-    def scaled(x: float, y: float) -> Point:
-        return round(x * scale, 12) + 0.0, round(y * scale, 12) + 0.0
-
     longest = max(math.dist(start, goal) for start, _, goal in routes)
     time_limit = template.trips * max(90.0, math.ceil(4 * longest / template.speed))
-    template = _scaled_robot(template, scale)
-    robots = tuple(
-        replace(
-            template,
-            name=f"r{k}",
-            start=(*scaled(*start), round(heading, 12)),
-            goal=scaled(*goal),
-            valuation=_mixed(template.valuation, mixer),
-        )
-        for k, (start, heading, goal) in enumerate(routes, start=1)
-    )
-    arena = None
-    if size is not None:
-        arena = Box(scaled(-size[0] / 2, -size[1] / 2), scaled(size[0] / 2, size[1] / 2))
+    arena = size and Box(_scaled(size, -scale / 2), _scaled(size, scale / 2))
+    robots = fleet_on(routes, template, mixer, scale)
     return Scenario(Safety(distance * scale), robots, time_limit=time_limit, arena=arena)
+
+
+def _scaled(point: Point, scale: float) -> Point:
+    return round(point[0] * scale, 12) + 0.0, round(point[1] * scale, 12) + 0.0
 
 
 def _scaled_robot(robot: Robot, scale: float) -> Robot:

@@ -1,0 +1,166 @@
+"""Routes are driven as written. The checks read the trajectory, and not the referee's word."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from kit import Outcome, drawn, each_robot, one_robot
+
+from safety_auction_core import SafetyFilter, ScenarioError
+from safety_auction_core.navigation.pilot import Pilot
+from safety_auction_core.scenario.reader import parse_scenario
+from safety_auction_core.scenario.spec import Simulation
+
+CARTS = """
+step: 0.05
+safety: {distance: 0.7}
+defaults:
+  {speed: 0.5, goal_tolerance: 0.1,
+   limits: {speed: 0.8, wheel_base: 0.4, turn_rate: 1.5, acceleration: 0.8}}
+"""
+AISLES = "arena: {min: [-6, -0.55], max: [6, 2.65]}\nobstacles: [{min: [-3, 0.55], max: [3, 1.55]}]"
+
+
+def carts(*robots, floor=""):
+    named = (f"{{name: r{k}, {robot}}}" for k, robot in enumerate(robots))
+    return parse_scenario(f"{CARTS}{floor}\nrobots: [{', '.join(named)}]")
+
+
+def drive(scenario):
+    """Run, and check that each robot passed its waypoints in order and ended where it should."""
+    run = Outcome(scenario)
+    run.assert_safe_and_complete()
+    for row, (robot, radius) in enumerate(zip(scenario.robots, scenario.radii, strict=True)):
+        via = [(point, robot.via_tolerance or 2 * radius) for point in robot.via]
+        out = [*via, (robot.goal[:2], robot.goal_tolerance)]
+        back = [*via[::-1], (robot.start[:2], robot.goal_tolerance)]
+        path = run.states[:, row, :2]
+        for point, tolerance in (stop for k in range(robot.trips) for stop in (out, back)[k % 2]):
+            there = np.hypot(*(path - point).T) <= tolerance
+            assert there.any(), f"{robot.name} missed {point}"
+            path = path[there.argmax() :]
+        assert there[-1] and (there[there.argmax() :].all() or not robot.pinned)
+        if len(robot.goal) == 3 and robot.trips % 2:
+            turn = np.angle(np.exp(1j * (run.states[-1, row, 2] - robot.goal[2])))
+            assert abs(turn) <= robot.heading_tolerance
+    return run
+
+
+@pytest.mark.parametrize("model", ["differential_drive", "single_integrator", "double_integrator"])
+@pytest.mark.parametrize(
+    "route",
+    [
+        pytest.param("via: [[4, 0], [4, 3], [0, 3]], goal: [0, 0]", id="patrol"),
+        pytest.param("via: [[6, 0]], goal: [3, 0]", id="over the goal"),
+        pytest.param("via: [[6, 0]], goal: [1, 2]", id="sharp turn"),
+        pytest.param("via: [[6, 0], [6, 1.5], [0, 1.5], [0, 3]], goal: [6, 3]", id="rows"),
+        pytest.param("via: [[2, 1], [2, -1]], goal: [4, 0], via_tolerance: 0.02", id="exact"),
+        pytest.param("via: [[2, 2], [3, -2]], goal: [4, 0], trips: 3", id="there and back"),
+    ],
+)
+def test_waypoints_come_in_order_and_before_the_goal(route, model):
+    drive(carts(f"start: [0, 0, 0], model: {model}, {route}"))
+
+
+@pytest.mark.parametrize("tolerance", [0.7, 0.2])
+def test_two_robots_that_share_a_waypoint_both_get_past_it(tolerance):
+    fleet = carts("start: [-3, 0, 0], goal: [3, 0]", "start: [3, 0, 3.14159], goal: [-3, 0]")
+    drive(each_robot(fleet, via=((0.0, 0.0),), via_tolerance=tolerance))
+
+
+def test_a_restarted_pilot_carries_on_with_its_waypoint():
+    scenario = carts("start: [0, 0, 0], via: [[4, 0], [4, 3], [0, 3]], goal: [0, 0]")
+    pilot = Pilot(scenario, [0])
+    pilot.resume(np.array([0]), np.array([1]))
+    nominal, _ = pilot.nominal(0.0, np.array([[0.5, 3.0, 0.0]]), np.zeros((1, 2)))
+    assert nominal[0] == pytest.approx([0.5, 0.0])  # Towards [4, 3], though [0, 3] is beside it.
+
+
+@pytest.mark.parametrize("controller", ["goal", "line"])
+@pytest.mark.parametrize("heading", [1.57, 3.14, -2.0])
+def test_a_robot_ends_with_its_goals_heading(heading, controller):
+    drive(carts(f"start: [0, 0, 0], goal: [3, 0, {heading}], controller: {{type: {controller}}}"))
+
+
+def test_a_robot_restores_its_heading_after_making_way():
+    floor = "arena: {min: [-4, -0.85], max: [4, 0.85]}"
+    run = drive(
+        carts("start: [0, 0, 1], goal: [0, 0, 1]", "start: [-3, 0, 0], goal: [3, 0]", floor=floor)
+    )
+    assert np.hypot(*run.states[:, 0, :2].T).max() > 0.1
+
+
+def test_only_a_differential_drive_takes_a_heading():
+    with pytest.raises(ScenarioError, match="only a differential drive"):
+        carts("start: [0, 0], goal: [3, 0, 1], model: single_integrator")
+
+
+@pytest.mark.parametrize(
+    "goal", ["[2.63, 0]", "[2.63, 0, 1.57]", "[2.63, 2.63, 3.14]", "[0.63, -2]", "[-1.28, 2]"]
+)
+@pytest.mark.parametrize("start", ["[0, 0, 0]", "[2, -0.9, 2.5]"])
+def test_a_goal_that_is_legal_by_2_cm_is_reached_to_1_cm(start, goal):
+    floor = "arena: {min: [-3, -3], max: [3, 3]}\nobstacles: [{min: [1, -3], max: [2, -1.5]}]"
+    docking = f"start: {start}, goal: {goal}, goal_tolerance: 0.01"
+    run = drive(carts(docking, "start: [-2, 2, 0], goal: [-2, 2], pinned: true", floor=floor))
+    assert run.summary["makespan"] < 18
+
+
+@pytest.mark.parametrize("start", ["[3, 0, 3]", "[0, 3, 0]", "[-3, 0.2, 0]"])
+def test_a_goal_2_cm_clear_of_a_parked_robot_is_reached(start):
+    fleet = carts(f"start: {start}, goal: [0.72, 0]", "start: [0, 0, 1], goal: [0, 0]")
+    assert drive(each_robot(fleet, goal_tolerance=0.03)).summary["makespan"] < 30
+
+
+def test_a_pinned_robot_is_never_moved_and_the_other_takes_the_next_aisle():
+    idle, busy = (
+        "start: [0, 0, 1.57], goal: [0, 0], pinned: true",
+        "start: [-5, 0, 0], goal: [5, 0]",
+    )
+    run = drive(carts(idle, busy, floor=AISLES))
+    assert not any(record.applied[0].any() for record in run.records)
+    assert run.states[:, 1, 1].max() > 1.9
+
+
+def test_a_robot_that_pins_itself_on_the_way_is_planned_round():
+    late = "start: [-2, 0, 0], goal: [0, 0, 3], pinned: true"
+    run = drive(carts(late, "start: [-5.5, 0, 0], goal: [5, 0]", floor=AISLES))
+    assert run.states[:, 1, 1].max() > 1.9
+
+
+def test_a_row_of_pinned_robots_on_an_open_floor_is_planned_round():
+    row = (f"start: [0, {y}, 0], goal: [0, {y}], pinned: true" for y in (-1, 0, 1))
+    run = drive(carts("start: [-2, 0.4, 0], goal: [2, 0.4]", *row))
+    assert (run.states[:, 1:] == run.states[0, 1:]).all()
+
+
+def test_the_filter_never_moves_a_pinned_robot():
+    poses, nominal = [[0, 0, 0.5], [-0.8, 0, 0]], [[0, 0], [0.5, 0]]
+    fleet = carts("pinned: true", "radius: 0.35")
+    assert not SafetyFilter(fleet)(poses, nominal)[0].any()
+    assert SafetyFilter(one_robot(fleet, 0, pinned=False))(poses, nominal)[0].any()
+
+
+@pytest.mark.parametrize(
+    "size", ["radius: 0.7", 'footprint: "[[0.56, 0.42], [0, -0.4], [-0.5, 0]]"']
+)
+def test_a_small_robot_takes_the_door_that_a_large_one_must_go_round(size):
+    grid = drawn(".......... " * 2 + "....##.... .......... " + "....##.... " * 2)
+    small, large = "start: [1, 2.5, 0], goal: [9, 2.5]", "start: [9, 1, 3], goal: [1, 1]"
+    run = drive(replace(carts(f"{small}, radius: 0.15", f"{large}, {size}"), map=grid))
+    assert run.states[:, 0, 1].max() < 4 < run.states[:, 1, 1].max()
+
+
+@pytest.mark.parametrize("constraint", ["pairwise", "aggregate"])
+def test_robots_keep_the_sum_of_their_radii_and_no_more(constraint):
+    tug, cart = "start: [-4, 0, 0], goal: [4, 0]", "start: [4, 0.1, 3.14], goal: [-4, 0.1]"
+    fleet = carts(f"{tug}, radius: 0.9", f"{cart}, radius: 0.1")
+    run = drive(replace(fleet, safety=replace(fleet.safety, constraint=constraint)))
+    least = np.hypot(*(run.states[:, 0, :2] - run.states[:, 1, :2]).T).min()
+    assert run.summary["min_distance"] == pytest.approx(least) and 1.0 <= least < 1.7
+
+
+def test_a_route_with_a_heading_is_driven_under_delay_and_noise():
+    route = "start: [0, 0, 0], via: [[3, 2]], goal: [3, 0, 3], via_tolerance: 0.1, pinned: true"
+    fleet = carts(route, "start: [6, 0, 3], goal: [-1, 0], speed: 0.2")
+    drive(replace(fleet, simulation=Simulation(1, 0.1, 0, 0.005, 0.01)))
