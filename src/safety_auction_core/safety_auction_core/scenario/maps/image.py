@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, UnidentifiedImageError
 
-from safety_auction_core.arrays import Floats, Mask
+from safety_auction_core.arrays import Floats
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.scenario.maps.limit import MOST_CELLS, check_size, too_large
 
 _CRLF_HEADER = re.compile(rb"P[56](?:(?:\s|#[^\r\n]*[\r\n])+\d+){3}\r\n")
 _LONGEST_HEADER = 65536  # Bytes.
+_STRIP = 2**18  # Pixels converted at a time, as all at once would take 12 bytes each.
+_CLEAR = 3 * 255 + 1  # The code of a transparent pixel. Any other's is the sum of its colours.
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,7 @@ class Shades:
     """A pixel's gray is `grays[codes[row, column]]`, so a large image needs no array of floats."""
 
     codes: NDArray[np.uint16]  # The top row first.
-    grays: Floats  # From 0 to 255.
-    opaque: Mask
+    grays: Floats  # From 0 to 255; NaN for a pixel that is at all transparent.
 
 
 def read_shades(path: Path) -> Shades:
@@ -55,17 +56,20 @@ def _realigned(path: Path, image: Image.Image) -> Image.Image:
         if not (header := _CRLF_HEADER.match(start)):
             return image
         pixels = start[header.end() :] + file.read()
-    size = image.width * image.height * len(image.getbands())
-    size *= 2 if int(header[0].split()[-1]) > 255 else 1
-    if len(pixels) > size + 2:  # The line ends of the whole file were converted.
+    if pixels.count(b"\n") == pixels.count(b"\r\n"):  # The whole file's line ends were converted.
         pixels = pixels.replace(b"\r\n", b"\n")
     return Image.open(BytesIO(header[0][:-1] + pixels))
 
 
 def _shades(image: Image.Image) -> Shades:
     if image.mode.startswith("I"):  # 16 bits of gray, which Pillow's conversions would clip.
-        codes = np.asarray(image).astype(np.uint16)
-        return Shades(codes, np.arange(65536) / 257, codes != image.info.get("transparency", -1))
-    pixels = np.asarray(image.convert("RGBA"))
-    codes = pixels[..., 0].astype(np.uint16) + pixels[..., 1] + pixels[..., 2]
-    return Shades(codes, np.arange(766) / 3, pixels[..., 3] == 255)
+        levels = np.arange(65536)
+        grays = np.where(levels == image.info.get("transparency", -1), np.nan, levels / 257)
+        return Shades(np.asarray(image).astype(np.uint16), grays)
+    width, height = image.size
+    codes, rows = np.empty((height, width), np.uint16), 1 + _STRIP // width
+    for top in range(0, height, rows):
+        strip = image.crop((0, top, width, min(top + rows, height))).convert("RGBA")
+        red, green, blue, alpha = np.asarray(strip, np.uint16).transpose(2, 0, 1)
+        codes[top : top + rows] = np.where(alpha == 255, red + green + blue, _CLEAR)
+    return Shades(codes, np.append(np.arange(_CLEAR) / 3, np.nan))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image
 
 from safety_auction_core.scenario import scalars
@@ -46,13 +47,12 @@ def read_nav2(path: Path) -> Map:
     if "nan" in yaw.lower() or scalars.number(origin[2]):  # Some mappers write NaN for it.
         notes.append(f"{path}: the origin's yaw of {yaw} is ignored, as Nav2's costmap ignores it")
     unseen = is_free & (grays == (255 - _UNKNOWN if negate else _UNKNOWN)) & (mode != "raw")
-    if count := np.count_nonzero(unseen[shades.codes] & shades.opaque):
+    if count := np.count_nonzero(unseen[shades.codes]):
         notes.append(
             f"{path}: {count:,} cells have the gray that Nav2 saves for unknown, but a free_thresh "
             f"of {threshold:g} makes them free; to keep robots out of them, set it to 0.196"
         )
-    free = is_free[shades.codes] & shades.opaque
-    return Map(path, np.ascontiguousarray(free[::-1]), cell, (x, y), tuple(notes))
+    return Map(path, np.ascontiguousarray(is_free[shades.codes[::-1]]), cell, (x, y), tuple(notes))
 
 
 def write_nav2(floor: Map, path: Path) -> None:
@@ -62,6 +62,11 @@ def write_nav2(floor: Map, path: Path) -> None:
     values = (image.name, floor.cell, [*floor.origin, 0.0], 0, 0.65, 0.196)
     lines = (f"{key}: {flow(value)}\n" for key, value in zip(_REQUIRED, values, strict=True))
     path.write_text("".join(lines), "utf-8")
+
+
+def occupancy_grid(floor: Map) -> NDArray[np.int8]:
+    """Return the `data` of a nav_msgs/OccupancyGrid: 0 for a free cell, 100 for a blocked one."""
+    return np.where(floor.free, np.int8(0), np.int8(100)).ravel()
 
 
 def _within(node: Node, low: float, high: float) -> float:
