@@ -21,6 +21,7 @@ _SAMPLES = 200_000
 _FRAME_TIME = 0.08  # s on the screen.
 _LONGEST = 12.0  # s on the screen; a longer run plays faster.
 _LAST_FRAME_TIME = 1.5
+_NEARLY_WHITE = 244  # Pillow may take such a colour for white, which would tint the whole floor.
 _TRAIL = 8  # Frames behind each robot of a large fleet, where whole paths would hide the robots.
 
 
@@ -35,6 +36,9 @@ def write_gif(folder: Path) -> Path:
     # One palette for all frames keeps colours from flickering, and lets a frame store only change.
     samples = [np.asarray(picture) for picture in pictures[:: max(1, len(pictures) // 6)]]
     palette = Image.fromarray(np.vstack(samples)).quantize(128, Image.Quantize.MAXCOVERAGE)
+    tints = np.reshape(palette.getpalette() or [], (-1, 3)).astype(np.uint8)
+    tints[tints.min(axis=1) >= _NEARLY_WHITE] = 255
+    palette.putpalette(tints.tobytes())
     first, *rest = (p.quantize(palette=palette, dither=Image.Dither.NONE) for p in pictures)
     durations = [round(1000 * _FRAME_TIME)] * len(rest) + [round(1000 * _LAST_FRAME_TIME)]
     path = folder / "run.gif"

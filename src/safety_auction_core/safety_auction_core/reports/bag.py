@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,9 @@ import numpy as np
 
 from safety_auction_core.extras import require
 from safety_auction_core.reports.folder import RunFolder, open_runs
+from safety_auction_core.scenario.maps.nav2 import occupancy_grid
 from safety_auction_core.scenario.namespaces import namespaces
+from safety_auction_core.scenario.spec import Map
 
 
 def write_bags(folder: Path) -> list[Path]:
@@ -41,6 +44,8 @@ def _fill(bag: _Bag, run: RunFolder) -> None:
     notes = [(auction.t, "/auctions", json.dumps(vars(auction))) for auction in run.auctions()]
     notes += [(event.t, "/events", event.message) for event in run.events()]
     notes.sort(reverse=True)
+    if run.scenario.map:
+        bag.grid("/fleet/map", run.scenario.map)
     for frame in run.trajectory():
         while notes and notes[-1][0] <= frame.t + 1e-6:
             bag.text(frame.t, *notes.pop()[1:])
@@ -51,6 +56,23 @@ def _fill(bag: _Bag, run: RunFolder) -> None:
                     bag.twist(frame.t, f"/{space}/{topic}", *twist[i].tolist())
 
 
+def _latched() -> Any:
+    """Return the QoS with which a player hands the last message to whoever subscribes later."""
+    kinds = require("rosbags.interfaces", "bag")
+    unset = kinds.QosTime(0, 0)
+    return kinds.Qos(
+        history=kinds.QosHistory.KEEP_LAST,
+        depth=1,
+        reliability=kinds.QosReliability.RELIABLE,
+        durability=kinds.QosDurability.TRANSIENT_LOCAL,
+        deadline=unset,
+        lifespan=unset,
+        liveliness=kinds.QosLiveliness.AUTOMATIC,
+        liveliness_lease_duration=unset,
+        avoid_ros_namespace_conventions=False,
+    )
+
+
 class _Bag:
     def __init__(self, writer: Any, frame: str) -> None:
         typesys = require("rosbags.typesys", "bag")
@@ -59,10 +81,7 @@ class _Bag:
         self._connections: dict[str, Any] = {}
 
     def pose(self, t: float, topic: str, position: list[float], heading: float) -> None:
-        half = 0.0 if math.isnan(heading) else heading / 2
-        point = self._geometry("Point", *[*position, 0.0][:3])
-        turn = self._geometry("Quaternion", 0.0, 0.0, math.sin(half), math.cos(half))
-        pose = self._geometry("Pose", point, turn)
+        pose = self._pose(position, heading)
         self._write(t, topic, self._geometry("PoseStamped", self._header(t, self._frame), pose))
 
     def twist(self, t: float, topic: str, v: float, omega: float) -> None:
@@ -73,6 +92,19 @@ class _Bag:
     def text(self, t: float, topic: str, text: str) -> None:
         self._write(t, topic, self._store.types["std_msgs/msg/String"](text))
 
+    def grid(self, topic: str, floor: Map) -> None:
+        types, header = self._store.types, self._header(0.0, self._frame)
+        (height, width), corner = floor.free.shape, self._pose(floor.origin, 0.0)
+        info = types["nav_msgs/msg/MapMetaData"](header.stamp, floor.cell, width, height, corner)
+        grid = types["nav_msgs/msg/OccupancyGrid"](header, info, occupancy_grid(floor))
+        self._write(0.0, topic, grid, [_latched()])
+
+    def _pose(self, position: Sequence[float], heading: float) -> Any:
+        half = 0.0 if math.isnan(heading) else heading / 2
+        point = self._geometry("Point", *[*position, 0.0][:3])
+        turn = self._geometry("Quaternion", 0.0, 0.0, math.sin(half), math.cos(half))
+        return self._geometry("Pose", point, turn)
+
     def _geometry(self, name: str, *fields: Any) -> Any:
         return self._store.types[f"geometry_msgs/msg/{name}"](*fields)
 
@@ -80,11 +112,11 @@ class _Bag:
         stamp = self._store.types["builtin_interfaces/msg/Time"](*divmod(round(t * 1e9), 10**9))
         return self._store.types["std_msgs/msg/Header"](stamp, frame)
 
-    def _write(self, t: float, topic: str, message: Any) -> None:
+    def _write(self, t: float, topic: str, message: Any, offered: Sequence[Any] = ()) -> None:
         kind = message.__msgtype__
         if topic not in self._connections:
             self._connections[topic] = self._writer.add_connection(
-                topic, kind, typestore=self._store
+                topic, kind, typestore=self._store, offered_qos_profiles=offered
             )
         data = self._store.serialize_cdr(message, kind)
         self._writer.write(self._connections[topic], round(t * 1e9), data)

@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 
 from safety_auction_core.reports.folder import open_runs
 from safety_auction_core.reports.reader import NAMED, Run, ceiling, featured, read_runs, view
-from safety_auction_core.reports.scene import draw_floor, draw_zone, zone_centre
+from safety_auction_core.reports.scene import draw_discs, draw_floor, draw_zone, zone_centre
 from safety_auction_core.reports.style import ALARM, GREY, INK, colours, label, styled
 from safety_auction_core.scenario.spec import Box
 
@@ -23,6 +23,7 @@ _SAMPLES = 200_000  # Poses a figure; more would not show.
 _DPI = 180
 _FLATTEST = 0.45  # The least height of a plot of trajectories, as a part of its width.
 _LABELLED_AUCTIONS = 6
+_LAYOUT_PASSES = 2  # With a fixed aspect, the first leaves the title over the figure's edge.
 
 Key = list[tuple[Artist, str]]
 
@@ -41,24 +42,28 @@ def trajectories(runs: Sequence[Run]) -> Figure:
     """Draw each robot's path from above, one plot a run."""
     scenario, box = runs[0].scenario, view(runs)
     shape = (box.max[1] - box.min[1]) / (box.max[0] - box.min[0])
-    bare = not (scenario.arena or scenario.obstacles or scenario.safety.zones)
-    stretch = max(1, round(_FLATTEST / shape)) if bare else 1  # Or a swerve would not show.
+    bare = not (scenario.map or scenario.arena or scenario.obstacles or scenario.safety.zones)
+    via = any(robot.via for robot in scenario.robots)
+    to_scale = not bare or via or len(set(scenario.radii)) > 1
+    stretch = 1 if to_scale else max(1, round(_FLATTEST / shape))  # Or a swerve would not show.
     figure, plots = _side_by_side(runs, float(np.clip(shape * stretch, 0.2, 1.1)))
     for axes, run in zip(plots, runs, strict=True):
-        draw_floor(axes, run.scenario, box)
+        draw_floor(axes, run.scenario, box, stretch)
         _draw_paths(axes, run, box, stretch)
-        axes.set(aspect=stretch, xlabel="x (m)")
+        axes.set_xlabel("x (m)")
     plots[0].set_ylabel("y (m)" if stretch == 1 else f"y (m), stretched {stretch}×")
     names = scenario.names if len(scenario.names) <= NAMED else ()
     key: Key = [
         (Line2D([], [], color=colour, linewidth=2), label(name))
         for name, colour in zip(names, colours(len(names)), strict=True)
     ]
-    for marker, meaning in (("o", "start"), ("x", "goal")):
+    for marker, meaning in (("o", "start"), *[("D", "waypoint")] * via, ("x", "goal")):
         key.append((Line2D([], [], color=INK, marker=marker, ms=5, mfc="white", ls=""), meaning))
     if scenario.safety.zones:
         key.append((Patch(facecolor=f"{ALARM}1a", edgecolor=ALARM, ls="--"), "keep-out zone"))
     _add_key(figure, key)
+    for _ in range(_LAYOUT_PASSES):
+        figure.draw_without_rendering()
     return figure
 
 
@@ -98,7 +103,8 @@ def corrections(runs: Sequence[Run]) -> Figure:
 def _side_by_side(runs: Sequence[Run], shape: float) -> tuple[Figure, list[Axes]]:
     """Make a titled plot a run, each `shape` times as high as wide, on shared scales."""
     width = 4.5 if len(runs) > 1 else 6.0
-    figure = Figure((0.6 + width * len(runs), 0.75 + 0.97 * width * shape), layout="constrained")
+    size = (0.6 + width * len(runs), 0.75 + 0.97 * width * shape)
+    figure = Figure(size, _DPI, layout="constrained")
     plots = list(figure.subplots(1, len(runs), sharex=True, sharey=True, squeeze=False)[0])
     for axes, run, letter in zip(plots, runs, "ab", strict=False):
         axes.set_title(f"({letter}) {run.folder.title}" if len(runs) > 1 else run.folder.title)
@@ -113,6 +119,9 @@ def _draw_paths(axes: Axes, run: Run, box: Box, stretch: int) -> None:
     axes.add_collection(LineCollection(list(paths), colors=tint, linewidths=weight), autolim=False)
     x, y = paths[:, 0].T
     axes.scatter(x, y, 12 * weight**2, "white", edgecolors=tint.tolist(), lw=weight, zorder=3)
+    if stretch == 1:  # Otherwise a disc would look like an ellipse.
+        ends = draw_discs(axes, run.scenario, facecolors=tint, linewidths=0, alpha=0.18)
+        ends.set_offsets(paths[:, -1])
 
     # Arrows stand at equal parts of each path's length, so none piles up where a robot waits.
     moves = np.nan_to_num(np.diff(paths, axis=1, append=paths[:, -1:]))

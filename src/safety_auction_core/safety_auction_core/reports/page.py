@@ -6,6 +6,7 @@ import base64
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
+from io import BytesIO
 from itertools import islice
 from pathlib import Path
 from string import Template
@@ -17,7 +18,18 @@ from numpy.typing import ArrayLike
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.reports.folder import open_runs
-from safety_auction_core.reports.reader import Run, ceiling, featured, goals, read_runs, view
+from safety_auction_core.reports.raster import SOLID, rasterise
+from safety_auction_core.reports.reader import (
+    Run,
+    ceiling,
+    featured,
+    goal_headings,
+    goals,
+    read_runs,
+    view,
+    waypoints,
+)
+from safety_auction_core.scenario.spec import Box, Map
 from safety_auction_core.values import Stop
 
 _WEB = Path(__file__).with_name("web")
@@ -25,6 +37,7 @@ _STYLES = ("uplot/uPlot.min.css", "page.css")
 _SCRIPTS = ("uplot/uPlot.iife.min.js", "data.js", "replay.js", "charts.js", "page.js")
 _LARGEST = 4_900_000  # Bytes.
 _SAMPLES = 150_000  # Poses a page: two runs of 20 robots for two minutes, with no thinning.
+_MAP_PIXELS = 1200  # A side. At four bits each, even noise takes under 1 MB of the page.
 _BIDDERS_LISTED = 6
 _EVENTS_LISTED = 200
 _MISSING = 0xFFFF
@@ -47,20 +60,24 @@ def _page(title: str, runs: Sequence[Run]) -> str:
     scenario, shown = runs[0].scenario, featured(runs)
     index = {name: i for i, name in enumerate(scenario.names)}
     top, clipped = ceiling(runs)
+    box, routes, radii = view(runs), waypoints(scenario), sorted(scenario.radii)
     data = {
         "title": title,
         "names": scenario.names,
         "featured": shown.tolist(),
         "reasons": [stop.words for stop in Stop],
-        "view": asdict(view(runs)),
-        "distance": scenario.safety.distance,
+        "view": asdict(box),
+        "distance": round(radii[0] + radii[:2][-1], 9),  # The least that any pair must keep.
+        "radii": _pack(scenario.radii),
+        "map": scenario.map and _map(scenario.map, box),
         "arena": scenario.arena and asdict(scenario.arena),
         "obstacles": [asdict(shape) for shape in scenario.obstacles],
         "zones": [asdict(zone) for zone in scenario.safety.zones],
         "links": [[index[name] for name in link.robots] for link in scenario.safety.links],
         "ceiling": top,
         "clipped": clipped,
-        "goals": [_pack(axis) for axis in goals(scenario).T],
+        "goals": [_pack(axis) for axis in (*goals(scenario).T, goal_headings(scenario))],
+        "via": {robot: [_pack(axis) for axis in routes[robot].T] for robot in shown.tolist()},
         "runs": [_run(run, shown, index) for run in runs],
     }
     return Template(_read("page.html")).substitute(
@@ -70,6 +87,13 @@ def _page(title: str, runs: Sequence[Run]) -> str:
         # With no `<` in it, no name can end the element that holds the data.
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
     )
+
+
+def _map(floor: Map, box: Box) -> dict[str, Any]:
+    raster, file = rasterise(floor, box, _MAP_PIXELS), BytesIO()
+    raster.image.save(file, "PNG")
+    address = f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
+    return asdict(raster.box) | {"image": address, "beyond": SOLID}
 
 
 def _run(run: Run, shown: Indices, index: dict[str, int]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from scipy.spatial.distance import pdist
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.reports.folder import RunFolder
+from safety_auction_core.reports.raster import free_part
 from safety_auction_core.reports.trajectory import Frame
 from safety_auction_core.scenario.spec import Box, Scenario
 
@@ -83,6 +84,17 @@ def goals(scenario: Scenario) -> Floats:
     return np.array([(*(robot.goal or (np.nan, np.nan)), 0.0)[:2] for robot in scenario.robots])
 
 
+def goal_headings(scenario: Scenario) -> Floats:
+    """Return the heading of each robot's goal, shape (N,); NaN for a goal without one."""
+    return np.array([robot.heading for robot in scenario.robots], dtype=np.float64)
+
+
+def waypoints(scenario: Scenario) -> list[Floats]:
+    """Return each robot's waypoints from above, each of shape (K, 2)."""
+    routes = ([(*point, 0.0)[:2] for point in robot.via] for robot in scenario.robots)
+    return [np.reshape(route, (-1, 2)) for route in routes]
+
+
 def view(runs: Sequence[Run]) -> Box:
     """Return the part of the floor that shows all of these runs."""
     return view_of(runs[0].scenario, np.vstack([run.positions.reshape(-1, 2) for run in runs]))
@@ -90,9 +102,10 @@ def view(runs: Sequence[Run]) -> Box:
 
 def view_of(scenario: Scenario, points: Floats) -> Box:
     """Return the part of the floor that shows a scenario and robots at `points`, shape (K, 2)."""
-    robots = np.vstack([points, goals(scenario)])
-    parts = [robots - 0.6 * scenario.safety.distance, robots + 0.6 * scenario.safety.distance]
-    for shape in [scenario.arena] if scenario.arena else scenario.obstacles + scenario.safety.zones:
+    robots, room = np.vstack([points, goals(scenario), *waypoints(scenario)]), max(scenario.radii)
+    parts = [robots - 1.2 * room, robots + 1.2 * room]
+    walls = scenario.arena or (scenario.map and free_part(scenario.map))
+    for shape in [walls] if walls else scenario.obstacles + scenario.safety.zones:
         if isinstance(shape, Box):
             parts.append(np.array([shape.min, shape.max]))
         else:

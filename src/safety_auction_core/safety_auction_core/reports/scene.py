@@ -3,37 +3,52 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+from matplotlib.markers import MarkerStyle
 from matplotlib.patches import Circle, Rectangle
+from matplotlib.path import Path
 
 from safety_auction_core.arrays import Floats
-from safety_auction_core.reports.reader import NAMED, goals
+from safety_auction_core.reports.raster import SOLID, rasterise
+from safety_auction_core.reports.reader import NAMED, goal_headings, goals, waypoints
 from safety_auction_core.reports.style import ALARM, GREY, INK, colours, label
 from safety_auction_core.reports.trajectory import Frame
-from safety_auction_core.scenario.spec import Box, Scenario, Zone
+from safety_auction_core.scenario.spec import Box, Map, Scenario, Zone
 from safety_auction_core.values import Stop
 
 _NOSE = np.array([0.8, -0.45 + 0.5j, -0.2, -0.45 - 0.5j])  # An arrowhead in the unit disc.
 _STOPS_LISTED = 4
+# An arrow that leaves a goal's cross along +x, drawn in one stroke.
+_POINTER = np.array([0.35, 1, 0.75 + 0.17j, 1, 0.75 - 0.17j])
 
 
-def draw_floor(axes: Axes, scenario: Scenario, view: Box) -> None:
-    """Draw what never moves: the arena, the obstacles and the goals."""
+def draw_floor(axes: Axes, scenario: Scenario, view: Box, stretch: int = 1) -> None:
+    """Draw what never moves: the map, the arena, the obstacles and the routes."""
+    if scenario.map:
+        _draw_map(axes, scenario.map, view)
     if scenario.arena:
         axes.add_artist(_rectangle(scenario.arena, fill=False, edgecolor=INK, linewidth=1.2))
     for shape in scenario.obstacles:
         patch = _rectangle(shape) if isinstance(shape, Box) else Circle(shape.center, shape.radius)
         patch.set(facecolor=GREY, edgecolor="#6a737d", linewidth=0.7)
         axes.add_artist(patch)
-    count = len(scenario.robots)
-    size = 30 if count <= NAMED else 600 / count**0.8
-    x, y = goals(scenario).T
-    axes.scatter(x, y, size, colours(count), marker="x", linewidths=size**0.5 / 4)
-    axes.set(xlim=(view.min[0], view.max[0]), ylim=(view.min[1], view.max[1]), aspect="equal")
+    _draw_routes(axes, scenario, stretch)
+    axes.set(xlim=(view.min[0], view.max[0]), ylim=(view.min[1], view.max[1]), aspect=stretch)
+
+
+def draw_discs(axes: Axes, scenario: Scenario, **look: Any) -> EllipseCollection:
+    """Draw each robot as a disc of its own radius. Place them with `set_offsets`."""
+    widths = 2 * np.array(scenario.radii)
+    discs = EllipseCollection(
+        widths, widths, [0], units="xy", offset_transform=axes.transData, **look
+    )
+    axes.add_collection(discs, autolim=False)
+    return discs
 
 
 def draw_zone(axes: Axes, zone: Zone, t: float) -> Circle:
@@ -49,13 +64,13 @@ def zone_centre(zone: Zone, t: float) -> tuple[float, float]:
 
 
 class Scene:
-    """The robots with their safety discs, which touch at the safety distance."""
+    """The robots with their safety discs, which touch when two are as near as they may be."""
 
     def __init__(self, axes: Axes, scenario: Scenario, view: Box) -> None:
         self._scenario = scenario
         self._names = [label(name) for name in scenario.names]
         self._colours = colours(len(self._names))
-        self._radius = scenario.safety.distance / 2
+        self._radii = np.array(scenario.radii)
         links = [[scenario.names.index(n) for n in link.robots] for link in scenario.safety.links]
         self._linked = np.array(links, dtype=np.int64).reshape(-1, 2)
         draw_floor(axes, scenario, view)
@@ -65,19 +80,11 @@ class Scene:
         self._trails = LineCollection([], colors=self._colours, linewidths=thin, alpha=0.55)
         self._links = LineCollection([], colors=INK, linewidths=thin, linestyles=":")
         self._conflicts = LineCollection([], colors=INK, linewidths=thin, alpha=0.6)
-        self._discs = EllipseCollection(
-            [2 * self._radius],
-            [2 * self._radius],
-            [0],
-            units="xy",
-            offset_transform=axes.transData,
-            facecolors=0.3 * self._colours + 0.7,
-            zorder=3,
-        )
+        self._discs = draw_discs(axes, scenario, facecolors=0.3 * self._colours + 0.7, zorder=3)
         self._noses = PolyCollection([], facecolors=self._colours, linewidths=0, zorder=4)
-        layers = [self._trails, self._links, self._conflicts, self._discs, self._noses]
-        for layer in layers:
+        for layer in (self._trails, self._links, self._conflicts, self._noses):
             axes.add_collection(layer, autolim=False)
+        layers = [self._trails, self._links, self._conflicts, self._discs, self._noses]
         self._zones = [draw_zone(axes, zone, 0) for zone in scenario.safety.zones]
         named = self._names if len(self._names) <= NAMED else []
         self._tags = [axes.text(0, 0, "", size=7, ha="center", va="bottom") for _ in named]
@@ -98,15 +105,15 @@ class Scene:
             edgecolor=np.where(stopped[:, None], (0.82, 0.14, 0.18, 1), self._colours),
             linewidth=np.where(stopped, 2.2, 0.8) * (1 if self._tags else 0.4),
         )
-        noses = self._radius * np.exp(1j * frame.headings)[:, None] * _NOSE
+        noses = (self._radii * np.exp(1j * frame.headings))[:, None] * _NOSE
         self._noses.set_verts(list(points[:, None] + np.dstack([noses.real, noses.imag])))
         for patch, zone in zip(self._zones, self._scenario.safety.zones, strict=True):
             patch.set_center(zone_centre(zone, frame.t))
-        for tag, name, (x, y), credit in zip(
-            self._tags, self._names, points, frame.credit, strict=False
+        for tag, name, (x, y), radius, credit in zip(
+            self._tags, self._names, points, self._radii, frame.credit, strict=False
         ):
             text = name if np.isnan(credit) else f"{name} {credit:.2f}"
-            tag.set(text=text, position=(x, y + 1.1 * self._radius))
+            tag.set(text=text, position=(x, y + 1.1 * radius))
         self._clock.set_text(f"{frame.t:.1f} s")
         reasons = [
             f"{self._names[i]}: {Stop(frame.stops[i]).words}"
@@ -114,6 +121,31 @@ class Scene:
         ]
         more = int(stopped.sum()) - len(reasons)
         self._stops.set_text(", ".join(reasons) + (f" and {more} more" if more else ""))
+
+
+def _draw_map(axes: Axes, floor: Map, view: Box) -> None:
+    raster = rasterise(floor, view, int(max(axes.bbox.size)))
+    (left, bottom), (right, top) = raster.box.min, raster.box.max
+    axes.add_artist(_rectangle(view, facecolor=SOLID, linewidth=0, zorder=-1))
+    axes.imshow(raster.image.convert("RGB"), extent=(left, right, bottom, top), origin="upper")
+
+
+def _draw_routes(axes: Axes, scenario: Scenario, stretch: int) -> None:
+    """Draw a diamond at each waypoint, a cross at each goal, and an arrow along its heading."""
+    count = len(scenario.robots)
+    size, tint = 30 if count <= NAMED else 600 / count**0.8, colours(count)
+    weight, places, routes = size**0.5 / 4, goals(scenario), waypoints(scenario)
+    edges = np.repeat(tint, [len(route) for route in routes], axis=0).tolist()
+    look: dict[str, Any] = {"linewidths": 0.7 * weight, "zorder": 2.5}
+    x, y = np.vstack(routes).T
+    axes.scatter(x, y, size / 2.5, "white", marker="D", edgecolors=edges, **look)
+    x, y = places.T
+    axes.scatter(x, y, size, tint, marker="x", linewidths=weight, zorder=2.5)
+    for (x, y), heading, colour in zip(places, goal_headings(scenario), tint, strict=True):
+        if np.isfinite(heading):
+            arrow = _POINTER * np.exp(1j * np.arctan2(stretch * np.sin(heading), np.cos(heading)))
+            marker = MarkerStyle(Path(np.column_stack([arrow.real, arrow.imag])))
+            axes.scatter(x, y, 20 * size, "none", marker=marker, edgecolors=[colour], **look)
 
 
 def _spokes(frame: Frame) -> Floats:

@@ -148,4 +148,5 @@ function start() {
   seek(0);
 }
 
-start();
+if (mapImage) mapImage.onload = start;
+else start();

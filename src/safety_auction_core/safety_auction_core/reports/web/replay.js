@@ -1,6 +1,14 @@
 // Draws a run from above at any time, moving the robots smoothly between frames.
 
 const TRAIL_POINTS = 300;
+const LEAST_RADIUS = 1.5; // Pixels.
+const mapImage = report.map && Object.assign(new Image(), { src: report.map.image });
+
+/** Return the pixels of points given as [ahead, left] of a pose, in units of `size` pixels. */
+function turned(points, [x, y], heading, size) {
+  const [cos, sin] = [size * Math.cos(heading), size * Math.sin(heading)];
+  return points.map(([ahead, left]) => [x + ahead * cos - left * sin, y - ahead * sin - left * cos]);
+}
 
 class Replay {
   constructor(canvas, run) {
@@ -40,7 +48,7 @@ class Replay {
     this.pen = canvas.getContext("2d");
     this.pen.scale(devicePixelRatio, devicePixelRatio);
     this.scale = Math.max(0, Math.min(width / (max[0] - min[0]), height / (max[1] - min[1])));
-    this.radius = Math.max(1.5, (this.scale * report.distance) / 2);
+    this.radii = report.radii.map((radius) => Math.max(LEAST_RADIUS, this.scale * radius));
     this.place = (x, y) => [
       width / 2 + this.scale * (x - (min[0] + max[0]) / 2),
       height / 2 - this.scale * (y - (min[1] + max[1]) / 2),
@@ -48,16 +56,43 @@ class Replay {
   }
 
   drawFloor(t) {
-    if (report.arena) this.shape(report.arena, "#fbfcfd", INK);
+    if (report.map) this.drawMap();
+    if (report.arena) this.shape(report.arena, report.map ? null : "#fbfcfd", INK);
     for (const obstacle of report.obstacles) this.shape(obstacle, "#c9ced6", "#6a737d");
     for (const { center, velocity, radius } of report.zones) {
       const now = center.map((start, axis) => start + velocity[axis] * t);
       this.shape({ center: now, radius }, `${ALARM}1a`, ALARM, [5, 3]);
     }
-    for (const robot of report.featured) {
-      const [x, y] = this.place(report.goals[0][robot], report.goals[1][robot]);
-      for (const arm of [4, -4]) this.line([[x - 4, y - arm], [x + 4, y + arm]], colours[robot], 1.5);
-    }
+    for (const robot of report.featured) this.drawRoute(robot);
+  }
+
+  drawMap() {
+    const { pen, scale } = this;
+    const { min, max, beyond } = report.map;
+    const [width, height] = [0, 1].map((axis) => scale * (max[axis] - min[axis]));
+    pen.save();
+    this.shape(report.view, beyond, "transparent");
+    pen.clip();
+    pen.imageSmoothingEnabled = width * devicePixelRatio < 3 * mapImage.width; // Or cells blur.
+    pen.imageSmoothingQuality = "high";
+    pen.drawImage(mapImage, ...this.place(min[0], max[1]), width, height);
+    pen.restore();
+  }
+
+  /** Draw a diamond at each waypoint, a cross at the goal, and an arrow along its heading. */
+  drawRoute(robot) {
+    const colour = colours[robot];
+    const [xs, ys] = report.via[robot];
+    xs.forEach((_, k) => {
+      const [x, y] = this.place(xs[k], ys[k]);
+      this.line([[x - 4, y], [x, y - 4], [x + 4, y], [x, y + 4], [x - 4, y]], colour, 1);
+    });
+    const [goalX, goalY, heading] = report.goals.map((values) => values[robot]);
+    const [x, y] = this.place(goalX, goalY);
+    for (const arm of [4, -4]) this.line([[x - 4, y - arm], [x + 4, y + arm]], colour, 1.5);
+    if (Number.isNaN(heading)) return;
+    const arrow = [[6, 0], [17, 0], [13, 3], [17, 0], [13, -3]];
+    this.line(turned(arrow, [x, y], heading, 1), colour, 1);
   }
 
   drawTrails(frame, points) {
@@ -73,19 +108,18 @@ class Replay {
   }
 
   drawRobot([x, y], robot, row) {
-    const { pen, radius, run } = this;
+    const { pen, run } = this;
+    const radius = this.radii[robot];
     pen.beginPath();
     pen.arc(x, y, radius, 0, 2 * Math.PI);
     const ring = Math.min(1.2, radius / 4);
     if (run.stop[row]) this.paint(`${colours[robot]}44`, ALARM, 3 * ring);
     else this.paint(`${colours[robot]}44`, colours[robot], ring);
     if (radius < 4) return;
-    const [cos, sin] = [Math.cos(run.heading[row]), Math.sin(run.heading[row])];
     pen.beginPath();
-    if (Number.isNaN(cos)) pen.arc(x, y, radius / 4, 0, 2 * Math.PI);
-    for (const [ahead, left] of [[0.8, 0], [-0.45, 0.5], [-0.2, 0], [-0.45, -0.5]]) {
-      pen.lineTo(x + radius * (ahead * cos - left * sin), y - radius * (ahead * sin + left * cos));
-    }
+    if (Number.isNaN(run.heading[row])) pen.arc(x, y, radius / 4, 0, 2 * Math.PI);
+    const nose = [[0.8, 0], [-0.45, 0.5], [-0.2, 0], [-0.45, -0.5]];
+    for (const point of turned(nose, [x, y], run.heading[row], radius)) pen.lineTo(...point);
     this.paint(colours[robot], "transparent", 1);
   }
 
@@ -97,8 +131,9 @@ class Replay {
     Object.assign(pen, { strokeStyle: "#ffffffcc", fillStyle: INK, lineJoin: "round" });
     const half = pen.measureText(text).width / 2;
     const inside = Math.min(Math.max(x, half), this.canvas.clientWidth - half);
-    pen.strokeText(text, inside, Math.max(11, y - this.radius - 4));
-    pen.fillText(text, inside, Math.max(11, y - this.radius - 4));
+    const above = Math.max(11, y - this.radii[robot] - 4);
+    pen.strokeText(text, inside, above);
+    pen.fillText(text, inside, above);
   }
 
   /** Draw a box or a disc given in metres. */
