@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import ast
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+from safety_auction_core.export.packing import pack_map
 from safety_auction_core.export.testbed import for_testbed
 from safety_auction_core.scenario.spec import Plugin, Scenario
 from safety_auction_core.scenario.writer import dump_scenario
@@ -16,25 +18,28 @@ _MAIN = '''"""A Safety Auction run for the Robotarium. The sa_*.py files are the
 
 from pathlib import Path
 
+from {package}.export.packing import unpack_map
 from {package}.export.testbed import main
 
 SCENARIO = "\\n".join([
 {lines}
 ])
+MAP = {floor}
 
-if main(SCENARIO, Path(__file__).parent):
+if main(SCENARIO, Path(__file__).parent, MAP):
     raise SystemExit(1)
 '''
 
 
 def write_upload(scenario: Scenario, folder: Path) -> list[Path]:
     """Write main.py, the modules that it needs, and the user's own. Return their paths."""
-    text, sources = dump_scenario(for_testbed(scenario)), {}
+    text, sources = dump_scenario(replace(for_testbed(scenario), map=None)), {}
     for number, path in enumerate(_own_modules(scenario), start=1):
         sources[name := f"user_{number}.py"] = path.read_text("utf-8")
         text = text.replace(f'"{path}:', f'"{name}:')
     lines = "\n".join(f"    {line!r}," for line in text.splitlines())
-    sources["main.py"] = _MAIN.format(package=_PACKAGE, lines=lines)
+    floor = scenario.map and pack_map(scenario.map)
+    sources["main.py"] = _MAIN.format(package=_PACKAGE, lines=lines, floor=floor)
     files: dict[str, str] = {}
     while sources:
         name, source = sources.popitem()
