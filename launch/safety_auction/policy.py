@@ -47,7 +47,7 @@ def _topics(scenario: Scenario, process: Process) -> tuple[list[str], list[str]]
         if robots[space].controller.type == "topic":
             reads.append(topics.under(space, robots[space].topics.nominal))
         return [topics.under(space, topic) for topic in (topics.BID, topics.REPLY)], reads
-    writes = [topics.OBSERVATION, topics.DIAGNOSTICS, topics.MARKERS, topics.POSES]
+    writes = [topics.OBSERVATION, topics.DIAGNOSTICS, topics.MARKERS, topics.POSES, topics.MAP]
     reads = news + each(topics.REPLY)
     if process.parameters["backend"] == "topics":
         writes += [topics.under(space, robot.topics.command) for space, robot in robots.items()]

@@ -5,21 +5,30 @@ from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
+import yaml
 from geometry_msgs.msg import PoseArray
-from rig import Graph, lines, loopback, probing, shuttle
+from nav_msgs.msg import OccupancyGrid
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rig import REPOSITORY, Graph, lines, loopback, probing, shuttle
 from visualization_msgs.msg import MarkerArray
 
 from safety_auction.policy import policy
-from safety_auction_core.scenario.spec import Valuation
+from safety_auction_core.scenario.spec import Map, Valuation
 from safety_auction_ros import qos
 
 SECRETS = {"r1": (1.2345671, 4.5678912, 1.0000345), "r2": (0.7654329, 5.4321987, 1.0000567)}
 FLEET = shuttle(2, trips=999, radius=0.3)
+RADII = {"r1": 0.06, "r2": 0.09}
+FLOOR = np.ones((300, 400), bool)  # More than one datagram holds.
+FLOOR[:20, :50] = False
 SCENARIO = replace(
     FLEET,
+    map=Map(Path(), FLOOR, 0.02, (-4.0, -3.0)),
     robots=tuple(
-        replace(r, valuation=Valuation("exponential", *SECRETS[r.name])) for r in FLEET.robots
+        replace(r, valuation=Valuation("exponential", *SECRETS[r.name]), radius=RADII[r.name])
+        for r in FLEET.robots
     ),
 )
 
@@ -107,7 +116,30 @@ def test_markers_and_poses_come_when_somebody_subscribes(live):
     probe.node.create_subscription(PoseArray, "/fleet/poses", poses.append, 1)
     probe.until(lambda: markers and poses)
     assert [m.text.split()[0] for m in markers[0].markers if m.ns == "names"] == ["r1", "r2"]
+    assert [m.scale.x / 2 for m in markers[0].markers if m.ns == "robots"] == [*RADII.values()]
     assert (poses[0].header.frame_id, len(poses[0].poses)) == ("map", 2)
+
+
+def test_the_map_reaches_a_late_subscriber_that_asks_as_rviz_does(live):
+    probe, grids = live[0], []
+    config = yaml.safe_load((REPOSITORY / "launch/fleet.rviz").read_text())
+    (topic,) = (
+        display["Topic"]
+        for display in config["Visualization Manager"]["Displays"]
+        if display["Class"] == "rviz_default_plugins/Map"
+    )
+    asked = QoSProfile(
+        depth=topic["Depth"],
+        reliability=ReliabilityPolicy[topic["Reliability Policy"].upper()],
+        durability=DurabilityPolicy[topic["Durability Policy"].upper().replace(" ", "_")],
+    )
+    probe.node.create_subscription(OccupancyGrid, topic["Value"], grids.append, asked)
+    (grid,) = probe.until(lambda: grids)
+    info, corner = grid.info, grid.info.origin.position
+    assert (topic["Value"], grid.header.frame_id) == ("/fleet/map", "map")
+    assert (info.resolution, corner.x, corner.y) == pytest.approx((0.02, -4, -3))
+    assert info.origin.orientation.w == 1
+    assert np.array_equal(np.reshape(grid.data, (info.height, info.width)), 100 * ~FLOOR)
 
 
 def test_the_emergency_stop_holds_a_simulation_too(live):

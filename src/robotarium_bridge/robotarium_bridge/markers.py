@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import colorsys
 import math
+import statistics
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -28,6 +29,8 @@ class Markers(Log):
         self._markers = node.create_publisher(MarkerArray, topics.MARKERS, qos.COMMAND)
         self._poses = node.create_publisher(PoseArray, topics.POSES, qos.COMMAND)
         self._shown = -math.inf
+        self._radii = node.scenario.radii
+        self._size = statistics.median(self._radii)  # m. Heights, lines and text follow it.
 
     def step(self, record: Record, arrived: int) -> None:
         if record.t < self._shown + _PERIOD:
@@ -51,7 +54,7 @@ class Markers(Log):
             self._markers.publish(MarkerArray(markers=drawn))
 
     def _floor(self, t: float) -> Iterator[Marker]:
-        scenario, height = self._scenario, self._scenario.safety.distance / 2
+        scenario, height = self._scenario, self._size
         if arena := scenario.arena:
             (left, bottom), (right, top) = arena.min, arena.max
             ring = [(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)]
@@ -70,23 +73,23 @@ class Markers(Log):
             yield _marker("zones", Marker.CYLINDER, place, size, _RED)
 
     def _robots(self, record: Record, places: list[list[float]]) -> Iterator[Marker]:
-        distance, account, spokes = self._scenario.safety.distance, record.account, []
+        size, account, spokes = self._size, record.account, []
         for row, (name, place) in enumerate(zip(self._scenario.names, places, strict=True)):
-            stop, text = Stop(record.stops[row]), name
+            stop, text, radius = Stop(record.stops[row]), name, self._radii[row]
             colour = (
                 _RED if stop else (*colorsys.hsv_to_rgb((0.58 + 0.382 * row) % 1, 0.6, 0.9), 0.7)
             )
             yield _marker(
-                "robots", Marker.CYLINDER, place, (distance, distance, distance / 8), colour
+                "robots", Marker.CYLINDER, place, (2 * radius, 2 * radius, size / 4), colour
             )
             if account and account.conflict[row] >= 0:
                 text += f" {account.credit[row]:.2f}"
                 spokes += [place, places[account.conflict[row]]]
-            above = (place[0], place[1] + 0.8 * distance, [*place, 0.0][2] + distance / 2)
+            above = (place[0], place[1] + radius + 0.6 * size, [*place, 0.0][2] + size)
             text += f"\n{stop.words}" if stop else ""
-            size = (0.0, 0.0, distance / 2)
-            yield _marker("names", Marker.TEXT_VIEW_FACING, above, size, _WHITE, text=text)
-        yield _lines("conflicts", Marker.LINE_LIST, spokes, distance / 20, _WHITE)
+            letters = (0.0, 0.0, size)
+            yield _marker("names", Marker.TEXT_VIEW_FACING, above, letters, _WHITE, text=text)
+        yield _lines("conflicts", Marker.LINE_LIST, spokes, size / 10, _WHITE)
 
 
 def _pose(place: Sequence[float], heading: float = 0.0) -> Pose:

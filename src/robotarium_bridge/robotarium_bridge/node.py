@@ -15,6 +15,7 @@ import numpy as np
 from std_srvs.srv import Trigger
 
 from robotarium_bridge.diagnostics import Diagnostics
+from robotarium_bridge.grid import publish_map
 from robotarium_bridge.markers import Markers
 from robotarium_bridge.plants import Plant, Simulated
 from robotarium_bridge.robots import Robots
@@ -60,6 +61,7 @@ class BridgeNode(FleetNode):
             self.create_subscription(msg.Reply, topic, partial(self._on_reply, row), qos.LATEST)
         self.create_service(Trigger, topics.EMERGENCY_STOP, partial(self._latch, True))
         self.create_service(Trigger, topics.RESUME, partial(self._latch, False))
+        publish_map(self)
         self._metronome = self.every(scenario.step, self._tick)
 
     def finish(self, interrupted: bool) -> int:

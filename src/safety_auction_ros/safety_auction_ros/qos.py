@@ -6,4 +6,5 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 BIDS = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)
 RECORD = QoSProfile(depth=256, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 COMMAND = QoSProfile(depth=1)
