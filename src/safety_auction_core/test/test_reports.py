@@ -18,7 +18,7 @@ from scipy.ndimage import binary_erosion, label
 from safety_auction_core import SafetyAuctionError
 from safety_auction_core.reports.animation import write_gif
 from safety_auction_core.reports.bag import write_bags
-from safety_auction_core.reports.figures import trajectories
+from safety_auction_core.reports.figures import draw_figures, trajectories
 from safety_auction_core.reports.folder import open_runs
 from safety_auction_core.reports.page import write_report
 from safety_auction_core.reports.raster import SOLID, free_part, rasterise
@@ -152,10 +152,14 @@ def test_the_figure_and_the_moving_scene_show_the_map_the_sizes_and_the_routes(m
     runs = read_runs(open_runs(moved), 1000)
     for axes, run in zip(trajectories(runs).axes, runs, strict=True):
         assert_shows_the_floor(painter(axes), run.positions[-1, 0])
-        assert axes.get_tightbbox().y1 <= axes.figure.bbox.y1
     axes = Figure(dpi=150).subplots()
     Scene(axes, ON_A_MAP, view(runs)).show(runs[0].frames[0], [])
     assert_shows_the_floor(painter(axes), (0.6, 1.5))
+
+
+def test_the_title_of_a_figure_is_not_cut_off(tmp_path):
+    figure, _ = draw_figures(record(tmp_path, replace(ring(6, radius=2.5), time_limit=0.1)))
+    assert np.asarray(Image.open(figure))[:3].min() == 255
 
 
 def test_the_view_frames_the_free_part_of_a_map(moved):
