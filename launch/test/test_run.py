@@ -26,6 +26,15 @@ robots:
   - {name: a b, start: [0, 1, 0], goal: [0.8, 1], model: single_integrator}
   - {name: d, start: [0.8, 1, 3.14], goal: [0, 1], valuation: {type: power}}
 """
+ON_A_MAP = """
+step: 0.05
+safety: {distance: 0.44}
+defaults: {speed: 1, goal_tolerance: 0.1, limits: {speed: 1.2, acceleration: 2}}
+robots:
+  - {name: a, start: [3.5, 5, 0], goal: [6, 5.15, 2], pinned: true, radius: 0.45}
+  - {name: b, start: [1, 5, 0], via: [[10.5, 5]], goal: [10.5, 2]}
+  - {name: c, start: [11, 2.5, 3], goal: [3, 2], radius: 0.3, speed: 0.7}
+"""
 
 
 def run(*arguments, **keys):
@@ -58,7 +67,7 @@ def gone(pid):
         return True
 
 
-@pytest.mark.parametrize("name", ["four_agent", "side_by_side", "platoon"])
+@pytest.mark.parametrize("name", ["four_agent", "side_by_side", "platoon", "on_a_map"])
 def test_lockstep_equals_the_one_process_run(tmp_path, name):
     source = REPOSITORY / "examples/platoon.yaml" if name == "platoon" else name
     if name == "side_by_side":
@@ -68,6 +77,9 @@ def test_lockstep_equals_the_one_process_run(tmp_path, name):
             load_scenario(source), karma=Karma(), look_ahead=LookAhead(), simulation=noisy
         )
         source.write_text(dump_scenario(full))
+    if name == "on_a_map":
+        hall = load_scenario("warehouse").map.path
+        (source := tmp_path / "fleet.yaml").write_text(f"map: '{hall}'{ON_A_MAP}")
     scenario, ros, one = load_scenario(source), tmp_path / "ros", tmp_path / "one"
     assert run(source, "--out", ros, "--no-plots").returncode == 0
     OneProcess(scenario).run([Recorder(one, scenario)])

@@ -80,13 +80,8 @@ def moved(tmp_path_factory):
     """A `compare` folder of runs on a map, away from where it was written."""
     folder = tmp_path_factory.mktemp("map")
     for allocator in ("qp", "auction"):
-        run = record(folder / "old" / allocator, each_robot_placed(ON_A_MAP), allocator)
-        save_scenario(ON_A_MAP, run / SCENARIO)
+        record(folder / "old" / allocator, ON_A_MAP, allocator)
     return (folder / "old").rename(folder / "new")
-
-
-def each_robot_placed(scenario):
-    return replace(scenario, robots=tuple(replace(r, goal=r.place) for r in scenario.robots))
 
 
 @contextmanager
