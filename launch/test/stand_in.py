@@ -22,7 +22,7 @@ class Robot:
         self.kind = Odometry if pose_type == "Odometry" else getattr(geometry, pose_type)
         self.publisher = node.create_publisher(self.kind, f"/{name}/odom", 1)
         node.create_subscription(getattr(geometry, command_type), f"/{name}/cmd_vel", self.obey, 1)
-        self.moved = time.monotonic()
+        self.moved, self.shown = time.monotonic(), start
 
     def obey(self, message):
         self.move()
@@ -41,7 +41,9 @@ class Robot:
 
     def report(self):
         message, (x, y, heading) = self.kind(), self.pose
+        self.shown = x, y, heading = self.shown if self.fault == "frozen" else (x, y, heading)
         message.header.stamp = self.node.get_clock().now().to_msg()
+        message.header.stamp.sec += {"ahead": 3, "behind": -3}.get(self.fault, 0)
         message.header.frame_id = "odom" if self.fault == "frame" else "map"
         pose = getattr(message.pose, "pose", message.pose)
         pose.position.x = x + {"nan": math.nan, "jump": 5.0}.get(self.fault, 0.0)

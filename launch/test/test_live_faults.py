@@ -1,5 +1,6 @@
 """Each fault on one live graph with stand-in robots: a named stop, and then healing."""
 
+import re
 import signal
 from dataclasses import replace
 
@@ -62,6 +63,34 @@ def test_a_flawed_pose_stops_its_robot_alone(fleet, fault, why):
     probe.until_moving("r2")
     robots.spoil("r1", "none")
     probe.until(lambda: any(why in event["message"] for event in lines(graph.out / "events.jsonl")))
+
+
+@pytest.mark.parametrize("fault", ["ahead", "behind"])
+def test_a_clock_that_is_off_is_named_with_its_robot_and_offset(fleet, fault):
+    probe, robots, graph = fleet
+    robots.spoil("r1", fault)
+    words = re.compile(rf"r1.*its stamps are [23]\.\d\d s {fault}")
+    probe.until(lambda: words.search("r1" + probe.states["r1"]))
+    probe.until(lambda: any(words.search(e["message"]) for e in lines(graph.out / "events.jsonl")))
+    robots.spoil("r1", "none")
+
+
+def test_a_frozen_tracker_stops_its_robot_until_resume_or_until_the_pose_moves(tmp_path):
+    variables, scenario = loopback(), shuttle(1, radius=20)
+    scenario = replace(scenario, arena=None)
+    with (
+        probing(variables) as probe,
+        StandIns(scenario, variables) as robots,
+        Graph(scenario, tmp_path, variables, backend="topics") as graph,
+    ):
+        probe.watch(scenario)
+        graph.start()
+        for mend in (lambda: robots.spoil("r1", "none"), lambda: probe.call("/resume")):
+            probe.until_moving("r1")
+            robots.spoil("r1", "frozen")
+            probe.until_stopped("not following", "r1")
+            mend()
+            probe.until_moving("r1")
 
 
 def test_a_silent_agent_stops_its_robot_alone(fleet):

@@ -6,7 +6,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from safety_auction_core.arrays import Indices
-from safety_auction_core.values import Stop
+from safety_auction_core.values import Stop, faults_among
 from safety_auction_ros import qos, topics
 from safety_auction_ros.node import FleetNode
 
@@ -17,21 +17,24 @@ class Diagnostics:
     def __init__(self, node: FleetNode) -> None:
         self._node = node
         self._stops: Indices = np.full(len(node.spaces), Stop.NO_COMMAND.value)
+        self._notes: dict[int, str] = {}
         self._publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, qos.COMMAND)
         node.every(1.0, self._publish)
 
-    def update(self, stops: Indices) -> None:
-        before, self._stops = self._stops, stops
-        if ((before != stops) & (np.maximum(before, stops) >= Stop.BAD_COMMAND)).any():
+    def update(self, stops: Indices, notes: dict[int, str]) -> None:
+        before, self._stops, self._notes = self._stops, stops, notes
+        if (faults_among(before) != faults_among(stops)).any():
             self._publish()
 
     def _publish(self) -> None:
         report = DiagnosticArray()
         report.header.stamp = self._node.get_clock().now().to_msg()
-        for name, stop in zip(self._node.scenario.names, map(Stop, self._stops), strict=True):
-            level, message = DiagnosticStatus.OK, "ok"
-            if stop >= Stop.BAD_COMMAND:
+        faults = faults_among(self._stops)
+        for row, name in enumerate(self._node.scenario.names):
+            level, message, stop = DiagnosticStatus.OK, "ok", Stop(self._stops[row])
+            if faults[row]:
                 level, message = DiagnosticStatus.ERROR, f"stopped: {stop.words}"
+                message += f" ({self._notes[row]})" if row in self._notes else ""
             elif stop:
                 level, message = DiagnosticStatus.WARN, f"slowed: {stop.words}"
             report.status.append(

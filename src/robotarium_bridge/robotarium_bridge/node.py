@@ -45,7 +45,7 @@ class BridgeNode(FleetNode):
         self._folder = free_folder(self.setting("out", ""), "run")
         self._plots = self.setting("plots", True)
         facts = {name: self.choice(name) for name in ("allocator", "bidding")}
-        logs = [Recorder(self._folder, scenario), Console(scenario), Markers(self)]
+        logs = [Recorder(self._folder, scenario, self._physical), Console(scenario), Markers(self)]
         self._run, self._number = Run(scenario, logs, **facts), time.time_ns()
         self._ending: str | None = None
         self._open = False  # Whether a step is under way.
@@ -101,11 +101,14 @@ class BridgeNode(FleetNode):
         applied, self._open = self._plant.apply(commands, stops), False
         if self._relay.step > 1:
             self._timing.count(time.monotonic() - self._began, answered)
-        record = Record(self._t, truth, applied, self._relay.nominal, stops, account)
+        ages = self._plant.ages(self._start + self._t)
+        record = Record(
+            self._t, truth, applied, self._relay.nominal, stops, account, ages, reading.notes
+        )
         if not (self.real_time or self._relay.emergency):  # Or a stop would use up the run.
             self._begin_step(time.monotonic())  # First, so that the log is written meanwhile.
         self._run.record(record)
-        self._diagnostics.update(stops)
+        self._diagnostics.update(stops, reading.notes)
 
     def _send(self, now: float, reading: Reading) -> None:
         self._sent, seen = now, self._relay.observation(now, self._t, reading)
@@ -143,6 +146,8 @@ class BridgeNode(FleetNode):
 
     def _latch(self, stop: bool, request: Any, response: Any) -> Any:
         self._relay.emergency = stop
+        if not stop:
+            self._plant.watch.resume()
         response.success, response.message = True, "stopped until /resume" if stop else "resumed"
         return response
 
@@ -160,14 +165,12 @@ class BridgeNode(FleetNode):
     def _wait_for_poses(self, now: float, reading: Reading) -> None:
         stops = np.where(reading.faults > 0, reading.faults, Stop.WAITING_FOR_POSES)
         self._plant.apply(np.zeros_like(self._relay.nominal), stops)
-        self._diagnostics.update(stops)
+        self._diagnostics.update(stops, reading.notes)
         if now - self._said > _SAY_WAITING / 2:
             missing = [
-                f"{topics.under(space, robot.topics.pose)} ({Stop(stop).words})"
-                for robot, space, stop, state in zip(
-                    self.scenario.robots, self.spaces, stops, reading.states, strict=True
-                )
-                if np.isnan(state).any()
+                f"{topics.under(self.spaces[row], self.scenario.robots[row].topics.pose)} "
+                f"({reading.notes.get(row, Stop(stops[row]).words)})"
+                for row in np.isnan(reading.states[:, 0]).nonzero()[0].tolist()
             ]
             self._say(now, f"a pose in frame {self.scenario.frame!r} on {listed(missing)}")
 

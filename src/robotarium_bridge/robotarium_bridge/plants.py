@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from typing import Protocol
 
-import numpy as np
-
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.backends.backend import simulator
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Reading
+from safety_auction_core.values import Reading, Sensed
+from safety_auction_core.watch.poses import PoseWatch
 
 
 class Plant(Protocol):
+    watch: PoseWatch
+
     def read(self, now: float) -> tuple[Reading, Floats]:
         """Return what is measured, and the best that is known of the true states."""
+
+    def ages(self, now: float) -> Floats | None:
+        """Return how long before a time each real robot's last pose was measured."""
 
     def apply(self, commands: Floats, stops: Indices) -> Floats:
         """Send the commands. Return what the robots do."""
@@ -27,17 +31,22 @@ class Simulated:
     """It is read once a step, however often it is asked, so that its noise repeats."""
 
     def __init__(self, name: str, scenario: Scenario) -> None:
-        self._backend, self._count = simulator(name, scenario), len(scenario.robots)
+        self._backend, self._period, self._step = simulator(name, scenario), scenario.step, 0
+        self.watch = PoseWatch(scenario, bool(scenario.safety.pose_error))
         self._reading: Reading | None = None
 
     def read(self, now: float) -> tuple[Reading, Floats]:
         if self._reading is None:
-            none = np.zeros(self._count, dtype=np.int64)
-            self._reading = Reading(self._backend.read(), none, np.zeros(self._count))
+            t = self._step * self._period
+            self._reading = self.watch.read(t, Sensed.at(t, self._backend.read()))
         return self._reading, self._backend.truth
 
+    def ages(self, now: float) -> None:
+        return None
+
     def apply(self, commands: Floats, stops: Indices) -> Floats:
-        self._reading = None
+        self.watch.told(self._step * self._period, commands)
+        self._reading, self._step = None, self._step + 1
         return self._backend.apply(commands)
 
     def close(self) -> list[str]:

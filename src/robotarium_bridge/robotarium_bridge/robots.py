@@ -14,8 +14,9 @@ from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 
 from safety_auction_core.arrays import Floats, Indices
-from safety_auction_core.roles.poses import PoseWatch
-from safety_auction_core.values import Reading, Stop
+from safety_auction_core.values import Reading, faults_among
+from safety_auction_core.watch.poses import PoseWatch
+from safety_auction_core.watch.stamps import Inbox
 from safety_auction_ros import qos, topics
 from safety_auction_ros.node import FleetNode
 
@@ -26,7 +27,8 @@ class Robots:
     """A `Plant`."""
 
     def __init__(self, node: FleetNode) -> None:
-        self._node, self._watch = node, PoseWatch(node.scenario)
+        self._node, self._inbox = node, Inbox(node.scenario)
+        self.watch = PoseWatch(node.scenario, wary=True)
         self._publishers = []
         for row, (robot, space) in enumerate(zip(node.scenario.robots, node.spaces, strict=True)):
             own = robot.topics
@@ -38,13 +40,17 @@ class Robots:
             self._publishers.append(node.create_publisher(kind, topic, qos.COMMAND))
 
     def read(self, now: float) -> tuple[Reading, Floats]:
-        reading = self._watch.reading(now)
+        reading = self.watch.read(now, self._inbox.sensed())
         # A command can go out early in one step and late in the next, and so last one step more.
         return replace(reading, age=reading.age + self._node.scenario.step), reading.states
 
+    def ages(self, now: float) -> Floats:
+        return self.watch.ages(now)
+
     def apply(self, commands: Floats, stops: Indices) -> Floats:
         """A robot at fault is told zero at once, and brakes as hard as it can."""
-        commands = np.where(stops[:, None] >= Stop.BAD_COMMAND, 0.0, commands)
+        commands = np.where(faults_among(stops)[:, None] > 0, 0.0, commands)
+        self.watch.told(time.monotonic(), commands)
         stamp = self._node.get_clock().now().to_msg()
         for publisher, (v, omega) in zip(self._publishers, commands.tolist(), strict=True):
             message = twist = publisher.msg_type()
@@ -73,4 +79,4 @@ class Robots:
             heading = math.nan
         stamp = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
         place, frame = (pose.position.x, pose.position.y, heading), message.header.frame_id
-        self._watch.take(time.monotonic(), row, place, frame, stamp, time.time() - stamp)
+        self._inbox.take(time.monotonic(), row, place, frame, stamp, time.time() - stamp)

@@ -8,6 +8,7 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats
 from safety_auction_core.backends.robotarium import ARENA, INSIDE, SAFE_DISTANCE
+from safety_auction_core.errors import ScenarioError
 from safety_auction_core.filter import SafetyFilter
 from safety_auction_core.scenario.spec import Box, Robot, Safety, Scenario, Valuation
 
@@ -26,7 +27,7 @@ def create_barrier(
     if not all(
         0 < number < np.inf for number in (*(() if priorities is None else priorities), distance)
     ):
-        raise ValueError("the priorities and the distance must be finite and above 0")
+        raise ScenarioError("the priorities and the distance must be finite and above 0")
     safety: SafetyFilter | None = None
 
     def barrier(dxu: Floats, x: Floats) -> Floats:

@@ -7,19 +7,14 @@ from collections.abc import Callable, Sequence
 from itertools import count
 from typing import Any
 
-import numpy as np
-
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.backends.backend import Backend, simulator
-from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.roles.agents import Agents, settle
-from safety_auction_core.roles.auctioneer import Auctioneer
-from safety_auction_core.roles.margins import with_margins
+from safety_auction_core.control import Control
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.run import FAILED, INTERRUPTED, Run
-from safety_auction_core.safety.guard import Guard
+from safety_auction_core.scenario.margins import with_margins
 from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
-from safety_auction_core.values import Observation, Record, drain
+from safety_auction_core.values import Record
 
 
 class Simulation:
@@ -35,9 +30,7 @@ class Simulation:
         self._scenario = scenario = with_margins(scenario)
         self._facts = {"allocator": allocator, "bidding": bidding}
         self._backend = backend or simulator("kinematic", scenario)
-        self._auctioneer = Auctioneer(scenario.public(), allocator, bidding)
-        self._agents = Agents(scenario, range(len(scenario.robots)))
-        self._guard = Guard(scenario, Fleet(scenario))
+        self._control = Control(scenario, allocator, bidding, bool(scenario.safety.pose_error))
         self._rows = {name: row for row, name in enumerate(scenario.names)}
         self._welfare = {"won": 0.0, "equal_split": 0.0}
 
@@ -56,34 +49,18 @@ class Simulation:
         return summary
 
     def _loop(self, run: Run, interrupted: Callable[[], bool]) -> str:
-        auctioneer, agents, guard, backend = (
-            self._auctioneer,
-            self._agents,
-            self._guard,
-            self._backend,
-        )
-        nominal = np.zeros_like(guard.previous)  # The auctioneer's is always a step old.
-        held, spread = np.zeros(len(nominal), dtype=bool), np.zeros(len(nominal))
-        stances = np.zeros(len(nominal), dtype=np.int64)
+        backend = self._backend
         for step in count():
             t, truth = step * self._scenario.step, backend.truth
             if ending := run.look(t, truth):
                 return ending
             if interrupted():
                 break
-            states = backend.read()
-            auctioneer.observe(
-                Observation(step, t, states, guard.previous, nominal, held, spread, stances)
-            )
-            settle(t, auctioneer.house, agents.bid)
-            plan = auctioneer.allocate()
-            self._value(auctioneer.house.settlements)
-            reply = agents.step(plan)
-            commands, stops = guard(t, states, reply.commands)
-            stances = reply.stances
-            nominal = np.nan_to_num(reply.nominal, posinf=0.0, neginf=0.0)
-            run.tell(drain(auctioneer.house.settlements), drain(auctioneer.house.events))
-            run.record(Record(t, truth, backend.apply(commands), nominal, stops, plan.account))
+            made = self._control(backend.read())
+            self._value(made.settlements)
+            run.tell(made.settlements, made.events)
+            applied = backend.apply(made.commands)
+            run.record(Record(t, truth, applied, made.nominal, made.stops, made.account))
         return INTERRUPTED
 
     def _value(self, settlements: list[Settlement]) -> None:
@@ -93,9 +70,12 @@ class Simulation:
         """
         for settlement in settlements:
             rows = [self._rows[name] for name in settlement.credits]
-            largest = max(self._agents.bidders[row].log_history for row in rows)
+            largest = max(self._control.agents.bidders[row].log_history for row in rows)
             for row, credit in zip(rows, settlement.credits.values(), strict=True):
-                bidder, trip = self._agents.bidders[row], int(self._agents.pilot.trip[row])
+                bidder, trip = (
+                    self._control.agents.bidders[row],
+                    int(self._control.agents.pilot.trip[row]),
+                )
                 history = math.exp(bidder.log_history - largest)
                 self._welfare["won"] += history * bidder.worth(credit, trip)
                 self._welfare["equal_split"] += history * bidder.worth(1 / len(rows), trip)

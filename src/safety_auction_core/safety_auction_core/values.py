@@ -6,9 +6,11 @@ fleet's widest model. A wheeled robot's state is (x, y, heading) and its input (
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import TypeVar
+
+import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask
 
@@ -36,10 +38,17 @@ class Stop(IntEnum):
     POSE_WRONG_FRAME = 13
     EMERGENCY_STOP = 14
     NO_NOMINAL = 15
+    NOT_FOLLOWING = 16
+    CLOCK_AHEAD = 17
 
     @property
     def words(self) -> str:
         return self.name.lower().replace("_", " ")
+
+
+def faults_among(stops: Indices) -> Indices:
+    """Keep the stops that are faults, and put NONE for the guard's."""
+    return stops * (stops >= Stop.BAD_COMMAND.value)
 
 
 class Stance(IntEnum):
@@ -52,13 +61,28 @@ class Stance(IntEnum):
 
 
 @dataclass(frozen=True)
+class Sensed:
+    """From a backend to the watch over poses."""
+
+    states: Floats  # (N, n), the latest.
+    taken: Floats  # (N,), when each was measured, s; −∞ before the first.
+    flaws: Indices  # (N,), a Stop for a robot that has sent a pose that cannot be used.
+    notes: dict[int, str] = field(default_factory=dict)  # By row, what the user must know of that.
+
+    @classmethod
+    def at(cls, t: float, states: Floats) -> Sensed:
+        return cls(states, np.full(len(states), t), np.zeros(len(states), dtype=np.int64))
+
+
+@dataclass(frozen=True)
 class Reading:
-    """From a backend to the bridge."""
+    """From the watch over poses to the guard."""
 
     states: Floats  # (N, n), the last good one where a pose is at fault; NaN before the first.
     faults: Indices  # (N,), a Stop each.
     spread: Floats  # (N,), how far a robot with a faulty pose may be from its state, m.
     age: float = 0.0  # Of the oldest good pose, s.
+    notes: dict[int, str] = field(default_factory=dict)  # As sensed.
 
 
 @dataclass(frozen=True)
@@ -129,6 +153,8 @@ class Record:
     nominal: Floats  # (N, m)
     stops: Indices  # (N,), a Stop each.
     account: Account | None  # None when no plan came.
+    ages: Floats | None = None  # (N,), how long before t each real robot's pose was measured, s.
+    notes: dict[int, str] = field(default_factory=dict)  # By row, more on a fault.
 
 
 @dataclass(frozen=True)

@@ -7,20 +7,26 @@ import pytest
 from kit import observation, one_robot
 
 from safety_auction_core.roles.auctioneer import Auctioneer
-from safety_auction_core.roles.margins import with_margins
-from safety_auction_core.roles.poses import SETTLING, PoseWatch
 from safety_auction_core.roles.relay import Relay
 from safety_auction_core.scenario.generators import ring
+from safety_auction_core.scenario.margins import REAL, with_margins
 from safety_auction_core.scenario.spec import Topics
 from safety_auction_core.values import Reading, Stop
+from safety_auction_core.watch.poses import SETTLING, PoseWatch
+from safety_auction_core.watch.stamps import Inbox
 
-SCENARIO = with_margins(ring(2), physical=True)
+SCENARIO = with_margins(ring(2), REAL)
 
 
 def feed(watch, now, pose=(0, 0, 0), frame="map", stamp=None, lag=0.0):
-    watch.take(now, 0, pose, frame, now + 1 if stamp is None else stamp, lag)
-    watch.take(now, 1, (1, 0, 0), "map", now + 1, 0.0)
-    return watch.reading(now)
+    inbox, watch = watch
+    inbox.take(now, 0, pose, frame, now + 9 - lag if stamp is None else stamp, lag)
+    inbox.take(now, 1, (1, 0, 0), "map", now + 9, 0.0)
+    return watch.read(now, inbox.sensed())
+
+
+def watching(scenario):
+    return Inbox(scenario), PoseWatch(scenario, wary=True)
 
 
 @pytest.mark.parametrize(
@@ -30,12 +36,12 @@ def feed(watch, now, pose=(0, 0, 0), frame="map", stamp=None, lag=0.0):
         ({"pose": (0, 0.5, 0)}, Stop.POSE_JUMPED),
         ({"pose": (0, 0, 3)}, Stop.POSE_JUMPED),
         ({"frame": "odom"}, Stop.POSE_WRONG_FRAME),
-        ({"stamp": 1}, Stop.POSE_STALE),
+        ({"stamp": 9}, Stop.POSE_STALE),
         ({"lag": 0.24}, Stop.POSE_STALE),
     ],
 )
 def test_a_flawed_pose_is_a_named_fault_within_a_quarter_second_and_heals(flaw, stop):
-    watch = PoseWatch(SCENARIO)
+    watch = watching(SCENARIO)
     assert not feed(watch, 0.0).faults.any()
     reading = feed(watch, 0.25, **flaw)
     assert reading.faults.tolist() == [stop, Stop.NONE]
@@ -46,7 +52,7 @@ def test_a_flawed_pose_is_a_named_fault_within_a_quarter_second_and_heals(flaw, 
 
 
 def test_a_jump_holds_robots_near_it_and_is_believed_once_it_has_settled():
-    watch = PoseWatch(SCENARIO)
+    watch = watching(SCENARIO)
     feed(watch, 0.0)
     assert feed(watch, 0.1, (0.8, 0, 0)).faults.tolist() == [Stop.POSE_JUMPED, Stop.ROBOT_NEAR]
     assert feed(watch, SETTLING, (0.8, 0, 0)).faults[0] == Stop.POSE_JUMPED
@@ -54,8 +60,29 @@ def test_a_jump_holds_robots_near_it_and_is_believed_once_it_has_settled():
     assert not reading.faults.any() and reading.states[0, 0] == 0.8
 
 
+def test_a_clock_that_is_ahead_is_named_with_its_offset_even_once_a_lag_hides_it():
+    watch = watching(SCENARIO)
+    feed(watch, 0.0)
+    reading = feed(watch, 0.1, lag=-3.0)
+    assert reading.faults[0] == Stop.CLOCK_AHEAD and "3.00 s ahead" in reading.notes[0]
+    assert feed(watch, 3.2, lag=0.0).faults[0] == Stop.CLOCK_AHEAD
+    feed(watch, 3.3, lag=-3.0)
+    feed(watch, 3.4)  # Now it has been set back.
+    assert not feed(watch, 4.0).faults.any()
+
+
+@pytest.mark.parametrize("lag", [1.5, 86400.0])
+def test_a_clock_that_is_behind_is_named_with_its_offset(lag):
+    reading = feed(watching(SCENARIO), 0.0, lag=lag)
+    assert reading.faults[0] and f"{lag:.2f} s behind" in reading.notes[0]
+
+
+def test_the_guard_is_told_the_age_of_the_oldest_pose():
+    assert feed(watching(SCENARIO), 0.0, lag=0.15).age == pytest.approx(0.15)
+
+
 def test_an_origin_moves_odometry_into_the_fleets_frame():
-    watch = PoseWatch(
+    watch = watching(
         one_robot(SCENARIO, 0, topics=Topics(origin=(2, 3, math.pi / 2), frame="odom"))
     )
     assert feed(watch, 0.0, (1, 0, 0.1), "odom").states[0] == pytest.approx(

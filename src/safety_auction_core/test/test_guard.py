@@ -8,11 +8,11 @@ from kit import drawn, least_gap
 
 from safety_auction_core.backends.kinematic import Kinematic
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.roles.margins import with_margins
 from safety_auction_core.safety.guard import Guard
 from safety_auction_core.scenario.generators import ring
+from safety_auction_core.scenario.margins import with_margins
 from safety_auction_core.scenario.spec import Box, Disc, Limits, Link, Robot, Simulation
-from safety_auction_core.values import Stop
+from safety_auction_core.values import Reading, Stop
 
 MODELS = ["differential_drive", "constant_speed_unicycle", "single_integrator", "double_integrator"]
 PILLARS = drawn("....... .#..... ....... ....... ....... .....#. .......", 0.2, (-0.7, -0.7))
@@ -30,10 +30,19 @@ flaws = st.builds(
     st.floats(0, 0.1),
     st.floats(0, 0.004),
     st.floats(0, 0.03),
+    jitter=st.floats(0, 0.1),
+    lag=st.floats(0, 0.2),
+    loss=st.sampled_from([0, 0, 0.5]),
+    arcs=st.booleans(),
 )
 
 
-@settings(max_examples=120)
+def good(states, spread=0.0):
+    none = np.zeros(len(states), int)
+    return Reading(np.array(states, float), none, none + np.array(spread))
+
+
+@settings(max_examples=50)
 @given(
     st.lists(robots, min_size=4, max_size=4),
     st.sampled_from([0.033, 0.1]),
@@ -47,8 +56,6 @@ def test_no_commands_can_breach_a_clearance(kinds, step, added, manner, seed):
         replace(r, model=k.model, limits=k.limits, radius=k.radius)
         for r, k in zip(scenario.robots, kinds, strict=True)
     ]
-    if any(robot.model == "double_integrator" for robot in fleet):
-        added = replace(added, delay=0.0, pose_age=0.0)
     scenario = with_margins(
         replace(
             scenario,
@@ -72,7 +79,7 @@ def test_no_commands_can_breach_a_clearance(kinds, step, added, manner, seed):
             commands = fleet.steer(
                 states, away * (20 if manner == "flee" else -20), np.ones((4, 2))
             )
-        world.apply(guard(k * step, states, commands)[0])
+        world.apply(guard(k * step, good(states), commands)[0])
         assert least_gap(scenario, world.truth[:, :2]) >= 0
 
 
@@ -82,12 +89,12 @@ def guard_for(count, **keys):
 
 
 def test_a_harmless_command_passes_untouched():
-    commands, stops = guard_for(2)(0.0, np.array([[0, 0, 0], [1, 0, 3.0]]), np.full((2, 2), 0.1))
+    commands, stops = guard_for(2)(0.0, good([[0, 0, 0], [1, 0, 3.0]]), np.full((2, 2), 0.1))
     assert (commands == 0.1).all() and not stops.any()
 
 
 def test_overlapping_robots_may_part_but_not_close_in():
-    states = np.array([[0, 0, 0.0], [0.1, 0, 0]])
+    states = good([[0, 0, 0.0], [0.1, 0, 0]])
     commands, stops = guard_for(2)(0.0, states, np.array([[0.1, 0], [0.1, 0]]))
     assert commands[:, 0].tolist() == [0, 0.1]
     assert stops.tolist() == [Stop.ROBOT_NEAR, Stop.NONE]
@@ -97,7 +104,41 @@ def test_overlapping_robots_may_part_but_not_close_in():
 def test_a_garbled_command_brakes_within_the_limits(value):
     guard = guard_for(1, limits=Limits(acceleration=1.0))
     for _ in range(9):
-        guard(0.0, np.zeros((1, 3)), np.array([[0.1, 0.0]]))
-    commands, stops = guard(0.0, np.zeros((1, 3)), np.array([[0.1, value]]))
+        guard(0.0, good([[0, 0, 0]]), np.array([[0.1, 0.0]]))
+    commands, stops = guard(0.0, good([[0, 0, 0]]), np.array([[0.1, value]]))
     assert commands[0] == pytest.approx([0.067, 0])
     assert stops[0] == Stop.BAD_COMMAND
+
+
+def test_a_robot_keeps_clear_of_all_the_places_where_a_lost_one_may_be():
+    guard, place = guard_for(2), 0.0
+    for _ in range(200):
+        reading = good([[place, 0, 0], [1, 0, 0]], spread=[0, 0.3])
+        place += 0.033 * guard(0.0, reading, np.array([[0.2, 0], [0, 0]]))[0][0, 0]
+    assert place == pytest.approx(1 - 0.3 - 0.15, abs=1e-3)
+
+
+@pytest.mark.parametrize("model", ["differential_drive", "single_integrator", "double_integrator"])
+def test_a_robot_that_may_be_touching_moves_only_where_it_is_sure_to_part(model):
+    """The other is seen due north, but may stand 5 degrees east of that."""
+    scenario = ring(2, template=Robot("", model=model))
+    scenario = replace(scenario, safety=replace(scenario.safety, pose_error=0.01))
+    for degrees, allowed in ((-2, False), (-20, True)):
+        fleet, angle = Fleet(scenario), np.radians(degrees)
+        states = np.zeros((2, fleet.state_size))
+        states[1, 1], commands = (
+            0.15,
+            np.array([[0.1 * np.cos(angle), 0.1 * np.sin(angle)], [0, 0]]),
+        )
+        if model == "differential_drive":
+            states[0, 2], commands[0] = angle, (0.1, 0)
+        assert Guard(scenario, fleet)(0.0, good(states), commands)[0].any() == allowed
+
+
+@given(st.lists(st.tuples(st.floats(-1, 1), st.floats(-9, 9)), min_size=30, max_size=30))
+def test_commands_keep_every_limit_of_a_wheeled_robot(wishes):
+    guard = guard_for(1, limits=Limits(0.2, 0.3, 1.2, 2.0, 0.05, 9.0))
+    sent = [guard(0.0, good([[0, 0, 0]]), np.array([wish]))[0][0] for wish in wishes for _ in "ab"]
+    v, omega = np.transpose([(0, 0), *sent])
+    assert v.min() >= -0.05 - 1e-12 and (abs(v) + 0.15 * abs(omega)).max() <= 0.2 + 1e-12
+    assert abs(np.diff(v)).max() <= 0.066 + 1e-12 and abs(np.diff(omega)).max() <= 0.297 + 1e-12

@@ -11,13 +11,13 @@ from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.roles.agents import Agents, settle
 from safety_auction_core.roles.auctioneer import Auctioneer
 from safety_auction_core.safety import shares
-from safety_auction_core.safety.conflicts import Conflicts
 from safety_auction_core.safety.functions import SafetyFunctions
 from safety_auction_core.safety.groups import connected
 from safety_auction_core.safety.hocbf import Rows, join
 from safety_auction_core.safety.projection import Projection, limit_rows
 from safety_auction_core.scenario.generators import ring, scatter
 from safety_auction_core.scenario.spec import Limits, Robot, Valuation
+from safety_auction_core.traffic.conflicts import Conflicts
 
 
 def crowd(count, seed):

@@ -14,7 +14,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from safety_auction_core.cli.options import CHOICES, catch_signals, exit_code
 from safety_auction_core.errors import SafetyAuctionError
-from safety_auction_core.roles.margins import with_margins
+from safety_auction_core.scenario.margins import REAL, with_margins
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.reader import load_scenario
 from safety_auction_ros.loop import Timer, serve
@@ -36,7 +36,8 @@ class FleetNode(Node):
         self.real_time = self.setting("real_time", True) or self.backend == "topics"
         if not (path := self.setting("scenario", "")):
             raise SafetyAuctionError(f"the {name} needs the parameter `scenario`")
-        self.scenario = with_margins(load_scenario(path).public(), self.backend == "topics")
+        assumed = REAL if self.backend == "topics" else None
+        self.scenario = with_margins(load_scenario(path).public(), assumed)
         self.spaces = namespaces(self.scenario.names)
         self.ticks: list[Timer] = []
         self.done = False

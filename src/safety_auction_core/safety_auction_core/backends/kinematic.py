@@ -1,14 +1,16 @@
-"""Our own simulator: each model's Euler step, with the delay and noise that a scenario asks for."""
+"""Our own simulator: each model's step, with the faults that a scenario asks for."""
 
 from __future__ import annotations
 
+import math
 from collections import deque
 
 import numpy as np
 
 from safety_auction_core.arrays import Floats, shorten
+from safety_auction_core.backends.link import Link
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.roles.margins import CUT_OFF, whole_steps
+from safety_auction_core.scenario.margins import CUT_OFF, whole_steps
 from safety_auction_core.scenario.spec import Scenario
 
 
@@ -16,10 +18,10 @@ class Kinematic:
     """A `Backend`. Delays are rounded up to whole steps."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._fleet, self._added = Fleet(scenario), scenario.simulation
+        self._fleet, self._added, self._step = Fleet(scenario), scenario.simulation, scenario.step
         self.truth = self._fleet.start()
-        rest = np.zeros((self._fleet.size, self._fleet.input_size))
-        self._under_way = deque([rest] * whole_steps(self._added.delay, scenario.step))
+        self._link = Link(scenario, self._fleet)
+        self._motors = np.zeros((self._fleet.size, self._fleet.input_size))
         age = whole_steps(self._added.pose_age, scenario.step)
         self._past = deque([self.truth], maxlen=age + 1)
         self._random = np.random.default_rng(self._added.seed)
@@ -35,11 +37,26 @@ class Kinematic:
         return states
 
     def apply(self, commands: Floats) -> Floats:
-        self._under_way.append(commands)
-        applied = self._under_way.popleft()
-        self.truth = self._fleet.advance(self.truth, applied)
+        applied = self._lagged(self._link.carry(self.truth, commands))
+        before, self.truth = self.truth, self._fleet.advance(self.truth, applied)
+        if self._added.arcs and self._fleet.wheeled.any():
+            wheeled = self._fleet.wheeled
+            half = self._step * applied[wheeled, 1] / 2
+            chord = (self.truth - before)[wheeled, :2] @ [1, 1j] * np.exp(1j * half)
+            chord *= np.sinc(half / np.pi)
+            self.truth[wheeled, :2] = before[wheeled, :2] + np.column_stack(
+                [chord.real, chord.imag]
+            )
         self._past.append(self.truth)
         return applied
 
     def close(self) -> list[str]:
         return []
+
+    def _lagged(self, commands: Floats) -> Floats:
+        """Return the mean of what the motors do over this step."""
+        if not (lag := self._added.lag):
+            return commands
+        left, fade = self._motors - commands, math.exp(-self._step / lag)
+        self._motors = commands + fade * left
+        return commands + left * (1 - fade) * lag / self._step

@@ -111,7 +111,7 @@ def misfits(scenario: Scenario) -> list[str]:
             f"`limits: {{speed: {TOP_SPEED}, wheel_base: {WHEEL_BASE}}}`"
         )
     if replace(scenario.simulation, seed=0) != Simulation():
-        causes.append("it adds no delay or noise: remove `simulation`")
+        causes.append("it adds no delay, noise or other fault: remove `simulation`")
     return causes
 
 

@@ -29,6 +29,18 @@ class Part:
 
     model: Model
     rows: Indices
+    whole: bool  # It is the whole fleet.
+
+    @property
+    def index(self) -> Indices | slice:
+        return slice(None) if self.whole else self.rows
+
+    def among(self, robots: Indices) -> tuple[Indices | slice, Indices]:
+        """Return which of some robots are in this part, and their rows within it."""
+        if self.whole:
+            return slice(None), robots
+        found = np.isin(robots, self.rows).nonzero()[0]
+        return found, self.rows.searchsorted(robots[found])
 
 
 class Fleet:
@@ -44,7 +56,11 @@ class Fleet:
         for row, robot in enumerate(self.robots):
             groups.setdefault(robot.model, []).append(row)
         self.parts = [
-            Part(_model(kind, [self.robots[i] for i in group], scenario), np.array(group))
+            Part(
+                _model(kind, [self.robots[i] for i in group], scenario),
+                np.array(group),
+                len(groups) == 1,
+            )
             for kind, group in groups.items()
         ]
         models = [part.model for part in self.parts]
@@ -60,6 +76,9 @@ class Fleet:
         self.top_speed = self._join([model.top_speed for model in models])
         self.acceleration = self._join([model.acceleration for model in models])
         self.agility = self._join([model.agility for model in models])
+        self._stopping = self._join([model.stopping(0.0) for model in models])
+        self.drift = self._join([model.drift for model in models])
+        self.position_size = self._join([np.array([model.dimensions]) for model in models])
         self.beat = self._join([model.beat for model in models])
         self.ease = self._join([model.ease for model in models])
         self.faces = self._join([model.faces for model in models])
@@ -93,13 +112,14 @@ class Fleet:
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
         return self._each("velocity", self.dimensions, "xu", states, inputs)
 
-    def stopping(self, lag: float | Floats) -> Floats:
-        """Return how far each robot can go if it starts to brake after `lag` seconds, m."""
-        return self.top_speed * (lag + self.top_speed / (2 * self.acceleration))
+    def stopping(self, time: float | Floats) -> Floats:
+        return self._stopping + self.top_speed * time
 
-    def turn(self, inputs: Floats) -> Floats:
-        """Return how fast the inputs turn each robot, rad/s; zero for one without wheels."""
-        return abs(inputs[:, min(1, self.input_size - 1)]) * self.wheeled
+    def halt(self, states: Floats, previous: Floats) -> Floats:
+        return self._each("halt", self.input_size, "xu", states, previous)
+
+    def ramp(self, states: Floats, inputs: Floats, previous: Floats) -> Floats:
+        return self._each("ramp", self.input_size, "xuu", states, inputs, previous)
 
     def advance(self, states: Floats, inputs: Floats) -> Floats:
         return self._each("advance", self.state_size, "xu", states, inputs)

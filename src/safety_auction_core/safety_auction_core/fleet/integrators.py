@@ -33,11 +33,6 @@ class Integrator(Model):
     def state(self, start: Sequence[float]) -> Sequence[float]:
         return [*start[:2], 0.0, 0.0][: self.state_size]
 
-    def _toward(self, velocity: Floats, wish: Floats) -> Floats:
-        """Return the velocity nearest to `wish` that one step can reach."""
-        change = shorten(wish, self.top_speed) - velocity
-        return velocity + shorten(change, self.acceleration * self.step)
-
 
 class SingleIntegrator(Integrator):
     """State (x, y), input (ẋ, ẏ)."""
@@ -77,6 +72,11 @@ class SingleIntegrator(Integrator):
     def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
         return wish
 
+    def _toward(self, velocity: Floats, wish: Floats) -> Floats:
+        """Return the velocity nearest to `wish` that one step can reach."""
+        change = shorten(wish, self.top_speed) - velocity
+        return velocity + shorten(change, self.acceleration * self.step)
+
 
 class DoubleIntegrator(Integrator):
     """State (x, y, ẋ, ẏ), input (ẍ, ÿ). A step changes the velocity first, then the position."""
@@ -86,8 +86,14 @@ class DoubleIntegrator(Integrator):
 
     def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
         super().__init__(robots, scenario)
-        self.acceleration = np.minimum(self.acceleration, 2 * self.top_speed / self.step)
+        # Commands that answer an old velocity overshoot, unless they are this gentle.
+        margins = self.margins
+        late = margins.overrun > self.step
+        self.settling = 3 * margins.overrun + margins.lag if late else self.step
+        self.acceleration = np.minimum(self.acceleration, 2 * self.top_speed / self.settling)
         self.agility = np.minimum(self.agility, self.acceleration / self.speed)
+        self.agility = np.minimum(self.agility, 1 / self.settling)
+        self.drift = np.minimum(self.top_speed, self.acceleration * (margins.overrun - self.step))
         self.extent = np.tile(self.acceleration[:, None], _SIDES)
 
     def dynamics(self) -> Dynamics:
@@ -99,11 +105,21 @@ class DoubleIntegrator(Integrator):
         return Motion(np.array([states[:, 2:], np.zeros_like(nominal)]), self._gain)
 
     def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
-        wish = self.velocity(states, shorten(inputs, self.acceleration))
-        return (self._toward(states[:, 2:], wish) - states[:, 2:]) / self.step
+        wish = states[:, 2:] + self.settling * shorten(inputs, self.acceleration)
+        change = shorten(wish, self.top_speed) - states[:, 2:]
+        return shorten(change / self.settling, self.acceleration)
 
     def brake(self, states: Floats, previous: Floats) -> Floats:
-        return shorten(-states[:, 2:] / self.step, self.acceleration)
+        return shorten(-states[:, 2:] / self.settling, self.acceleration)
+
+    def halt(self, states: Floats, previous: Floats) -> Floats:
+        return shorten(-states[:, 2:] / max(self.step, 4 * self.margins.lag), self.acceleration)
+
+    def ramp(self, states: Floats, inputs: Floats, previous: Floats) -> Floats:
+        return inputs
+
+    def stopping(self, time: float | Floats) -> Floats:
+        return super().stopping(time + self.settling - self.step)
 
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
         return states[:, 2:] + self.step * inputs

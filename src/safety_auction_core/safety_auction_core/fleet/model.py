@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, norm
+from safety_auction_core.arrays import TINY, Floats, Mask, norm
+from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Robot, Scenario
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ class Model(ABC):
         ease: (N, m), how cheap a change of each input is. Zero holds it at its nominal.
         faces, extent: (N, L, m) and (N, L); every allowed input has `faces · u ≤ extent`.
         agility: (N,), the rate at which the robot takes up a wished velocity, 1/s.
+        drift: (N,), the speed that may be left after braking without poses, m/s.
         beat: (N,), the time that it takes to cruise its own diameter, to stop, or to turn by a
             radian, whichever is longest, s. The rules for passing and jams count in beats.
     """
@@ -62,7 +64,9 @@ class Model(ABC):
         self.speed = np.minimum(bounds(robot.speed for robot in robots), self.top_speed)
         self.acceleration = bounds(robot.limits.acceleration for robot in robots)
         self.sluggish = bool(np.isfinite(self.acceleration).any())
-        self.lag = lag = scenario.step + (scenario.safety.delay or 0.0)
+        self.margins = Margins.of(scenario)
+        self.drift = np.zeros(len(robots))
+        lag = self.margins.response
         self.agility = np.minimum(2.5 * self.speed / (2 * self.radius), 0.5 / lag)
         self.beat = np.maximum(2 * self.radius / self.speed, 5 * lag)
         self.beat = np.maximum(self.beat, self.speed / self.acceleration)
@@ -103,6 +107,18 @@ class Model(ABC):
         """Return the state that a scenario's `start` stands for."""
         return start
 
+    def stopping(self, time: float | Floats) -> Floats:
+        """Return how far each robot can go if it starts to brake after a time, m."""
+        return self.top_speed * (time + self.top_speed / (2 * self.acceleration))
+
+    def halt(self, states: Floats, previous: Floats) -> Floats:
+        """Return the input with which a robot stops by itself, knowing its state as it is."""
+        return self.brake(states, previous)
+
+    def ramp(self, states: Floats, inputs: Floats, previous: Floats) -> Floats:
+        """Return the inputs that a robot reaches in a step, where commands leap."""
+        return self.limit(states, inputs, previous)
+
     def position(self, states: Floats) -> Floats:
         return states[:, : self.dimensions]
 
@@ -112,6 +128,10 @@ class Model(ABC):
         speed = np.minimum(speed, np.sqrt(self.acceleration * (distance + TINY)))
         wish = offset * (speed / np.maximum(norm(offset), TINY))[:, None]
         return self.steer(states, wish, np.zeros((len(states), self.input_size)))
+
+    def cornering(self, inputs: Floats, which: Mask) -> Floats:
+        """Return what `seek` gave, changed so that these robots do not swing wide of a corner."""
+        return inputs
 
 
 def bounds(values: Iterable[float | None]) -> Floats:

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, dot, norm, rotate, wrap
+from safety_auction_core.arrays import TINY, Floats, Mask, dot, norm, rotate, wrap
 from safety_auction_core.fleet.model import Model, Motion, bounds
 from safety_auction_core.scenario.spec import Robot, Scenario
 
 if TYPE_CHECKING:
     from safety_auction_core.fleet.dynamics import Dynamics
 
-_KEEN = 1.5  # Where the lag allows, a robot turns this much sooner, so as not to swing wide.
+_KEEN = 1.5  # Where the lag allows, a robot turns this much harder round a corner.
 _BRISK = 0.4  # However near its goal, a robot turns as it would at this part of its cruise speed.
 
 
@@ -30,28 +30,35 @@ class Wheeled(Model):
         turn_rate = bounds(robot.limits.turn_rate for robot in robots)
         self.turn_rate = np.minimum(turn_rate, self.top_speed / self.half_base)
         self.beat = np.maximum(self.beat, 1 / self.turn_rate)
-        self.faces = np.tile(
-            [[1.0, 1], [1, -1], [-1, 1], [-1, -1], [0, 1], [0, -1]], (len(robots), 1, 1)
-        )
+        self.reverse_speed = bounds(robot.limits.reverse_speed for robot in robots)
+        turning = bounds(robot.limits.angular_acceleration for robot in robots)
+        self.agility = np.minimum(self.agility, np.sqrt(turning) / 2)  # Or its turns overshoot.
+        self.beat = np.maximum(self.beat, np.sqrt(2 / turning))
+        self._change = _pair(self.acceleration, turning) * self.step
+        self.twice_braking = np.tile(2 * _pair(self.acceleration, turning), 2)
+        self.sluggish = bool(np.isfinite(self._change).any())
+        faces = np.array([[1.0, 1], [1, -1], [-1, 1], [-1, -1], [0, 1], [0, -1], [-1, 0]])
+        self.faces = np.tile(faces, (len(robots), 1, 1))
         self.faces[:, :4, 1] *= self.half_base[:, None]
-        self.extent = np.column_stack(
-            [self.top_speed] * 4 + [np.where(turn_rate < np.inf, self.turn_rate, np.inf)] * 2
-        )
+        turn = np.where(turn_rate < np.inf, self.turn_rate, np.inf)
+        self.extent = np.column_stack([*[self.top_speed] * 4, turn, turn, self.reverse_speed])
 
     def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
         """Keep v as far as the limits allow, and give ω what the wheels have left."""
-        v = np.minimum(np.maximum(inputs[:, 0], -self.top_speed), self.top_speed)
-        if previous is not None:
-            change = self.acceleration * self.step
-            v = np.minimum(np.maximum(v, previous[:, 0] - change), previous[:, 0] + change)
+        top = self.top_speed
+        if previous is not None and self.sluggish:
+            inputs = np.minimum(
+                np.maximum(inputs, previous - self._change), previous + self._change
+            )
+            top = top - self.half_base * np.maximum(abs(previous[:, 1]) - self._change[:, 1], 0.0)
+        v = np.minimum(np.maximum(inputs[:, 0], -np.minimum(top, self.reverse_speed)), top)
         turn = np.minimum(self.turn_rate, (self.top_speed - abs(v)) / self.half_base)
         return _pair(v, np.minimum(np.maximum(inputs[:, 1], -turn), turn))
 
     def brake(self, states: Floats, previous: Floats) -> Floats:
         if not self.sluggish:
             return np.zeros(previous.shape)
-        speed = np.maximum(abs(previous[:, 0]) - self.acceleration * self.step, 0.0)
-        return _pair(np.sign(previous[:, 0]) * speed + 0.0, 0.0)
+        return previous - np.minimum(np.maximum(previous, -self._change), self._change)
 
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
         return _pair(inputs[:, 0] * np.cos(states[:, 2]), inputs[:, 0] * np.sin(states[:, 2]))
@@ -76,7 +83,8 @@ class DifferentialDrive(Wheeled):
         self._reach = _pair(np.ones(len(robots)), self.lever)
         self.ease = self._reach**-2
         self._load = _pair(1 / self.top_speed, self.half_base / self.top_speed)
-        self._keen = np.minimum(_KEEN, 0.5 / (self.lag * self.agility))
+        self._keen = np.minimum(_KEEN, 0.5 / (self.margins.response * self.agility))
+        self._shy = bool(np.isfinite(self.reverse_speed).any())
         self._stiff = any(robot.limits.turn_rate for robot in robots)
         self._reversing, self._still = -0.1 * self.speed, np.zeros((1, len(robots), 2))
 
@@ -93,6 +101,8 @@ class DifferentialDrive(Wheeled):
 
     def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
         """Slow v and ω together, which keeps the robot on its curve."""
+        if self._shy:
+            inputs = _pair(np.maximum(inputs[:, 0], -self.reverse_speed), inputs[:, 1])
         size = abs(inputs)
         load = dot(size, self._load)
         if self._stiff:
@@ -113,10 +123,15 @@ class DifferentialDrive(Wheeled):
         inputs = super().seek(states, offset, distance)
         # Turning slows with the wish, so the last centimetres to one side would take for ever.
         pace = norm(inputs * self._reach) / self.speed
-        inputs[:, 1] *= np.maximum(self._keen, _BRISK / np.maximum(pace, 1e-6))
-        about = (inputs[:, 0] < 0) & (distance > 5 * self.lever)
+        inputs[:, 1] *= np.maximum(1.0, _BRISK / np.maximum(pace, 1e-6))
+        about = (inputs[:, 0] < 0) & (
+            distance > 5 * self.lever * np.minimum(1, self.reverse_speed / self.speed)
+        )
         spin = np.where(inputs[:, 1] > TINY, self.agility, -self.agility)
         return np.where(about[:, None], _pair(np.zeros_like(spin), spin), inputs)
+
+    def cornering(self, inputs: Floats, which: Mask) -> Floats:
+        return _pair(inputs[:, 0], inputs[:, 1] * np.where(which, self._keen, 1.0))
 
 
 class ConstantSpeedUnicycle(Wheeled):

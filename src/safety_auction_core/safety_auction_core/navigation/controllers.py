@@ -57,6 +57,8 @@ class GoalController:
         after = np.minimum(route.beyond, route.tolerance)
         distance = norm(offset) + detour + np.where(stopping, -_SHORT * route.tolerance, after)
         inputs = model.seek(states, aims - positions, np.maximum(distance, 0.0) * ~resting)
+        if np.count_nonzero(detour):
+            inputs = model.cornering(inputs, (aims != ends).any(axis=1))
         if self._steady:
             inputs[route.arrived | resting] = 0.0
         elif model.degree > 1 and np.count_nonzero(resting):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Indices, norm
+from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.navigation.controllers import Controller, controller_for
 from safety_auction_core.navigation.itinerary import Itinerary
@@ -69,19 +69,26 @@ class Pilot:
         """
         nominal, stances = outside.copy(), np.zeros(len(outside), dtype=np.int64)
         for crew in self._crews:
-            rows, route = crew.rows, crew.itinerary
-            own = states[rows, : crew.fleet.state_size]
-            positions = crew.fleet.parts[0].model.position(own)
-            route.update(own, positions)
-            self.trip[rows], self.leg[rows] = route.trip, route.leg
+            own = self._follow(crew, states)
             if crew.controller:
-                steering = crew.controller(t, own, route, pins)
-                nominal[rows, : crew.fleet.input_size], stances[rows] = steering
-            if self._any_pinned:
-                # Even if its pose says otherwise, it may be within tolerance already.
-                there = norm(route.target - positions) <= route.tolerance + 2 * self._error
-                stances[rows[there & route.final & self._pinned[rows]]] = Stance.PINNED
+                steering = crew.controller(t, own, crew.itinerary, pins)
+                nominal[crew.rows, : crew.fleet.input_size], stances[crew.rows] = steering
         if self._any_pinned:
-            stances[self._pinned & self._aimless] = Stance.DRIVING
-            stances[self._pinned & self._aimless & ~nominal.any(axis=1)] = Stance.PINNED
+            stances[self._pinned & self._ended(states, nominal)] = Stance.PINNED
         return nominal, stances
+
+    def _follow(self, crew: _Crew, states: Floats) -> Floats:
+        """Bring a crew's itinerary up to date. Return its states."""
+        own, route = states[crew.rows, : crew.fleet.state_size], crew.itinerary
+        route.update(own, crew.fleet.parts[0].model.position(own))
+        self.trip[crew.rows], self.leg[crew.rows] = route.trip, route.leg
+        return own
+
+    def _ended(self, states: Floats, nominal: Floats) -> Mask:
+        """Tell who may be at the end of its route by now, or has none and wishes to stand."""
+        ended: Mask = self._aimless & ~nominal.any(axis=1)
+        for crew in self._crews:
+            route, positions = crew.itinerary, crew.fleet.parts[0].model.position(states[crew.rows])
+            there = norm(route.target - positions) <= route.tolerance + 2 * self._error
+            ended[crew.rows] |= there & route.final & ~self._aimless[crew.rows]
+        return ended

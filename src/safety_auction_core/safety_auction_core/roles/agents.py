@@ -14,8 +14,10 @@ from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.navigation.pilot import Pilot
 from safety_auction_core.navigation.pins import Pins
+from safety_auction_core.roles.gears import Gears
 from safety_auction_core.safety.hocbf import Rows
 from safety_auction_core.safety.projection import Projection, Unsolved
+from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Plan, Reply, Shares, Stance
 
@@ -31,6 +33,7 @@ class Agents:
         self._place[self._rows] = np.arange(len(rows))
         self._project = Projection(self._fleet)
         self.pilot, self._pins = Pilot(scenario, rows), Pins(scenario)
+        self._gears = Gears(self._fleet, Margins.of(scenario))
         self.bidders = bidders(scenario, rows)
 
     def bid(self, request: BidRequest) -> Bid:
@@ -53,7 +56,18 @@ class Agents:
         nominal = fleet.limit(states, nominal)
         driving = (stances == Stance.DRIVING.value)[:, None]
         commands = self._meet(plan.shares, states, nominal * driving)
-        return Reply(keep_stances(commands, nominal, stances), nominal, stances)
+        previous = plan.previous[self._rows, : fleet.input_size]
+        return Reply(self.adopt(commands, nominal, stances, previous), nominal, stances)
+
+    def adopt(self, inputs: Floats, nominal: Floats, stances: Indices, previous: Floats) -> Floats:
+        """Return the commands for inputs that meet the shares.
+
+        A pinned robot keeps its nominal, and so does a docking one unless it has to make way.
+        """
+        if np.count_nonzero(stances):
+            unasked = (stances == Stance.DOCKING) & (abs(inputs) < _NOTHING).all(axis=1)
+            inputs = np.where((unasked | (stances == Stance.PINNED))[:, None], nominal, inputs)
+        return self._gears(inputs, nominal, previous)
 
     def _meet(self, shares: Shares, states: Floats, nominal: Floats) -> Floats:
         fleet, rows, width = self._fleet, self._rows, self._fleet.input_size
@@ -69,14 +83,6 @@ class Agents:
             return self._project(own, target, deficit, fleet.ease)
         except Unsolved:  # The witness is not the nearest input, but it meets the shares.
             return shares.witness[rows, :width]
-
-
-def keep_stances(commands: Floats, nominal: Floats, stances: Indices) -> Floats:
-    """Give a pinned robot its nominal, and a docking one too unless it has to make way."""
-    if not np.count_nonzero(stances):
-        return commands
-    left_alone = (stances == Stance.DOCKING) & (abs(commands) < _NOTHING).all(axis=1)
-    return np.where((left_alone | (stances == Stance.PINNED))[:, None], nominal, commands)
 
 
 def bidders(scenario: Scenario, rows: Sequence[int]) -> dict[int, Bidder]:

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import cycle
+from typing import get_args
 
 import numpy as np
 
 from safety_auction_core.arrays import Floats, sum_by
 from safety_auction_core.auction.house import AuctionHouse
+from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.safety import shares
 from safety_auction_core.safety.functions import SafetyFunctions
 from safety_auction_core.safety.projection import Projection, Unsolved
 from safety_auction_core.safety.qp import QuadraticProgram
-from safety_auction_core.safety.traffic import Traffic
 from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
+from safety_auction_core.traffic.traffic import Traffic
 from safety_auction_core.values import Account, Event, Observation, Plan, Stance
 
 
@@ -31,6 +33,14 @@ class Auctioneer:
         allocator: Allocator = "auction",
         bidding: Bidding = "posted-price",
     ) -> None:
+        for name, value, kind in (
+            ("allocator", allocator, Allocator),
+            ("bidding", bidding, Bidding),
+        ):
+            if value not in (known := get_args(kind)):
+                raise ScenarioError(
+                    f"{name} must be {' or '.join(map(repr, known))}, but is {value!r}"
+                )
         self._scenario, self._auctions = scenario, allocator == "auction"
         self._fleet = fleet = Fleet(scenario)
         self._functions = SafetyFunctions(scenario, fleet)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -89,8 +90,7 @@ class Relay:
     ) -> tuple[Floats, Indices, Account | None]:
         """End the step. Return the guarded commands, a Stop for each robot, and the account."""
         faults = self._faults(now, reading)
-        states, spread, age = reading.states, reading.spread, reading.age
-        commands, stops = self._guard(t, states, self._commands, faults, spread, age)
+        commands, stops = self._guard(t, replace(reading, faults=faults), self._commands)
         account = self._plan.account if self._plan and self.planned else None
         self.step += 1
         return commands, stops, account

@@ -14,9 +14,9 @@ from safety_auction_core.auction.ledger import read_ledger
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.navigation.obstructions import obstructions
 from safety_auction_core.navigation.pilot import Pilot
-from safety_auction_core.roles.margins import with_margins
 from safety_auction_core.safety.clearances import KIND, Surroundings
 from safety_auction_core.safety.functions import SafetyFunctions
+from safety_auction_core.scenario.margins import simulated, with_margins
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Observation, Stop
 
@@ -107,10 +107,8 @@ def _pace(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
 
 
 def _settings(scenario: Scenario) -> Iterator[str]:
-    unset = replace(scenario.safety, delay=None, pose_error=None, heading_error=None)
-    simulated = with_margins(replace(scenario, safety=unset)).safety
-    for key in ("delay", "pose_error", "heading_error"):
-        if (given := getattr(scenario.safety, key)) < (needed := getattr(simulated, key)) - 1e-9:
+    for key, needed in simulated(scenario).items():
+        if (given := getattr(scenario.safety, key)) < needed - 1e-9:
             yield f"safety.{key} is {given:g}, but the simulation adds up to {needed:g}"
     if max(scenario.safety.gains or [0.0]) * scenario.step > 1:
         yield "a gain above 1 / step overshoots in discrete time, so the guard will act often"

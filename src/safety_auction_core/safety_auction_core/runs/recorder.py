@@ -40,14 +40,16 @@ def free_folder(out: str | Path | None, scenario: str) -> Path:
 
 
 class Recorder(Log):
-    def __init__(self, folder: Path, scenario: Scenario) -> None:
+    def __init__(self, folder: Path, scenario: Scenario, real: bool = False) -> None:
+        """With `real` robots it also logs the age of each pose."""
         self._folder, self._fleet = folder, Fleet(scenario)
         folder.mkdir(parents=True, exist_ok=True)
         self._trajectory, self._auctions = self._create(TRAJECTORY), self._create(AUCTIONS)
         self._events = self._create(EVENTS)
         save_scenario(scenario.public(), folder / SCENARIO)
         self._names = [_field(name) for name in scenario.names]
-        self._columns = _columns(self._fleet)
+        self._columns = _columns(self._fleet) + ["pose_age"] * real
+        self._real = real
         self._numbers = ",".join("%.0f" if name == "conflict" else "%.8f" for name in self._columns)
         self._trajectory.write(",".join(["t", "robot", *self._columns, "stop"]) + "\n")
 
@@ -88,6 +90,8 @@ class Recorder(Log):
         if not fleet.wheeled.all():
             further = [positions[:, 2:], record.states, record.applied, record.nominal]
             table[:, 11:] = np.hstack(further)
+        if self._real:
+            table[:, -1] = np.nan if record.ages is None else record.ages
         return table.tolist()
 
     def _create(self, name: str) -> TextIO:

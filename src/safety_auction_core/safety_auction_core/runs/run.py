@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.referee import Referee
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Event, Record, Stop, drain
+from safety_auction_core.values import Event, Record, Stop, drain, faults_among
 
 ARRIVED, TIME_LIMIT, INTERRUPTED, FAILED = "arrived", "time_limit", "interrupted", "failed"
 
@@ -44,9 +45,7 @@ class Run:
     def record(self, record: Record) -> None:
         """Log a step. Its nominals are first cut to what the robots could have done alone."""
         nominal = self._fleet.limit(record.states, record.nominal, self._applied)
-        record = Record(
-            record.t, record.states, record.applied, nominal, record.stops, record.account
-        )
+        record = replace(record, nominal=nominal)
         self._applied = record.applied
         if self._unlogged and self._unlogged[0] == record.t:  # The next look may have come first.
             self._unlogged = None
@@ -85,12 +84,16 @@ class Run:
 
     def _announce(self, record: Record) -> None:
         """Tell when a fault takes hold of robots, and when it lets go."""
-        faults = record.stops * (record.stops >= Stop.BAD_COMMAND)
+        faults = faults_among(record.stops)
         changed, self._faults = faults != self._faults, faults
         for fault in np.unique(faults[changed]) if changed.any() else ():
             rows = (changed & (faults == fault)).nonzero()[0]
             names = tuple(self._scenario.robots[i].name for i in rows)
             what = f"stopped: {Stop(fault).words}" if fault else "free to move"
+            notes = (
+                f"{self._scenario.names[i]}: {record.notes[i]}" for i in rows if i in record.notes
+            )
+            what += "".join(f" ({note})" for note in notes) * bool(fault)
             kind = Stop(fault).name.lower() if fault else "healed"
             self.tell(events=[Event(record.t, kind, f"{', '.join(names)} {what}", names)])
 

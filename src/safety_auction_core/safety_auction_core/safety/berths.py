@@ -7,6 +7,7 @@ import numpy as np
 from safety_auction_core.arrays import Floats, Indices, dot, norm, sum_by
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.safety.clearances import Clearances
+from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Observation, Stance, Stop
 
@@ -27,15 +28,15 @@ class Berths:
 
     def __init__(self, scenario: Scenario, fleet: Fleet, gain: float) -> None:
         safety, self._fleet, self._gain = scenario.safety, fleet, gain
-        delay, paper = safety.delay or 0.0, safety.constraint == "aggregate"
+        margins, paper = Margins.of(scenario), safety.constraint == "aggregate"
         room = np.maximum(_ROOM * fleet.radius, scenario.step * fleet.top_speed)
-        self._room = (room + 0.5 * delay * fleet.speed) * (not paper)
-        self._error = safety.pose_error or 0.0
+        self._room = (room + 0.5 * (margins.delay + margins.lag) * fleet.speed) * (not paper)
+        self._error = margins.pose_error
         self._zones_move = any(any(zone.velocity) for zone in safety.zones)
         self.widest = float(self._room.max()) + self._error
 
         self._easing = fleet.degree == 1 and not paper and safety.gains is None
-        self._steepest = 0.5 / (scenario.step + delay)
+        self._steepest = 0.5 / margins.overrun
         self._braking = np.minimum(fleet.acceleration, 2 * fleet.speed**2 / fleet.radius)
         reach = np.maximum(fleet.top_speed**2 / self._braking, fleet.top_speed / self._steepest)
         self.floor_reach = float(reach.max()) if self._easing else np.inf

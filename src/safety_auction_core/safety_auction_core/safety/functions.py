@@ -15,6 +15,7 @@ from safety_auction_core.safety.aggregate import aggregate
 from safety_auction_core.safety.berths import Berths
 from safety_auction_core.safety.clearances import Clearances, Surroundings
 from safety_auction_core.safety.hocbf import Chain, Family, LinearChain, Rows, join
+from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Observation, Stop
 
@@ -40,7 +41,7 @@ class SafetyFunctions:
         self.aggregated = safety.constraint == "aggregate"
         self._sharpness = safety.sharpness or 7.2 / float(2 * fleet.radius.min()) ** 2
         self.chain = LinearChain(_gains(scenario, fleet, fleet.degree))
-        self._lag = scenario.step + (safety.delay or 0.0)
+        self._lag = Margins.of(scenario).response
         self._berths = Berths(scenario, fleet, self.chain.gains[0])
         self.zone_speed = norm(self.surroundings.zone_velocity).max(initial=0.0)
         self._blur = float(np.sqrt(_NEGLIGIBLE / self._sharpness)) * self.aggregated
@@ -139,7 +140,7 @@ class SafetyFunctions:
 def _gains(scenario: Scenario, fleet: Fleet, degree: int) -> tuple[float, ...]:
     gains = scenario.safety.gains
     if gains is None:
-        braking = (fleet.acceleration / fleet.speed).min()
+        braking = min((fleet.acceleration / fleet.speed).min(), 1 / Margins.of(scenario).overrun)
         agility = fleet.agility.max() if degree == 1 else fleet.agility.min()
         return (float(0.8 * min(agility, braking)),) * degree
     if len(gains) < degree:

@@ -1,133 +1,129 @@
 """The guard: the last word on every command. It trusts no agent and no auctioneer.
 
-A robot's *path* is what it covers under the commands still on their way to it, then one step of
-the new command, then a full stop in a straight line. The guard keeps all paths clear of each other.
-
-For each gap it measures how far each side's path advances along the gap's normal. A robot may take
-a new command only if that advance fits into the gap beside whatever the other side does: braking,
-or taking a new command by the same rule. Otherwise it brakes, which keeps it on the path that was
-cleared before. docs/safety.md has the argument in full, and its assumptions.
+It keeps the robots' paths clear of each other and of the floor. The numbered comments are the steps
+of the argument in docs/safety.md.
 """
 
 from __future__ import annotations
 
-import math
-from functools import reduce
+from collections.abc import Callable
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Indices, dot, norm, sum_by
+from safety_auction_core.arrays import TINY, Floats, Indices, sum_by
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.safety.clearances import Surroundings
+from safety_auction_core.safety.clearances import Clearances, Surroundings
+from safety_auction_core.safety.paths import Lines, paths_of
+from safety_auction_core.scenario.margins import OLDEST_POSE, Margins
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Stop
+from safety_auction_core.values import Reading, Stop
 
-OLDEST_POSE = 0.2  # s. An older one is stale.
-_ROUNDING = 1e-4  # Kept spare, in safety distances.
+_ROUNDING = 2e-4  # Kept spare, in radii.
+
+Advance = Callable[[Floats], Floats]  # From commands, (N, m), to a length for each term, (E,).
 
 
 class Guard:
-    """Attributes:
-    previous: (N, m), the commands that it let through last.
-    """
-
     def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
-        safety = scenario.safety
-        self._fleet, self._step, self._surroundings = fleet, scenario.step, Surroundings(scenario)
-        self._delay, self._heading_error = safety.delay or 0.0, safety.heading_error or 0.0
-        self._error = safety.pose_error or 0.0
-        self._kept = self._error + _ROUNDING * 2 * fleet.radius.min()
-        self._doubt = np.full(fleet.size, self._kept)
-        self.previous = np.zeros((fleet.size, fleet.input_size))
-        self._sent = [self.previous] * (self._steps(self._delay + OLDEST_POSE) + 1)  # Newest first.
-        self._stopping = float(fleet.stopping(self._step).max())
-        self._fastest = float(fleet.top_speed.max())
+        self._fleet, self._surroundings = fleet, Surroundings(scenario)
+        self._margins = margins = Margins.of(scenario)
+        self._rounding = _ROUNDING * float(fleet.radius.min())
+        made = ((part, paths_of(part.model, margins, self._rounding / 2)) for part in fleet.parts)
+        self._parts = [(part, paths) for part, paths in made if paths]
+        kept = max(
+            (len(paths.weights(OLDEST_POSE + margins.step)) for _, paths in self._parts), default=1
+        )
+        self._sent = [np.zeros((fleet.size, fleet.input_size))] * kept  # The newest first.
+        self._longest = self._longest_path(0.0)
 
-    def __call__(
-        self,
-        t: float,
-        states: Floats,
-        commands: Floats,
-        faults: Indices | None = None,
-        spread: Floats | None = None,
-        age: float = 0.0,
-    ) -> tuple[Floats, Indices]:
-        """Return the safe commands, (N, m), and a Stop for each robot.
+    @property
+    def previous(self) -> Floats:
+        """The commands, (N, m), that it let through last."""
+        return self._sent[0]
 
-        Args:
-            faults: A Stop for each robot. Any but NONE makes it brake.
-            spread: How far each robot may be from its state, beyond the pose error, m.
-            age: Of the oldest pose, s.
-        """
-        fleet = self._fleet
-        stops = np.zeros(fleet.size, dtype=np.int64) if faults is None else faults.copy()
+    def __call__(self, t: float, reading: Reading, commands: Floats) -> tuple[Floats, Indices]:
+        """Return the safe commands, (N, m), and a Stop for each robot. One at fault brakes."""
+        fleet, states, stops = self._fleet, reading.states, reading.faults.copy()
+        positions = fleet.position(states)
         if not abs(commands).max() < 1e12:
             stops[(stops == 0) & ~(abs(commands) < 1e12).all(axis=1)] = Stop.BAD_COMMAND
         if (floor := self._surroundings.floor).mapped:
-            stops[(stops == 0) & floor.buried(fleet.position(states)[:, :2])] = Stop.OBSTACLE_NEAR
+            stops[(stops == 0) & floor.buried(positions[:, :2])] = Stop.OBSTACLE_NEAR
         brake = fleet.brake(states, self.previous)
         if np.count_nonzero(stops):
             commands = np.where(stops[:, None] > 0, brake, commands)
-        wanted = fleet.limit(states, commands, self.previous)
-        self.previous = self._slow(t, states, wanted, brake, stops, spread, age)
-        self._sent = [self.previous, *self._sent[:-1]]
-        return self.previous.copy(), stops
+        commands = fleet.limit(states, commands, self.previous)
 
-    def _slow(
+        if near := self._gaps(t, positions, reading):
+            gap, doubt = self._sure_gaps(near, reading.spread)
+            advance = self._advance(near, doubt, reading)
+            least = advance(brake)
+            allowed = _allowed(near, gap, least)
+            commands = self._slowed(near, advance, least, allowed, commands, brake, stops)
+        self._sent = [commands, *self._sent[:-1]]
+        return commands.copy(), stops
+
+    def _gaps(self, t: float, positions: Floats, reading: Reading) -> Clearances | None:
+        """1. Find every gap that a path could close."""
+        reach = self._longest_path(reading.age) if reading.age else self._longest
+        reach += self._margins.pose_error + self._rounding + reading.spread.max()
+        if self._surroundings.all_beyond(positions, 2 * reach):
+            return None
+        near = self._surroundings.within(t, positions, 2 * reach, reach)
+        return near if len(near.gap) else None
+
+    def _sure_gaps(self, near: Clearances, spread: Floats) -> tuple[Floats, Floats]:
+        """2. Return what is sure to be left of each gap, and the angle that its normal may be off.
+
+        The angle matters only where nothing is left: there a robot must be sure to move away.
+        """
+        rows, robots, _ = near.terms
+        error = sum_by(rows, self._margins.pose_error + spread[robots], len(near.gap))
+        gap = near.gap - error - self._rounding
+        if not np.count_nonzero(error * (gap < 0)):
+            return np.maximum(gap, 0.0), np.zeros(len(gap))
+        apart = sum_by(rows, self._fleet.radius[robots], len(gap)) + np.maximum(near.gap, 0.0)
+        return np.maximum(gap, 0.0), np.arcsin(np.minimum(error / apart, 1.0)) * (gap < 0)
+
+    def _advance(self, near: Clearances, doubt: Floats, reading: Reading) -> Advance:
+        """3. Bound how far each robot's path advances into each of its gaps."""
+        rows, robots, normals = near.terms
+        bend = np.maximum(-near.curvature, 0.0)[rows]  # A link also tightens as a robot sidesteps.
+        bounds = []
+        for part, paths in self._parts:
+            terms, own = part.among(robots)
+            lines = Lines(own, -normals[terms, :2], doubt[rows[terms]])
+            count = max(1, len(paths.weights(reading.age)) - 1)
+            sent = np.array(self._sent[:count])[:, part.index, :2]
+            bounds.append(
+                (terms, part, paths.bound(reading.states[part.index], sent, reading.age, lines))
+            )
+
+        def advance(commands: Floats) -> Floats:
+            found = np.zeros(len(rows))
+            for terms, part, bound in bounds:
+                along, length = bound(commands[part.index, :2])
+                found[terms] = along + bend[terms] * length**2
+            return found
+
+        return advance
+
+    def _slowed(
         self,
-        t: float,
-        states: Floats,
+        near: Clearances,
+        advance: Advance,
+        least: Floats,
+        allowed: Floats,
         wanted: Floats,
         brake: Floats,
         stops: Indices,
-        spread: Floats | None,
-        age: float,
     ) -> Floats:
-        fleet, pending = self._fleet, self._sent[: self._steps(self._delay + age)]
-        lag = len(pending) * self._step
-        doubt, most = self._doubt, self._kept
-        if spread is not None and np.count_nonzero(spread):
-            doubt, most = doubt + spread, most + spread.max()
-        reach = 2 * (self._stopping + lag * self._fastest + most)  # No path is longer.
-        positions = fleet.position(states)
-        if self._surroundings.all_beyond(positions, reach):
-            return wanted
-        near = self._surroundings.within(t, positions, reach, reach / 2)
-        rows, robots, normals = near.terms
-        gap = near.gap - sum_by(rows, doubt[robots], len(near.gap))
-
-        # How far the direction of travel may be off. In a gap that may be closed already, the
-        # doubt about its normal counts too, so that no robot creeps deeper.
-        turn = reduce(np.maximum, map(fleet.turn, pending), np.zeros(fleet.size))
-        veer = (self._heading_error + lag * turn)[robots]
-        veer += ((gap < 0) * np.minimum(0.9, 2 * self._error * abs(near.curvature)))[rows]
-        bend = np.maximum(-near.curvature, 0.0)[rows]  # A link also tightens as a robot sidesteps.
-        under_way, under_way_length = np.zeros((2, len(rows)))
-        for sent in pending:
-            velocity = fleet.velocity(states, sent)[robots]
-            speed = norm(velocity)
-            under_way = np.maximum(under_way, lag * (speed * veer - dot(normals, velocity)))
-            under_way_length = np.maximum(under_way_length, lag * speed)
-
-        def advance(inputs: Floats) -> Floats:
-            velocity = fleet.velocity(states, inputs)
-            speed = norm(velocity)
-            braking = speed / (2 * fleet.acceleration)  # The way to a stop, in seconds at speed.
-            swing = speed * braking * self._step * fleet.turn(inputs)
-            path = (velocity * (self._step + braking)[:, None]).take(robots, axis=0)
-            length = norm(path)
-            ahead = np.maximum(length * veer + swing[robots] - dot(normals, path), 0.0)
-            return under_way + ahead + bend * (under_way_length + length) ** 2
-
-        least = advance(brake)
-        spare = np.maximum(gap, 0.0) - sum_by(rows, least, len(gap))
-        allowed = least + np.minimum(spare, spare / np.bincount(rows))[rows]
-        allowed[~fleet.guarded[robots]] = np.inf
+        """5. Give each robot its command if that is allowed, or else slow it, or else brake it."""
+        fleet, (rows, robots, _) = self._fleet, near.terms
         needed = advance(wanted)
-        over = needed > allowed
+        over = (needed > allowed) & fleet.guarded[robots]
         if not np.count_nonzero(over):
             return wanted
-
         culprits = robots[over]
         stops[culprits] = np.where(stops[culprits], stops[culprits], near.kind[rows[over]])
         part = np.ones(fleet.size)
@@ -135,15 +131,23 @@ class Guard:
         np.minimum.at(part, culprits, np.clip(0.999 * fits, 0.0, 1.0))
         slowed = brake + part[:, None] * (wanted - brake)
         turning = slowed.copy()  # A wheeled robot gets free sooner if it may turn on.
-        turning[fleet.wheeled, 1:] = wanted[fleet.wheeled, 1:]
-        commands, unsafe = wanted, np.bincount(culprits, minlength=fleet.size) > 0
+        turns = fleet.wheeled & (abs(slowed[:, 0]) <= abs(wanted[:, 0]))  # Its wheels allow it.
+        turning[turns, 1:] = wanted[turns, 1:]
+        commands, refused = wanted, np.bincount(culprits, minlength=fleet.size) > 0
         for candidate in (turning, slowed):
-            commands = np.where(unsafe[:, None], candidate, commands)
-            unsafe[:] = False
-            unsafe[robots[advance(commands) > allowed]] = True
-            if not unsafe.any():
+            commands = np.where(refused[:, None], candidate, commands)
+            refused &= np.bincount(robots[advance(commands) > allowed], minlength=fleet.size) > 0
+            if not refused.any():
                 return commands
-        return np.where(unsafe[:, None], brake, commands)
+        return np.where(refused[:, None], brake, commands)
 
-    def _steps(self, time: float) -> int:
-        return math.ceil(time / self._step - 1e-6)
+    def _longest_path(self, age: float) -> float:
+        return max((paths.longest(age) for _, paths in self._parts), default=0.0)
+
+
+def _allowed(near: Clearances, gap: Floats, least: Floats) -> Floats:
+    """4. Each side may advance as far as if it braked, plus half of what that leaves."""
+    rows = near.terms[0]
+    spare = gap - sum_by(rows, least, len(gap))
+    allowed: Floats = least + np.minimum(spare, spare / np.bincount(rows))[rows]
+    return allowed

@@ -32,6 +32,7 @@ Real = Annotated[float, IN_RANGE]
 Positive = Annotated[Real, ABOVE_ZERO]
 NonNegative = Annotated[Real, NOT_NEGATIVE]
 Factor = Annotated[float, ABOVE_ZERO]  # Of any size: prices are kept as logarithms.
+Chance = Annotated[float, Check("from 0 to 1", lambda number: 0 <= number <= 1)]
 Point = tuple[Real, Real]
 Vector = Annotated[tuple[Real, ...], NOT_EMPTY]
 Polygon = Annotated[

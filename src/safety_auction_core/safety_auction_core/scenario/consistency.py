@@ -24,6 +24,9 @@ def check_consistency(scenario: Scenario, root: Node) -> None:
         least = sum(scenario.radius_of(scenario.robots[rows[name]]) for name in link.robots)
         if link.range <= least:
             raise node.at("range").refusal(f"above the distance that they keep, {least:g}")
+    for k, outage in enumerate(scenario.simulation.outages):
+        if outage.robots:
+            _check_group(outage.robots, rows, root.at("simulation", "outages", k, "robots"))
     for k, function in enumerate(scenario.safety.functions):
         for g, group in enumerate(function.robots):
             _check_group(group, rows, root.at("safety", "functions", k, "robots", g))

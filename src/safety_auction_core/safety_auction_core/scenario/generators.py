@@ -171,6 +171,7 @@ def _scaled_robot(robot: Robot, scale: float) -> Robot:
         robot.limits,
         speed=robot.limits.speed * scale,
         wheel_base=robot.limits.wheel_base * scale,
+        reverse_speed=robot.limits.reverse_speed and robot.limits.reverse_speed * scale,
         acceleration=robot.limits.acceleration and robot.limits.acceleration * scale,
     )
     tolerance = robot.goal_tolerance * scale

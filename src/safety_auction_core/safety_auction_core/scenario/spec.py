@@ -15,6 +15,7 @@ from safety_auction_core.scenario.checks import (
     ABOVE_ZERO,
     NOT_EMPTY,
     NOT_NEGATIVE,
+    Chance,
     Factor,
     Name,
     NonNegative,
@@ -116,6 +117,17 @@ class Safety:
     delay: Key[NonNegative | None, "Longest time from sending a command to its effect, s"] = None
     pose_error: Key[NonNegative | None, "Bound on the error of a position, m"] = None
     heading_error: Key[NonNegative | None, "Bound on the error of a heading, rad"] = None
+    timeout: Key[
+        NonNegative | None, "Longest that a robot keeps its last command if it hears no more, s"
+    ] = None
+    lag: Key[NonNegative | None, "Bound on the time constant of a robot's motors, s"] = None
+
+
+@dataclass(frozen=True)
+class Outage:
+    at: Key[NonNegative, "When commands cease to arrive, s"]
+    duration: Key[Positive, "For how long, s"]
+    robots: Key[tuple[Name, ...], "Whose; if empty, all"] = ()
 
 
 @dataclass(frozen=True)
@@ -125,6 +137,12 @@ class Simulation:
     pose_age: Key[NonNegative, "Age of each pose when it is read, s"] = 0.0
     pose_noise: Key[NonNegative, "Standard deviation on each axis, m; cut off at three"] = 0.0
     heading_noise: Key[NonNegative, "Standard deviation, rad; cut off at three"] = 0.0
+    jitter: Key[NonNegative, "A further delay of up to this, for each robot and command, s"] = 0.0
+    lag: Key[NonNegative, "Time constant of the motors, s"] = 0.0
+    loss: Key[Chance, "The chance that a command is lost"] = 0.0
+    outages: Key[tuple[Outage, ...], "Times when the link is down"] = ()
+    timeout: Key[NonNegative, "A robot that hears no command for so long brakes, s"] = 0.5
+    arcs: Key[bool, "Wheels follow true arcs, not Euler steps"] = False
 
 
 @dataclass(frozen=True)
@@ -144,6 +162,12 @@ class Limits:
     wheel_base: Key[Positive, "Distance between the wheels, m"] = 0.11
     turn_rate: Key[Positive | None, "Bound on abs(ω), rad/s"] = None
     acceleration: Key[Positive | None, "Bound on the change of v, or of the velocity, m/s²"] = None
+    reverse_speed: Key[
+        NonNegative | None, "On wheels, a bound on −v, m/s; 0: it never reverses"
+    ] = None
+    angular_acceleration: Key[Positive | None, "On wheels, a bound on the change of ω, rad/s²"] = (
+        None
+    )
 
 
 @dataclass(frozen=True)

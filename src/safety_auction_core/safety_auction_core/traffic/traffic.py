@@ -10,11 +10,11 @@ import numpy as np
 from safety_auction_core.arrays import Floats, Indices, Mask, norm, rotate, shorten
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.floor.floor import Lookout
-from safety_auction_core.safety import passing
-from safety_auction_core.safety.conflicts import Conflicts
 from safety_auction_core.safety.functions import Constraints, SafetyFunctions
-from safety_auction_core.safety.jams import Jams
 from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.traffic import passing
+from safety_auction_core.traffic.conflicts import Conflicts
+from safety_auction_core.traffic.jams import Jams
 from safety_auction_core.values import Observation, Stance, Stop
 
 # In beats:

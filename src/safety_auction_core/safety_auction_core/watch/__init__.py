@@ -1,0 +1,1 @@
+"""Which poses can be believed? It watches their stamps, their jumps and their motion."""

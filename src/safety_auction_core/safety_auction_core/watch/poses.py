@@ -1,0 +1,148 @@
+"""Decides which poses can be believed, and where a robot without a good one may be."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Indices, Mask, norm, wrap
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.scenario.margins import OLDEST_POSE, Margins, whole_steps
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.values import Reading, Sensed, Stop
+from safety_auction_core.watch.following import Following
+
+SETTLING = 5.0  # A pose that has jumped is believed once it has stayed put for so long.
+_PROBATION = 0.5  # Poses must be good for so long, or a flickering fault would never hold.
+_JITTER = 0.1  # s by which the time between two poses may be off.
+
+
+class PoseWatch:
+    """Times are on a steady clock, s.
+
+    Args:
+        wary: Look for jumps, and for robots that do not follow. If not, any finite pose is good.
+    """
+
+    def __init__(self, scenario: Scenario, wary: bool) -> None:
+        self._fleet = fleet = Fleet(scenario)
+        self._margins = margins = Margins.of(scenario)
+        self._following = Following(fleet, margins) if wary else None
+        self._states = np.full((fleet.size, fleet.state_size), np.nan)  # The last good ones,
+        self._taken: Floats = np.full(fleet.size, -np.inf)  # and when they were measured.
+        self._faults = np.zeros(fleet.size, dtype=np.int64)  # Of each robot's last bad pose,
+        self._faulted = np.full(fleet.size, -np.inf)  # and when that came.
+        self._jumps: dict[int, tuple[Floats, float]] = {}  # Where to, and since when.
+        self._reckoned: dict[int, Floats] = {}  # The states of robots that have to brake blind.
+        rest = np.zeros((fleet.size, fleet.input_size))
+        self._sent = deque([rest], 1 + whole_steps(margins.delay, margins.step))
+        limits = [robot.limits for robot in scenario.robots]
+        self._fastest_turn = np.array([2 * own.speed / own.wheel_base for own in limits])
+        self._none, self._zeros = np.zeros(fleet.size, dtype=np.int64), np.zeros(fleet.size)
+
+    def read(self, now: float, sensed: Sensed) -> Reading:
+        if not (self._following or self._reckoned) and abs(sensed.states).max() < 1e12:
+            self._states, self._taken = sensed.states, sensed.taken
+            return Reading(sensed.states, self._none, self._zeros)
+        self._take(now, sensed)
+        age = now - self._taken
+        stale = np.where(np.isinf(age), Stop.WAITING_FOR_POSES, Stop.POSE_STALE)
+        faults = np.where((self._faults == 0) & (age > OLDEST_POSE), stale, self._faults)
+        spread = (faults > 0) * self._range(age)
+        if self._following:
+            astray = self._following.astray(self._states, age, faults == 0)
+            faults[(astray > 0) & (faults == 0)], spread = Stop.NOT_FOLLOWING, spread + astray
+        states, oldest = self._reckon(faults > 0), age[faults == 0].max(initial=0.0)
+        self._hold_near_jumps(faults)
+        return Reading(states, faults, spread, float(oldest), sensed.notes)
+
+    def told(self, now: float, commands: Floats) -> None:
+        """Take the commands that were sent."""
+        self._sent.append(commands)
+        if self._following:
+            self._following.told(now, self._states, commands)
+        if self._reckoned:
+            moved = self._fleet.advance(self._blind_states(), commands)
+            self._reckoned = {row: moved[row] for row in self._reckoned}
+
+    def ages(self, now: float) -> Floats:
+        """Return how long before a time each robot's last good pose was measured."""
+        return now - self._taken
+
+    def resume(self) -> None:
+        """Believe again the robots that did not follow."""
+        if self._following:
+            self._following.resume()
+
+    def _take(self, now: float, sensed: Sensed) -> None:
+        flaws = np.where(abs(sensed.states).max(axis=1) < 1e12, 0, Stop.POSE_NOT_FINITE.value)
+        fresh = sensed.taken > self._taken
+        flaws = np.where(sensed.flaws > 0, sensed.flaws, flaws * fresh)
+        if self._following:
+            flaws[self._jumped(now, sensed, fresh & (flaws == 0))] = Stop.POSE_JUMPED
+        bad, good = flaws > 0, fresh & (flaws == 0)
+        self._faults[bad], self._faulted[bad] = flaws[bad], now
+        self._states = np.where(good[:, None], sensed.states, self._states)
+        self._taken = np.where(good, sensed.taken, self._taken)
+        self._faults[good & (now - self._faulted > _PROBATION * bool(self._following))] = Stop.NONE
+
+    def _jumped(self, now: float, sensed: Sensed, fresh: Mask) -> Mask:
+        assert self._following
+        since = np.where(fresh, sensed.taken, np.inf) - np.maximum(self._taken, -1e18)
+        further = self._following.spread
+        jumped = fresh & self._too_far(self._states, sensed.states, since, further)
+        for row in [row for row in self._jumps if fresh[row] and not jumped[row]]:
+            del self._jumps[row]
+        for row in jumped.nonzero()[0].tolist():
+            claimed, began = self._jumps.pop(row, (sensed.states[row], now))
+            if self._too_far(claimed[None], sensed.states, self._zeros, self._zeros)[row]:
+                claimed, began = sensed.states[row], now
+            jumped[row] = now - began < SETTLING
+            if jumped[row]:
+                self._jumps[row] = claimed.copy(), began
+        return jumped
+
+    def _too_far(self, before: Floats, after: Floats, time: Floats, further: Floats) -> Mask:
+        """Tell which robots cannot have made a move in the time. From NaN, any can."""
+        fleet, margins = self._fleet, self._margins
+        with np.errstate(invalid="ignore", over="ignore"):
+            change, time = after - before, np.minimum(time, 1e9) + margins.delay + _JITTER
+            way = np.minimum(fleet.stopping(time), self._range(time)) + further
+            far: Mask = norm(fleet.position(change)) > way + 2 * margins.pose_error
+            if fleet.wheeled.any():
+                turn = time * self._fastest_turn + 2 * margins.heading_error
+                far |= fleet.wheeled & (abs(wrap(change[:, 2])) > turn) & (further == 0)
+        return far & fleet.guarded
+
+    def _range(self, age: Floats) -> Floats:
+        """Return how far from its last good pose each robot may come to rest, m."""
+        margins, fleet = self._margins, self._fleet
+        unnoticed = OLDEST_POSE + _JITTER if self._following else 0.0
+        way = fleet.stopping(unnoticed + margins.step + margins.overrun)
+        return way + fleet.drift * np.minimum(age, 1e9)
+
+    def _reckon(self, lost: Mask) -> Floats:
+        """Return the last good states. A robot that brakes by its state gets that reckoned on."""
+        blind = (lost & ~self._fleet.wheeled & ~np.isnan(self._states[:, 0])).nonzero()[0].tolist()
+        onset = self._states
+        if not self._reckoned.keys() >= set(blind):
+            for commands in self._sent:  # These had yet to act.
+                onset = self._fleet.advance(onset, commands)
+        self._reckoned = {row: self._reckoned.get(row, onset[row]) for row in blind}
+        return self._blind_states()
+
+    def _blind_states(self) -> Floats:
+        states = self._states.copy()
+        for row, state in self._reckoned.items():
+            place = int(self._fleet.position_size[row])
+            states[row, place:] = state[place:]
+        return states
+
+    def _hold_near_jumps(self, faults: Indices) -> None:
+        """If it was the old pose that was wrong, a robot stands where its pose has jumped to."""
+        fleet = self._fleet
+        for row, (claimed, _) in self._jumps.items():
+            room = self._range(self._zeros) + fleet.radius + self._margins.pose_error
+            near = norm(self._states[:, :2] - claimed[:2]) < room + room[row]
+            faults[(faults == 0) & near] = Stop.ROBOT_NEAR
