@@ -1,0 +1,85 @@
+"""The fleet against physics that we didn't write: the rehearsal in examples/physics."""
+
+import json
+import math
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from rig import INSIDE, PATIENCE, REPOSITORY, summary
+
+from safety_auction_core import load_scenario
+
+pytest.importorskip("mujoco")
+EXAMPLE = REPOSITORY / "examples/physics"
+sys.path.append(str(EXAMPLE))
+
+from bodies import STEP  # noqa: E402
+from floor import Floor  # noqa: E402
+from link import Link, Quality  # noqa: E402
+from measure import BURGER, response  # noqa: E402
+from rehearse import bodies_of  # noqa: E402
+
+RING = load_scenario(EXAMPLE / "ring_8.yaml")
+REHEARSE = [EXAMPLE / "rehearse"] if INSIDE else [sys.executable, EXAMPLE / "rehearse.py"]
+BAD_LINK = Quality(delay=0.02, jitter=0.07, loss=0.1)
+CUTS = 20
+
+
+def rehearse(out, *options):
+    """Return the exit code, and what really happened."""
+    link = [f"--{name}={value}" for name, value in vars(BAD_LINK).items()]
+    command = [*REHEARSE, "--out", out, "--no-plots", *link, *options]
+    code = subprocess.run(command, timeout=RING.time_limit + PATIENCE).returncode
+    return code, json.loads((out / "truth.json").read_text())
+
+
+def test_eight_robots_swap_across_a_ring_over_a_bad_link_and_never_touch(tmp_path):
+    code, truth = rehearse(tmp_path)
+    assert truth["contacts"] == [] and truth["least_distance"] >= RING.safety.distance
+    assert code == 0 and summary(tmp_path)["ending"] == "arrived"
+    assert truth["commands"]["lost"] > 0.08 * truth["commands"]["sent"]
+    for robot in RING.robots:
+        off = math.dist(truth["poses"][robot.name][:2], robot.goal)
+        assert off <= robot.goal_tolerance + 0.02  # It brakes on from where it counts as there.
+
+
+def test_cuts_of_the_link_while_robots_close_in_cause_no_breach(tmp_path):
+    code, truth = rehearse(tmp_path, f"--cuts={CUTS}", "--seed=1")
+    assert len(truth["cuts"]) == CUTS
+    assert all(cut["gap"] < 0.4 and cut["closing"] > 0.08 for cut in truth["cuts"])
+    assert truth["least_distance"] >= RING.safety.distance and truth["contacts"] == []
+    assert code == 0
+
+
+def test_the_ring_declares_true_bounds():
+    assert {replace(body, name="burger", start=BURGER.start) for body in bodies_of(RING)} == {
+        BURGER
+    }
+    assert BAD_LINK.delay + BAD_LINK.jitter + STEP <= RING.safety.delay
+    assert all(0.05 <= response(axis, 0.2)[0] <= 0.08 + 1e-9 for axis in (0, 1))
+
+
+def test_unguarded_robots_are_seen_to_collide():
+    bodies = [BURGER, replace(BURGER, name="other", start=(0.4, 0.0, math.pi))]
+    floor = Floor(bodies, BAD_LINK, cuts=0, seed=0)
+    for t in np.arange(0.0, 2.0, 0.05):
+        floor.send(0, t, 0.2, 0.0)
+        floor.advance(t + 0.05)
+    assert floor.truth()["contacts"] == [("burger", "other")] and floor.truth()["least_gap"] < 0
+
+
+def test_a_link_keeps_order_and_its_bound_however_late_it_is_handed_a_message():
+    random = np.random.default_rng(0)
+    link, delays, order = Link(BAD_LINK, random), [], []
+    for t in np.arange(0.0, 20.0, STEP):
+        if random.random() < 0.2:
+            sent = t - (t % 1.0) * 0.2  # Handed over up to 0.2 s after it left.
+            link.send(t, sent, (sent,))
+        for (sent,) in link.receive(t):
+            delays.append(t - sent)
+            order.append(sent)
+    assert link.late > 0 and order == sorted(order)
+    assert BAD_LINK.delay <= min(delays) <= max(delays) <= BAD_LINK.delay + BAD_LINK.jitter + STEP
