@@ -4,8 +4,8 @@ time_limit: 240
 safety:
   distance: 0.22
   delay: 0.1
-  # timeout: 0.5
-  # lag: 0.08
+  timeout: 0.5
+  lag: 0.08
   pose_error: 0.005
   heading_error: 0.02
 defaults:
@@ -14,8 +14,8 @@ defaults:
     speed: 0.22
     wheel_base: 0.16
     acceleration: 0.5
-    # angular_acceleration: 6.25
-    # reverse_speed: 0.22
+    angular_acceleration: 6.25
+    reverse_speed: 0.22
 robots:
   - {name: r1, start: [1.2, 0, 3.142], goal: [-1.2, 0]}
   - {name: r2, start: [0.849, 0.849, -2.356], goal: [-0.849, -0.849]}
