@@ -10,6 +10,7 @@ BENCHMARKS = {
     "speed": ("rings", "step", "scale", "compiled", "startup"),
     "sweeps": ("traffic", "scales", "physics", "models", "priority", "look_ahead"),
     "maps": ("paths", "set_up", "map_step", "growth", "memory"),
+    "margins": ("faults", "costs"),
     "karma": ("encounters", "liar"),
     "graph": ("echo", "rate", "reaction", "network", "soak"),
 }

@@ -18,7 +18,6 @@ from speed import mean_step
 from safety_auction_core import load_scenario
 from safety_auction_core.arrays import norm
 from safety_auction_core.floor.floor import floor_of
-from safety_auction_core.navigation import atlas
 from safety_auction_core.navigation.trips import on_map
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.preflight import preflight
@@ -122,7 +121,6 @@ def _set_up(scenario: Scenario, measure: Callable[[Callable[[], object]], float]
         Simulation(loaded).run()
 
     floor_of.cache_clear()
-    atlas._roadmap.cache_clear()
     with TemporaryDirectory() as folder:
         save_scenario(replace(scenario, time_limit=scenario.step), file := Path(folder, "s.yaml"))
         return measure(start)

@@ -128,6 +128,23 @@ def test_a_robot_that_pins_itself_on_the_way_is_planned_round():
     assert run.states[:, 1, 1].max() > 1.9
 
 
+def test_a_pinned_robot_closes_in_on_its_goal_so_that_a_goal_beside_it_stays_legal():
+    pin, other = (
+        "start: [-2, 0, 0], goal: [0, 0], pinned: true",
+        "start: [-5, 0, 0], goal: [-0.72, 0]",
+    )
+    drive(carts(pin, f"{other}, goal_tolerance: 0.01"))
+
+
+def test_close_waypoints_on_a_line_slow_nobody():
+    via = [[k / 25, 0] for k in range(1, 125)]
+    plain, dense = (
+        drive(carts(f"start: [0, 0, 0], goal: [5, 0], via_tolerance: 0.05, via: {points}"))
+        for points in ([], via)
+    )
+    assert dense.summary["makespan"] < 1.1 * plain.summary["makespan"]
+
+
 def test_a_row_of_pinned_robots_on_an_open_floor_is_planned_round():
     row = (f"start: [0, {y}, 0], goal: [0, {y}], pinned: true" for y in (-1, 0, 1))
     run = drive(carts("start: [-2, 0.4, 0], goal: [2, 0.4]", *row))

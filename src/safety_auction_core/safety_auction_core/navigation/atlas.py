@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from safety_auction_core.floor.floor import floor_of
+from safety_auction_core.floor.floor import Floor, floor_of
 from safety_auction_core.navigation.roadmap import Roadmap
 from safety_auction_core.scenario.spec import Box, Disc, Robot, Scenario
 
@@ -16,7 +16,13 @@ _NIMBLE = ("differential_drive", "single_integrator")
 _BORDER = 6  # Radii of floor round all that stands on it.
 _FARTHEST = 2000  # No path leads further than this many radii from every start, waypoint and goal.
 
-_roadmap = lru_cache(maxsize=8)(Roadmap)  # The checks before a run build what the run needs.
+_round_pins = lru_cache(maxsize=8)(Roadmap)
+
+
+@lru_cache(maxsize=2)
+def _shelf(floor: Floor) -> dict[tuple[Box, float, float], Roadmap]:
+    """The roadmaps without pins. The checks before a run build what the run needs."""
+    return {}
 
 
 class Atlas:
@@ -36,7 +42,14 @@ class Atlas:
 
     def roadmap(self, robot: Robot, pins: tuple[Disc, ...] = ()) -> Roadmap:
         radius, berth = self.size(robot)
-        return _roadmap(self._floor, pins, self._window(radius, pins), radius, berth)
+        key, shelf = (self._window(radius, pins), radius, berth), _shelf(self._floor)
+        if pins:
+            return _round_pins(self._floor, pins, *key)
+        if key not in shelf:
+            for outdated in [other for other in shelf if other[1:] == key[1:]]:
+                del shelf[outdated]
+            shelf[key] = Roadmap(self._floor, (), *key)
+        return shelf[key]
 
     def _window(self, radius: float, pins: tuple[Disc, ...]) -> Box:
         """Return the part of the floor that a shortest path can use."""

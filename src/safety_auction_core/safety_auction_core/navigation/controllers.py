@@ -20,6 +20,7 @@ from safety_auction_core.values import Stance
 Steering = tuple[Floats, Indices]
 
 _SHORT = 0.3  # A robot means to stop this part of its tolerance short of a goal.
+_EXACT, _PINNING = 0.01, 5  # A pinned one closes in to so many radii, for so many beats at most.
 _CREEP = 0.05  # Of its cruise speed. A robot at its goal that is slower stops dead.
 
 
@@ -36,9 +37,11 @@ class GoalController:
     def __init__(self, model: Model, robots: Sequence[Robot], scenario: Scenario) -> None:
         self._model, self._dock = model, _Dock(model, scenario)
         self._guide = Guide(scenario, robots, model.speed) if model.dimensions > 1 else None
-        self._rest = Rest(
-            model.beat / scenario.step, model.dimensions, scenario.safety.pose_error or 0.0
-        )
+        # A pinned robot will not make way, so it must stand where the others were told.
+        pinned, error = np.array([robot.pinned for robot in robots]), model.margins.pose_error
+        self._exact = np.where(pinned, np.maximum(_EXACT * model.radius, error), np.inf)
+        patience = np.where(pinned, _PINNING, 1) * model.beat / scenario.step
+        self._rest = Rest(patience, model.dimensions, error)
         self._steady = bool((model.ease == 0).any())  # It cannot slow down by degrees.
 
     def __call__(
@@ -52,10 +55,10 @@ class GoalController:
             aims[:, :2], ends[:, :2], detour = bearings
         offset, cut_off = ends - positions, (ends != route.target).any(axis=1)
         stopping = route.stopping | cut_off
-        resting = self._rest(offset, route.tolerance) & stopping
-        # It slows for a waypoint only as far as it must to pass within tolerance.
-        after = np.minimum(route.beyond, route.tolerance)
-        distance = norm(offset) + detour + np.where(stopping, -_SHORT * route.tolerance, after)
+        inner = np.where(route.final, self._exact, np.inf)
+        resting = self._rest(offset, route.tolerance, inner) & stopping
+        short = np.minimum(_SHORT * route.tolerance, inner / 2)
+        distance = norm(offset) + detour + np.where(stopping, -short, route.onward)
         inputs = model.seek(states, aims - positions, np.maximum(distance, 0.0) * ~resting)
         if np.count_nonzero(detour):
             inputs = model.cornering(inputs, (aims != ends).any(axis=1))

@@ -12,6 +12,7 @@ from safety_auction_core.arrays import TINY, Floats, Indices, dot, norm
 from safety_auction_core.navigation.atlas import Atlas
 from safety_auction_core.navigation.roadmap import Roadmap
 from safety_auction_core.navigation.ways import Way, sight
+from safety_auction_core.progress import working
 from safety_auction_core.scenario.spec import Disc, Robot, Scenario
 
 _STRAY = 0.5  # A robot looks again once it is this many radii off its line,
@@ -75,9 +76,11 @@ class Guide:
         paths = self._sight(rows.tolist())
         # A roadmap is dear, so a robot takes pins into account only once one is in its way.
         blocked = [row for row, path in paths.items() if self._pins and self._blocked(row, path)]
-        for row in blocked:
-            self._avoid(row, self._pins)
-        self._sight(blocked)
+        if blocked:
+            with working("Finding paths round pinned robots"):
+                for row in blocked:
+                    self._avoid(row, self._pins)
+                self._sight(blocked)
 
         line = self._aims[rows] - positions[rows]
         length, radius = norm(line), self._radius[rows]
@@ -105,7 +108,7 @@ class Guide:
             ]
             seen = sight(roadmap, ways, here)
             ends = np.array([way.end for way in ways])
-            cut_off = norm(ends - targets) > roadmap.berth + self._tolerance[group]
+            cut_off = np.array([way.short for way in ways]) > self._tolerance[group]
             self._ends[group] = np.where(cut_off[:, None], ends, targets)
             # From the end of its way, a robot closes in on the target itself.
             short = np.minimum(norm(ends - self._ends[group]), norm(ends - here.points))

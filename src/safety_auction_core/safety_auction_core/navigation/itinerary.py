@@ -6,10 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Indices, Mask, norm, wrap
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm, wrap
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.scenario.spec import Robot, Scenario
+
+_FORESIGHT = 200  # Waypoints.
 
 
 class Itinerary:
@@ -21,7 +23,7 @@ class Itinerary:
         heading: (N,), the heading to have there; NaN for any.
         tolerance, turn_tolerance: (N,), how near to those counts.
         stopping, final: (N,), on the last leg of a trip, and of the last trip.
-        beyond: (N,), the length of the trip after the target, m.
+        onward: (N,), how far it can carry straight on after the target, m. It must slow for that.
         arrived: (N,), at the end of its last leg.
     """
 
@@ -36,14 +38,13 @@ class Itinerary:
         self._at_waypoint = _less(passing, error)
         self.turn_tolerance = _less([robot.heading_tolerance for robot in robots], turn_error)
         self._routes = [_route(robot, dimensions, sizes[row]) for row, robot in enumerate(robots)]
-        self._lengths = [np.r_[0.0, norm(np.diff(r, axis=0)).cumsum()] for r in self._routes]
         self._legs: Indices = np.array([len(robot.via) + 1 for robot in robots])  # Of a trip.
         self._last = [(len(robot.via) + 1) * robot.trips - 1 for robot in robots]
         self._bound = np.array([robot.goal is not None for robot in robots])
         self.turning = any(robot.heading is not None for robot in robots)
         self.leg: Indices = np.zeros(count, dtype=np.int64)
         self.target = np.zeros((count, dimensions))
-        self.heading, self.tolerance, self.beyond = np.zeros((3, count))
+        self.heading, self.tolerance, self.onward = np.zeros((3, count))
         self.stopping, self.final, self.arrived = np.zeros((3, count), dtype=bool)
         self.resume(self.trip, self.leg)
 
@@ -74,15 +75,26 @@ class Itinerary:
         return np.nan_to_num(wrap(self.heading - states[:, 2]))
 
     def _begin(self, row: int, leg: int) -> None:
-        lengths, heading = self._lengths[row], self._robots[row].heading
-        trip, passed = divmod(leg, len(lengths) - 1)
-        end = 0 if trip % 2 else len(lengths) - 1
-        point = len(lengths) - 2 - passed if trip % 2 else passed + 1
-        self.leg[row], self.target[row] = leg, self._routes[row][point]
+        route, heading = self._routes[row], self._robots[row].heading
+        trip, passed = divmod(leg, len(route) - 1)
+        end = 0 if trip % 2 else len(route) - 1
+        point = len(route) - 2 - passed if trip % 2 else passed + 1
+        self.leg[row], self.target[row] = leg, route[point]
         self.stopping[row], self.final[row] = point == end, leg == self._last[row]
         self.tolerance[row] = (self._at_goal if point == end else self._at_waypoint)[row]
-        self.beyond[row] = abs(lengths[end] - lengths[point])
+        ahead = route[point + 1 :: -1] if trip % 2 else route[point - 1 :]
+        self.onward[row] = _straight_on(ahead[:_FORESIGHT], self.tolerance[row])
         self.heading[row] = heading if heading is not None and point == end > 0 else np.nan
+
+
+def _straight_on(points: Floats, tolerance: float) -> float:
+    """Return how far the route after the second point keeps to the line from the first."""
+    if len(points) < 3:
+        return 0.0
+    line, ahead = points[1] - points[0], points[1:] - points[1]
+    along = dot(ahead, line / (norm(line) + TINY))
+    keeps = (dot(ahead, ahead) - along**2 <= tolerance**2) & (np.diff(along, prepend=0) >= 0)
+    return max(tolerance, float(along[np.logical_and.accumulate(keeps)][-1]))
 
 
 def _less(tolerances: Sequence[float], error: float) -> Floats:

@@ -32,7 +32,7 @@ def obstructions(scenario: Scenario) -> list[str]:
     for (robot, stop), cause in zip(stops, _blocks(scenario, floor, atlas, stops), strict=True):
         if cause:
             found.append(f"{robot.name} and {cause[0]}: its {stop} is blocked, {cause[1]}")
-        else:
+        if not cause or (stop.name == "start" and "off" in cause[1]):  # It can drive out.
             open_stops[robot.name].append(stop)
     pins = {
         robot.name: Disc((robot.place[0], robot.place[1]), atlas.size(robot)[0])

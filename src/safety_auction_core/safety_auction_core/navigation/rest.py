@@ -23,14 +23,20 @@ class Rest:
         self._inside = np.zeros(len(patience))  # For how many steps.
         self._resting: Mask = np.zeros(len(patience), dtype=bool)
 
-    def __call__(self, offset: Floats, tolerance: Floats) -> Mask:
-        """Take each robot's offset, (N, width), from where it should be."""
+    def __call__(self, offset: Floats, tolerance: Floats, inner: Floats | None = None) -> Mask:
+        """Take each robot's offset, (N, width), from where it should be.
+
+        Args:
+            inner: How near is well inside, if nearer than half the tolerance.
+        """
         distance = norm(offset)
         near = distance <= tolerance + 2 * self._error
         if not np.count_nonzero(near | self._resting):
             self._mean, self._inside[:] = offset, 0
             return self._resting
-        settling = ~self._resting & (distance <= _WELL_INSIDE * tolerance)
+        settling = ~self._resting & (
+            distance <= np.fmin(_WELL_INSIDE * tolerance, np.inf if inner is None else inner)
+        )
         self._mean = self._mean + np.maximum(self._weight, settling)[:, None] * (
             offset - self._mean
         )

@@ -21,13 +21,16 @@ class Way:
     roadmap: Roadmap
     end: Floats  # (2,), a berth off the target if that is in the region, or else the nearest node.
     clearance: float  # At the end.
+    short: float  # By how much a robot must fall short of the target, at the least.
     costs: Floats  # (M,)
     onward: Indices  # (M,), the next node; negative at the last.
 
     @classmethod
     def to(cls, roadmap: Roadmap, target: Floats, region: int) -> Way:
         end, clearance, node = _approach(roadmap, target, region)
-        return cls(roadmap, end, clearance, *roadmap.field(node))
+        blocked = roadmap.radius - roadmap.clearance_at(target[None])[0]
+        short = max(blocked, norm(end - target) - roadmap.berth)
+        return cls(roadmap, end, clearance, float(short), *roadmap.field(node))
 
     def chain(self, node: int) -> Indices:
         nodes, onward = [], self.onward.data

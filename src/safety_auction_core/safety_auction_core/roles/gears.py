@@ -1,4 +1,4 @@
-"""Keeps the corrections of differential drives from shaking them to and fro."""
+"""Keeps corrections from shaking a wheeled robot to and fro, or holding it against a wall."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from safety_auction_core.scenario.margins import Margins
 
 _PAUSE = 3.0  # Delays. A correction that answers a late pose swings back within this time.
 _SLIGHT = 0.1  # Of the agility. A turn that flips at less than this shakes nothing.
+_HALTED = 10  # Steps.
 _CREEP = 0.05  # Of the cruise speed. Slower is no gear at all.
 
 
@@ -24,6 +25,8 @@ class Gears:
         self._drives = np.array([robot.model == "differential_drive" for robot in fleet.robots])
         self._speed, self._slight = fleet.speed, _SLIGHT * fleet.agility
         self._pause = _PAUSE * (margins.delay + margins.lag) / margins.step  # Steps.
+        self._steady = fleet.wheeled & ~self._drives
+        self._halted = np.zeros(fleet.size)
         self._gear, self._asked = np.ones(fleet.size), np.zeros(fleet.size)
 
     def __call__(self, commands: Floats, nominal: Floats, previous: Floats) -> Floats:
@@ -33,6 +36,11 @@ class Gears:
         v, omega = commands[:, 0], commands[:, 1]
         corrected = self._drives & ((v != nominal[:, 0]) | (omega != nominal[:, 1]))
         omega[corrected & (omega * previous[:, 1] < -(self._slight**2))] = 0.0
+        if self._steady.any():  # Once the guard has halted it, its rows no longer tell how to turn.
+            halted = self._steady & (previous[:, 0] < _CREEP * nominal[:, 0])
+            self._halted = (self._halted + 1) * halted
+            turning = (self._halted > _HALTED) & (nominal[:, 1] != 0)
+            omega[turning] = nominal[turning, 1]
         if self._pause:
             self._asked = (self._asked + abs(v) / self._speed) * (v * self._gear < 0)
             v[corrected & (self._asked > 0) & (self._asked <= self._pause)] = 0.0

@@ -41,7 +41,11 @@ def preflight(scenario: Scenario) -> list[str]:
     if all(robot.start for robot in scenario.robots):
         kinds.append(_starts(fleet, functions, pilot))
     warnings = [*(scenario.map.warnings if scenario.map else ()), *obstructions(scenario)]
-    return warnings + [warning for kind in kinds for warning in islice(kind, _MOST)]
+    return warnings + [
+        warning
+        for kind in kinds
+        for warning in islice(dict.fromkeys(islice(kind, 20 * _MOST)), _MOST)
+    ]
 
 
 def _starts(fleet: Fleet, functions: SafetyFunctions, pilot: Pilot) -> Iterator[str]:
@@ -100,6 +104,8 @@ def _pace(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
             yield f"{robot.name}: its speed is above limits.speed, so it cruises at {speed:g}"
         if robot.model == "constant_speed_unicycle" and speed >= robot.limits.speed:
             yield f"{robot.name}: at limits.speed its wheels have nothing left to turn with"
+        if robot.controller.type == "line" and (scenario.map or scenario.obstacles):
+            yield f"{robot.name}: the line controller finds no path round obstacles; `goal` does"
         if robot.start and robot.place:
             way = math.dist(robot.place, robot.start[: len(robot.place)]) - robot.goal_tolerance
             if (needed := robot.trips * way / speed) > scenario.time_limit:
