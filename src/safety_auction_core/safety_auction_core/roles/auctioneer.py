@@ -60,7 +60,7 @@ class Auctioneer:
         self._nominal = self._fleet.limit(seen.states, seen.nominal * self._free)
         traffic, due = self._traffic, next(self._beats)
         sight = traffic.sight(seen, self._nominal) if due else 0.0
-        found = self._functions(seen, self._nominal, sight)
+        found = self._functions(seen, self._nominal, sight, self._nominal + traffic.detour)
         self._rows = found.rows
         self._surveying = due or traffic.outdated(seen, self._nominal, found)
         if self._surveying:

@@ -35,11 +35,11 @@ class Berths:
         self._zones_move = any(any(zone.velocity) for zone in safety.zones)
         self.widest = float(self._room.max()) + self._error
 
-        self._easing = fleet.degree == 1 and not paper and safety.gains is None
+        self.easing = fleet.degree == 1 and not paper and safety.gains is None
         self._steepest = 0.5 / margins.overrun
         self._braking = np.minimum(fleet.acceleration, 2 * fleet.speed**2 / fleet.radius)
         reach = np.maximum(fleet.top_speed**2 / self._braking, fleet.top_speed / self._steepest)
-        self.floor_reach = float(reach.max()) if self._easing else np.inf
+        self.floor_reach = float(reach.max()) if self.easing else np.inf
 
     def spare(self, near: Clearances, seen: Observation, nominal: Floats) -> Floats:
         """Return each gap less the room, the pose errors, and how far a lost robot may be."""
@@ -64,7 +64,7 @@ class Berths:
         A linear gain would slow it for every corner that it merely passes.
         """
         shared = len(near.second)
-        if not self._easing or shared == len(spare):
+        if not self.easing or shared == len(spare):
             return spare
         gap = np.maximum(spare[shared:], 0.0) * (near.kind[shared:] != Stop.ZONE_NEAR.value)
         speed = np.minimum(np.sqrt(self._braking[near.first[shared:]] * gap), self._steepest * gap)

@@ -15,6 +15,7 @@ from safety_auction_core.safety.aggregate import aggregate
 from safety_auction_core.safety.berths import Berths
 from safety_auction_core.safety.clearances import Clearances, Surroundings
 from safety_auction_core.safety.hocbf import Chain, Family, LinearChain, Rows, join
+from safety_auction_core.safety.sidelong import past_cones
 from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Observation, Stop
@@ -56,7 +57,7 @@ class SafetyFunctions:
                 for k in range(len(safety.functions))
             ]
 
-    def __call__(self, seen: Observation, nominal: Floats, sight: float = 0.0) -> Constraints:
+    def __call__(self, seen: Observation, nominal: Floats, sight: float = 0.0, bent: Floats | None = None) -> Constraints:
         """Return the functions that can bind, and the clearances within `sight` besides."""
         motion = self._fleet.motion(seen.states, nominal, seen.previous)
         berths, reach = self._berths, self._reach(motion, nominal)
@@ -69,7 +70,12 @@ class SafetyFunctions:
             every=False,
         )
         spare = berths.spare(near, seen, nominal)
-        families = [self._differentiate(near, berths.eased(near, spare), motion)]
+        gaps = near, berths.eased(near, spare)
+        if berths.easing and near.pairs:
+            velocity = self._fleet.velocity(seen.states, seen.previous)
+            wish = self._fleet.wish(seen.states, nominal if bent is None else bent)
+            gaps = past_cones(*gaps, self.chain.gains[0], velocity, wish)
+        families = [self._differentiate(*gaps, motion)]
         for function in self.own:
             families += function.families(seen.t, seen.states, nominal, 2 * self._lag)
         each = join([family.condition() for family in families])

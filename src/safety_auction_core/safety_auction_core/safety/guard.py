@@ -10,15 +10,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Indices, sum_by
+from safety_auction_core.arrays import TINY, Floats, Indices, norm, sum_by
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.safety.clearances import Clearances, Surroundings
 from safety_auction_core.safety.paths import Lines, paths_of
+from safety_auction_core.safety.sidelong import between_paths
 from safety_auction_core.scenario.margins import OLDEST_POSE, Margins
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Reading, Stop
 
 _ROUNDING = 2e-4  # Kept spare, in radii.
+_SHORT = 0.5  # Radii. Paths no longer than this are parted well enough between the centres.
 
 Advance = Callable[[Floats], Floats]  # From commands, (N, m), to a length for each term, (E,).
 
@@ -35,6 +37,7 @@ class Guard:
         )
         self._sent = [np.zeros((fleet.size, fleet.input_size))] * kept  # The newest first.
         self._longest = self._longest_path(0.0)
+        self._far_sighted = self._longest > _SHORT * fleet.radius.min()
 
     @property
     def previous(self) -> Floats:
@@ -70,6 +73,11 @@ class Guard:
         if self._surroundings.all_beyond(positions, 2 * reach):
             return None
         near = self._surroundings.within(t, positions, 2 * reach, reach)
+        if near.pairs and self._far_sighted:
+            fleet, doubt = self._fleet, self._margins.pose_error + self._rounding + reading.spread
+            velocity = fleet.velocity(reading.states, self.previous)
+            time = self._margins.overrun + self._margins.step + norm(velocity) / (2 * fleet.acceleration)
+            near = between_paths(near, positions, velocity * time[:, None], doubt)
         return near if len(near.gap) else None
 
     def _sure_gaps(self, near: Clearances, spread: Floats) -> tuple[Floats, Floats]:

@@ -41,6 +41,7 @@ class Traffic:
         self.stride = max(1, round(_PERIOD * fleet.beat.min() / step))
         self._horizon = _HORIZON * beat * fleet.degree
         self.conflicts = Conflicts(fleet.size, _MEMORY * beat)
+        self.detour: Floats = np.zeros((fleet.size, fleet.input_size))
         self._jams = Jams(fleet, self.stride * step)
         shapes = functions.surroundings.floor.shapes
         self._lookout = Lookout(shapes, 4 * fleet.radius.max()) if len(shapes) else None
@@ -120,7 +121,7 @@ class Traffic:
         if len(leaders := jams.elect(conflict, credit)):
             burden[np.isin(conflict, conflict[leaders])], burden[leaders] = 1.0, 0.0
         self.burden: Floats = np.maximum(burden, _LEAST_BURDEN)
-        self.detour: Floats = np.zeros(self._nominal.shape)
+        self.detour = np.zeros(self._nominal.shape)
         if len(self._meetings.first) or np.count_nonzero(jams.turn):
             change = passing.swerve(self._meetings, wish, self.burden * free, self._room < _HEMMED)
             change = shorten(change, fleet.speed)
