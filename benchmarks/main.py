@@ -11,6 +11,7 @@ BENCHMARKS = {
     "sweeps": ("traffic", "scales", "physics", "models", "priority", "look_ahead"),
     "maps": ("paths", "set_up", "map_step", "growth", "memory"),
     "margins": ("faults", "costs"),
+    "plans": ("table", "small_floors", "shuttle", "plan_step", "crowds"),
     "karma": ("encounters", "liar"),
     "graph": ("echo", "rate", "reaction", "network", "soak"),
 }

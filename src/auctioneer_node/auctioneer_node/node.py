@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import partial
 
 from safety_auction_core.auction.bids import BidRequest
-from safety_auction_core.roles.auctioneer import Auctioneer
+from safety_auction_core.roles.auctioneer import Auctioneer, Situation
 from safety_auction_core.values import drain
 from safety_auction_msgs import msg
 from safety_auction_ros import qos, topics, wire
@@ -27,6 +27,7 @@ class AuctioneerNode(FleetNode):
         )
         self._auctioneer, self._wire = self._new(), wire.Wire(self.scenario)
         self._observed = msg.Observation(step=-1)
+        self._situation: Situation | None = None
         self._plan: msg.Plan | None = None
         self._unanswered: list[BidRequest] = []
         self._asked, self._asked_at = 0, 0.0
@@ -58,7 +59,7 @@ class AuctioneerNode(FleetNode):
         if self._observed.run not in (0, message.run):
             self._auctioneer = self._new()
         self._observed, self._plan, self._asked = message, None, 0
-        self._auctioneer.observe(seen)
+        self._situation = self._auctioneer.observe(seen)
         if self.real_time:
             self._auctioneer.house.expire(seen.t, max(_PATIENCE, 3 * self.scenario.step))
         self._carry_on()
@@ -81,8 +82,10 @@ class AuctioneerNode(FleetNode):
     def _carry_on(self) -> None:
         """Send what is due. Only lockstep holds the plan back for an auction."""
         house, run = self._auctioneer.house, self._observed.run
-        if run and not self._plan and (self.real_time or not house.awaited):
-            self._plan = self._wire.from_plan(self._observed, self._auctioneer.allocate())
+        if self._situation and not self._plan and (self.real_time or not house.awaited):
+            self._plan = self._wire.from_plan(
+                self._observed, self._auctioneer.allocate(self._situation)
+            )
             self._plans.publish(self._plan)
         may_ask = self._asked < _REQUESTS_A_STEP or not self.real_time
         if may_ask and (requests := house.requests()):

@@ -113,7 +113,7 @@ class BridgeNode(FleetNode):
     def _send(self, now: float, reading: Reading) -> None:
         self._sent, seen = now, self._relay.observation(now, self._t, reading)
         self._observations.publish(
-            self._wire.from_observation(self._number, seen, self._relay.trips, self._relay.legs)
+            self._wire.from_observation(self._number, seen, self._relay.trips)
         )
 
     def _on_plan(self, message: msg.Plan) -> None:

@@ -65,18 +65,27 @@ class Control:
             reading, self._reply = self._take(t, reading, outside)
         nominal, stances = self._reply.nominal, self._reply.stances  # The agents' are a step old.
         held, spread = reading.faults > 0, reading.spread
-        auctioneer.observe(
-            Observation(step, t, reading.states, guard.previous, nominal, held, spread, stances)
+        seen = Observation(
+            step,
+            t,
+            reading.states,
+            guard.previous,
+            nominal,
+            held,
+            spread,
+            stances,
+            agents.pilot.leg.copy(),
         )
+        situation = auctioneer.observe(seen)
         settle(t, auctioneer.house, agents.bid)
         if outside is None:
-            plan = auctioneer.allocate()
+            plan = auctioneer.allocate(situation)
             reply, account = agents.step(plan), plan.account
             self._reply = replace(reply, nominal=np.nan_to_num(reply.nominal, posinf=0, neginf=0))
             wanted = reply.commands
         else:  # The nominals were this step's, so the shares would lead to the very same inputs.
             wanted, account = (
-                agents.adopt(auctioneer.solve(), nominal, stances, guard.previous),
+                agents.adopt(auctioneer.solve(situation), nominal, stances, guard.previous),
                 None,
             )
         commands, stops = guard(t, reading, wanted)

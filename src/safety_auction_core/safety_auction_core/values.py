@@ -97,6 +97,7 @@ class Observation:
     held: Mask  # (N,), robots that a fault stops: they can take no share.
     spread: Floats  # (N,), how far a robot with a faulty pose may be from its state, m.
     stances: Indices  # (N,), the latest Stance that each agent reported.
+    legs: Indices  # (N,), likewise how many waypoints and ends of trips it has passed.
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,8 @@ class Shares:
     normals: Floats  # (K, m)
     bounds: Floats  # (K,)
     witness: Floats  # (N, m), an input within each robot's limits that meets all its shares.
-    detour: Floats  # (N, m), what the rules for jams add to each nominal.
+    detour: Floats  # (N, m), what traffic adds to each nominal; for a led robot, its whole input.
+    led: Mask  # (N,), a joint plan leads it.
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,7 @@ class Account:
     correction: Floats  # (N,), Δᵢ summed over the broken constraints.
     deficit: float  # S summed over the broken constraints.
     unmet: float  # The part of the deficit that the shares leave to the guard.
+    waits: Indices  # (N,), the robot that each waits for in a joint plan; -1 for none.
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,7 @@ def observation(states, nominal, t=0.0):
         np.zeros(count, bool),
         np.zeros(count),
         np.zeros(count, int),
+        np.zeros(count, int),
     )
 
 

@@ -35,9 +35,7 @@ class Wire:
         kinds = [getattr(robot.model, "name", robot.model) for robot in scenario.robots]
         self._fleet = crc32(ascii((scenario.names, kinds, scenario.step)).encode())
 
-    def from_observation(
-        self, run: int, seen: Observation, trips: Indices, legs: Indices
-    ) -> msg.Observation:
+    def from_observation(self, run: int, seen: Observation, trips: Indices) -> msg.Observation:
         return msg.Observation(
             run=run,
             fleet=self._fleet,
@@ -49,7 +47,7 @@ class Wire:
             held=integers(seen.held),
             spread=floats(seen.spread),
             trips=integers(trips),
-            legs=integers(legs),
+            legs=integers(seen.legs),
             stances=integers(seen.stances),
         )
 
@@ -64,6 +62,7 @@ class Wire:
             self._table(message.held, 1)[:, 0] > 0,
             self._table(message.spread, 1)[:, 0],
             self._each(message.stances),
+            self._each(message.legs),
         )
 
     def from_plan(self, observed: msg.Observation, plan: Plan) -> msg.Plan:
@@ -76,6 +75,8 @@ class Wire:
             bounds=floats(shares.bounds),
             witness=floats(shares.witness),
             detour=floats(shares.detour),
+            led=integers(shares.led),
+            waits=integers(account.waits),
             conflict=integers(account.conflict),
             credit=floats(account.credit),
             correction=floats(account.correction),
@@ -94,6 +95,7 @@ class Wire:
             np.asarray(message.bounds).reshape(len(owners)),
             np.asarray(message.witness).reshape(count, self._m),
             np.asarray(message.detour).reshape(count, self._m),
+            self._each(message.led) > 0,
         )
         account = Account(
             np.asarray(message.conflict).reshape(count),
@@ -101,6 +103,7 @@ class Wire:
             np.asarray(message.correction).reshape(count),
             message.deficit,
             message.unmet,
+            self._each(message.waits, -1),
         )
         states, previous = (
             self._table(message.states, self._n),
@@ -117,9 +120,9 @@ class Wire:
         if message.fleet != self._fleet:
             raise ValueError("its scenario has other robots, models or another step than this one")
 
-    def _each(self, values: Any) -> Indices:
-        """Return a number for each robot. A peer that leaves the field empty means zeros."""
-        return np.array(values or [0] * self._count, dtype=np.int64).reshape(self._count)
+    def _each(self, values: Any, unset: int = 0) -> Indices:
+        """Return a number for each robot. A peer may leave the field empty."""
+        return np.array(values or [unset] * self._count, dtype=np.int64).reshape(self._count)
 
     def _table(self, values: Any, width: int) -> Floats:
         table = np.asarray(values, dtype=np.float64).reshape(self._count, width)

@@ -20,6 +20,7 @@ SEEN = Observation(
     np.eye(3)[0] > 0,
     np.zeros(3),
     np.arange(3),
+    np.zeros(3, int),
 )
 
 
@@ -28,14 +29,13 @@ def sent(message):
 
 
 def observed():
-    return sent(wire.Wire(SCENARIO).from_observation(1, SEEN, np.zeros(3), np.zeros(3)))
+    return sent(wire.Wire(SCENARIO).from_observation(1, SEEN, np.zeros(3)))
 
 
 def test_an_observation_and_its_plan_arrive_unchanged():
     line, auctioneer = wire.Wire(SCENARIO), Auctioneer(SCENARIO)
     np.testing.assert_equal(vars(line.to_observation(observed())), vars(SEEN))
-    auctioneer.observe(SEEN)
-    plan = auctioneer.allocate()
+    plan = auctioneer.allocate(auctioneer.observe(SEEN))
     received = line.to_plan(sent(line.from_plan(observed(), plan)))
     np.testing.assert_equal(vars(received.shares), vars(plan.shares))
     np.testing.assert_equal(vars(received.account), vars(plan.account))

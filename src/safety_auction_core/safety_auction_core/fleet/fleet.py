@@ -130,6 +130,9 @@ class Fleet:
     def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
         return self._each("steer", self.input_size, "xpu", states, wish, nominal)
 
+    def pursue(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
+        return self._each("pursue", self.input_size, "xps", states, offset, distance[:, None])
+
     def motion(self, states: Floats, nominal: Floats, previous: Floats) -> Motion:
         """Return every robot's motion at the fleet's lowest degree, so that all can share a row."""
         if self._only:
@@ -145,14 +148,14 @@ class Fleet:
         return Motion(rates, gain)
 
     def _each(self, method: str, width: int, kinds: str, *arrays: Floats | None) -> Floats:
-        """Call each model on its rows. `kinds` marks an array as states x, inputs u or points p."""
+        """Call each model on its rows. `kinds` marks states x, inputs u, points p or sizes s."""
         if self._only:
             whole: Floats = getattr(self._only, method)(*arrays)
             return whole
         whole = np.zeros((self.size, width))
         for part in self.parts:
             model = part.model
-            sizes = {"x": model.state_size, "u": model.input_size, "p": model.dimensions}
+            sizes = {"x": model.state_size, "u": model.input_size, "p": model.dimensions, "s": 1}
             own = [
                 None if array is None else array[part.rows, : sizes[kind]]
                 for kind, array in zip(kinds, arrays, strict=True)

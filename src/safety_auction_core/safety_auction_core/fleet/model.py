@@ -129,6 +129,10 @@ class Model(ABC):
         wish = offset * (speed / np.maximum(norm(offset), TINY))[:, None]
         return self.steer(states, wish, np.zeros((len(states), self.input_size)))
 
+    def pursue(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
+        """Do as `seek`, for `distance` (N, 1), but keep close to the line."""
+        return self.seek(states, offset, distance[:, 0])
+
     def cornering(self, inputs: Floats, which: Mask) -> Floats:
         """Return what `seek` gave, changed so that these robots do not swing wide of a corner."""
         return inputs

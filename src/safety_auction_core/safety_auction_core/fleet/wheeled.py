@@ -130,6 +130,24 @@ class DifferentialDrive(Wheeled):
         spin = np.where(inputs[:, 1] > TINY, self.agility, -self.agility)
         return np.where(about[:, None], _pair(np.zeros_like(spin), spin), inputs)
 
+    def pursue(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
+        """Turn first and then drive, as a lane has no room for a curve. Back up only a little."""
+        way = distance[:, 0]
+        error = wrap(np.arctan2(offset[:, 1], offset[:, 0]) - states[:, 2])
+        back = (abs(error) > np.pi / 2) & (norm(offset) < self.radius) & (way < self.radius)
+        back &= self.reverse_speed > 0
+        error = wrap(error + np.pi * back)
+        speed = np.minimum(
+            self.speed, np.minimum(self.agility * way, np.sqrt(self.acceleration * (way + TINY)))
+        )
+        speed *= np.maximum(np.cos(error), 0.0) ** 3 * np.where(back, -1, 1)
+        turn = self._keen * self.agility * np.clip(error, -1.5, 1.5)
+        return _pair(
+            speed,
+            turn * (norm(offset) > self.radius / 2)
+            + turn * ((way > 0) & (norm(offset) <= self.radius / 2)),
+        )
+
     def cornering(self, inputs: Floats, which: Mask) -> Floats:
         return _pair(inputs[:, 0], inputs[:, 1] * np.where(which, self._keen, 1.0))
 

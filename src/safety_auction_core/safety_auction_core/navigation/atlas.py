@@ -42,7 +42,7 @@ class Atlas:
 
     def roadmap(self, robot: Robot, pins: tuple[Disc, ...] = ()) -> Roadmap:
         radius, berth = self.size(robot)
-        key, shelf = (self._window(radius, pins), radius, berth), _shelf(self._floor)
+        key, shelf = (self.window(radius, pins), radius, berth), _shelf(self._floor)
         if pins:
             return _round_pins(self._floor, pins, *key)
         if key not in shelf:
@@ -51,7 +51,7 @@ class Atlas:
             shelf[key] = Roadmap(self._floor, (), *key)
         return shelf[key]
 
-    def _window(self, radius: float, pins: tuple[Disc, ...]) -> Box:
+    def window(self, radius: float, pins: tuple[Disc, ...] = ()) -> Box:
         """Return the part of the floor that a shortest path can use."""
         shapes, places = self._floor.shapes, self._places
         grown = shapes.radius[:, None]

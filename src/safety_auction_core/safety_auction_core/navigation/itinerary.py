@@ -46,7 +46,8 @@ class Itinerary:
         self.target = np.zeros((count, dimensions))
         self.heading, self.tolerance, self.onward = np.zeros((3, count))
         self.stopping, self.final, self.arrived = np.zeros((3, count), dtype=bool)
-        self.resume(self.trip, self.leg)
+        for row in range(count):
+            self._begin(row, 0)
 
     @property
     def trip(self) -> Indices:
@@ -55,8 +56,12 @@ class Itinerary:
 
     def resume(self, trips: Indices, legs: Indices) -> None:
         """Carry on with these trips and legs, whichever is further."""
-        for row, leg in enumerate(np.maximum(trips * self._legs, legs).tolist()):
-            self._begin(row, min(max(leg, 0), self._last[row]))
+        self.follow(np.maximum(trips * self._legs, legs))
+
+    def follow(self, legs: Indices) -> None:
+        """Take the legs that others have counted."""
+        for row in (legs != self.leg).nonzero()[0].tolist():
+            self._begin(row, min(max(int(legs[row]), 0), self._last[row]))
 
     def update(self, states: Floats, positions: Floats) -> None:
         for _ in range(self._legs.max()):  # Waypoints may lie closer together than a step.

@@ -9,6 +9,7 @@ lost.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +72,44 @@ class Roadmap:
 
     def clearance_at(self, points: Floats) -> Floats:
         return self._sound(points)[0]
+
+    def stand_off(self, points: Floats, wanted: float) -> tuple[Floats, Floats]:
+        return self._sound.stand_off(points, wanted)
+
+    def borders(self, points: Floats) -> tuple[Indices, Indices, Callable[[int], Floats]]:
+        """Return the pairs of points whose territories touch, the nearest first, and their ways."""
+        owner = np.full(len(self.nodes), -1)
+        owner[self.locate(points).nodes[:, 0]] = np.arange(len(points))
+        seeds = (owner >= 0).nonzero()[0]
+        costs, back, seed = dijkstra(
+            self._graph, indices=seeds, return_predecessors=True, min_only=True
+        )
+        owner, edges = np.where(seed >= 0, owner[np.maximum(seed, 0)], -1), self._graph.tocoo()
+        across = (owner[edges.row] < owner[edges.col]).nonzero()[0]
+        a, b = edges.row[across], edges.col[across]
+        order = (costs[a] + edges.data[across] + costs[b]).argsort(kind="stable")
+        kept = order[
+            np.sort(np.unique((owner[a] * len(points) + owner[b])[order], return_index=True)[1])
+        ]
+        a, b = a[kept], b[kept]
+        return (
+            owner[a],
+            owner[b],
+            lambda k: self.nodes[np.r_[chain(back, a[k])[::-1], chain(back, b[k])]],
+        )
+
+    def straightened(self, path: Floats) -> Floats:
+        """Return a path without the points that a disc can cut past."""
+        clearance, kept = self.clearance_at(path), [0]
+        needed = min(self.radius + self.berth / 2, (self.radius + clearance.min()) / 2)
+        while (last := kept[-1]) < len(path) - 1:
+            ends = path[last + 1 :]
+            known = np.column_stack([[clearance[last]] * len(ends), clearance[last + 1 :]])
+            seen = self.clear(
+                np.tile(path[last], (len(ends), 1)), ends, known, np.full(len(ends), needed)
+            )
+            kept.append(last + 1 + int(seen.nonzero()[0].max(initial=0)))
+        return path[kept]
 
     def field(self, node: int) -> tuple[Floats, Indices]:
         """Return the cost of the way from every node to one, and the next node on that way."""
@@ -153,3 +192,12 @@ class Roadmap:
             _TIGHT * self.berth / np.maximum(spare, TINY), 1, _TIGHTEST
         )
         return costs
+
+
+def chain(onward: Indices, node: int) -> Indices:
+    """Return the nodes from one to the end of its way, given the next after each."""
+    nodes, after, node = [], onward.data, int(node)
+    while node >= 0:
+        nodes.append(node)
+        node = after[node]
+    return np.array(nodes)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, norm
-from safety_auction_core.navigation.roadmap import Places, Roadmap
+from safety_auction_core.navigation.roadmap import Places, Roadmap, chain
 
 _TRIED = np.unique(np.geomspace(1, 2**14, 29).round().astype(np.int64))  # Nodes ahead.
 _GRAZE = 0.6  # A line may cut in to this part of the berth, or it would see round no corner.
@@ -31,13 +31,6 @@ class Way:
         blocked = roadmap.radius - roadmap.clearance_at(target[None])[0]
         short = max(blocked, norm(end - target) - roadmap.berth)
         return cls(roadmap, end, clearance, float(short), *roadmap.field(node))
-
-    def chain(self, node: int) -> Indices:
-        nodes, onward = [], self.onward.data
-        while node >= 0:
-            nodes.append(node)
-            node = onward[node]
-        return np.array(nodes)
 
 
 class Sighting(NamedTuple):
@@ -63,15 +56,15 @@ def sight(roadmap: Roadmap, ways: list[Way], here: Places) -> Sighting:
     """Look along each way from its robot's place."""
     paths, ends, at_ends, tightest, beyond = [], [], [], [], []
     for way, nodes, lengths in zip(ways, here.nodes, here.lengths, strict=True):
-        chain = way.chain(int(nodes[(way.costs[nodes] + lengths).argmin()]))
-        path = np.concatenate([roadmap.nodes.take(chain, 0), way.end[None]])
-        clearance = np.concatenate([roadmap.clearance[chain], [way.clearance]])
-        tried = np.concatenate([[0], _TRIED[: _TRIED.searchsorted(len(chain))], [len(chain)]])
+        ahead = chain(way.onward, nodes[(way.costs[nodes] + lengths).argmin()])
+        path = np.concatenate([roadmap.nodes.take(ahead, 0), way.end[None]])
+        clearance = np.concatenate([roadmap.clearance[ahead], [way.clearance]])
+        tried = np.concatenate([[0], _TRIED[: _TRIED.searchsorted(len(ahead))], [len(ahead)]])
         paths.append(path)
         ends.append(path.take(tried, 0))
         at_ends.append(clearance[tried])
         tightest.append(np.minimum.accumulate(clearance)[tried])
-        beyond.append(np.concatenate([way.costs[chain[tried[:-1]]] + 1e-9, [0.0]]))
+        beyond.append(np.concatenate([way.costs[ahead[tried[:-1]]] + 1e-9, [0.0]]))
     counts = np.array([len(points) for points in ends])
     robot, first = np.arange(len(ways)).repeat(counts), counts.cumsum() - counts
     at_start = here.clearance

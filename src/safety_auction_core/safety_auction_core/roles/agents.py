@@ -71,7 +71,9 @@ class Agents:
 
     def _meet(self, shares: Shares, states: Floats, nominal: Floats) -> Floats:
         fleet, rows, width = self._fleet, self._rows, self._fleet.input_size
-        target = fleet.limit(states, nominal + shares.detour[rows, :width])
+        target = fleet.limit(
+            states, nominal * ~shares.led[rows, None] + shares.detour[rows, :width]
+        )
         owners = self._place[shares.owners]
         mine = (owners >= 0).nonzero()[0]
         each = np.arange(len(mine))

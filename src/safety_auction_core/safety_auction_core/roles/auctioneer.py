@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import cycle
 from typing import get_args
 
@@ -14,11 +14,22 @@ from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.safety import shares
 from safety_auction_core.safety.functions import SafetyFunctions
+from safety_auction_core.safety.hocbf import Rows
 from safety_auction_core.safety.projection import Projection, Unsolved
 from safety_auction_core.safety.qp import QuadraticProgram
 from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
-from safety_auction_core.traffic.traffic import Traffic
-from safety_auction_core.values import Account, Event, Observation, Plan, Stance
+from safety_auction_core.traffic.traffic import Survey, Traffic
+from safety_auction_core.values import Account, Event, Observation, Plan, Stance, drain
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What `observe` found, for `allocate` to act on."""
+
+    seen: Observation
+    nominal: Floats  # (N, m), within the limits; zero for a robot that does not drive.
+    rows: Rows
+    survey: Survey  # The latest.
 
 
 class Auctioneer:
@@ -47,83 +58,93 @@ class Auctioneer:
         self._traffic = traffic = Traffic(scenario, fleet, self._functions)
         self._project = Projection(fleet) if self._auctions else QuadraticProgram(fleet)
         self._beats = cycle([True] + [False] * (traffic.stride - 1))
-        self._surveying, self._cut_off = False, np.zeros(fleet.size, dtype=bool)
+        self._cut_off = np.zeros(fleet.size, dtype=bool)
+        self._survey: Survey | None = None
+        self._bent = self._directions = traffic.unbent()
         self.house = AuctionHouse(scenario, bidding, traffic.conflicts.award)
 
-    def observe(self, seen: Observation) -> None:
+    def observe(self, seen: Observation) -> Situation:
         """Poses → safety functions → HOCBF rows → conflicts, with an auction for each new one."""
-        before, self._cut_off = self._cut_off, seen.stances == Stance.CUT_OFF.value
+        self._announce(seen)
         if np.count_nonzero(seen.stances):
             held, driving = seen.held | (seen.stances == Stance.PINNED), seen.stances == 0
             seen = replace(seen, held=held, nominal=seen.nominal * driving[:, None])
-        self._seen, self._free = seen, ~seen.held[:, None]
-        self._nominal = self._fleet.limit(seen.states, seen.nominal * self._free)
+        nominal = self._fleet.limit(seen.states, seen.nominal * ~seen.held[:, None])
         traffic, due = self._traffic, next(self._beats)
-        sight = traffic.sight(seen, self._nominal) if due else 0.0
-        found = self._functions(seen, self._nominal, sight, self._nominal + traffic.detour)
-        self._rows = found.rows
-        self._surveying = due or traffic.outdated(seen, self._nominal, found)
-        if self._surveying:
-            changed, new = traffic.survey(found)
-            if self._auctions and changed:
-                self.house.cancel(changed)
-                self._open(new)
-        for robot in (self._cut_off > before).nonzero()[0].tolist():
-            name = self._scenario.robots[robot].name
-            cause = "the floor or a pinned robot shuts every way"
-            self._tell("no_path", f"{name} has no path onward, so it waits: {cause}", name)
-        for robot in traffic.review() if due else ():
-            name = self._scenario.robots[robot].name
-            self._tell("stuck", f"{name} is stuck", name)
+        sight = traffic.sight(seen, nominal) if due else 0.0
+        found = self._functions(seen, nominal, sight, self._directions.inputs(nominal))
+        if due or not self._survey or traffic.outdated(self._survey, nominal, found):
+            self._survey = survey = traffic.survey(seen, nominal, found, due)
+            if self._auctions and survey.changed:
+                self.house.cancel(survey.changed)
+                self._open(survey)
+        return Situation(seen, nominal, found.rows, self._survey)
 
-    def allocate(self) -> Plan:
+    def allocate(self, now: Situation) -> Plan:
         """Credits → inputs that meet the rows → shares."""
-        seen = self._seen
-        witness = self._fleet.limit(seen.states, self.solve(), seen.previous)
-        divided = shares.divide(self._rows, witness, self._traffic.detour * self._free)
-        account = self._account(witness)
+        seen = now.seen
+        witness = self._fleet.limit(seen.states, self.solve(now), seen.previous)
+        detour, led = self._directions.detour * ~seen.held[:, None], self._directions.led
+        divided, account = (
+            shares.divide(now.rows, witness, detour, led),
+            self._account(now, witness),
+        )
         return Plan(seen.step, seen.t, seen.states, seen.previous, seen.stances, divided, account)
 
-    def solve(self) -> Floats:
+    def solve(self, now: Situation) -> Floats:
         """Return the inputs that the shares would lead to. It stands in for `allocate`."""
-        seen, traffic, rows = self._seen, self._traffic, self._rows
-        if self._surveying:
-            traffic.direct()
-        inputs = self._fleet.limit(seen.states, self._nominal + traffic.detour * self._free)
+        seen, traffic, rows = now.seen, self._traffic, now.rows
+        if now.survey.seen is seen:
+            self._bent = traffic.bend(now.survey)
+        self._directions = directions = traffic.lead(seen, now.nominal, self._bent)
+        self.house.events += drain(traffic.events)
+        inputs = self._fleet.limit(
+            seen.states, directions.inputs(now.nominal) * ~seen.held[:, None]
+        )
         deficit = rows.deficit(inputs)
         if np.count_nonzero(deficit > 0):
             try:
-                inputs = self._project(rows, inputs, deficit, self._mobility(deficit))
+                inputs = self._project(rows, inputs, deficit, self._mobility(now, deficit))
             except Unsolved as status:
-                self._tell("solver_failed", f"the solver failed ({status}), so the fleet brakes")
+                self._tell(
+                    seen, "solver_failed", f"the solver failed ({status}), so the fleet brakes"
+                )
                 inputs = self._fleet.brake(seen.states, seen.previous)
         return inputs
 
-    def _open(self, conflicts: list[list[int]]) -> None:
+    def _open(self, survey: Survey) -> None:
         ahead, since = self._scenario.look_ahead, self._traffic.conflicts.since
-        forecast = self._traffic.forecast(ahead.horizon) if ahead else None
-        for robots in conflicts:
+        forecast = self._traffic.forecast(survey, ahead.horizon) if ahead else None
+        for robots in survey.conflicts:
             told = None if forecast is None else forecast[robots].tolist()
-            self.house.open(self._seen.t, robots, since[robots].tolist(), told)
+            self.house.open(survey.seen.t, robots, since[robots].tolist(), told)
 
-    def _mobility(self, deficit: Floats) -> Floats:
-        ease, traffic = self._fleet.ease * self._free, self._traffic
+    def _mobility(self, now: Situation, deficit: Floats) -> Floats:
+        ease, burden = self._fleet.ease * ~now.seen.held[:, None], self._directions.burden
         if self._auctions and not self._functions.aggregated:
-            return shares.mobility(self._rows, deficit, ease, traffic.burden)
-        if self._auctions and traffic.active.any():  # The paper leaves all others alone.
-            return shares.mobility(self._rows, deficit, ease, traffic.burden * traffic.active)
+            return shares.mobility(now.rows, deficit, ease, burden)
+        if self._auctions and now.survey.active.any():  # The paper leaves all others alone.
+            return shares.mobility(now.rows, deficit, ease, burden * now.survey.active)
         return ease  # The split of least norm.
 
-    def _account(self, witness: Floats) -> Account:
-        rows, conflicts = self._rows, self._traffic.conflicts
-        deficit = np.maximum(rows.deficit(self._nominal), 0.0)
-        given = rows.terms(witness - self._nominal) * (deficit > 0)[rows.rows]
+    def _account(self, now: Situation, witness: Floats) -> Account:
+        rows, conflicts = now.rows, self._traffic.conflicts
+        deficit = np.maximum(rows.deficit(now.nominal), 0.0)
+        given = rows.terms(witness - now.nominal) * (deficit > 0)[rows.rows]
         unmet = np.maximum(deficit - rows.total(given), 0.0)
         credit = conflicts.credit * (1.0 if self._auctions else np.nan)
         correction = sum_by(rows.robots, given, len(witness))
-        return Account(
-            conflicts.label, credit, correction, float(deficit.sum()), float(unmet.sum())
-        )
+        totals = float(deficit.sum()), float(unmet.sum())
+        return Account(conflicts.label, credit, correction, *totals, self._directions.waits)
 
-    def _tell(self, kind: str, message: str, *robots: str) -> None:
-        self.house.events.append(Event(self._seen.t, kind, message, robots))
+    def _announce(self, seen: Observation) -> None:
+        before, self._cut_off = self._cut_off, seen.stances == Stance.CUT_OFF.value
+        for robot in (self._cut_off > before).nonzero()[0].tolist():
+            name, cause = (
+                self._scenario.robots[robot].name,
+                "the floor or a pinned robot shuts every way",
+            )
+            self._tell(seen, "no_path", f"{name} has no path onward, so it waits: {cause}", name)
+
+    def _tell(self, seen: Observation, kind: str, message: str, *robots: str) -> None:
+        self.house.events.append(Event(seen.t, kind, message, robots))

@@ -54,7 +54,15 @@ class Relay:
         previous, nominal = self._guard.previous, self.nominal.copy()
         stances = self._stances.copy()
         return Observation(
-            self.step, t, reading.states, previous, nominal, held, reading.spread, stances
+            self.step,
+            t,
+            reading.states,
+            previous,
+            nominal,
+            held,
+            reading.spread,
+            stances,
+            self.legs.copy(),
         )
 
     def take_plan(self, plan: Plan) -> None:

@@ -52,7 +52,7 @@ def _starts(fleet: Fleet, functions: SafetyFunctions, pilot: Pilot) -> Iterator[
     states, rest = fleet.start(), np.zeros((fleet.size, fleet.input_size))
     nominal = fleet.limit(states, pilot.nominal(0.0, states, rest)[0])
     none = np.zeros(fleet.size, dtype=np.int64)
-    seen = Observation(0, 0.0, states, rest, nominal, none > 0, rest[:, 0], none)
+    seen = Observation(0, 0.0, states, rest, nominal, none > 0, rest[:, 0], none, none)
     found = functions(seen, nominal)
     near, built_in = found.clearances, found.families[0]
     for key, gap in functions.surroundings.broken(near, fleet.position(states)).items():

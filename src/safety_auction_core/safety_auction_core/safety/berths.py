@@ -41,10 +41,10 @@ class Berths:
         reach = np.maximum(fleet.top_speed**2 / self._braking, fleet.top_speed / self._steepest)
         self.floor_reach = float(reach.max()) if self.easing else np.inf
 
-    def spare(self, near: Clearances, seen: Observation, nominal: Floats) -> Floats:
+    def spare(self, near: Clearances, seen: Observation, wish: Floats) -> Floats:
         """Return each gap less the room, the pose errors, and how far a lost robot may be."""
         fleet, (rows, robots, normals) = self._fleet, near.terms
-        pace = norm(fleet.wish(seen.states, nominal)) / fleet.speed
+        pace = norm(wish) / fleet.speed
         room = (self._room * np.minimum(np.maximum(pace, _AT_REST), 1.0))[robots]
         spare = near.gap - sum_by(rows, self._error + seen.spread[robots], len(near.gap))
         fixed = rows >= len(near.second)

@@ -57,7 +57,9 @@ class SafetyFunctions:
                 for k in range(len(safety.functions))
             ]
 
-    def __call__(self, seen: Observation, nominal: Floats, sight: float = 0.0, bent: Floats | None = None) -> Constraints:
+    def __call__(
+        self, seen: Observation, nominal: Floats, sight: float = 0.0, bent: Floats | None = None
+    ) -> Constraints:
         """Return the functions that can bind, and the clearances within `sight` besides."""
         motion = self._fleet.motion(seen.states, nominal, seen.previous)
         berths, reach = self._berths, self._reach(motion, nominal)
@@ -69,11 +71,11 @@ class SafetyFunctions:
             min(max(reach, sight), berths.floor_reach) + widest,
             every=False,
         )
-        spare = berths.spare(near, seen, nominal)
+        wish = self._fleet.wish(seen.states, nominal if bent is None else bent)
+        spare = berths.spare(near, seen, wish)
         gaps = near, berths.eased(near, spare)
         if berths.easing and near.pairs:
             velocity = self._fleet.velocity(seen.states, seen.previous)
-            wish = self._fleet.wish(seen.states, nominal if bent is None else bent)
             gaps = past_cones(*gaps, self.chain.gains[0], velocity, wish)
         families = [self._differentiate(*gaps, motion)]
         for function in self.own:

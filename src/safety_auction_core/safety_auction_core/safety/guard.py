@@ -76,7 +76,11 @@ class Guard:
         if near.pairs and self._far_sighted:
             fleet, doubt = self._fleet, self._margins.pose_error + self._rounding + reading.spread
             velocity = fleet.velocity(reading.states, self.previous)
-            time = self._margins.overrun + self._margins.step + norm(velocity) / (2 * fleet.acceleration)
+            time = (
+                self._margins.overrun
+                + self._margins.step
+                + norm(velocity) / (2 * fleet.acceleration)
+            )
             near = between_paths(near, positions, velocity * time[:, None], doubt)
         return near if len(near.gap) else None
 

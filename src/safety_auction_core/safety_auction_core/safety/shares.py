@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, dot, sum_by
+from safety_auction_core.arrays import TINY, Floats, Mask, dot, sum_by
 from safety_auction_core.safety.hocbf import Rows
 from safety_auction_core.values import Shares
 
@@ -29,7 +29,7 @@ def mobility(rows: Rows, deficit: Floats, ease: Floats, burden: Floats) -> Float
     return ease * (burden * typical / mean)[:, None]
 
 
-def divide(rows: Rows, witness: Floats, detour: Floats) -> Shares:
+def divide(rows: Rows, witness: Floats, detour: Floats, led: Mask) -> Shares:
     """Return half-planes that the witness meets, and that add up to each row that it meets.
 
     A row's slack is shared evenly among its robots. A robot that can hardly move a row gets no
@@ -41,4 +41,4 @@ def divide(rows: Rows, witness: Floats, detour: Floats) -> Shares:
     strength = dot(rows.normals, rows.normals)
     kept = strength > 1e-12 * rows.total(strength)[rows.rows]
     bounds = terms - slack[rows.rows]
-    return Shares(rows.robots[kept], rows.normals[kept], bounds[kept], witness, detour)
+    return Shares(rows.robots[kept], rows.normals[kept], bounds[kept], witness, detour, led)

@@ -70,12 +70,8 @@ def foresee(found: Constraints, wish: Floats, zone_velocity: Floats, horizon: fl
     )
 
 
-def swerve(meetings: Meetings, wish: Floats, burden: Floats, hemmed: Mask) -> Floats:
-    """Return the change of each wished velocity, (N, d). A pair shares it by burden.
-
-    Robots that are `hemmed` in by obstacles merge by their speeds alone: side by side, they
-    would both miss the door.
-    """
+def swerve(meetings: Meetings, wish: Floats, burden: Floats) -> Floats:
+    """Return the change of each wished velocity, (N, d). A pair shares it by burden."""
     first, second, normal, count = meetings.first, meetings.second, meetings.normal, len(wish)
     change = np.zeros_like(wish)
     if not len(first):
@@ -92,16 +88,7 @@ def swerve(meetings: Meetings, wish: Floats, burden: Floats, hemmed: Mask) -> Fl
     depth = meetings.closing * sine - side * meetings.sliding * cosine
     push = sine[:, None] * normal + (side * cosine)[:, None] * left
     push *= (meetings.urgency * np.maximum(depth, 0.0) / (own + others + TINY))[:, None]
-    merging = hemmed[first]
-    if np.count_nonzero(merging):
-        merging &= dot(a, b) > 0.5 * norm(a) * norm(b)
-    for robots, course, part in (
-        (first, a, own[:, None] * push),
-        (second, b, -others[:, None] * push),
-    ):
-        if np.count_nonzero(merging):
-            along = 2 * course * (dot(part, course) / (dot(course, course) + TINY))[:, None]
-            part = np.where(merging[:, None], along, part)
+    for robots, part in ((first, own[:, None] * push), (second, -others[:, None] * push)):
         for k in range(wish.shape[1]):
             change[:, k] += sum_by(robots, part[:, k], count + 1)[:-1]
     return change
@@ -129,21 +116,3 @@ def dead_ahead(meetings: Meetings, broken: Mask, velocity: Floats) -> Meetings:
     aside, closing = abs(dot(meetings.left, relative)), -dot(meetings.normal, relative)
     kept = broken[meetings.index] & (aside <= 0.1 * meetings.sine * closing)
     return meetings[kept]
-
-
-def make_way(
-    meetings: Meetings, wish: Floats, leaders: Indices, velocity: Floats
-) -> tuple[Indices, Floats]:
-    """Return the robots that a leader is driving before it, and the way out of its path.
-
-    Left to their own wishes they would face it all along a corridor, and miss every side opening.
-    """
-    pairs = meetings.second < len(wish)
-    first, second, normal = meetings.first[pairs], meetings.second[pairs], meetings.normal[pairs]
-    robot, leader = np.concatenate([first, second]), np.concatenate([second, first])
-    away = np.concatenate([normal, -normal])
-    course = wish[leader] / (norm(wish[leader]) + TINY)[:, None]
-    driven = np.isin(leader, leaders) & (dot(velocity[robot], course) > 0.3 * norm(wish[leader]))
-    driven &= dot(wish[robot], course) < 0
-    aside = (away - dot(away, course)[:, None] * course)[driven]
-    return robot[driven], aside / (norm(aside) + TINY)[:, None]

@@ -1,0 +1,99 @@
+"""Where reactive driving and the joint plan meet: it lays out lanes, and gives plans their credits."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Indices, Mask
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.traffic.conflicts import Conflicts
+from safety_auction_core.traffic.intents import Intents
+from safety_auction_core.traffic.plans.dispatcher import Dispatcher, Scene
+from safety_auction_core.traffic.plans.district import District
+from safety_auction_core.values import Event, Observation, drain
+
+_FORESEE = 4  # Surveys from one look along the robots' ways to the next.
+_WEIGHTS = (0.2, 5.0)  # The least and the most that a robot's time counts, by its credit alone.
+_EDGE = 2.0  # More than an equal share counts this much more, and less this much less.
+
+
+class Marshal:
+    """Attributes:
+    planned, led: (N,), the robots in the joint plan, and those whose wishes it sets.
+    """
+
+    def __init__(self, scenario: Scenario, fleet: Fleet, events: list[Event]) -> None:
+        self._scenario, self._fleet, self._events = scenario, fleet, events
+        self.intents = intents = Intents(scenario, fleet)
+        self.planned, self.led, self._bidding = np.zeros((3, fleet.size), dtype=bool)
+        self._walled, self._surveys = bool(scenario.obstacles or scenario.map), 0
+        self._dispatcher: Dispatcher | None = None
+        self._reported: set[int] = set()
+        if self._walled and np.count_nonzero(intents.able & intents.routed) > 1:
+            self._open(np.zeros(2))
+
+    def review(self, scene: Scene, stalled: Mask) -> Indices:
+        """Let robots into the plan and out of it. Return the pairs, (2, K), that now contend."""
+        stalled, dispatcher = stalled & self.intents.able, self._dispatcher
+        if np.count_nonzero(stalled) and self._fleet.size > 1:
+            place = scene.positions[stalled.argmax()]
+            idle = dispatcher and not (self._walled or dispatcher.members)
+            if not dispatcher or (idle and not dispatcher.district.holds(place)):
+                dispatcher = self._open(place)
+        pairs, foresee = [], self._walled and self._surveys % _FORESEE == 0
+        self._surveys += 1
+        if dispatcher and (foresee or dispatcher.members or np.count_nonzero(stalled)):
+            pairs = dispatcher.review(scene, stalled, foresee)
+        contending = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+        self._bidding[contending] = True
+        return contending
+
+    def lead(
+        self, seen: Observation, nominal: Floats, conflicts: Conflicts
+    ) -> tuple[Floats, Mask, Indices] | None:
+        """Return inputs, the robots that they are for, and whom each waits for."""
+        dispatcher, fleet = self._dispatcher, self._fleet
+        if not (dispatcher and dispatcher.members):
+            self.planned[:] = self.led[:] = False
+            return None
+        self._weigh(dispatcher, conflicts)
+        scene = self.intents(seen, fleet.wish(seen.states, nominal))
+        dispatcher.lead(scene, opening=seen.step == 0)
+        for group in drain(dispatcher.hopeless):
+            self._report(scene, group)
+        self.planned[:], self.led = False, dispatcher.escort.led.copy()
+        self.planned[list(dispatcher.members)] = True
+        velocity = fleet.velocity(seen.states, seen.previous)
+        inputs = dispatcher.escort.steer(seen.states, scene.positions, velocity)
+        return inputs, self.led, dispatcher.escort.waits.copy()
+
+    def _open(self, centre: Floats) -> Dispatcher:
+        able, routed = self.intents.able, self.intents.routed
+        self._dispatcher = Dispatcher(
+            self._fleet, District(self._scenario, able, centre), able, routed
+        )
+        return self._dispatcher
+
+    def _weigh(self, dispatcher: Dispatcher, conflicts: Conflicts) -> None:
+        """Each robot keeps the weight from the auction that it last contended in."""
+        self._bidding &= conflicts.label >= 0
+        if not len(rows := self._bidding.nonzero()[0]):
+            return
+        label = conflicts.label
+        share = (conflicts.credit[rows] * np.bincount(label[label >= 0])[label[rows]]).round(3)
+        weights = np.clip(share, *_WEIGHTS) * _EDGE ** np.sign(share - 1)
+        for row, weight in zip(rows.tolist(), weights.tolist(), strict=True):
+            if (member := dispatcher.members.get(row)) and member.weight != weight:
+                member.weight, member.due = (
+                    weight,
+                    min(member.due, 0.0) if member.due < np.inf else np.inf,
+                )
+
+    def _report(self, scene: Scene, group: list[int]) -> None:
+        if not self._reported.issuperset(group):
+            self._reported.update(group)
+            names = tuple(self._scenario.names[row] for row in sorted(group))
+            x, y = scene.positions[group].mean(axis=0)
+            message = f"no way was found for {', '.join(names)} to their targets, near [{x:.2f}, {y:.2f}], so they stand still"
+            self._events.append(Event(scene.t, "no_solution", message, names))

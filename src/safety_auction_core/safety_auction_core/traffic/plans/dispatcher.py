@@ -1,0 +1,260 @@
+"""Takes robots into the joint plan where reactive driving cannot work, and hands them back."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial import cKDTree
+
+from safety_auction_core.arrays import Floats, Indices, Mask, norm
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.traffic.plans.clashes import clashes
+from safety_auction_core.traffic.plans.district import District
+from safety_auction_core.traffic.plans.escort import Escort
+from safety_auction_core.traffic.plans.planner import Member, Planner
+from safety_auction_core.traffic.plans.schedule import Schedule
+from safety_auction_core.traffic.plans.search import Errand
+from safety_auction_core.values import drain
+
+_NEAR = 2.2  # Pitches. Robots so near one that stalls are planned with it,
+_CLEAR = 3.0  # and a robot is handed back once nobody is so near.
+_BLOCKED = 5.0  # Beats. A led robot that passes no stand for so long is placed afresh.
+_REST = 6.0  # A robot for which the lanes have no way is left to itself for so many beats.
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The fleet in one step, seen from above."""
+
+    t: float
+    positions: Floats  # (N, 2)
+    targets: Floats  # (N, 2), where each robot is bound; for one without a route, a guess.
+    legs: Indices  # (N,), changes whenever a robot's target does.
+    final: Mask  # (N,), it will stay there.
+    standing: Mask  # (N,), it wishes to stay where it is.
+    held: Mask  # (N,), a fault stops it.
+    fixed: Floats  # (N,), the radius that a failed or pinned robot blocks; zero for the others.
+
+
+class Dispatcher:
+    """Attributes:
+    hopeless: Groups that have no way to their targets, for the owner to drain.
+    """
+
+    def __init__(self, fleet: Fleet, district: District, able: Mask, routed: Mask) -> None:
+        self._fleet, self.district, self._able, self._routed = fleet, district, able, routed
+        self._beat, self._pitch = float(np.median(fleet.beat)), district.stands.pitch
+        self._schedule = Schedule()
+        self._planner = Planner(self._schedule, self._beat, district.busy)
+        self.members = self._planner.members
+        self.escort = Escort(fleet, self._schedule, self.members, self._pitch)
+        self._legs: Indices = np.zeros(fleet.size, dtype=np.int64)
+        self._moved, self._excused = np.zeros(fleet.size), np.full(fleet.size, -np.inf)
+        self._fixed: Mask = np.zeros(fleet.size, dtype=bool)
+        self._given_up: set[int] = set()
+        self._stands: dict[tuple[int, float, float], list[int]] = {}
+        self.hopeless: list[list[int]] = []
+
+    def review(self, scene: Scene, stalled: Mask, foresee: bool) -> list[tuple[int, int]]:
+        """Take robots in, and hand them back. Return the pairs that have come to contend."""
+        self._block(scene)
+        member = np.zeros(self._fleet.size, dtype=bool)
+        member[list(self.members)] = True
+        free = self._able & ~self._fixed & self.district.holds(scene.positions)
+        free &= scene.t >= self._excused
+        escort, pairs = self.escort, []
+        self._moved[~escort.led | (escort.waits >= 0) | scene.held] = scene.t
+        self._moved[
+            [r for r, path in self._schedule.paths.items() if len(path) == 1 and not path[0].stop]
+        ] = scene.t
+        blocked = (scene.t - self._moved > _BLOCKED * self._fleet.beat) | (
+            stalled & free & ~escort.led
+        )
+        wanted: dict[int, None] = {}
+        if np.count_nonzero(blocked):
+            tree = cKDTree(scene.positions)
+            for robot in blocked.nonzero()[0].tolist():
+                near = sorted(tree.query_ball_point(scene.positions[robot], _NEAR * self._pitch))
+                pairs += [(robot, other) for other in near if free[other] and other != robot]
+                wanted |= dict.fromkeys([robot, *(other for other in near if free[other])])
+            for robot in [
+                robot
+                for robot in wanted
+                if member[robot] and (blocked[robot] or not escort.led[robot])
+            ]:
+                self._dismiss(robot)
+        if foresee:
+            alone = self._alone(scene)
+            seekers = (free & self._routed & ~member & ~scene.standing).nonzero()[0].tolist()
+            found = self._clashes(scene, [*seekers, *alone], free & ~member & scene.standing)
+            contending = {robot for pair in found for robot in pair}
+            pairs += [pair for pair in found if not (member[pair[0]] and member[pair[1]])]
+            wanted |= dict.fromkeys(robot for pair in found for robot in pair)
+            for robot in alone:
+                if robot not in contending and robot not in wanted:
+                    self._dismiss(robot)
+        if wanted or escort.led.any():  # A plan must know of all who stand about.
+            wanted |= dict.fromkeys((free & scene.standing).nonzero()[0].tolist())
+            self._admit(scene, [robot for robot in wanted if robot not in self.members])
+        elif all(len(path) == 1 and scene.standing[r] for r, path in self._schedule.paths.items()):
+            for robot in list(self.members):
+                self._dismiss(robot)
+        return pairs
+
+    def lead(self, scene: Scene, opening: bool) -> None:
+        """Plan for a step, and move the escort on."""
+        escort, paths = self.escort, self._schedule.paths
+        for robot in (scene.legs != self._legs).nonzero()[0].tolist():
+            if robot in self.members:
+                self._retarget(scene, robot)
+        self._legs = scene.legs.copy()
+        escort.refresh()
+        arrivals = (scene.t + escort.offsets(scene.positions) / self._fleet.speed).tolist()
+        self._planner.work(scene.t, arrivals, opening)
+        for group in drain(self._planner.unsolvable):
+            self._give_up(scene, group)
+        self._moved[escort.advance(scene.positions)] = scene.t
+        for robot, member in list(self.members.items()):
+            path = paths[robot]
+            if len(path) > 1 or not path[0].stop or escort.led[robot]:
+                member.settled = None
+            elif not (
+                (self._routed[robot] and self.district.holds(scene.targets[robot]))
+                or scene.standing[robot]
+            ):
+                self._dismiss(robot)  # It is through, and its own stack knows the rest.
+            elif member.settled is None:
+                member.settled = scene.t
+
+    def _admit(self, scene: Scene, robots: list[int]) -> None:
+        """Put robots on the free stands nearest to them."""
+        schedule, shut, district = self._schedule, self._planner.shut, self.district
+        choices = [
+            [
+                s
+                for s in district.lanes[r].near(scene.positions[r])
+                if not schedule.taken(s) and s not in shut
+            ]
+            for r in robots
+        ]
+        stands = sorted({stand for choice in choices for stand in choice})
+        column, costs = (
+            {s: k for k, s in enumerate(stands)},
+            np.full((len(robots), len(stands)), 1e9),
+        )
+        for row, (robot, choice) in enumerate(zip(robots, choices, strict=True)):
+            apart = norm(district.stands.points[choice] - scene.positions[robot]) / self._pitch
+            costs[row, [column[stand] for stand in choice]] = np.where(apart < _NEAR, apart**2, 1e9)
+        for row, k in zip(*linear_sum_assignment(costs), strict=True):
+            robot = robots[row]
+            if costs[row, k] < 1e9 and (errand := self._errand(scene, robot, stands[k])):
+                self.members[robot], self._moved[robot] = Member(errand), scene.t
+                self._legs[robot] = scene.legs[robot]
+                self._replan(schedule.enter(robot, stands[k], scene.t))
+                schedule.paths[robot][0].stop = errand.target == stands[k]
+            else:
+                self._excused[robot] = scene.t + self._beat
+        if robots:
+            self._planner.disturb()
+
+    def _errand(self, scene: Scene, robot: int, start: int) -> Errand | None:
+        """Return what a robot wants; None if the lanes do not lead there, even with nobody about."""
+        lanes, final = self.district.lanes[robot], bool(scene.final[robot])
+        claimed = {
+            m.errand.target for r, m in self.members.items() if m.errand.final and r != robot
+        }
+        for stand in self._stands_at(scene, robot):
+            if stand not in self._planner.shut and not (final and stand in claimed):
+                if lanes.distances(stand)[start] == math.inf:
+                    return None
+                speed, pinned = float(self._fleet.speed[robot]), self._fleet.robots[robot].pinned
+                return Errand(lanes, speed, stand, final, pinned)
+        return None
+
+    def _stands_at(self, scene: Scene, robot: int) -> list[int]:
+        window = self.district.window
+        target = np.clip(scene.targets[robot], window.min, window.max)
+        if not self._routed[robot]:
+            lanes = self.district.lanes[robot]
+            return lanes.near(target) or lanes.nearest(target[None]).tolist()
+        if (key := (robot, *target.tolist())) not in self._stands:
+            self._stands[key] = self.district.lanes[robot].near(target)
+        return self._stands[key]
+
+    def _retarget(self, scene: Scene, robot: int) -> None:
+        path = self._schedule.paths[robot]
+        if errand := self._errand(scene, robot, path[0].stand):
+            for visit in path:
+                visit.stop = False
+            path[-1].stop = path[-1].stand == errand.target
+            self.members[robot].errand = errand
+            self._replan({robot})
+        else:
+            self._dismiss(robot)
+
+    def _replan(self, robots: set[int]) -> None:
+        for robot in robots:
+            self.members[robot].failures, self.members[robot].due = 0, -math.inf
+
+    def _dismiss(self, robot: int) -> None:
+        self._schedule.leave(robot)
+        self.escort.forget(robot)
+        del self.members[robot]
+
+    def _block(self, scene: Scene) -> None:
+        """Shut the stands beside robots that will not move, and cut short the plans through them."""
+        fixed, district, schedule = scene.fixed > 0, self.district, self._schedule
+        if (fixed == self._fixed).all():
+            return
+        self._fixed, shut = fixed, self._planner.shut
+        shut.clear()
+        for robot in fixed.nonzero()[0].tolist():
+            if robot in self.members:
+                self._dismiss(robot)
+            place, reach = scene.positions[robot], scene.fixed[robot] + district.stands.sizes
+            if scene.held[robot] or not district.around(place, self._pitch / 8):
+                reach = np.hypot(reach, self._pitch / 2)  # It may stand beside a lane.
+            shut.update(district.around(place, reach))
+        for robot, path in list(schedule.paths.items()):
+            barred = next((k for k, visit in enumerate(path) if visit.stand in shut), None)
+            if barred is not None and path[barred].granted:
+                self._dismiss(robot)
+            elif barred is not None:
+                schedule.cut(robot, barred)
+                self._replan({robot} | schedule.secure(robot))
+        self._replan({robot for robot, member in self.members.items() if member.due == math.inf})
+
+    def _give_up(self, scene: Scene, group: list[int]) -> None:
+        """The lanes are coarser than the floor, so the robots get one more try by themselves."""
+        if self._given_up.issuperset(group):
+            self.hopeless.append(group)
+            return
+        self._given_up.update(group)
+        for robot in group:
+            self._dismiss(robot)
+            self._excused[robot] = scene.t + _REST * self._beat
+
+    def _alone(self, scene: Scene) -> list[int]:
+        """Return the led robots that have nobody near, and a plan that is their shortest way."""
+        led = (self.escort.led & self._routed).nonzero()[0]
+        apart = cKDTree(scene.positions).query(scene.positions[led], [2])[0][:, 0]
+        alone = []
+        for robot in led[apart > _CLEAR * self._pitch].tolist():
+            errand, first = self.members[robot].errand, self._schedule.paths[robot][0]
+            least = errand.lanes.distances(errand.target)[first.stand] / errand.speed
+            if self._planner.finish(robot) - first.arrival < 1.05 * least + self._beat / 2:
+                alone.append(robot)
+        return alone
+
+    def _clashes(self, scene: Scene, seekers: list[int], parked: Mask) -> list[tuple[int, int]]:
+        ways, lanes = {}, self.district.lanes
+        for robot in seekers:
+            if targets := self._stands_at(scene, robot):
+                start = int(lanes[robot].nearest(scene.positions[robot, None])[0])
+                ways[robot] = lanes[robot], start, targets[0], float(self._fleet.speed[robot])
+        rows = parked.nonzero()[0].tolist() if ways else []
+        stands = {row: int(lanes[row].nearest(scene.positions[row, None])[0]) for row in rows}
+        return clashes(scene.t, self._schedule, ways, stands, self._pitch)

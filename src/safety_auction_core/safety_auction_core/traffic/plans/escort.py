@@ -1,0 +1,172 @@
+"""Leads robots along the schedule. A robot enters a stand once those before it have moved on."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.traffic.plans.planner import Member
+from safety_auction_core.traffic.plans.schedule import Schedule, Visit
+
+# In pitches:
+_AHEAD = 0.8  # How far along its lanes a robot aims, which cuts their corners.
+_REACHED = 0.3  # So near a stand, a robot lets go of it as soon as it may go on.
+_STILL = 0.06  # So near, one that waits stands still.
+_OWN = 0.7  # So near its stop, a robot drives the rest by itself.
+_BEHIND = 1.12  # Sums of two radii that a robot keeps behind the one that it follows.
+
+
+class Escort:
+    """Attributes:
+    led: (N,), the robots whose wishes it sets.
+    waits: (N,), the robot that each is waiting for; -1 for none.
+    """
+
+    def __init__(
+        self, fleet: Fleet, schedule: Schedule, members: Mapping[int, Member], pitch: float
+    ) -> None:
+        self._fleet, self._schedule, self._members, self._pitch = fleet, schedule, members, pitch
+        count = fleet.size
+        self._foresight = (2 + fleet.stopping(fleet.beat / 2) // pitch).astype(int).tolist()
+        self._bends: dict[int, list[Floats]] = {}  # What is left of a bent lane.
+        self._left: dict[int, int] = {}  # By stand, who left it last.
+        self._point, self._in, self._out = np.zeros((3, count, 2))
+        self._beyond = np.zeros(count)  # The granted way after the point, m.
+        self._open, self._stop, self._member, self._there = np.zeros((4, count), dtype=bool)
+        self._leader: Indices = np.full(count, -1)
+        self.waits: Indices = np.full(count, -1)
+        self.led: Mask = np.zeros(count, dtype=bool)
+        self._shown: dict[int, tuple[object, ...]] = {}
+
+    def offsets(self, positions: Floats) -> Floats:
+        """Return how far each member is from the point that it heads for."""
+        return norm(self._point - positions)
+
+    def forget(self, robot: int) -> None:
+        self._bends.pop(robot, None)
+        self._shown.pop(robot, None)
+        self._member[robot] = self._there[robot] = self.led[robot] = False
+        self._leader[robot] = self.waits[robot] = -1
+        self._in[robot] = 0.0
+
+    def advance(self, positions: Floats) -> list[int]:
+        """Grant stands and let go of them. Return the robots that have passed one."""
+        self._grant_all()
+        offset = positions - self._point
+        near = norm(offset) < _REACHED * self._pitch
+        corner = self._in + self._out  # Past the line that halves a corner, the point is behind.
+        past = self._open & (dot(offset, corner) > 0) & (dot(corner, corner) > 0.5)
+        self._there = self._member & (near | past)
+        passed = (self._there & self._open).nonzero()[0].tolist()
+        for robot in passed:
+            self._pass(robot)
+        for ring in self._rings():
+            for robot in ring:
+                self._schedule.paths[robot][1].granted = True
+            for robot in ring:
+                self._pass(robot)
+            passed += ring
+        if passed:
+            self._grant_all()
+        own = _OWN * self._pitch * np.where(self.led, 1, 2)
+        self.led = self._member & ~(self._stop & (self.offsets(positions) < own))
+        return passed
+
+    def steer(self, states: Floats, positions: Floats, velocity: Floats) -> Floats:
+        """Return the inputs that take the led robots along their granted stands."""
+        fleet, offset = self._fleet, self._point - positions
+        away = norm(offset)
+        sharp = np.minimum(1.0, 1 + dot(self._in, self._out))  # It cuts no corner that turns back.
+        onward = np.minimum(np.maximum(_AHEAD * self._pitch * sharp - away, 0.0), self._beyond)
+        aim = offset + self._out * onward[:, None]
+        way = np.maximum(away + self._beyond - _STILL * self._pitch, 0.0)
+        way[(way < _STILL * self._pitch) & ~self._open] = 0.0
+        # It only slows for the robot that it follows, where the rows would make it swerve.
+        line = positions[self._leader] - positions
+        apart = norm(line) + TINY
+        toward = dot(line, aim) / (apart * norm(aim) + TINY)
+        gap = apart - _BEHIND * (fleet.radius + fleet.radius[self._leader])
+        gap += np.maximum(dot(velocity[self._leader], line), 0.0) / (apart * fleet.agility)
+        following = (self._leader >= 0) & (toward > 0.3) & self.led[self._leader]
+        way = np.where(
+            following, np.minimum(way, np.maximum(gap, 0.0) / np.maximum(toward, 0.3)), way
+        )
+        return fleet.pursue(states, aim, way)
+
+    def refresh(self) -> None:
+        """Take up the robots that have entered the schedule, granting them nothing yet."""
+        for robot in self._schedule.paths.keys() - self._shown.keys():
+            self._show(robot, self._schedule.paths[robot][:1])
+
+    def _grant_all(self) -> None:
+        for robot in self._schedule.paths:
+            self._grant(robot)
+
+    def _grant(self, robot: int) -> None:
+        path, queues, count, waits = self._schedule.paths[robot], self._schedule.queues, 1, -1
+        while count < len(path) and count <= self._foresight[robot]:
+            visit = path[count]
+            if not visit.granted:
+                if path[count - 1].stop:
+                    break
+                if (first := queues[visit.stand][0]) is not visit:
+                    waits = first.robot if count == 1 else -1
+                    break
+                visit.granted = True
+            count += 1
+        shown = path[0], path[count - 1], path[0].stop, len(self._bends.get(robot, ())), waits
+        if shown != self._shown.get(robot):
+            self._shown[robot], self.waits[robot] = shown, waits
+            self._show(robot, path[:count])
+
+    def _show(self, robot: int, granted: list[Visit]) -> None:
+        """Write a robot's next points into the arrays."""
+        lanes = self._members[robot].errand.lanes
+        points = [*self._bends.get(robot, ()), lanes.points[granted[0].stand]]
+        for last, visit in itertools.pairwise(granted):
+            if last.stop:
+                break
+            points += [*lanes.bends.get((last.stand, visit.stand), ()), lanes.points[visit.stand]]
+        legs = [complex(*(b - a)) for a, b in itertools.pairwise(points)]
+        self._member[robot], self._open[robot] = True, bool(legs)
+        self._stop[robot] = granted[0].stop and not self._bends.get(robot)
+        self._point[robot], self._beyond[robot] = points[0], sum(map(abs, legs))
+        out = legs[0] / (abs(legs[0]) + TINY) if legs else 0j
+        self._out[robot] = out.real, out.imag
+
+    def _pass(self, robot: int) -> None:
+        path, lanes = self._schedule.paths[robot], self._members[robot].errand.lanes
+        if self._bends.get(robot):
+            self._bends[robot].pop(0)
+        else:
+            left = self._schedule.release(robot)
+            self._bends[robot] = list(lanes.bends.get((left.stand, path[0].stand), ()))
+            self._left[left.stand] = robot
+            leader = self._left.get(path[0].stand, -1)
+            self._leader[robot] = -1 if leader == robot else leader
+        onward = (self._bends[robot] or [lanes.points[path[0].stand]])[0] - self._point[robot]
+        self._in[robot], self._there[robot] = onward / (norm(onward) + TINY), False
+
+    def _rings(self) -> list[list[int]]:
+        """Return the rings of robots in which each waits only for the stand of the next."""
+        paths, queues, ahead = self._schedule.paths, self._schedule.queues, {}
+        for robot in (self._there & (self.waits >= 0)).nonzero()[0].tolist():
+            first, second = (
+                queues[paths[robot][1].stand][:2]
+                if len(queues[paths[robot][1].stand]) > 1
+                else (None, None)
+            )
+            if first and second is paths[robot][1] and first is paths[first.robot][0]:
+                ahead[robot] = first.robot
+        rings = []
+        while ahead:
+            chain = [next(iter(ahead))]
+            while (robot := ahead.pop(chain[-1], None)) is not None:
+                chain.append(robot)
+            if chain[-1] in chain[:-1]:
+                rings.append(chain[chain.index(chain[-1]) : -1])
+        return rings

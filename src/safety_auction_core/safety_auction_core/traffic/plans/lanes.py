@@ -1,0 +1,128 @@
+"""*Lanes*: the moves between stands that robots of one size can make, past robots on all others."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import cKDTree
+
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, norm
+from safety_auction_core.navigation.roadmap import Roadmap
+from safety_auction_core.traffic.plans.stands import Stands
+
+_LONGEST = 1.7  # Pitches.
+_TWO_ABREAST = 2.1  # Radii of clearance that the middle of a passage needs for two robots to pass.
+_STRAIGHTER = 0.1  # The weight, in a distance, of what it would be with corners cut.
+_HOPS = 3  # A passage gets a bent lane unless so many others already lead round it.
+_NEAREST = 8  # Stands that a place is tried against.
+
+
+class Lanes:
+    """Attributes:
+    moves: For each stand, the stands next to it, with the length of the lane.
+    bends: For a lane that is not straight, the points on its way.
+    tight: Stands in a passage with no room to pass, or at its mouth.
+    """
+
+    def __init__(self, stands: Stands, roadmap: Roadmap, fields: int) -> None:
+        self._roadmap, self.points, count = roadmap, stands.points, len(stands.points)
+        self._usable = (stands.sizes >= roadmap.radius).nonzero()[0]
+        self._tree = cKDTree(self.points[self._usable])
+        self._clearance = roadmap.clearance_at(self.points)
+        first, second, length, roomy = self._in_sight(stands)
+        self.moves: list[list[tuple[int, float]]] = [[] for _ in range(count)]
+        self.bends: dict[tuple[int, int], list[Floats]] = {}
+        for lane in zip(
+            *(column[roomy].tolist() for column in (first, second, length)), strict=True
+        ):
+            self._add(*lane)
+        self._bridge()
+        self._graph = self._matrix()
+        cuts = sparse.csr_matrix((length, (first, second)), (count, count))
+        self._cutting = self._graph.maximum(cuts + cuts.T)
+        wanted = _TWO_ABREAST * roadmap.radius
+        narrow = roadmap.stand_off(self.points, wanted)[1] < 0.999 * wanted
+        self.tight: list[bool] = (narrow | (self._graph @ narrow > 0)).tolist()
+        self.distances = lru_cache(fields)(self._distances)
+
+    def near(self, place: Floats) -> list[int]:
+        """Return the stands that a robot can go straight to from a place, the nearest first."""
+        if not len(self._usable):
+            return []
+        found = self._tree.query(place, range(1, min(_NEAREST, len(self._usable)) + 1))[1]
+        stands, starts = self._usable[found], np.tile(place, (len(found), 1))
+        own = self._roadmap.clearance_at(place[None]).repeat(len(found))
+        known = np.column_stack([own, self._clearance[stands]])
+        needed = 0.9 * np.minimum(known.min(axis=1), self._roadmap.radius)
+        seen: list[int] = stands[
+            self._roadmap.clear(starts, self.points[stands], known, needed)
+        ].tolist()
+        return seen
+
+    def nearest(self, places: Floats) -> Indices:
+        """Return the nearest stand to each place, even through a wall."""
+        stands: Indices = self._usable[self._tree.query(places)[1]]
+        return stands
+
+    def way(self, start: int, target: int, most: int) -> list[tuple[int, float]]:
+        """Return the first stands on the shortest way, each with the length up to it."""
+        distances, way = self.distances(target), [(start, 0.0)]
+        while start != target and len(way) < most and distances[start] < np.inf:
+            start, length = min(self.moves[start], key=lambda move: move[1] + distances[move[0]])
+            way.append((start, way[-1][1] + length))
+        return way
+
+    def _distances(self, target: int) -> Sequence[float]:
+        """Return about how far each stand is from one. Of equal ways, the straightest is shortest."""
+        along, cutting = (dijkstra(g, indices=target) for g in (self._graph, self._cutting))
+        distances: Sequence[float] = ((1 - _STRAIGHTER) * along + _STRAIGHTER * cutting).data
+        return distances
+
+    def _in_sight(self, stands: Stands) -> tuple[Indices, Indices, Floats, Mask]:
+        """Return the straight lines between near stands, and which are clear of all other stands."""
+        pairs = self._usable[self._tree.query_pairs(_LONGEST * stands.pitch, output_type="ndarray")]
+        pairs, radius = pairs[np.lexsort(pairs.T)], self._roadmap.radius
+        a, b = self.points[pairs[:, 0]], self.points[pairs[:, 1]]
+        known = self._clearance[pairs]
+        seen = self._roadmap.clear(a, b, known, np.minimum(known.min(axis=1), radius) * 0.999)
+        pairs, middle, length = pairs[seen], ((a + b) / 2)[seen], norm(b - a)[seen]
+        apart, others = cKDTree(self.points).query(middle, 3)
+        third = (others != pairs[:, :1]) & (others != pairs[:, 1:])
+        needed = np.maximum(0.52 * length[:, None], radius + stands.sizes.take(others, mode="clip"))
+        return pairs[:, 0], pairs[:, 1], length, ~(third & (apart < needed)).any(axis=1)
+
+    def _bridge(self) -> None:
+        """Add a lane wherever the floor joins two stands that the straight lanes leave far apart."""
+        if not (len(self._usable) and len(self._roadmap.nodes)):
+            return
+        first, second, between = self._roadmap.borders(self.points[self._usable])
+        first, second, step = self._usable[first], self._usable[second], self._matrix() > 0
+        reach = step = step + sparse.identity(step.shape[0], dtype=bool, format="csr")
+        for _ in range(_HOPS - 1):
+            reach = reach @ step
+        for k in (~np.asarray(reach[first, second]).ravel()).nonzero()[0] if len(first) else ():
+            a, b = int(first[k]), int(second[k])
+            around = {a}
+            for _ in range(_HOPS):
+                around |= {other for stand in around for other, _ in self.moves[stand]}
+            if b not in around:
+                path = self._roadmap.straightened(
+                    np.vstack([self.points[a], between(k), self.points[b]])
+                )
+                self._add(a, b, float(norm(np.diff(path, axis=0)).sum()))
+                self.bends[a, b], self.bends[b, a] = list(path[1:-1]), list(path[-2:0:-1])
+
+    def _add(self, a: int, b: int, length: float) -> None:
+        self.moves[a].append((b, length + TINY))
+        self.moves[b].append((a, length + TINY))
+
+    def _matrix(self) -> sparse.csr_matrix:
+        table = np.array([move for moves in self.moves for move in moves]).reshape(-1, 2)
+        starts = np.cumsum([0, *map(len, self.moves)])
+        return sparse.csr_matrix(
+            (table[:, 1], table[:, 0].astype(int), starts), (len(self.moves),) * 2
+        )

@@ -1,0 +1,127 @@
+"""One robot's quickest way through the gaps that the others leave: safe interval path planning."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Container
+from dataclasses import dataclass
+from heapq import heappop, heappush
+
+from safety_auction_core.traffic.plans.lanes import Lanes
+from safety_auction_core.traffic.plans.schedule import Schedule, Visit
+
+_EAGER = 1.15  # The weight of the way left. Above 1 the search is quick, and a little less exact.
+_IN_THE_WAY = 4.0  # To rest where others must pass counts as a drive of so many pitches.
+
+
+@dataclass(frozen=True)
+class Errand:
+    """What a robot wants of a plan."""
+
+    lanes: Lanes
+    speed: float
+    target: int
+    final: bool  # It stays at the target. If not, it goes on to rest out of the way.
+    pinned: bool  # It cannot leave the target once it is there.
+
+
+def search(
+    schedule: Schedule,
+    robot: int,
+    errand: Errand,
+    shut: Container[int],
+    busy: Container[int],
+    most: int,
+    aside: bool = False,
+) -> tuple[list[Visit] | None, int]:
+    """Return the visits to add to a robot's path, if any are found, and the states expanded.
+
+    Args:
+        shut: Stands that no robot can enter.
+        busy: Stands on which it had better not rest.
+        aside: Only find a stand to rest on.
+    """
+    queues, lanes, target = schedule.queues, errand.lanes, errand.target
+    moves, tight, distances = lanes.moves, lanes.tight, lanes.distances(target)
+    pace, start = 1 / errand.speed, schedule.paths[robot][-1]
+    final, eager, nobody = errand.final and not aside, _EAGER / errand.speed, list[Visit]()
+    earliest = 0.0
+    if final and (queue := queues.get(target)) and queue[-1] is not start:
+        earliest = queue[-1].departure
+    if not aside and (earliest == math.inf or distances[start.stand] == math.inf):
+        return None, 1
+    # A state is a stand, the gap in its queue (the visits before ours), and whether we have been.
+    been = aside or (start.stand == target and not final)
+    first = start.stand, queues[start.stand].index(start) + 1, been
+    best, parents = (
+        {first: start.arrival},
+        dict[tuple[int, int, bool], tuple[tuple[int, int, bool], float]](),
+    )
+    heap, expanded = [(0.0, 0.0, start.arrival, first, False)], 0
+    while heap and expanded < most:
+        _, _, t, state, done = heappop(heap)
+        if done:
+            return _visits(robot, state, first, parents, best, final), expanded
+        if t > best[state]:
+            continue
+        expanded += 1
+        stand, gap, been = state
+        queue = queues.get(stand, nobody)
+        follower = queue[gap] if gap < len(queue) else None
+        if follower is None and (been or (final and stand == target)):
+            awkward = been and (tight[stand] or stand in busy)
+            cost = (
+                t + awkward * _IN_THE_WAY * moves[stand][0][1] * pace
+                if awkward and moves[stand]
+                else -1.0
+            )
+            heappush(heap, (cost, 0.0, t, state, True))
+        if errand.pinned and errand.final and stand == target:
+            continue
+        latest = follower.arrival if follower else math.inf
+        for other, length in moves[stand]:
+            drive = length * pace
+            if t + drive > latest or other in shut:
+                continue
+            there = been or (other == target and not final)
+            left = 0.0 if there else distances[other] * eager
+            queue = queues.get(other, nobody)
+            for slot in range(len(queue) + 1):
+                arrival = t + drive
+                if slot < len(queue) and (queue[slot].granted or queue[slot].arrival <= arrival):
+                    continue
+                if slot:
+                    ahead = queue[slot - 1]
+                    if ahead.departure > arrival:
+                        arrival = ahead.departure
+                    if arrival > latest or arrival == math.inf:
+                        break
+                    if follower and ahead.onward is follower:  # We would swap stands.
+                        continue
+                    if slot < len(queue) and queue[slot].arrival <= arrival:
+                        continue
+                reached = other, slot, there
+                if arrival < best.get(reached, math.inf):
+                    best[reached], parents[reached] = arrival, (state, drive)
+                    cost = arrival + left
+                    heappush(
+                        heap, (cost if cost > earliest else earliest, left, arrival, reached, False)
+                    )
+    return None, expanded
+
+
+def _visits(
+    robot: int,
+    state: tuple[int, int, bool],
+    first: tuple[int, int, bool],
+    parents: dict[tuple[int, int, bool], tuple[tuple[int, int, bool], float]],
+    times: dict[tuple[int, int, bool], float],
+    final: bool,
+) -> list[Visit]:
+    visits: list[Visit] = []
+    while state != first:
+        before, drive = parents[state]
+        stop = state[2] != before[2] or (final and not visits)
+        visits.append(Visit(robot, state[0], times[state], drive, stop))
+        state = before
+    return visits[::-1]

@@ -1,0 +1,112 @@
+"""*Stands*: places so far apart that a robot can wait on each. They are the nodes of the lanes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from safety_auction_core.arrays import Floats
+from safety_auction_core.floor.floor import Floor
+from safety_auction_core.navigation.roadmap import Roadmap
+from safety_auction_core.scenario.spec import Box
+
+PITCH = 1.35  # Diameters between stands, unless the floor is built on a grid,
+_GRIDS = (1.1, 2.2)  # whose pitch lies between these.
+_FIT = 0.97  # How well coordinates must line up with a grid, from 0 to 1.
+_CROWDED = 0.8  # No stand is added within this part of the pitch from another.
+_WALL = 1.05  # Radii that a stand keeps from the floor's surfaces.
+
+
+@dataclass(frozen=True)
+class Stands:
+    points: Floats  # (M, 2)
+    sizes: Floats  # (M,), the largest radius that each is for.
+    pitch: float
+
+
+def lay_out(
+    floor: Floor, window: Box, roadmaps: Sequence[Roadmap], stops: Floats, radii: Floats
+) -> Stands:
+    """Take first the robots' own stops, then narrow passages, then a lattice, and fill what is left.
+
+    Args:
+        roadmaps: One for each size of robot, the largest first.
+        stops, radii: (K, 2) and (K,), the goals and waypoints, and whose they are.
+    """
+    diameter = 2 * roadmaps[0].radius
+    grid = _grid(floor, stops, diameter)
+    pitch, corner = grid or (PITCH * diameter, np.array(window.min))
+    spacing = max(_GRIDS[0], _CROWDED * pitch / diameter)  # In sums of two radii.
+    points, sizes = _own_stops(roadmaps, stops, radii)
+
+    def add(candidates: Floats, radius: float, spaced: bool = False) -> None:
+        nonlocal points, sizes
+        for size in np.unique(sizes):
+            apart = cKDTree(points[sizes == size]).query(candidates)[0]
+            candidates = candidates[apart >= spacing * (radius + size) * (1 - 1e-9)]
+        if not spaced:
+            candidates = candidates[_packed(candidates, np.full(len(candidates), spacing * radius))]
+        points, sizes = np.vstack([points, candidates]), np.r_[sizes, [radius] * len(candidates)]
+
+    for roadmap in roadmaps:
+        radius = roadmap.radius
+        width = spacing * radius + radius
+        middles, room = roadmap.stand_off(roadmap.nodes[roadmap.clearance < width], width)
+        order = np.argsort(-room.round(6), kind="stable")
+        middles, room = middles[order], room[order]
+        if roadmap is roadmaps[0]:
+            if not grid:
+                add(middles[room < 0.999 * width], radius)
+            lattice = _lattice(window, pitch, corner)
+            add(lattice[roadmap.clearance_at(lattice) >= _WALL * radius], radius, spaced=True)
+        add(middles[room > radius], radius)
+    return Stands(points, sizes, pitch)
+
+
+def _own_stops(roadmaps: Sequence[Roadmap], stops: Floats, radii: Floats) -> tuple[Floats, Floats]:
+    """Return the stops that are clear of the floor and of each other, and whom each has room for."""
+    clearance = roadmaps[0].clearance_at(stops)
+    legal = (clearance >= radii).nonzero()[0]
+    kept = legal[_packed(stops[legal], radii[legal])]
+    stops, apart = stops[kept], cKDTree(stops[kept]).query(stops[kept], [2])[0][:, 0]
+    classes = np.array([roadmap.radius for roadmap in roadmaps[::-1]])
+    fitting = classes.searchsorted(np.minimum(clearance[kept], apart / 2), "right") - 1
+    return stops, classes[np.maximum(fitting, classes.searchsorted(radii[kept]))]
+
+
+def _packed(points: Floats, radii: Floats) -> list[int]:
+    """Take discs in their order, leaving out each that overlaps one already taken."""
+    tree, free, taken = cKDTree(points), np.ones(len(points), dtype=bool), []
+    widest = radii.max(initial=0.0)
+    for k in range(len(points)):
+        if free[k]:
+            taken.append(k)
+            near = np.array(tree.query_ball_point(points[k], radii[k] + widest))
+            free[near[np.hypot(*(points[near] - points[k]).T) < radii[k] + radii[near]]] = False
+    return taken
+
+
+def _grid(floor: Floor, stops: Floats, diameter: float) -> tuple[float, Floats] | None:
+    """Return the pitch and one centre of the grid that the walls, or else the stops, lie on."""
+    arena = [floor.arena.min, floor.arena.max] if floor.arena else []
+    walled = len(floor.shapes) > 0
+    marks = np.vstack([floor.shapes.low, floor.shapes.high, *arena]) if walled else stops
+    axes = [np.unique((axis - axis[:1]).round(6)) for axis in marks.T]
+    steps = np.unique(np.concatenate([np.diff(axis) for axis in axes]).round(6))[:20]
+    pitches = (steps[:, None] / np.arange(1, 41)).ravel()
+    pitches = pitches[(pitches >= _GRIDS[0] * diameter) & (pitches <= _GRIDS[1] * diameter)]
+    for pitch in sorted(set(pitches.tolist()), key=lambda p: abs(np.log(p / diameter / PITCH))):
+        phases = np.array([np.exp(2j * np.pi * axis / pitch).mean() for axis in axes])
+        if abs(phases).min() >= _FIT:
+            return pitch, marks[0] + pitch * (np.angle(phases) / (2 * np.pi) + walled / 2)
+    return None
+
+
+def _lattice(window: Box, pitch: float, corner: Floats) -> Floats:
+    low, high = (np.array(side - corner) / pitch for side in (window.min, window.max))
+    x, y = (np.arange(np.ceil(a), np.floor(b) + 1) for a, b in zip(low, high, strict=True))
+    points: Floats = corner + pitch * np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    return points
