@@ -85,10 +85,7 @@ class Marshal:
         weights = np.clip(share, *_WEIGHTS) * _EDGE ** np.sign(share - 1)
         for row, weight in zip(rows.tolist(), weights.tolist(), strict=True):
             if (member := dispatcher.members.get(row)) and member.weight != weight:
-                member.weight, member.due = (
-                    weight,
-                    min(member.due, 0.0) if member.due < np.inf else np.inf,
-                )
+                member.weight, member.due = weight, -np.inf
 
     def _report(self, scene: Scene, group: list[int]) -> None:
         if not self._reported.issuperset(group):

@@ -14,8 +14,8 @@ from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.traffic.plans.clashes import clashes
 from safety_auction_core.traffic.plans.district import District
 from safety_auction_core.traffic.plans.escort import Escort
-from safety_auction_core.traffic.plans.planner import Member, Planner
-from safety_auction_core.traffic.plans.schedule import Schedule
+from safety_auction_core.traffic.plans.planner import Planner
+from safety_auction_core.traffic.plans.roster import Roster
 from safety_auction_core.traffic.plans.search import Errand
 from safety_auction_core.values import drain
 
@@ -47,9 +47,9 @@ class Dispatcher:
     def __init__(self, fleet: Fleet, district: District, able: Mask, routed: Mask) -> None:
         self._fleet, self.district, self._able, self._routed = fleet, district, able, routed
         self._beat, self._pitch = float(np.median(fleet.beat)), district.stands.pitch
-        self._schedule = Schedule()
-        self._planner = Planner(self._schedule, self._beat, district.busy)
-        self.members = self._planner.members
+        self._roster = roster = Roster(self._pitch, district.busy)
+        self._schedule, self.members = roster.schedule, roster.members
+        self._planner = Planner(roster, self._beat)
         self.escort = Escort(fleet, self._schedule, self.members, self._pitch)
         self._legs: Indices = np.zeros(fleet.size, dtype=np.int64)
         self._moved, self._excused = np.zeros(fleet.size), np.full(fleet.size, -np.inf)
@@ -131,7 +131,7 @@ class Dispatcher:
 
     def _admit(self, scene: Scene, robots: list[int]) -> None:
         """Put robots on the free stands nearest to them."""
-        schedule, shut, district = self._schedule, self._planner.shut, self.district
+        schedule, shut, district = self._schedule, self._roster.shut, self.district
         choices = [
             [
                 s
@@ -151,14 +151,10 @@ class Dispatcher:
         for row, k in zip(*linear_sum_assignment(costs), strict=True):
             robot = robots[row]
             if costs[row, k] < 1e9 and (errand := self._errand(scene, robot, stands[k])):
-                self.members[robot], self._moved[robot] = Member(errand), scene.t
-                self._legs[robot] = scene.legs[robot]
-                self._replan(schedule.enter(robot, stands[k], scene.t))
-                schedule.paths[robot][0].stop = errand.target == stands[k]
+                self._moved[robot], self._legs[robot] = scene.t, scene.legs[robot]
+                self._roster.enter(robot, errand, stands[k], scene.t)
             else:
                 self._excused[robot] = scene.t + self._beat
-        if robots:
-            self._planner.disturb()
 
     def _errand(self, scene: Scene, robot: int, start: int) -> Errand | None:
         """Return what a robot wants; None if the lanes do not lead there, even with nobody about."""
@@ -167,7 +163,7 @@ class Dispatcher:
             m.errand.target for r, m in self.members.items() if m.errand.final and r != robot
         }
         for stand in self._stands_at(scene, robot):
-            if stand not in self._planner.shut and not (final and stand in claimed):
+            if stand not in self._roster.shut and not (final and stand in claimed):
                 if lanes.distances(stand)[start] == math.inf:
                     return None
                 speed, pinned = float(self._fleet.speed[robot]), self._fleet.robots[robot].pinned
@@ -197,19 +193,18 @@ class Dispatcher:
 
     def _replan(self, robots: set[int]) -> None:
         for robot in robots:
-            self.members[robot].failures, self.members[robot].due = 0, -math.inf
+            self.members[robot].afresh()
 
     def _dismiss(self, robot: int) -> None:
-        self._schedule.leave(robot)
+        self._roster.leave(robot)
         self.escort.forget(robot)
-        del self.members[robot]
 
     def _block(self, scene: Scene) -> None:
         """Shut the stands beside robots that will not move, and cut short the plans through them."""
         fixed, district, schedule = scene.fixed > 0, self.district, self._schedule
         if (fixed == self._fixed).all():
             return
-        self._fixed, shut = fixed, self._planner.shut
+        self._fixed, shut = fixed, self._roster.shut
         shut.clear()
         for robot in fixed.nonzero()[0].tolist():
             if robot in self.members:
@@ -225,7 +220,7 @@ class Dispatcher:
             elif barred is not None:
                 schedule.cut(robot, barred)
                 self._replan({robot} | schedule.secure(robot))
-        self._replan({robot for robot, member in self.members.items() if member.due == math.inf})
+        self._replan({robot for robot, member in self.members.items() if member.hopeless})
 
     def _give_up(self, scene: Scene, group: list[int]) -> None:
         """The lanes are coarser than the floor, so the robots get one more try by themselves."""
@@ -245,7 +240,7 @@ class Dispatcher:
         for robot in led[apart > _CLEAR * self._pitch].tolist():
             errand, first = self.members[robot].errand, self._schedule.paths[robot][0]
             least = errand.lanes.distances(errand.target)[first.stand] / errand.speed
-            if self._planner.finish(robot) - first.arrival < 1.05 * least + self._beat / 2:
+            if self._roster.finish(robot) - first.arrival < 1.05 * least + self._beat / 2:
                 alone.append(robot)
         return alone
 

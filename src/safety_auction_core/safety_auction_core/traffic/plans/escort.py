@@ -9,7 +9,7 @@ import numpy as np
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.traffic.plans.planner import Member
+from safety_auction_core.traffic.plans.roster import Member
 from safety_auction_core.traffic.plans.schedule import Schedule, Visit
 
 # In pitches:

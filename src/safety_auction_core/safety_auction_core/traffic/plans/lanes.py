@@ -25,7 +25,7 @@ class Lanes:
     """Attributes:
     moves: For each stand, the stands next to it, with the length of the lane.
     bends: For a lane that is not straight, the points on its way.
-    tight: Stands in a passage with no room to pass, or at its mouth.
+    tight: Stands in a passage with no room to pass or among packed stops, and those beside them.
     """
 
     def __init__(self, stands: Stands, roadmap: Roadmap, fields: int) -> None:
@@ -46,6 +46,7 @@ class Lanes:
         self._cutting = self._graph.maximum(cuts + cuts.T)
         wanted = _TWO_ABREAST * roadmap.radius
         narrow = roadmap.stand_off(self.points, wanted)[1] < 0.999 * wanted
+        narrow |= stands.packed
         self.tight: list[bool] = (narrow | (self._graph @ narrow > 0)).tolist()
         self.distances = lru_cache(fields)(self._distances)
 

@@ -2,163 +2,147 @@
 
 A robot that has no way, or a slow one, is planned afresh together with a few that are in its way,
 and the result is kept if it is better by the credits. Where that keeps failing, the complete search
-takes over.
+takes turns with it.
 """
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from random import Random
 
-from safety_auction_core.traffic.plans import puzzle
-from safety_auction_core.traffic.plans.schedule import Schedule, Visit
-from safety_auction_core.traffic.plans.search import Errand, search
+from safety_auction_core.traffic.plans.roster import Roster
+from safety_auction_core.traffic.plans.schedule import Visit
+from safety_auction_core.traffic.plans.search import search, through
+from safety_auction_core.traffic.plans.tangle import Tangle
 
 # Work counts the states that a search expands.
-_IDLE, _URGENT = 120, 900  # Each step: to improve the plan, and while a robot has no way.
-_OPENING = 1500  # For each robot in the first step, when nobody is waiting for it yet.
-_ONE_SEARCH, _PER_STAND = 500, 6  # The most for one search, and more for each stand on its way.
-_PUZZLE = 6000  # For the complete search among the nearest robots; doubled as more are taken in.
-_HOPELESS = 2_000_000  # For that search among all.
+_IDLE, _URGENT = 100, 700  # Each step: to improve the plan, and while a robot has no way.
+_OPENING, _LEAST_FLEET = 1500, 100  # In the first step, for each robot, but for at least so many.
+_ONE_SEARCH, _PER_STAND = 400, 6  # The most for one search, and more for each stand on its way.
+_ONE_CHANGE = 3  # Searches' worth. A change that takes more is given up.
+_FIRST_PLAN = 250  # What a robot's first plan is likely to take.
+_ROUNDS = 200  # The most times that the first step goes through the fleet.
 
-_GROUP = 3  # The most robots that are planned afresh with one.
-_TRIES = 4  # Before the complete search takes over.
+_GROUP = 3  # The most moving robots that are planned afresh with one.
+_TRIES = 8  # Before the complete search begins.
 _LOST = 1e6  # s, the cost of a robot without a way. No credit outweighs it.
 _WORTHWHILE = 0.2  # The least gain that changes a plan, as a part of a beat.
 
 
-@dataclass
-class Member:
-    """A robot in the schedule."""
-
-    errand: Errand
-    weight: float = 1.0  # Of its time: its credit, over an equal share.
-    settled: float | None = None  # When it came to its final target, if it is still there.
-    failures: int = 0
-    due: float = -math.inf  # When it is next worth a try.
-
-
-@dataclass
-class _Puzzle:
-    robot: int
-    group: list[int]
-    start: puzzle.Position
-    errands: list[Errand]
-    steps: Generator[int, None, list[puzzle.Position] | None]
-    allowance: float
-    whole: bool
-
-
-@dataclass
 class Planner:
     """Attributes:
-    shut: The stands that failed and pinned robots block.
-    busy: The stands that several robots must visit.
     unsolvable: Groups for which there is no way, for the owner to drain.
     """
 
-    schedule: Schedule
-    beat: float
-    busy: set[int]
-    members: dict[int, Member] = field(default_factory=dict)
-    shut: set[int] = field(default_factory=set)
-    unsolvable: list[list[int]] = field(default_factory=list)
-    _random: Random = field(default_factory=lambda: Random(0))
-    _credit: float = 0.0  # Work that may be done now.
-    _puzzle: _Puzzle | None = None
-    _timed: float = -math.inf
-
-    def finish(self, robot: int) -> float:
-        """Return when a robot will be at its target; infinity if its plan does not lead there."""
-        path, member = self.schedule.paths[robot], self.members[robot]
-        if member.errand.final:
-            if path[-1].stand != member.errand.target:
-                return math.inf
-            return path[-1].arrival if member.settled is None or len(path) > 1 else member.settled
-        return next((visit.arrival for visit in path if visit.stop), math.inf)
-
-    def disturb(self) -> None:
-        """Take note that robots have entered the schedule, so its times must be worked out anew."""
-        self._timed = -math.inf
+    def __init__(self, roster: Roster, beat: float) -> None:
+        self._roster, self._schedule, self._members = roster, roster.schedule, roster.members
+        self._beat, self._random = beat, Random(0)
+        self._credit = 0.0  # Work that may be done now.
+        self._tangle: Tangle | None = None
+        self._turn = 0.0  # By how much work the complete search is behind the other.
+        self._timed, self._timed_with = -math.inf, 0
+        self.unsolvable: list[list[int]] = []
 
     def work(self, t: float, arrivals: Sequence[float], opening: bool) -> None:
         """Do a step's work. `arrivals` says when each robot will be at its first stand."""
-        members = self.members
-        lost = [
-            robot
-            for robot in members
-            if members[robot].due < math.inf and self.finish(robot) == math.inf
-        ]
+        members, finish = self._members, self._roster.finish
+        lost = [r for r, member in members.items() if not member.hopeless and finish(r) == math.inf]
         self._credit = min(self._credit, 0) + (_URGENT if lost else _IDLE)
-        self._credit += opening * _OPENING * max(len(members), 100)
-        if self._credit <= 0 or not (self._puzzle or any(m.due <= t for m in members.values())):
+        self._credit += opening * _OPENING * max(len(members), _LEAST_FLEET)
+        if self._credit <= 0 or not (lost or any(m.due <= t for m in members.values())):
             return
-        if t > self._timed + self.beat / 2:
-            self._timed = t
-            self._credit -= self.schedule.retime(arrivals) // 4
+        if t > self._timed + self._beat or self._roster.entries != self._timed_with:
+            self._retime(t, arrivals)
         self._first_plans(t, [robot for robot in lost if not members[robot].failures])
-        rounds = 0
-        while self._credit > 0:
-            if self._puzzle:
-                self._puzzle_on(t, arrivals)
-                continue
-            due = [robot for robot in members if members[robot].due <= t + rounds * self.beat]
-            if due:
-                self._improve(
-                    t,
-                    t + rounds * self.beat,
-                    min(due, key=lambda r: (self.finish(r) < math.inf, members[r].due)),
-                )
-            elif opening and rounds < 200:
-                rounds += 1
-                self._credit -= self.schedule.retime(arrivals) // 4
-            else:
-                break
-        for member in members.values() if rounds else ():
-            if member.due < math.inf:
-                member.due = min(member.due, t + self.beat)
+        for round_ in range(_ROUNDS if opening else 1):
+            if round_ and self._credit > 0:
+                self._retime(t, arrivals)
+            while self._credit > 0 and self._next(t + round_ * self._beat, arrivals, t):
+                pass
+        for member in members.values() if opening else ():
+            member.due = min(member.due, t + self._beat)
+
+    def _next(self, now: float, arrivals: Sequence[float], t: float) -> bool:
+        """Do the most pressing piece of work, if there is any."""
+        members, finish, before = self._members, self._roster.finish, self._credit
+        due = [r for r, member in members.items() if member.due <= now and not member.hopeless]
+        if self._tangle and (self._turn > 0 or not due):
+            self._untangle(t, arrivals)
+            self._turn -= before - self._credit
+        elif due:
+            self._improve(now, min(due, key=lambda r: (finish(r) < math.inf, members[r].tried)))
+            self._turn += (before - self._credit) * bool(self._tangle)
+        return self._credit < before
+
+    def _retime(self, t: float, arrivals: Sequence[float]) -> None:
+        self._timed, self._timed_with = t, self._roster.entries
+        self._credit -= self._schedule.retime(arrivals) // 4
 
     def _first_plans(self, t: float, robots: list[int]) -> None:
         """Plan the new robots by credit, and among equals the nearest to its target first."""
-        robots.sort(key=lambda robot: (-round(self.members[robot].weight, 4), self._alone(robot)))
-        robots = robots[: max(2, int(self._credit // 250))]
+        members = self._members
+        robots.sort(key=lambda robot: (-members[robot].weight, self._roster.alone(robot)))
+        robots = robots[: max(2, int(self._credit // _FIRST_PLAN))]
         for robot in robots:
             self._loosen(robot)
         for robot in robots:
-            self.members[robot].failures, self.members[robot].due = 1, t
+            members[robot].failures, members[robot].due = 1, t
             self._replan(robot)
         for robot in robots:
-            self.schedule.extend(robot, ())
-            self.schedule.secure(robot)
+            self._schedule.extend(robot, ())
+        for robot in robots:
+            self._schedule.secure(robot)
 
-    def _improve(self, t: float, now: float, robot: int) -> None:
-        member, random = self.members[robot], self._random
-        lost = self.finish(robot) == math.inf
-        late = self.finish(robot) - self._alone(robot)
-        self._credit -= 5
-        if late < _WORTHWHILE * self.beat:
-            member.due, member.failures = now + 4 * self.beat, 0
+    def _improve(self, now: float, robot: int) -> None:
+        member, finish, random = self._members[robot], self._roster.finish, self._random
+        lost, member.tried = finish(robot) == math.inf, self._roster.tick()
+        self._credit -= 3 + len(self._members) // 10
+        if finish(robot) - self._roster.alone(robot) < _WORTHWHILE * self._beat:
+            member.due, member.failures = now + 4 * self._beat, 0
             return
-        if lost and member.failures > _TRIES and not self._puzzle:
-            self._pose(robot)
+        resting, moving = self._in_the_way(robot, lost)
+        others = resting + random.sample(moving, min(len(moving), random.randint(0, _GROUP)))
+        random.shuffle(others)
+        if self._regroup([robot, *others]) and finish(robot) < math.inf:
+            member.due, member.failures, member.reach = now, 0, 0
             return
-        others = self._in_the_way(robot)
-        group = [robot, *random.sample(others, min(len(others), random.randint(lost, _GROUP)))]
-        if self._regroup(group) and self.finish(robot) < math.inf:
-            member.due, member.failures = now, 0
+        member.failures += 1
+        patience = member.failures - _TRIES if lost else member.failures
+        member.due = now + self._beat * min(max(patience, 0), 16) / (8 if lost else 2)
+        if lost and member.failures > _TRIES and not self._tangle:
+            self._tangle, self._turn = Tangle(self._roster, robot), 1.0
+
+    def _untangle(self, t: float, arrivals: Sequence[float]) -> None:
+        tangle = self._tangle
+        assert tangle
+        self._credit -= len(tangle.group)
+        if tangle.outdated:
+            self._tangle = None
+            return
+        self._credit -= tangle.work(min(max(self._credit, _IDLE), _URGENT))
+        if not tangle.over:
+            return
+        self._tangle, member = None, self._members[tangle.robot]
+        if tangle.way:
+            if tangle.append():
+                self._retime(t, arrivals)
+                for robot in tangle.group:
+                    self._members[robot].afresh()
+                    self._members[robot].failures = 1
+        elif tangle.whole:
+            self.unsolvable.append(tangle.group)
+            member.hopeless = True
         else:
-            member.failures += 1
-            member.due = now + (0 if lost else self.beat * min(member.failures, 16) / 2)
+            member.reach, member.due = member.reach + 1, -math.inf
 
     def _regroup(self, group: Sequence[int]) -> bool:
         """Plan robots afresh in this order. Keep that, and say so, if it is better."""
-        schedule, before = self.schedule, self._cost(group)
+        schedule, before = self._schedule, self._cost(group)
+        spent = self._credit - _ONE_CHANGE * self._most(group[0])
         old = {robot: self._loosen(robot) for robot in group}
-        planned = all(self._replan(robot) for robot in group)
-        if planned and self._cost(group) < before - _WORTHWHILE * self.beat:
+        planned = all(self._credit > spent and self._replan(robot) for robot in group)
+        if planned and self._cost(group) < before - _WORTHWHILE * self._beat:
             return True
         for robot in group:
             schedule.cut(robot, schedule.committed(robot))
@@ -169,139 +153,71 @@ class Planner:
 
     def _loosen(self, robot: int) -> tuple[bool, list[Visit]]:
         """Take away all that is not granted. The others may count on the robot to move on."""
-        tail = self.schedule.cut(robot, self.schedule.committed(robot))
-        last, errand = self.schedule.paths[robot][-1], self.members[robot].errand
+        tail = self._schedule.cut(robot, self._schedule.committed(robot))
+        last, errand = self._schedule.paths[robot][-1], self._members[robot].errand
         if moves := errand.lanes.moves[last.stand]:
             last.departure = last.arrival + moves[0][1] / errand.speed
+        self._credit -= len(tail) // 4
         return last.stop, tail
 
     def _replan(self, robot: int) -> bool:
         """Find a loosened robot a way to its target, or else out of the way."""
-        errand, last = self.members[robot].errand, self.schedule.paths[robot][-1]
-        stands = self._alone(robot) - last.arrival
-        most = _ONE_SEARCH + int(min(1e4, _PER_STAND * stands / self.beat))
-        last.departure = math.inf if last.stand != errand.target else last.departure
+        roster, errand = self._roster, self._members[robot].errand
+        last, most = self._schedule.paths[robot][-1], self._most(robot)
         for aside in (False, True):
-            tail, work = search(self.schedule, robot, errand, self.shut, self.busy, most, aside)
-            self._credit -= work + 10
+            tail, work = search(
+                self._schedule, robot, errand, roster.shut, roster.busy, most, aside
+            )
+            self._credit -= work + 5
             if tail is not None:
                 last.stop = last.stand == errand.target and not (errand.final and tail)
-                self.schedule.extend(robot, tail)
+                self._schedule.extend(robot, tail)
                 return True
         return False
 
+    def _most(self, robot: int) -> int:
+        """Return the work that one search for a robot may take."""
+        member, last = self._members[robot], self._roster.last_granted(robot)
+        stands = (
+            member.errand.lanes.distances(member.errand.target)[last.stand] / self._roster.pitch
+        )
+        return int(
+            (_ONE_SEARCH + _PER_STAND * min(stands, 1e4)) * (1 + (member.failures > _TRIES / 2))
+        )
+
     def _cost(self, group: Sequence[int]) -> float:
-        times = ((self.members[robot].weight, self.finish(robot)) for robot in group)
-        return sum(_LOST if finish == math.inf else weight * finish for weight, finish in times)
+        total = 0.0
+        for robot in group:
+            member, finish = self._members[robot], self._roster.finish(robot)
+            errand, last = member.errand, self._schedule.paths[robot][-1]
+            short = errand.lanes.distances(errand.target)[last.stand] / errand.speed
+            total += member.weight * finish if finish < math.inf else _LOST * (1 + 1e-3 * short)
+        return total
 
-    def _alone(self, robot: int) -> float:
-        """Return when a robot could be at its target if it were alone after its granted stands."""
-        errand = self.members[robot].errand
-        last = self.schedule.paths[robot][self.schedule.committed(robot) - 1]
-        return last.arrival + errand.lanes.distances(errand.target)[last.stand] / errand.speed
-
-    def _in_the_way(self, robot: int) -> list[int]:
-        """Return the robots that it would meet on its shortest way, or that come to its target late."""
-        schedule, errand = self.schedule, self.members[robot].errand
-        last, found = schedule.paths[robot][schedule.committed(robot) - 1], dict[int, None]()
-        way = errand.lanes.way(last.stand, errand.target, 10_000)
-        self._credit -= len(way) // 3
-        delay = self._random.random() * min(self.finish(robot) - self._alone(robot), 10 * self.beat)
+    def _in_the_way(self, robot: int, lost: bool) -> tuple[list[int], list[int]]:
+        """Return the robots that rest on a good way for it, and the others that it would meet."""
+        queues, errand = self._schedule.queues, self._members[robot].errand
+        last, beat, random = self._roster.last_granted(robot), self._beat, self._random
+        if lost:
+            way, work = through(self._schedule, last.stand, errand, self._roster.shut, random)
+        else:
+            way = errand.lanes.way(last.stand, errand.target, 10_000)
+            work = len(way) // 3
+        self._credit -= work
+        late = self._roster.finish(robot) - self._roster.alone(robot)
+        slack, resting, moving = random.random() * min(late, 10 * beat), {}, dict[int, None]()
         for stand, length in way:
             t = last.arrival + length / errand.speed
-            until = math.inf if stand == errand.target else t + delay + 2 * self.beat
-            for visit in schedule.queues.get(stand, ()):
-                if visit.departure > t - self.beat and visit.arrival < until:
-                    found[visit.robot] = None
-        return [other for other in found if other != robot]
-
-    def _pose(self, robot: int) -> None:
-        """Begin the complete search, from where the schedule ends, among the nearest robots."""
-        members, paths, member = self.members, self.schedule.paths, self.members[robot]
-        lanes, level = member.errand.lanes, member.failures - _TRIES - 1
-        holders = {path[-1].stand: other for other, path in paths.items()}
-        way = [
-            stand for stand, _ in lanes.way(paths[robot][-1].stand, member.errand.target, 10_000)
-        ]
-        around, whole = dict.fromkeys(way), False
-        for _ in range(2**level):
-            rim = [s for stand in around for s, _ in lanes.moves[stand] if s not in around]
-            around, whole = around | dict.fromkeys(rim), not rim
-            if whole:
-                break
-        group = [holders[stand] for stand in around if stand in holders]
-        whole |= len(group) == len(members)
-        start, errands = (
-            tuple(paths[r][-1].stand for r in group),
-            [members[r].errand for r in group],
-        )
-        # Those that are at their final targets must end there too, unless it is the robot's own.
-        bound = [
-            r == robot or (e.final and e.target == stand != member.errand.target)
-            for r, e, stand in zip(group, errands, start, strict=True)
-        ]
-        if (
-            whole
-            and all(
-                e.final and members[r].due < math.inf for r, e in zip(group, errands, strict=True)
-            )
-            and not level > 8
-        ):
-            bound = [True] * len(group)
-        shut = self.shut | (holders.keys() - set(start))
-        steps = puzzle.solve(start, errands, bound, shut)
-        allowance = _HOPELESS if whole else _PUZZLE * 2**level
-        self._puzzle = _Puzzle(robot, group, start, errands, steps, allowance, whole)
-
-    def _puzzle_on(self, t: float, arrivals: Sequence[float]) -> None:
-        assert self._puzzle
-        task, paths, members = self._puzzle, self.schedule.paths, self.members
-        now = [
-            (paths[r][-1].stand, members[r].errand) if r in members else None for r in task.group
-        ]
-        if now != list(zip(task.start, task.errands, strict=True)):
-            self._puzzle = None
-            return
-        way = None
-        try:
-            while self._credit > 0 and task.allowance > 0:
-                work = next(task.steps)
-                self._credit, task.allowance = self._credit - work, task.allowance - work
-            if task.allowance > 0:
-                return
-        except StopIteration as end:
-            way = end.value
-        self._puzzle = None
-        if way:
-            if self._append(task, way):
-                self._credit -= self.schedule.retime(arrivals) // 4
-                members[task.robot].failures = 1
-        elif task.whole:
-            self.unsolvable.append(task.group)
-            members[task.robot].due = math.inf
-        else:
-            members[task.robot].failures += 1
-
-    def _append(self, task: _Puzzle, way: list[puzzle.Position]) -> bool:
-        """Add moves after all that is planned, unless a robot has since come to rest in their way."""
-        schedule, used = self.schedule, {stand for position in way for stand in position}
-        resting = {path[-1].stand for path in schedule.paths.values()} - set(task.start)
-        if used & (resting | self.shut) - set(task.start):
-            return False
-        t = max(path[-1].arrival for path in schedule.paths.values())
-        for robot, errand in zip(task.group, task.errands, strict=True):
-            if errand.final:
-                schedule.paths[robot][-1].stop = False
-        for before, after in itertools.pairwise(way):
-            t += _LOST / 1e3
-            for robot, errand, old, new in zip(
-                task.group, task.errands, before, after, strict=True
-            ):
-                if old != new:
-                    drive = dict(errand.lanes.moves[old])[new] / errand.speed
-                    schedule.extend(robot, [Visit(robot, new, t, drive)])
-        for robot, errand in zip(task.group, task.errands, strict=True):
-            last = schedule.paths[robot][-1]
-            if last.stand == errand.target and (errand.final or robot == task.robot):
-                last.stop = True
-        return True
+            until = math.inf if stand == errand.target else t + slack + 2 * beat
+            for visit in queues.get(stand, ()):
+                if visit.robot != robot and visit.departure > t - beat and visit.arrival < until:
+                    (resting if lost and not visit.onward else moving)[visit.robot] = None
+            # One that rests may need its neighbours to make room.
+            for other, _ in errand.lanes.moves[stand] if lost and resting else ():
+                if (
+                    (queue := queues.get(other))
+                    and not queue[-1].onward
+                    and queue[-1].robot != robot
+                ):
+                    moving[queue[-1].robot] = None
+        return list(resting), [other for other in moving if other not in resting]

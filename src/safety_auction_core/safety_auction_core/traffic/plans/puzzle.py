@@ -9,11 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Container, Generator, Iterator, Sequence
 from heapq import heappop, heappush
+from itertools import cycle
 
 from safety_auction_core.traffic.plans.search import Errand
 
 Position = tuple[int, ...]
 _FEW_HOLES = 2  # With no more free stands, some positions are reached only by turning a full ring.
+_PAIRED = 16  # Among more robots, it does not look for new pairs.
 _SHORTER = 0.1  # The weight of the moves made so far.
 
 
@@ -31,11 +33,16 @@ def solve(
     ]
     rings = _free_stands(start, errands, shut) <= _FEW_HOLES
     parents: dict[Position, Position | None] = {start: None}
-    seen: set[tuple[int, ...]] = set()
+    seen: set[int] = set()
     left = sum(field[stand] for field, stand in zip(fields, start, strict=True) if field)
-    heap = [(0, left, 0, left, 0, start)]
-    while heap:
+    heaps, done = ([(0, left, 0, left, 0, start)], [(0, left, 0, left, 0, start)]), set()
+    for heap in cycle(heaps):  # By novelty first, and by distance alone. Both hold every position.
+        if not heap:
+            break
         *_, left, depth, position = heappop(heap)
+        if position in done:
+            continue
+        done.add(position)
         missing = sum(bool(f and f[stand]) for f, stand in zip(fields, position, strict=True))
         if not missing:
             way = [position]
@@ -49,28 +56,20 @@ def solve(
                 for robot in moved:
                     if field := fields[robot]:
                         remaining += field[after[robot]] - field[position[robot]]
-                rank = _novelty(seen, missing, moved[0], after)
-                heappush(
-                    heap,
-                    (
-                        rank,
-                        remaining + _SHORTER * depth,
-                        -len(parents),
-                        remaining,
-                        depth + 1,
-                        after,
-                    ),
-                )
-        yield 1 + (len(parents) - before) * (1 + len(position) // 6)
+                entry = remaining + _SHORTER * depth, -len(parents), remaining, depth + 1, after
+                heappush(heaps[0], (_novelty(seen, missing, moved[0], after), *entry))
+                heappush(heaps[1], (0, *entry))
+        yield 1 + len(position) // 4 + (len(parents) - before)
     return None
 
 
-def _novelty(seen: set[tuple[int, ...]], stage: int, robot: int, position: Position) -> int:
+def _novelty(seen: set[int], stage: int, robot: int, position: Position) -> int:
     """Return 0 if a robot is on a stand for the first time, 1 if a pair of robots is, or else 2."""
-    stand, known = position[robot], len(seen)
-    seen.add((stage, robot, stand))
+    fact, known = hash((stage, robot, position[robot])) << 32, len(seen)
+    seen.add(fact - 1)
     alone = len(seen) > known
-    seen.update([(stage, robot, stand, other, there) for other, there in enumerate(position)])
+    if len(position) <= _PAIRED:
+        seen.update([fact + stand * _PAIRED + other for other, stand in enumerate(position)])
     return 0 if alone else 1 if len(seen) > known else 2
 
 

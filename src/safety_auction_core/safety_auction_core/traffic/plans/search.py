@@ -6,11 +6,13 @@ import math
 from collections.abc import Container
 from dataclasses import dataclass
 from heapq import heappop, heappush
+from random import Random
 
 from safety_auction_core.traffic.plans.lanes import Lanes
 from safety_auction_core.traffic.plans.schedule import Schedule, Visit
 
 _EAGER = 1.15  # The weight of the way left. Above 1 the search is quick, and a little less exact.
+_HASTY = 1.5  # Likewise, where any good way will do.
 _IN_THE_WAY = 4.0  # To rest where others must pass counts as a drive of so many pitches.
 
 
@@ -108,6 +110,31 @@ def search(
                         heap, (cost if cost > earliest else earliest, left, arrival, reached, False)
                     )
     return None, expanded
+
+
+def through(
+    schedule: Schedule, start: int, errand: Errand, shut: Container[int], random: Random
+) -> tuple[list[tuple[int, float]], int]:
+    """Return a short way with few robots at rest on it, as `Lanes.way` does, and the work."""
+    moves, distances = errand.lanes.moves, errand.lanes.distances(errand.target)
+    heap, parents = [(0.0, 0.0, 0.0, start, -1)], dict[int, tuple[int, float]]()
+    while heap and errand.target not in parents:
+        _, cost, length, stand, parent = heappop(heap)
+        if stand in parents:
+            continue
+        parents[stand] = parent, length
+        for other, step in moves[stand]:
+            if other not in parents and other not in shut:
+                resting = bool((queue := schedule.queues.get(other)) and not queue[-1].onward)
+                more = cost + step * (1 + resting * _IN_THE_WAY * 2 * random.random())
+                heappush(
+                    heap, (more + _HASTY * distances[other], more, length + step, other, stand)
+                )
+    way, stand = [], errand.target
+    while stand in parents:
+        way.append((stand, parents[stand][1]))
+        stand = parents[stand][0]
+    return way[::-1], len(parents) // 2
 
 
 def _visits(

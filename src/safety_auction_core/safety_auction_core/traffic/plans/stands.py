@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import Floats
+from safety_auction_core.arrays import Floats, Mask
 from safety_auction_core.floor.floor import Floor
 from safety_auction_core.navigation.roadmap import Roadmap
 from safety_auction_core.scenario.spec import Box
@@ -17,6 +17,7 @@ PITCH = 1.35  # Diameters between stands, unless the floor is built on a grid,
 _GRIDS = (1.1, 2.2)  # whose pitch lies between these.
 _FIT = 0.97  # How well coordinates must line up with a grid, from 0 to 1.
 _CROWDED = 0.8  # No stand is added within this part of the pitch from another.
+_PACKED = 3  # Neighbours.
 _WALL = 1.05  # Radii that a stand keeps from the floor's surfaces.
 
 
@@ -25,6 +26,7 @@ class Stands:
     points: Floats  # (M, 2)
     sizes: Floats  # (M,), the largest radius that each is for.
     pitch: float
+    packed: Mask  # (M,), a robot's stop with others close on several sides.
 
 
 def lay_out(
@@ -40,7 +42,8 @@ def lay_out(
     grid = _grid(floor, stops, diameter)
     pitch, corner = grid or (PITCH * diameter, np.array(window.min))
     spacing = max(_GRIDS[0], _CROWDED * pitch / diameter)  # In sums of two radii.
-    points, sizes = _own_stops(roadmaps, stops, radii)
+    own, sizes = _own_stops(roadmaps, stops, radii)
+    points = own
 
     def add(candidates: Floats, radius: float, spaced: bool = False) -> None:
         nonlocal points, sizes
@@ -63,7 +66,9 @@ def lay_out(
             lattice = _lattice(window, pitch, corner)
             add(lattice[roadmap.clearance_at(lattice) >= _WALL * radius], radius, spaced=True)
         add(middles[room > radius], radius)
-    return Stands(points, sizes, pitch)
+    packed = np.zeros(len(points), dtype=bool)
+    packed[: len(own)] = cKDTree(own).query(own, [_PACKED + 1])[0][:, 0] < 1.5 * pitch
+    return Stands(points, sizes, pitch, packed)
 
 
 def _own_stops(roadmaps: Sequence[Roadmap], stops: Floats, radii: Floats) -> tuple[Floats, Floats]:

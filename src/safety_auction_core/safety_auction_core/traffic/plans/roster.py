@@ -1,0 +1,73 @@
+"""The robots in the schedule, and what each wants of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+from safety_auction_core.traffic.plans.schedule import Schedule, Visit
+from safety_auction_core.traffic.plans.search import Errand
+
+
+@dataclass
+class Member:
+    errand: Errand
+    weight: float = 1.0  # Of its time, by its credit.
+    settled: float | None = None  # When it came to its final target, if it is still there.
+    failures: int = 0  # Tries in a row that have not bettered its plan.
+    due: float = -math.inf  # When it is next worth a try,
+    tried: int = 0  # and how lately it had one.
+    reach: int = 0  # How often the complete search has found the robots near it too few.
+    hopeless: bool = False  # That search has found no way among all.
+
+    def afresh(self) -> None:
+        self.failures, self.due, self.reach, self.hopeless = 0, -math.inf, 0, False
+
+
+@dataclass
+class Roster:
+    """Attributes:
+    busy: The stands that several robots must visit.
+    shut: The stands that failed and pinned robots block.
+    entries: How many robots have entered so far.
+    """
+
+    pitch: float
+    busy: set[int]
+    schedule: Schedule = field(default_factory=Schedule)
+    members: dict[int, Member] = field(default_factory=dict)
+    shut: set[int] = field(default_factory=set)
+    entries: int = 0
+    _ticks: int = 0
+
+    def enter(self, robot: int, errand: Errand, stand: int, t: float) -> None:
+        """Put a robot on a stand that is not taken. Plans through that stand are cut short."""
+        self.members[robot], self.entries = Member(errand), self.entries + 1
+        for other in self.schedule.enter(robot, stand, t):
+            self.members[other].afresh()
+        self.schedule.paths[robot][0].stop = errand.target == stand
+
+    def leave(self, robot: int) -> None:
+        self.schedule.leave(robot)
+        del self.members[robot]
+
+    def tick(self) -> int:
+        self._ticks += 1
+        return self._ticks
+
+    def last_granted(self, robot: int) -> Visit:
+        return self.schedule.paths[robot][self.schedule.committed(robot) - 1]
+
+    def finish(self, robot: int) -> float:
+        """Return when a robot will be at its target; infinity if its plan does not lead there."""
+        path, member = self.schedule.paths[robot], self.members[robot]
+        if not member.errand.final:
+            return next((visit.arrival for visit in path if visit.stop), math.inf)
+        if path[-1].stand != member.errand.target:
+            return math.inf
+        return path[-1].arrival if member.settled is None or len(path) > 1 else member.settled
+
+    def alone(self, robot: int) -> float:
+        """Return when it could be there if it were alone after its granted stands."""
+        errand, last = self.members[robot].errand, self.last_granted(robot)
+        return last.arrival + errand.lanes.distances(errand.target)[last.stand] / errand.speed
