@@ -84,8 +84,7 @@ class Marshal:
         share = (conflicts.credit[rows] * np.bincount(label[label >= 0])[label[rows]]).round(3)
         weights = np.clip(share, *_WEIGHTS) * _EDGE ** np.sign(share - 1)
         for row, weight in zip(rows.tolist(), weights.tolist(), strict=True):
-            if (member := dispatcher.members.get(row)) and member.weight != weight:
-                member.weight, member.due = weight, -np.inf
+            dispatcher.weigh(row, weight)
 
     def _report(self, scene: Scene, group: list[int]) -> None:
         if not self._reported.issuperset(group):

@@ -54,6 +54,7 @@ class Dispatcher:
         self._legs: Indices = np.zeros(fleet.size, dtype=np.int64)
         self._moved, self._excused = np.zeros(fleet.size), np.full(fleet.size, -np.inf)
         self._fixed: Mask = np.zeros(fleet.size, dtype=bool)
+        self._weights = [1.0] * fleet.size
         self._given_up: set[int] = set()
         self._stands: dict[tuple[int, float, float], list[int]] = {}
         self.hopeless: list[list[int]] = []
@@ -61,48 +62,56 @@ class Dispatcher:
     def review(self, scene: Scene, stalled: Mask, foresee: bool) -> list[tuple[int, int]]:
         """Take robots in, and hand them back. Return the pairs that have come to contend."""
         self._block(scene)
-        member = np.zeros(self._fleet.size, dtype=bool)
-        member[list(self.members)] = True
-        free = self._able & ~self._fixed & self.district.holds(scene.positions)
-        free &= scene.t >= self._excused
-        escort, pairs = self.escort, []
-        self._moved[~escort.led | (escort.waits >= 0) | scene.held] = scene.t
-        self._moved[
-            [r for r, path in self._schedule.paths.items() if len(path) == 1 and not path[0].stop]
-        ] = scene.t
-        blocked = (scene.t - self._moved > _BLOCKED * self._fleet.beat) | (
-            stalled & free & ~escort.led
-        )
-        wanted: dict[int, None] = {}
-        if np.count_nonzero(blocked):
-            tree = cKDTree(scene.positions)
-            for robot in blocked.nonzero()[0].tolist():
-                near = sorted(tree.query_ball_point(scene.positions[robot], _NEAR * self._pitch))
-                pairs += [(robot, other) for other in near if free[other] and other != robot]
-                wanted |= dict.fromkeys([robot, *(other for other in near if free[other])])
-            for robot in [
-                robot
-                for robot in wanted
-                if member[robot] and (blocked[robot] or not escort.led[robot])
-            ]:
+        escort, paths = self.escort, self._schedule.paths
+        free = self._able & ~self._fixed & (scene.t >= self._excused)
+        free &= self.district.holds(scene.positions)
+        self._moved[~escort.led | ~escort.going | scene.held] = scene.t
+        blocked = scene.t - self._moved > _BLOCKED * self._fleet.beat
+        jammed = (blocked | (stalled & free & ~escort.led)).nonzero()[0].tolist()
+        for robot in jammed:
+            if robot in self.members:
                 self._dismiss(robot)
+        pairs = [(robot, robot) for robot in jammed]
         if foresee:
-            alone = self._alone(scene)
-            seekers = (free & self._routed & ~member & ~scene.standing).nonzero()[0].tolist()
-            found = self._clashes(scene, [*seekers, *alone], free & ~member & scene.standing)
-            contending = {robot for pair in found for robot in pair}
-            pairs += [pair for pair in found if not (member[pair[0]] and member[pair[1]])]
-            wanted |= dict.fromkeys(robot for pair in found for robot in pair)
-            for robot in alone:
-                if robot not in contending and robot not in wanted:
-                    self._dismiss(robot)
+            pairs += self._foresee(scene, free)
+        if pairs:
+            pairs += self._company(scene, {robot for pair in pairs for robot in pair}, free)
+        wanted = [robot for pair in pairs for robot in pair]
         if wanted or escort.led.any():  # A plan must know of all who stand about.
-            wanted |= dict.fromkeys((free & scene.standing).nonzero()[0].tolist())
-            self._admit(scene, [robot for robot in wanted if robot not in self.members])
-        elif all(len(path) == 1 and scene.standing[r] for r, path in self._schedule.paths.items()):
-            for robot in list(self.members):
+            wanted += (free & scene.standing).nonzero()[0].tolist()
+            self._admit(scene, [robot for robot in dict.fromkeys(wanted) if robot not in paths])
+        elif all(len(path) == 1 and scene.standing[robot] for robot, path in paths.items()):
+            for robot in list(paths):
                 self._dismiss(robot)
         return pairs
+
+    def _foresee(self, scene: Scene, free: Mask) -> list[tuple[int, int]]:
+        """Return who would clash in a passage, and hand back the led robots that would not."""
+        alone, outside = self._alone(scene), free.copy()
+        outside[list(self.members)] = False
+        seekers = (outside & self._routed & ~scene.standing).nonzero()[0].tolist()
+        found = self._clashes(scene, [*seekers, *alone], outside & scene.standing)
+        for robot in sorted(set(alone) - {robot for pair in found for robot in pair}):
+            self._dismiss(robot)
+        return [(a, b) for a, b in found if outside[a] or outside[b]]
+
+    def _company(self, scene: Scene, robots: set[int], free: Mask) -> list[tuple[int, int]]:
+        """Pair robots with those near them, and among obstacles with all that those are near."""
+        tree, pairs, seen = cKDTree(scene.positions), [], set(robots)
+        for robot in (asking := sorted(robots)):
+            for other in sorted(tree.query_ball_point(scene.positions[robot], _NEAR * self._pitch)):
+                if free[other] and other not in self.members and other != robot:
+                    pairs.append((robot, other))
+                    if other not in seen and self.district.walled:
+                        seen.add(other)
+                        asking.append(other)
+        return pairs
+
+    def weigh(self, robot: int, weight: float) -> None:
+        """Set how much a robot's time counts."""
+        self._weights[robot] = weight
+        if (member := self.members.get(robot)) and member.weight != weight:
+            member.weight, member.due = weight, -math.inf
 
     def lead(self, scene: Scene, opening: bool) -> None:
         """Plan for a step, and move the escort on."""
@@ -132,14 +141,20 @@ class Dispatcher:
     def _admit(self, scene: Scene, robots: list[int]) -> None:
         """Put robots on the free stands nearest to them."""
         schedule, shut, district = self._schedule, self._roster.shut, self.district
-        choices = [
-            [
-                s
-                for s in district.lanes[r].near(scene.positions[r])
-                if not schedule.taken(s) and s not in shut
-            ]
-            for r in robots
-        ]
+        choices = []
+        for robot in robots:
+            choices.append(
+                [s for s in district.lanes[robot].near(scene.positions[robot]) if s not in shut]
+            )
+            # Whoever was granted the stand that it is on must be placed afresh too.
+            if choices[-1] and schedule.taken(nearest := choices[-1][0]):
+                holder, point = schedule.queues[nearest][0].robot, district.stands.points[nearest]
+                if math.dist(point, scene.positions[robot]) < math.dist(
+                    point, scene.positions[holder]
+                ):
+                    self._dismiss(holder)
+                    robots.append(holder)
+        choices = [[stand for stand in choice if not schedule.taken(stand)] for choice in choices]
         stands = sorted({stand for choice in choices for stand in choice})
         column, costs = (
             {s: k for k, s in enumerate(stands)},
@@ -153,6 +168,7 @@ class Dispatcher:
             if costs[row, k] < 1e9 and (errand := self._errand(scene, robot, stands[k])):
                 self._moved[robot], self._legs[robot] = scene.t, scene.legs[robot]
                 self._roster.enter(robot, errand, stands[k], scene.t)
+                self.members[robot].weight = self._weights[robot]
             else:
                 self._excused[robot] = scene.t + self._beat
 

@@ -37,6 +37,7 @@ class District:
             .astype(int)
         ]
         samples = [robots[int((able & (radii == size)).argmax())] for size in sizes]
+        self.walled = not atlas.bare
         if atlas.bare:
             low, high = centre - _OPEN * sizes[0], centre + _OPEN * sizes[0]
             if arena := scenario.arena:

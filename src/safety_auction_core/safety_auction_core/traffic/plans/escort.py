@@ -46,6 +46,11 @@ class Escort:
         """Return how far each member is from the point that it heads for."""
         return norm(self._point - positions)
 
+    @property
+    def going(self) -> Mask:
+        """The members that have somewhere to go, and leave to go there."""
+        return self._member & (self._open | self._stop | ~self._there)
+
     def forget(self, robot: int) -> None:
         self._bends.pop(robot, None)
         self._shown.pop(robot, None)
