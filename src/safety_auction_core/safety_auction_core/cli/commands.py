@@ -105,11 +105,18 @@ def export(options: Namespace) -> int:
 
 
 def report(options: Namespace) -> int:
+    from safety_auction_core.reports.folder import open_runs
+    from safety_auction_core.reports.observed import observe
     from safety_auction_core.reports.page import write_report
 
     folder = Path(options.folder)
     with working("Writing the report"):
-        written = [write_report(folder)]
+        observed = observe(open_runs(folder)[0])
+        written = [write_report(folder, observed)]
+    if observed:
+        print(observed.table(), flush=True)
+        for warning in observed.warnings():
+            print(f"warning: {warning}", file=sys.stderr)
     if options.gif:
         from safety_auction_core.reports.animation import write_gif
 

@@ -39,6 +39,11 @@ class RunFolder:
             raise SafetyAuctionError(f"{path}: this run needs a newer release of safety-auction")
         self.title = _TITLES.get(self._summary.get("allocator", path.name), "Run")
 
+    @property
+    def sending(self) -> float:
+        """How long after a step's `t` its commands typically went out, s."""
+        return float(self._summary.get("median_step", 0.0))
+
     def trajectory(self) -> Trajectory:
         return Trajectory(self.path / TRAJECTORY, len(self.scenario.robots))
 

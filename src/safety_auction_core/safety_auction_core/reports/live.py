@@ -59,6 +59,7 @@ class LiveWindow(Log):
             account.correction,
             account.deficit,
             record.stops,
+            np.full(fleet.size, np.nan),
         )
         with styled():
             self._scene.show(frame, self._trail)

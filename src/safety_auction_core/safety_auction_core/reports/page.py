@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.reports.folder import open_runs
+from safety_auction_core.reports.observed import Observed
 from safety_auction_core.reports.raster import SOLID, rasterise
 from safety_auction_core.reports.reader import (
     Run,
@@ -43,11 +44,11 @@ _EVENTS_LISTED = 200
 _MISSING = 0xFFFF
 
 
-def write_report(folder: Path) -> Path:
+def write_report(folder: Path, observed: Observed | None = None) -> Path:
     """Write report.html into a run folder, or into a `compare` folder with both its runs."""
     folders, samples = open_runs(folder), _SAMPLES
     while True:
-        page = _page(folder.resolve().name, read_runs(folders, samples)).encode()
+        page = _page(folder.resolve().name, read_runs(folders, samples), observed).encode()
         if len(page) <= _LARGEST or samples < _SAMPLES // 8:
             break
         samples //= 2  # Names and auctions took the room.
@@ -56,7 +57,7 @@ def write_report(folder: Path) -> Path:
     return path
 
 
-def _page(title: str, runs: Sequence[Run]) -> str:
+def _page(title: str, runs: Sequence[Run], observed: Observed | None) -> str:
     scenario, shown = runs[0].scenario, featured(runs)
     index = {name: i for i, name in enumerate(scenario.names)}
     top, clipped = ceiling(runs)
@@ -79,6 +80,7 @@ def _page(title: str, runs: Sequence[Run]) -> str:
         "goals": [_pack(axis) for axis in (*goals(scenario).T, goal_headings(scenario))],
         "via": {robot: [_pack(axis) for axis in routes[robot].T] for robot in shown.tolist()},
         "runs": [_run(run, shown, index) for run in runs],
+        "observed": observed and [observed.rows(), observed.warnings(), observed.notes()],
     }
     return Template(_read("page.html")).substitute(
         styles="\n".join(map(_read, _STYLES)),

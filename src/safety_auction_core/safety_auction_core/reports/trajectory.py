@@ -36,6 +36,7 @@ class Frame:
     correction: Floats  # (N,)
     deficit: float
     stops: Indices  # (N,), a Stop each.
+    ages: Floats  # (N,), how long before t each real robot's pose was measured, s.
 
 
 class Trajectory:
@@ -47,18 +48,24 @@ class Trajectory:
         with path.open("rb") as file:
             self._columns = next(csv.reader([file.readline().decode("utf-8-sig", "replace")]), [])
             rows = sum(chunk.count(b"\n") for chunk in iter(lambda: file.read(1 << 20), b""))
-        self.steps = rows // robots
+        self.steps, self.real = rows // robots, "pose_age" in self._columns
         if not self.steps:
             raise SafetyAuctionError(f"{path} holds no whole step, so there is nothing to show")
         if missing := [name for name in _REQUIRED if name not in self._columns]:
             raise SafetyAuctionError(f"{path} lacks the column {missing[0]!r}")
 
     def __iter__(self) -> Iterator[Frame]:
-        at_once = max(1, _ROWS_AT_ONCE // self._robots)
+        for frames in self.stretches(max(1, _ROWS_AT_ONCE // self._robots)):
+            yield from frames
+
+    def stretches(self, at_once: int, every: int = 1) -> Iterator[list[Frame]]:
+        """Split the steps into stretches of a length, and parse one of `every` of them."""
         with self._path.open(encoding="utf-8", errors="replace") as file:
             file.readline()
             for first in range(0, self.steps, at_once):
                 lines = list(islice(file, min(at_once, self.steps - first) * self._robots))
+                if first // at_once % every:
+                    continue
                 try:
                     frames = _frames(self._table(lines).reshape(-1, self._robots))
                 except ValueError as error:
@@ -67,7 +74,7 @@ class Trajectory:
                         f"{self._path} is damaged in lines {line} to {line + len(lines) - 1}: "
                         f"{error}"
                     ) from error
-                yield from frames
+                yield frames
 
     def _table(self, lines: list[str]) -> NDArray[Any]:
         """Parse rows with numpy's reader, which is fast but takes no empty field."""
@@ -118,6 +125,7 @@ def _frames(table: NDArray[Any]) -> list[Frame]:
         np.nan_to_num(column("correction")),
         np.nan_to_num(column("deficit")[:, 0]).tolist(),
         stops,
+        column("pose_age"),
         strict=True,
     )
     return [Frame(*values) for values in fields]

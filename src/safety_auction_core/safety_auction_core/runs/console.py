@@ -75,14 +75,18 @@ def table(title: str, columns: dict[str, dict[str, float]]) -> str:
         [name, *(f"{c[name]:.3f}" if name in c else "" for c in columns.values())]
         for name in names[:_MOST_ROWS]
     ]
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = [
-        name.ljust(first) + "".join(c.rjust(w + 3) for c, w in zip(cells, widths, strict=True))
-        for name, *cells in rows
-    ]
+    lines = aligned(rows)
     if len(names) > _MOST_ROWS:
         lines.append(f"and {len(names) - _MOST_ROWS:,} more in summary.json")
     return "\n".join(lines)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return [
+        name.ljust(first) + "".join(c.rjust(w + 3) for c, w in zip(cells, widths, strict=True))
+        for name, *cells in rows
+    ]
 
 
 def verdict(summary: dict[str, Any]) -> str:

@@ -50,6 +50,17 @@ function describeLog(run) {
   return entries.sort(([a], [b]) => a - b);
 }
 
+function describeMargins([[head, ...rows], warnings, notes]) {
+  const row = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
+  return element(
+    "section", "margins",
+    element("h2", "", "Margins"),
+    ...warnings.map((warning) => element("p", "alarm", `Warning: ${warning}`)),
+    element("table", "", row("th", head), ...rows.map((cells) => row("td", cells))),
+    element("p", "hint", notes.join(" ")),
+  );
+}
+
 class Panel {
   constructor(parent, run, seek) {
     const section = document.getElementById("run").content.firstElementChild.cloneNode(true);
@@ -102,6 +113,7 @@ function start() {
   }
   main.classList.toggle("compare", report.runs.length > 1);
   const panels = report.runs.map((run) => new Panel(main, run, seek));
+  if (report.observed) main.append(describeMargins(report.observed));
   let now = 0;
   let playing = null;
 
