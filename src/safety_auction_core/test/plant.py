@@ -36,6 +36,7 @@ class Plant:
         self.newest, self.heard, self.down = np.zeros((3, count), int)
         self.lag = bounds.lag * np.where(random.random(count) < 0.8, 1, random.random(count))
         self.habit, self.euler = random.integers(4, size=count), random.random(count) < 0.2
+        self.ramps = random.random(count) < 0.7  # The others take up any command at once.
         self.askew = bounds.heading_error * random.choice([-1, 1], count)
 
     def measure(self, misleading):
@@ -78,6 +79,7 @@ class Plant:
             taken = (due <= self.tick) & ~lost & (number > self.newest)
             self.newest[taken], self.heard[taken] = number, self.tick
             self.target[taken] = commands[taken]
+            self.ramped[taken & ~self.ramps] = commands[taken & ~self.ramps]
         bounds = self.bounds
         if bounds.timeout:
             silent = (self.tick - self.heard) * self.dt >= bounds.timeout + bounds.step - 1e-9

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,9 +9,9 @@ from kit import drawn, least_gap
 
 from safety_auction_core.backends.kinematic import Kinematic
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.safety.guard import Guard
+from safety_auction_core.safety.guard import Guard, _allowed
 from safety_auction_core.scenario.generators import ring
-from safety_auction_core.scenario.margins import with_margins
+from safety_auction_core.scenario.margins import OLDEST_POSE, with_margins
 from safety_auction_core.scenario.spec import Box, Disc, Limits, Link, Robot, Simulation
 from safety_auction_core.values import Reading, Stop
 
@@ -84,7 +85,7 @@ def test_no_commands_can_breach_a_clearance(kinds, step, added, manner, seed):
 
 
 def guard_for(count, **keys):
-    scenario = ring(count, template=Robot("", **keys))
+    scenario = replace(ring(count, template=Robot("", **keys)), arena=None)
     return Guard(scenario, Fleet(scenario))
 
 
@@ -133,6 +134,34 @@ def test_a_robot_that_may_be_touching_moves_only_where_it_is_sure_to_part(model)
         if model == "differential_drive":
             states[0, 2], commands[0] = angle, (0.1, 0)
         assert Guard(scenario, fleet)(0.0, good(states), commands)[0].any() == allowed
+
+
+@pytest.mark.parametrize("model", ["differential_drive", "single_integrator", "double_integrator"])
+def test_robots_that_are_out_of_range_may_close_in_but_not_sidestep(model):
+    scenario = ring(2, template=Robot("", model=model))
+    scenario = replace(scenario, safety=replace(scenario.safety, links=(Link(("r1", "r2"), 0.5),)))
+    for place, allowed in (((0.6, 0), True), ((0, 0.6), False)):
+        fleet, commands = Fleet(scenario), np.array([[0.1, 0], [0, 0]])
+        states = np.zeros((2, fleet.state_size))
+        states[1, :2] = place
+        assert Guard(scenario, fleet)(0.0, good(states), commands)[0].any() == allowed
+
+
+@given(st.floats(0, 1), st.floats(0, 1), st.floats(0, 1))
+def test_what_one_side_may_advance_fits_whether_the_other_brakes_or_not(gap, first, second):
+    pair, least = SimpleNamespace(terms=[np.zeros(2, int)]), np.array([first, second])
+    allowed = _allowed(pair, np.array([gap]), least)
+    assert (allowed + np.maximum(allowed, least)[::-1]).max() <= gap + 1e-12
+
+
+@pytest.mark.parametrize("age", [0.0, OLDEST_POSE + 0.033])
+def test_two_robots_on_an_empty_floor_are_seen_in_time_with_the_oldest_poses(age):
+    guard, late = guard_for(2, limits=Limits(1.0, acceleration=1.0)), int(age / 0.033)
+    past = [np.array([[0, 0, 0], [4, 0, np.pi]])] * (1 + late)
+    for _ in range(150):
+        commands, _ = guard(0.0, replace(good(past[-1 - late]), age=age), np.tile([1.0, 0], (2, 1)))
+        past.append(past[-1] + 0.033 * commands[:, :1] * [[1, 0, 0], [-1, 0, 0]])
+    assert 0.15 <= past[-1][1, 0] - past[-1][0, 0] < 0.2
 
 
 @given(st.lists(st.tuples(st.floats(-1, 1), st.floats(-9, 9)), min_size=30, max_size=30))

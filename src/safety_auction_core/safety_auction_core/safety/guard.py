@@ -104,7 +104,7 @@ class Guard:
         bounds = []
         for part, paths in self._parts:
             terms, own = part.among(robots)
-            lines = Lines(own, -normals[terms, :2], doubt[rows[terms]])
+            lines = Lines(own, -normals[terms, :2], doubt[rows[terms]], bend[terms])
             count = max(1, len(paths.weights(reading.age)) - 1)
             sent = np.array(self._sent[:count])[:, part.index, :2]
             bounds.append(
@@ -114,8 +114,7 @@ class Guard:
         def advance(commands: Floats) -> Floats:
             found = np.zeros(len(rows))
             for terms, part, bound in bounds:
-                along, length = bound(commands[part.index, :2])
-                found[terms] = along + bend[terms] * length**2
+                found[terms] = bound(commands[part.index, :2])
             return found
 
         return advance

@@ -18,8 +18,7 @@ from safety_auction_core.fleet.model import Model
 from safety_auction_core.fleet.wheeled import Wheeled
 from safety_auction_core.scenario.margins import Margins, whole_steps
 
-# For new commands (N, m): how far the path advances along each line, and how long it is. Both (E,).
-Bound = Callable[[Floats], tuple[Floats, Floats]]
+Bound = Callable[[Floats], Floats]  # From new commands, (N, m), to the advance on each line, (E,).
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,7 @@ class Lines:
     robots: Indices  # (E,)
     toward: Floats  # (E, 2)
     doubt: Floats  # (E,), the angle by which the true direction may differ.
+    bend: Floats  # (E,), 1/m. A way of length ℓ advances by bend · ℓ² more, as a link tightens.
 
 
 class Paths(ABC):
@@ -36,7 +36,7 @@ class Paths(ABC):
 
     def __init__(self, model: Model, margins: Margins, negligible: float) -> None:
         self._model, self._margins = model, margins
-        step, lag = margins.step, margins.lag
+        step, lag = margins.step, margins.lag + self._trailing()
         coasting = math.log(max(1.0, lag * model.top_speed.max() / negligible))
         times = step * np.arange(1 + whole_steps(lag * coasting, step))
         self._fading = -np.diff(lag * np.exp(-times / (lag or 1.0)))
@@ -63,6 +63,10 @@ class Paths(ABC):
         """The steps for which a robot that ramps its speed may trail its commands."""
         return int(self._model.sluggish)
 
+    def _trailing(self) -> float:
+        """The further lag that a robot's ramp may act as, s."""
+        return 0.0
+
 
 class OnWheels(Paths):
     """The way forward, the way back and the turn to each side are bounded one by one."""
@@ -75,14 +79,15 @@ class OnWheels(Paths):
         bearing = np.arctan2(lines.toward[:, 1], lines.toward[:, 0]) - states[robots, 2]
         doubt = lines.doubt + self._margins.heading_error
 
-        def bound(commands: Floats) -> tuple[Floats, Floats]:
+        def bound(commands: Floats) -> Floats:
             new = _each_way(commands)
             ways = _held(weights, new, earlier) + new**2 / self._model.twice_braking
             forward, left, back, right = ways.take(robots, 0).T
             off, cone = abs(wrap(bearing - (left - right) / 2)), (left + right) / 2 + doubt
-            return forward * _facing(off - cone) + back * _facing(
-                np.pi - off - cone
-            ), forward + back
+            slant = lines.bend * (forward + back)
+            ahead, behind = _facing(off - cone, slant), _facing(np.pi - off - cone, slant)
+            advance: Floats = forward * ahead + back * behind
+            return advance
 
         return bound
 
@@ -93,27 +98,27 @@ class ByVelocity(Paths):
     def bound(self, states: Floats, sent: Floats, age: float, lines: Lines) -> Bound:
         weights, robots = self.weights(age), lines.robots
 
-        def speeds(commands: Floats) -> Floats:
-            own = commands.take(robots, axis=-2)
-            speed = norm(own)
-            along = np.maximum(dot(own, lines.toward) + lines.doubt * speed, 0.0)
-            return np.stack([along, speed], axis=-2)
+        def bound(commands: Floats) -> Floats:
+            own = np.concatenate([commands[None], sent[: len(weights) - 1]]).take(robots, axis=1)
+            speeds = norm(own)
+            braking = speeds[0] / (2 * self._model.acceleration[robots])  # s at the new speed.
 
-        earlier = _greatest(speeds(sent[: len(weights) - 1]))
+            def way(rates: Floats) -> Floats:
+                total: Floats = weights.dot(_greatest(rates)) + rates[0] * braking
+                return total
 
-        def bound(commands: Floats) -> tuple[Floats, Floats]:
-            new = speeds(commands)
-            braking = new * new[1] / (2 * self._model.acceleration[robots])
-            advance, length = _held(weights, new, earlier) + braking
-            return advance, length
+            slant = lines.doubt + lines.bend * way(speeds)
+            return way(np.maximum(dot(own, lines.toward) + slant * speeds, 0.0))
 
         return bound
 
-    def _ramp(self) -> int:
-        """One that hears nothing brakes along its old line, so that line counts until it stands."""
-        stopping = float((self._model.top_speed / self._model.acceleration).max())
-        silent = whole_steps(stopping, self._margins.step) if self._margins.timeout else 0
-        return super()._ramp() + silent
+    def _trailing(self) -> float:
+        """A velocity that ramps towards a command that is T ahead loses its old line at 1 / T."""
+        margins = self._margins
+        furthest = float((2 * self._model.top_speed / self._model.acceleration).max())
+        if margins.timeout:
+            return furthest
+        return min(furthest, margins.delay + margins.step) if margins.delay else 0.0
 
 
 class ByAcceleration(Paths):
@@ -132,23 +137,24 @@ class ByAcceleration(Paths):
 
         def sizes(commands: Floats) -> Floats:
             own = commands.take(robots, axis=-2)
-            size = norm(own)
-            return np.stack([abs(dot(own, lines.toward)) + lines.doubt * size, size], axis=-2)
+            return np.stack([abs(dot(own, lines.toward)), norm(own)], axis=-2)
 
         earlier = _greatest(sizes(sent[: len(weights) - 1]))
 
-        def speeds(velocity: Floats) -> Floats:
-            speed = norm(velocity)
-            return np.array([dot(velocity, lines.toward) + lines.doubt * speed, speed])
+        def rates(velocity: Floats) -> Floats:
+            return np.array([dot(velocity, lines.toward), norm(velocity)])
 
-        def bound(commands: Floats) -> tuple[Floats, Floats]:
+        def bound(commands: Floats) -> Floats:
             if len(weights) == 1:  # The command acts at once, for just its step.
-                then = velocity + blind * commands[robots]
-                along, speed = np.maximum(speeds(velocity), speeds(then))
+                ends = [rates(velocity), rates(velocity + blind * commands[robots])]
             else:  # Once for the commands, and once for braking that overshoots by them.
-                along, speed = speeds(velocity) + 2 * _held(weights, sizes(commands), earlier)
-            time = blind + model.settling + speed / (2 * model.acceleration[robots])
-            return np.maximum(along, 0.0) * time, speed * time
+                ends = [rates(velocity) + 2 * _held(weights, sizes(commands), earlier)]
+            along, speeds = np.swapaxes(ends, 0, 1)
+            peak = speeds.max(axis=0)
+            time = blind + model.settling + peak / (2 * model.acceleration[robots])
+            slant = lines.doubt + lines.bend * peak * time
+            advance: Floats = time * (along + slant * speeds).max(axis=0, initial=0.0)
+            return advance
 
         return bound
 
@@ -187,7 +193,7 @@ def _held(weights: Floats, new: Floats, earlier: Floats) -> Floats:
     return total
 
 
-def _facing(angle: Floats) -> Floats:
+def _facing(angle: Floats, slant: Floats) -> Floats:
     """Return the most that a unit of way advances along a line that is at least this far off it."""
-    most: Floats = np.sin(np.pi / 2 - np.minimum(np.maximum(angle, 0.0), np.pi / 2))
+    most: Floats = np.maximum(np.sin(np.pi / 2 - np.maximum(angle, 0.0)) + slant, 0.0)
     return most
