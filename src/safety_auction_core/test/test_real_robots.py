@@ -8,6 +8,7 @@ from kit import EXAMPLES, Outcome, each_robot
 from plant import Bounds, Plant
 
 from safety_auction_core import SafetyFilter, ScenarioError, create_barrier, load_scenario
+from safety_auction_core.export.upload import write_upload
 from safety_auction_core.scenario.generators import ring, scatter
 from safety_auction_core.scenario.margins import REAL, TESTBED, Margins, with_margins
 from safety_auction_core.scenario.reader import parse_scenario
@@ -54,6 +55,30 @@ def test_a_robot_whose_pose_freezes_is_stopped_within_its_budget(
     stopping = speed * (bounds.step + bounds.delay + bounds.lag + speed / (2 * bounds.acceleration))
     assert abs(plant.place - frozen_at).max() <= stopping + max(0.1, radius / 2) * (1 + noisy / 2)
     assert noisy or (set(safety.stops.values()) == {"not_following"} and len(safety.stops) == 8)
+
+
+@pytest.mark.parametrize("blur", [0.0, 0.5])
+@pytest.mark.parametrize("pulses", [(1, 0), (1, 1, 0), (1, 1, 1, 1, 1, -0.2)])
+def test_commands_that_come_in_pulses_do_not_hide_a_frozen_pose(pulses, blur):
+    safety, plant = filtered(LAB, 4)
+    plant.habit[:], frozen = 0, plant.measure(0)
+    for step in range(60):
+        poses = frozen + np.outer(noise(plant).real * blur * LAB.pose_error, [1, 0, 0])
+        list(plant.send(safety(poses, np.tile([0.3 * pulses[step % len(pulses)], 0], (4, 1)))))
+    assert list(safety.stops.values()) == ["not_following"] * 4
+    assert plant.place.real.max() <= 0.1 + 0.3 * (2 * LAB.step + LAB.delay)
+
+
+@pytest.mark.parametrize("since", [0, 8, 40])
+def test_a_double_integrator_whose_state_freezes_stops(since):
+    safety, plant = filtered(replace(LAB, acceleration=0.5), model="double_integrator")
+    plant.habit[:] = 0
+    for step in range(300):
+        if step <= since:
+            frozen, frozen_at = plant.measure(0), plant.place[0]
+        list(plant.send(safety(frozen, [[0.5, 0]])))
+    assert safety.stops == {"r0": "not_following"} and abs(plant.velocity[0]) < 1e-6
+    assert abs(plant.place[0] - frozen_at) < 0.4
 
 
 @pytest.mark.parametrize("mend", ["pose", "resume"])
@@ -145,6 +170,12 @@ def test_real_robots_get_margins_unless_the_scenario_states_its_own():
     robots: [{name: a}]
     """)
     assert Margins.of(with_margins(own)) == Margins(0.05, 0.05 * 3, 0.2, 0.3, 1.5, 0.0)
+
+
+def test_an_upload_carries_the_testbeds_margins(tmp_path):
+    write_upload(ring(2), tmp_path)
+    text = (tmp_path / "main.py").read_text()
+    assert all(key in text for key in ("delay: 0.1", "pose_error: 0.005", "heading_error: 0.02"))
 
 
 @pytest.mark.parametrize("keys", [{"allocator": "Auction"}, {"bidding": "posted_price"}])

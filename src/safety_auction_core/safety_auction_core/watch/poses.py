@@ -51,7 +51,7 @@ class PoseWatch:
         faults = np.where((self._faults == 0) & (age > OLDEST_POSE), stale, self._faults)
         spread = (faults > 0) * self._range(age)
         if self._following:
-            astray = self._following.astray(self._states, age, faults == 0)
+            astray = self._following.astray(now, self._states, age, faults == 0)
             faults[(astray > 0) & (faults == 0)], spread = Stop.NOT_FOLLOWING, spread + astray
         states, oldest = self._reckon(faults > 0), age[faults == 0].max(initial=0.0)
         self._hold_near_jumps(faults)
@@ -61,7 +61,7 @@ class PoseWatch:
         """Take the commands that were sent."""
         self._sent.append(commands)
         if self._following:
-            self._following.told(now, self._states, commands)
+            self._following.told(commands)
         if self._reckoned:
             moved = self._fleet.advance(self._blind_states(), commands)
             self._reckoned = {row: moved[row] for row in self._reckoned}
@@ -127,7 +127,11 @@ class PoseWatch:
         blind = (lost & ~self._fleet.wheeled & ~np.isnan(self._states[:, 0])).nonzero()[0].tolist()
         onset = self._states
         if not self._reckoned.keys() >= set(blind):
-            for commands in self._sent:  # These had yet to act.
+            oldest, *newer = self._sent  # These had yet to act.
+            onset = self._fleet.advance(onset, oldest)
+            if following := self._following:  # A state that froze did not show the earlier ones.
+                onset = np.where(following.spread[:, None] > 0, following.reckoned, onset)
+            for commands in newer:
                 onset = self._fleet.advance(onset, commands)
         self._reckoned = {row: self._reckoned.get(row, onset[row]) for row in blind}
         return self._blind_states()
