@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import mujoco  # type: ignore[import-untyped]
+import mujoco
 import numpy as np
 from bodies import STEP, WHEEL_RADIUS, Body, model_xml
 from numpy.typing import NDArray
