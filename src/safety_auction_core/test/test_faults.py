@@ -109,9 +109,9 @@ def test_silence_stops_one_robot_or_all_and_an_answer_heals():
     def stops_after_a_third_of_a_second(answering, planned=True, command=forward):
         for _ in range(9):
             now = 0.033 * relay.step
-            auctioneer.observe(relay.observation(now, now, reading))
+            situation = auctioneer.observe(relay.observation(now, now, reading))
             if planned:
-                relay.take_plan(auctioneer.allocate())
+                relay.take_plan(auctioneer.allocate(situation))
             for row in answering:
                 relay.take_reply(row, relay.step, command, forward, 0, False)
             commands, stops, _ = relay.decide(now, now, reading)
@@ -132,8 +132,7 @@ def test_a_held_robot_takes_no_share_and_the_other_keeps_clear_of_where_it_may_b
         seen = observation(np.array([[0, 0, 0], [0.35, 0, np.pi]]), np.tile([0.15, 0.0], (2, 1)))
         seen.held[1], seen.spread[1] = True, spread
         auctioneer = Auctioneer(SCENARIO)
-        auctioneer.observe(seen)
-        witness = auctioneer.allocate().shares.witness
+        witness = auctioneer.allocate(auctioneer.observe(seen)).shares.witness
         assert not witness[1].any() and not auctioneer.house.awaited
         return witness[0, 0]
 

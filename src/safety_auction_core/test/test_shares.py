@@ -73,9 +73,9 @@ def test_the_projection_equals_osqp(count, seed):
 def test_shares_are_deliverable_and_any_commands_that_meet_them_meet_the_rows(seed):
     scenario, fleet, states, nominal = crowd(15, seed)
     auctioneer, agents = Auctioneer(scenario.public()), Agents(scenario, range(15))
-    auctioneer.observe(observation(states, nominal))
+    situation = auctioneer.observe(observation(states, nominal))
     settle(0.0, auctioneer.house, agents.bid)
-    plan = auctioneer.allocate()
+    plan = auctioneer.allocate(situation)
     commands, given = agents.step(plan).commands, plan.shares
     assert commands == pytest.approx(fleet.limit(states, commands), abs=1e-6)
     assert ((given.normals * commands[given.owners]).sum(axis=1) >= given.bounds - 1e-6).all()
@@ -96,8 +96,8 @@ def test_independent_conflicts_get_their_own_auctions_and_control_does_not_wait(
     scenario = one_robot(ring(4), 0, valuation=Valuation(base=8))
     states = np.array([[0, 0, 0], [0.3, 0, np.pi], [0, 0.7, 0], [0.3, 0.7, np.pi]])
     auctioneer = Auctioneer(scenario.public())
-    auctioneer.observe(observation(states, np.tile([0.15, 0.0], (4, 1))))
-    assert auctioneer.allocate().account.credit.tolist() == [0.5] * 4
+    situation = auctioneer.observe(observation(states, np.tile([0.15, 0.0], (4, 1))))
+    assert auctioneer.allocate(situation).account.credit.tolist() == [0.5] * 4
     settle(0.0, auctioneer.house, Agents(scenario, range(4)).bid)
     credits = [settled.credits for settled in auctioneer.house.settlements]
     assert credits == [

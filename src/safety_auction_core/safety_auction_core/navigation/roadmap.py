@@ -32,6 +32,7 @@ _TIGHT, _TIGHTEST = (
     0.25,
     10,
 )  # With less of its berth, a step counts up to so many times its length.
+_SIDES = np.exp(2j * np.pi * np.arange(8) / 8).view(np.float64).reshape(-1, 2)
 _QUARTERS = np.array([[-1.0, -1.0], [-1.0, 1.0], [1.0, -1.0], [1.0, 1.0]]) / 4
 
 
@@ -75,6 +76,16 @@ class Roadmap:
 
     def stand_off(self, points: Floats, wanted: float) -> tuple[Floats, Floats]:
         return self._sound.stand_off(points, wanted)
+
+    def narrow(self, points: Floats, wanted: float) -> Mask:
+        """Tell which points lack a clearance that a short step to any side would not give them."""
+        clearance = self.clearance_at(points)
+        narrow: Mask = clearance < wanted
+        for side in _SIDES:
+            rows = narrow.nonzero()[0]
+            step = (wanted - clearance[rows] + self.radius / 3)[:, None] * side
+            narrow[rows] = self.clearance_at(points[rows] + step) < wanted
+        return narrow
 
     def borders(self, points: Floats) -> tuple[Indices, Indices, Callable[[int], Floats]]:
         """Return the pairs of points whose territories touch, the nearest first, and their ways."""

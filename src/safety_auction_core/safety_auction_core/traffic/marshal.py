@@ -41,9 +41,11 @@ class Marshal:
             idle = dispatcher and not (self._walled or dispatcher.members)
             if not dispatcher or (idle and not dispatcher.district.holds(place)):
                 dispatcher = self._open(place)
-        pairs, foresee = [], self._walled and self._surveys % _FORESEE == 0
+        pairs, foresee = [], self._surveys % _FORESEE == 0
         self._surveys += 1
-        if dispatcher and (foresee or dispatcher.members or np.count_nonzero(stalled)):
+        if dispatcher and (
+            (foresee and self._walled) or dispatcher.members or np.count_nonzero(stalled)
+        ):
             pairs = dispatcher.review(scene, stalled, foresee)
         contending = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
         self._bidding[contending] = True

@@ -90,7 +90,11 @@ class Dispatcher:
         alone, outside = self._alone(scene), free.copy()
         outside[list(self.members)] = False
         seekers = (outside & self._routed & ~scene.standing).nonzero()[0].tolist()
-        found = self._clashes(scene, [*seekers, *alone], outside & scene.standing)
+        found = (
+            self._clashes(scene, [*seekers, *alone], outside & scene.standing)
+            if self.district.walled
+            else []
+        )
         for robot in sorted(set(alone) - {robot for pair in found for robot in pair}):
             self._dismiss(robot)
         return [(a, b) for a, b in found if outside[a] or outside[b]]

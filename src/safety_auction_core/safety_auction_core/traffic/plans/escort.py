@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,6 +18,11 @@ _AHEAD = 0.8  # How far along its lanes a robot aims, which cuts their corners.
 _REACHED = 0.3  # So near a stand, a robot lets go of it as soon as it may go on.
 _STILL = 0.06  # So near, one that waits stands still.
 _OWN = 0.7  # So near its stop, a robot drives the rest by itself.
+_FREE, _CROWDED = (
+    0.9,
+    0.2,
+)  # How far it may pass from a stand; less if another robot is beside that.
+_FARTHEST = 9  # Stands that it looks ahead.
 _BEHIND = 1.12  # Sums of two radii that a robot keeps behind the one that it follows.
 
 
@@ -34,9 +40,11 @@ class Escort:
         self._foresight = (2 + fleet.stopping(fleet.beat / 2) // pitch).astype(int).tolist()
         self._bends: dict[int, list[Floats]] = {}  # What is left of a bent lane.
         self._left: dict[int, int] = {}  # By stand, who left it last.
-        self._point, self._in, self._out = np.zeros((3, count, 2))
+        self._point, self._in, self._out, self._far = np.zeros((4, count, 2))
         self._beyond = np.zeros(count)  # The granted way after the point, m.
-        self._open, self._stop, self._member, self._there = np.zeros((4, count), dtype=bool)
+        self._open, self._stop, self._member, self._there, self._cutting = np.zeros(
+            (5, count), dtype=bool
+        )
         self._leader: Indices = np.full(count, -1)
         self.waits: Indices = np.full(count, -1)
         self.led: Mask = np.zeros(count, dtype=bool)
@@ -60,10 +68,11 @@ class Escort:
 
     def advance(self, positions: Floats) -> list[int]:
         """Grant stands and let go of them. Return the robots that have passed one."""
-        self._grant_all()
+        self._grant_all(positions)
         offset = positions - self._point
         near = norm(offset) < _REACHED * self._pitch
-        corner = self._in + self._out  # Past the line that halves a corner, the point is behind.
+        # Past the line that halves a corner, the point is behind.
+        corner = np.where(self._cutting[:, None], self._out, self._in + self._out)
         past = self._open & (dot(offset, corner) > 0) & (dot(corner, corner) > 0.5)
         self._there = self._member & (near | past)
         passed = (self._there & self._open).nonzero()[0].tolist()
@@ -76,7 +85,7 @@ class Escort:
                 self._pass(robot)
             passed += ring
         if passed:
-            self._grant_all()
+            self._grant_all(positions)
         own = _OWN * self._pitch * np.where(self.led, 1, 2)
         self.led = self._member & ~(self._stop & (self.offsets(positions) < own))
         return passed
@@ -87,9 +96,12 @@ class Escort:
         away = norm(offset)
         sharp = np.minimum(1.0, 1 + dot(self._in, self._out))  # It cuts no corner that turns back.
         onward = np.minimum(np.maximum(_AHEAD * self._pitch * sharp - away, 0.0), self._beyond)
-        aim = offset + self._out * onward[:, None]
+        aim = np.where(
+            self._cutting[:, None], self._far - positions, offset + self._out * onward[:, None]
+        )
         way = np.maximum(away + self._beyond - _STILL * self._pitch, 0.0)
-        way[(way < _STILL * self._pitch) & ~self._open] = 0.0
+        still = (way < _STILL * self._pitch) & ~self._open
+        way[still], aim[still] = 0.0, (self._far - positions)[still]  # It faces where it will go.
         # It only slows for the robot that it follows, where the rows would make it swerve.
         line = positions[self._leader] - positions
         apart = norm(line) + TINY
@@ -107,11 +119,11 @@ class Escort:
         for robot in self._schedule.paths.keys() - self._shown.keys():
             self._show(robot, self._schedule.paths[robot][:1])
 
-    def _grant_all(self) -> None:
+    def _grant_all(self, positions: Floats) -> None:
         for robot in self._schedule.paths:
-            self._grant(robot)
+            self._grant(robot, positions)
 
-    def _grant(self, robot: int) -> None:
+    def _grant(self, robot: int, positions: Floats) -> None:
         path, queues, count, waits = self._schedule.paths[robot], self._schedule.queues, 1, -1
         while count < len(path) and count <= self._foresight[robot]:
             visit = path[count]
@@ -123,10 +135,18 @@ class Escort:
                     break
                 visit.granted = True
             count += 1
-        shown = path[0], path[count - 1], path[0].stop, len(self._bends.get(robot, ())), waits
+        shown = (
+            path[0],
+            path[count - 1],
+            path[-1],
+            path[0].stop,
+            len(self._bends.get(robot, ())),
+            waits,
+        )
         if shown != self._shown.get(robot):
             self._shown[robot], self.waits[robot] = shown, waits
             self._show(robot, path[:count])
+            self._look(robot, complex(*positions[robot]))
 
     def _show(self, robot: int, granted: list[Visit]) -> None:
         """Write a robot's next points into the arrays."""
@@ -142,6 +162,34 @@ class Escort:
         self._point[robot], self._beyond[robot] = points[0], sum(map(abs, legs))
         out = legs[0] / (abs(legs[0]) + TINY) if legs else 0j
         self._out[robot] = out.real, out.imag
+
+    def _look(self, robot: int, place: complex) -> None:
+        """Find the farthest stand that a robot can make for in a straight line."""
+        path, queues = self._schedule.paths[robot], self._schedule.queues
+        lanes, passed = self._members[robot].errand.lanes, list[tuple[complex, float]]()
+        self._cutting[robot], self._far[robot] = False, lanes.points[path[:2][-1].stand]
+        for last, visit in pairwise(path[:_FARTHEST]) if not self._bends.get(robot) else ():
+            if (
+                last.stop
+                or queues[visit.stand][0] is not visit
+                or (last.stand, visit.stand) in lanes.bends
+            ):
+                break
+            beside = (queues.get(stand) for stand, _ in lanes.moves[last.stand])
+            crowded = any(
+                queue and queue[0].granted and queue[0].robot != robot for queue in beside
+            )
+            leeway = min(lanes.leeway[last.stand], (_CROWDED if crowded else _FREE) * self._pitch)
+            passed.append((lanes.spots[last.stand] - place, leeway))
+            line = lanes.spots[visit.stand] - place
+            along = line / (abs(line) + TINY)
+            ahead = ((spot / along, most) for spot, most in passed) if line else ()
+            if not line or any(
+                abs(spot.imag) > most or spot.real > abs(line) for spot, most in ahead
+            ):
+                break
+            self._cutting[robot], self._far[robot] = True, lanes.points[visit.stand]
+            self._out[robot] = along.real, along.imag
 
     def _pass(self, robot: int) -> None:
         path, lanes = self._schedule.paths[robot], self._members[robot].errand.lanes

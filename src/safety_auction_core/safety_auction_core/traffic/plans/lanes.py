@@ -7,7 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import cKDTree
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, norm
@@ -16,14 +17,17 @@ from safety_auction_core.traffic.plans.stands import Stands
 
 _LONGEST = 1.7  # Pitches.
 _TWO_ABREAST = 2.1  # Radii of clearance that the middle of a passage needs for two robots to pass.
-_STRAIGHTER = 0.1  # The weight, in a distance, of what it would be with corners cut.
+STRAIGHTER = 0.1  # The weight, in a distance, of what it would be with corners cut.
 _HOPS = 3  # A passage gets a bent lane unless so many others already lead round it.
+_SQUEEZE = 0.85  # Of the room that it needs, which robots on other stands can still make.
+_MARKS = 9  # Along a lane, at which that room is measured.
 _NEAREST = 8  # Stands that a place is tried against.
 
 
 class Lanes:
     """Attributes:
     moves: For each stand, the stands next to it, with the length of the lane.
+    spots, leeway: Each stand as a complex number, and how far from it a robot keeps off the floor.
     bends: For a lane that is not straight, the points on its way.
     tight: Stands in a passage with no room to pass or among packed stops, and those beside them.
     """
@@ -33,20 +37,21 @@ class Lanes:
         self._usable = (stands.sizes >= roadmap.radius).nonzero()[0]
         self._tree = cKDTree(self.points[self._usable])
         self._clearance = roadmap.clearance_at(self.points)
+        self.spots: list[complex] = (self.points @ [1, 1j]).tolist()
+        self.leeway: list[float] = (self._clearance - roadmap.radius - roadmap.berth / 2).tolist()
         first, second, length, roomy = self._in_sight(stands)
         self.moves: list[list[tuple[int, float]]] = [[] for _ in range(count)]
         self.bends: dict[tuple[int, int], list[Floats]] = {}
         for lane in zip(
             *(column[roomy].tolist() for column in (first, second, length)), strict=True
         ):
-            self._add(*lane)
-        self._bridge()
+            self._join(*lane)
+        rest = (~roomy).nonzero()[0][length[~roomy].argsort(kind="stable")]
+        self._bridge(stands, list(zip(first[rest].tolist(), second[rest].tolist(), strict=True)))
         self._graph = self._matrix()
         cuts = sparse.csr_matrix((length, (first, second)), (count, count))
         self._cutting = self._graph.maximum(cuts + cuts.T)
-        wanted = _TWO_ABREAST * roadmap.radius
-        narrow = roadmap.stand_off(self.points, wanted)[1] < 0.999 * wanted
-        narrow |= stands.packed
+        narrow = roadmap.narrow(self.points, _TWO_ABREAST * roadmap.radius) | stands.packed
         self.tight: list[bool] = (narrow | (self._graph @ narrow > 0)).tolist()
         self.distances = lru_cache(fields)(self._distances)
 
@@ -80,7 +85,7 @@ class Lanes:
     def _distances(self, target: int) -> Sequence[float]:
         """Return about how far each stand is from one. Of equal ways, the straightest is shortest."""
         along, cutting = (dijkstra(g, indices=target) for g in (self._graph, self._cutting))
-        distances: Sequence[float] = ((1 - _STRAIGHTER) * along + _STRAIGHTER * cutting).data
+        distances: Sequence[float] = ((1 - STRAIGHTER) * along + STRAIGHTER * cutting).data
         return distances
 
     def _in_sight(self, stands: Stands) -> tuple[Indices, Indices, Floats, Mask]:
@@ -96,28 +101,56 @@ class Lanes:
         needed = np.maximum(0.52 * length[:, None], radius + stands.sizes.take(others, mode="clip"))
         return pairs[:, 0], pairs[:, 1], length, ~(third & (apart < needed)).any(axis=1)
 
-    def _bridge(self) -> None:
-        """Add a lane wherever the floor joins two stands that the straight lanes leave far apart."""
+    def _bridge(self, stands: Stands, lines: Sequence[tuple[int, int]]) -> None:
+        """Add lanes where the floor joins two stands that the lanes so far leave far apart.
+
+        One that comes too near a third stand is added only if there is no other way at all.
+        """
         if not (len(self._usable) and len(self._roadmap.nodes)):
             return
         first, second, between = self._roadmap.borders(self.points[self._usable])
-        first, second, step = self._usable[first], self._usable[second], self._matrix() > 0
-        reach = step = step + sparse.identity(step.shape[0], dtype=bool, format="csr")
+        pairs = np.array(
+            [*lines, *zip(self._usable[first], self._usable[second], strict=True)], int
+        )
+        pairs, everyone = pairs.reshape(-1, 2), cKDTree(self.points)
+        reach = step = (self._matrix() > 0) + sparse.identity(len(self.moves), bool, "csr")
         for _ in range(_HOPS - 1):
             reach = reach @ step
-        for k in (~np.asarray(reach[first, second]).ravel()).nonzero()[0] if len(first) else ():
-            a, b = int(first[k]), int(second[k])
-            around = {a}
-            for _ in range(_HOPS):
-                around |= {other for stand in around for other, _ in self.moves[stand]}
-            if b not in around:
-                path = self._roadmap.straightened(
-                    np.vstack([self.points[a], between(k), self.points[b]])
-                )
-                self._add(a, b, float(norm(np.diff(path, axis=0)).sum()))
-                self.bends[a, b], self.bends[b, a] = list(path[1:-1]), list(path[-2:0:-1])
+        cramped = []
+        for k in (
+            (~np.asarray(reach[tuple(pairs.T)]).ravel()).nonzero()[0].tolist() if len(pairs) else ()
+        ):
+            a, b = pairs[k].tolist()
+            if not self._close(a, b):
+                path = self.points[[a, b]]
+                if k >= len(lines):
+                    path = np.vstack([path[0], between(k - len(lines)), path[1]])
+                    path = self._roadmap.straightened(path)
+                marks = np.linspace(path[:-1], path[1:], _MARKS).reshape(-1, 2)
+                apart, others = everyone.query(marks, 3)
+                room = apart / (self._roadmap.radius + stands.sizes.take(others, mode="clip"))
+                if (least := room[(others != a) & (others != b)].min()) >= _SQUEEZE:
+                    self._add(a, b, path)
+                else:
+                    cramped.append((-least, k, a, b, path))
+        parts = DisjointSet(range(len(self.moves)))
+        label = connected_components(self._matrix(), directed=False)[1].tolist()
+        for *_, a, b, path in sorted(cramped):
+            if parts.merge(label[a], label[b]):
+                self._add(a, b, path)
 
-    def _add(self, a: int, b: int, length: float) -> None:
+    def _close(self, a: int, b: int) -> bool:
+        around = {a}
+        for _ in range(_HOPS):
+            around |= {other for stand in around for other, _ in self.moves[stand]}
+        return b in around
+
+    def _add(self, a: int, b: int, path: Floats) -> None:
+        self._join(a, b, float(norm(np.diff(path, axis=0)).sum()))
+        if len(path) > 2:
+            self.bends[a, b], self.bends[b, a] = list(path[1:-1]), list(path[-2:0:-1])
+
+    def _join(self, a: int, b: int, length: float) -> None:
         self.moves[a].append((b, length + TINY))
         self.moves[b].append((a, length + TINY))
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from heapq import heappop, heappush
 from random import Random
 
-from safety_auction_core.traffic.plans.lanes import Lanes
+from safety_auction_core.traffic.plans.lanes import STRAIGHTER, Lanes
 from safety_auction_core.traffic.plans.schedule import Schedule, Visit
 
 _EAGER = 1.15  # The weight of the way left. Above 1 the search is quick, and a little less exact.
@@ -47,6 +47,8 @@ def search(
     moves, tight, distances = lanes.moves, lanes.tight, lanes.distances(target)
     pace, start = 1 / errand.speed, schedule.paths[robot][-1]
     final, eager, nobody = errand.final and not aside, _EAGER / errand.speed, list[Visit]()
+    # Of ways that are equally long, it takes the one that keeps nearest to a straight line.
+    spots, home, straight = lanes.spots, lanes.spots[start.stand], STRAIGHTER * eager
     earliest = 0.0
     if final and (queue := queues.get(target)) and queue[-1] is not start:
         earliest = queue[-1].departure
@@ -105,7 +107,7 @@ def search(
                 reached = other, slot, there
                 if arrival < best.get(reached, math.inf):
                     best[reached], parents[reached] = arrival, (state, drive)
-                    cost = arrival + left
+                    cost = arrival + left + abs(spots[other] - home) * straight * (not there)
                     heappush(
                         heap, (cost if cost > earliest else earliest, left, arrival, reached, False)
                     )

@@ -45,11 +45,13 @@ def lay_out(
     own, sizes = _own_stops(roadmaps, stops, radii)
     points = own
 
-    def add(candidates: Floats, radius: float, spaced: bool = False) -> None:
+    def add(candidates: Floats, roadmap: Roadmap, spaced: bool = False) -> None:
         nonlocal points, sizes
+        radius = roadmap.radius
         for size in np.unique(sizes):
             apart = cKDTree(points[sizes == size]).query(candidates)[0]
             candidates = candidates[apart >= spacing * (radius + size) * (1 - 1e-9)]
+        candidates = candidates[roadmap.clearance_at(candidates) >= _WALL * radius]
         if not spaced:
             candidates = candidates[_packed(candidates, np.full(len(candidates), spacing * radius))]
         points, sizes = np.vstack([points, candidates]), np.r_[sizes, [radius] * len(candidates)]
@@ -58,14 +60,14 @@ def lay_out(
         radius = roadmap.radius
         width = spacing * radius + radius
         middles, room = roadmap.stand_off(roadmap.nodes[roadmap.clearance < width], width)
-        order = np.argsort(-room.round(6), kind="stable")
-        middles, room = middles[order], room[order]
+        middles = middles[np.argsort(-room.round(6), kind="stable")]
         if roadmap is roadmaps[0]:
             if not grid:
-                add(middles[room < 0.999 * width], radius)
-            lattice = _lattice(window, pitch, corner)
-            add(lattice[roadmap.clearance_at(lattice) >= _WALL * radius], radius, spaced=True)
-        add(middles[room > radius], radius)
+                add(middles[roadmap.narrow(middles, 0.999 * width)], roadmap)
+            for parts in (1, 2):  # The finer one fills the holes beside the stops.
+                lattice = _lattice(window, pitch / parts, corner)
+                add(lattice, roadmap, spaced=parts == 1)
+        add(middles, roadmap)
     packed = np.zeros(len(points), dtype=bool)
     packed[: len(own)] = cKDTree(own).query(own, [_PACKED + 1])[0][:, 0] < 1.5 * pitch
     return Stands(points, sizes, pitch, packed)
@@ -95,7 +97,7 @@ def _packed(points: Floats, radii: Floats) -> list[int]:
 
 
 def _grid(floor: Floor, stops: Floats, diameter: float) -> tuple[float, Floats] | None:
-    """Return the pitch and one centre of the grid that the walls, or else the stops, lie on."""
+    """Return the pitch and one centre of a grid that the walls lie on, and best the stops too."""
     arena = [floor.arena.min, floor.arena.max] if floor.arena else []
     walled = len(floor.shapes) > 0
     marks = np.vstack([floor.shapes.low, floor.shapes.high, *arena]) if walled else stops
@@ -103,11 +105,16 @@ def _grid(floor: Floor, stops: Floats, diameter: float) -> tuple[float, Floats] 
     steps = np.unique(np.concatenate([np.diff(axis) for axis in axes]).round(6))[:20]
     pitches = (steps[:, None] / np.arange(1, 41)).ravel()
     pitches = pitches[(pitches >= _GRIDS[0] * diameter) & (pitches <= _GRIDS[1] * diameter)]
-    for pitch in sorted(set(pitches.tolist()), key=lambda p: abs(np.log(p / diameter / PITCH))):
+    grids = []
+    for pitch in np.unique(pitches).tolist():
         phases = np.array([np.exp(2j * np.pi * axis / pitch).mean() for axis in axes])
         if abs(phases).min() >= _FIT:
-            return pitch, marks[0] + pitch * (np.angle(phases) / (2 * np.pi) + walled / 2)
-    return None
+            centre = marks[0] + pitch * (np.angle(phases) / (2 * np.pi) + walled / 2)
+            fitting = np.cos(2 * np.pi * (stops - centre) / pitch).sum() / max(stops.size, 1)
+            grids.append(
+                ((fitting < _FIT / 2, abs(np.log(pitch / diameter / PITCH))), pitch, centre)
+            )
+    return min(grids, key=lambda grid: grid[0])[1:] if grids else None
 
 
 def _lattice(window: Box, pitch: float, corner: Floats) -> Floats:
