@@ -134,6 +134,7 @@ def crowds() -> None:
     with ProcessPoolExecutor() as pool:
         for fleet, (run, watch) in zip(fleets, pool.map(watched, fleets), strict=True):
             count, step = len(fleet.robots), 1e3 * np.diff(watch.clock).mean()
-            figure = f"{len(run['arrived'])} arrive by {run['makespan']:.0f} s; sum {watch.settled.sum():,.0f} s; {step:.0f} ms a step"
+            figure = f"{len(run['arrived'])} arrive by {run['makespan']:.0f} s; "
+            figure += f"sum {watch.settled.sum():,.0f} s; {step:.0f} ms a step"
             met = run["safe"] and not run["stranded"] if count == 500 else None
             show(f"{count:,} robots in {WAREHOUSE}", figure, met)

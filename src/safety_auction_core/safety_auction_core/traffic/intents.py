@@ -56,6 +56,7 @@ class Intents:
         return Scene(
             seen.t,
             positions,
+            wish[:, :2],
             targets,
             np.where(self.routed, route.leg, self._moods),
             np.where(self.routed, route.final | standing, standing),

@@ -1,4 +1,4 @@
-"""Where reactive driving and the joint plan meet: it lays out lanes, and gives plans their credits."""
+"""Where reactive driving and the joint plan meet. It gives the plan its lanes and its credits."""
 
 from __future__ import annotations
 
@@ -32,6 +32,10 @@ class Marshal:
         self._reported: set[int] = set()
         if self._walled and np.count_nonzero(intents.able & intents.routed) > 1:
             self._open(np.zeros(2))
+
+    @property
+    def merging(self) -> Mask:
+        return self._dispatcher.merging if self._dispatcher else self.led
 
     def review(self, scene: Scene, stalled: Mask) -> Indices:
         """Let robots into the plan and out of it. Return the pairs, (2, K), that now contend."""
@@ -93,5 +97,6 @@ class Marshal:
             self._reported.update(group)
             names = tuple(self._scenario.names[row] for row in sorted(group))
             x, y = scene.positions[group].mean(axis=0)
-            message = f"no way was found for {', '.join(names)} to their targets, near [{x:.2f}, {y:.2f}], so they stand still"
+            who, where = ", ".join(names), f"near [{x:.2f}, {y:.2f}]"
+            message = f"no way was found for all of {who} {where}, so they stand still"
             self._events.append(Event(scene.t, "no_solution", message, names))

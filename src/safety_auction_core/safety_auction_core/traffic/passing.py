@@ -70,8 +70,11 @@ def foresee(found: Constraints, wish: Floats, zone_velocity: Floats, horizon: fl
     )
 
 
-def swerve(meetings: Meetings, wish: Floats, burden: Floats) -> Floats:
-    """Return the change of each wished velocity, (N, d). A pair shares it by burden."""
+def swerve(meetings: Meetings, wish: Floats, burden: Floats, merging: Mask) -> Floats:
+    """Return the change of each wished velocity, (N, d). A pair shares it by burden.
+
+    Robots that are `merging` do so by their speeds alone: side by side, both would miss the door.
+    """
     first, second, normal, count = meetings.first, meetings.second, meetings.normal, len(wish)
     change = np.zeros_like(wish)
     if not len(first):
@@ -88,7 +91,16 @@ def swerve(meetings: Meetings, wish: Floats, burden: Floats) -> Floats:
     depth = meetings.closing * sine - side * meetings.sliding * cosine
     push = sine[:, None] * normal + (side * cosine)[:, None] * left
     push *= (meetings.urgency * np.maximum(depth, 0.0) / (own + others + TINY))[:, None]
-    for robots, part in ((first, own[:, None] * push), (second, -others[:, None] * push)):
+    merging = merging[first]
+    if np.count_nonzero(merging):
+        merging &= dot(a, b) > 0.5 * norm(a) * norm(b)
+    for robots, course, part in (
+        (first, a, own[:, None] * push),
+        (second, b, -others[:, None] * push),
+    ):
+        if np.count_nonzero(merging):
+            along = 2 * course * (dot(part, course) / (dot(course, course) + TINY))[:, None]
+            part = np.where(merging[:, None], along, part)
         for k in range(wish.shape[1]):
             change[:, k] += sum_by(robots, part[:, k], count + 1)[:-1]
     return change

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Indices, Mask, dot, norm, rotate, shorten
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm, rotate, shorten
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.floor.floor import Lookout
 from safety_auction_core.safety.functions import Constraints, SafetyFunctions
@@ -25,7 +25,8 @@ _PERIOD = 0.2
 _HORIZON = 2.0  # How far ahead meetings are foreseen, for each degree of the model.
 _MEMORY = 0.6  # How long a conflict outlasts its last active function.
 
-_ROUNDABOUT, _CROWD, _HURRY = 0.0, 4, 1.0
+_ROUNDABOUT = 0.5  # rad by which a crowd that converges turns right, before it would jam.
+_CROWD = 4  # Robots.
 _BESIDE = 2.0  # Radii from an obstacle, within which there is no room to circle.
 _LEAST_BURDEN = 1e-4  # Even a robot with all the credit yields when nobody else can.
 
@@ -134,17 +135,19 @@ class Traffic:
 
     def bend(self, survey: Survey) -> Directions:
         """Return the burdens and the detours of reactive driving, by the credits as they stand."""
-        fleet, wish, seen, meetings = self._fleet, survey.wish, survey.seen, survey.meetings
+        fleet, wish, seen = self._fleet, survey.wish, survey.seen
         turn = np.minimum(self._jams.turn, -_ROUNDABOUT * self._crowding(survey))
         conflict, credit = self.conflicts.label, self.conflicts.credit
         burden = np.maximum(np.where(conflict >= 0, 1 - credit, 0.5), _LEAST_BURDEN)
         plain = self.unbent()
         if len(survey.meetings.first) or np.count_nonzero(turn):
             swerving = burden * ~(seen.held | self._marshal.led)
-            change = shorten(passing.swerve(survey.meetings, wish, swerving), fleet.speed)
+            change = shorten(
+                passing.swerve(survey.meetings, wish, swerving, self._marshal.merging), fleet.speed
+            )
             bent = shorten(
                 rotate(wish, turn) + change,
-                np.maximum(np.minimum(_HURRY * fleet.speed, fleet.top_speed), norm(wish)),
+                np.maximum(fleet.speed, norm(wish)),
             )
             steered = fleet.steer(seen.states, bent, survey.nominal)
             plain.detour[:] = (steered - survey.nominal) * (norm(change) - turn > 0)[:, None]
@@ -184,7 +187,7 @@ class Traffic:
         return pairs
 
     def _crowding(self, survey: Survey) -> Floats:
-        """Return 1 for a robot in a crowd whose courses meet in one place, and else 0."""
+        """Return how nearly the courses in each robot's crowd meet in one place, from 0 to 1."""
         label, crowding = self.conflicts.label + 1, np.zeros(self._fleet.size)
         size = np.bincount(label)
         if self._functions.aggregated or size[1:].max(initial=0) < _CROWD:
@@ -192,9 +195,10 @@ class Traffic:
         places, wish = self._fleet.position(survey.seen.states), survey.wish
         centres = np.column_stack([np.bincount(label, axis) for axis in places.T])
         inward = (centres / np.maximum(size, 1)[:, None])[label] - places
-        facing = dot(inward, wish) / (norm(inward) * self._fleet.speed + 1e-12)
+        facing = dot(inward, wish) / (norm(inward) * self._fleet.speed + TINY)
         converging = np.bincount(label, facing) / np.maximum(size, 1)
-        return np.clip(2 * converging[label] - 1, 0, 1) * (size[label] >= _CROWD) * (label > 0)
+        crowding = np.clip(2 * converging[label] - 1, 0, 1) * (size[label] >= _CROWD) * (label > 0)
+        return crowding
 
     def _break(self, found: Constraints, nominal: Floats) -> Mask:
         """Return which functions are active. Under the aggregate, none is while that holds."""

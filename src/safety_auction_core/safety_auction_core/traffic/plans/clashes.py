@@ -10,6 +10,7 @@ from safety_auction_core.traffic.plans.lanes import Lanes
 from safety_auction_core.traffic.plans.schedule import Schedule
 
 _FORESIGHT = 150  # Stands along a robot's way.
+_MERGING = 0.3  # The cosine above which two robots go the same way, and need no plan.
 _NOTICE = 8  # A clash counts once a robot is within so many stands of the passage.
 _HEADWAY = 1.5  # Stands by which two robots must miss each other,
 _DOUBT = 0.08  # and further by this part of the time until then.
@@ -21,33 +22,38 @@ def clashes(
     ways: Mapping[int, tuple[Lanes, int, int, float]],
     parked: Mapping[int, int],
     pitch: float,
-) -> list[tuple[int, int]]:
-    """Return the pairs in which the first robot would meet the second in a tight place.
+) -> tuple[list[tuple[int, int]], set[int]]:
+    """Return the pairs that would meet in a tight place, and the robots that only have to merge.
 
     Args:
         ways: For each robot that would drive by itself: its lanes, stand, target and speed.
         parked: The stand of each robot that stands outside the schedule.
     """
-    visits: dict[int, list[tuple[int, float, float]]] = defaultdict(list)
+    visits: dict[int, list[tuple[int, float, float, complex]]] = defaultdict(list)
     for robot, stand in parked.items():
-        visits[stand].append((robot, -math.inf, math.inf))
+        visits[stand].append((robot, -math.inf, math.inf, 0j))
     imminent = []
     for robot, (lanes, start, target, speed) in ways.items():
-        entrance = 0
-        for count, (stand, length) in enumerate(lanes.way(start, target, _FORESIGHT)):
+        entrance, way = 0, lanes.way(start, target, _FORESIGHT)
+        for count, (stand, length) in enumerate(way):
             if not lanes.tight[stand]:
                 entrance = count + 1
                 continue
             slack = (_HEADWAY * pitch + _DOUBT * length) / speed / 2
-            then = t + length / speed
-            visit = robot, then - slack, math.inf if stand == target else then + slack
-            visits[stand].append(visit)
+            then, course = (
+                t + length / speed,
+                lanes.spots[stand] - lanes.spots[way[max(0, count - 4)][0]],
+            )
+            late = math.inf if stand == target else then + slack
+            visits[stand].append((robot, then - slack, late, course / (abs(course) or 1)))
             if entrance <= _NOTICE:
-                imminent.append((stand, *visit))
-    found = {}
-    for stand, robot, early, late in imminent:
-        planned = ((v.robot, v.arrival, v.departure) for v in schedule.queues.get(stand, ()))
-        for other, arrival, departure in (*visits[stand], *planned):
+                imminent.append((stand, *visits[stand][-1]))
+    alike: dict[tuple[int, int], float] = {}  # The least cosine between their courses.
+    for stand, robot, early, late, course in imminent:
+        planned = ((v.robot, v.arrival, v.departure, 0j) for v in schedule.queues.get(stand, ()))
+        for other, arrival, departure, theirs in (*visits[stand], *planned):
             if other != robot and arrival < late and departure > early:
-                found[robot, other] = None
-    return list(found)
+                cosine = (course * theirs.conjugate()).real
+                alike[robot, other] = min(cosine, alike.get((robot, other), 1.0))
+    merging = {robot for pair, cosine in alike.items() if cosine > _MERGING for robot in pair}
+    return [pair for pair, cosine in alike.items() if cosine <= _MERGING], merging

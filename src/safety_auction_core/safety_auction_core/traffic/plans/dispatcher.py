@@ -31,6 +31,7 @@ class Scene:
 
     t: float
     positions: Floats  # (N, 2)
+    wishes: Floats  # (N, 2), the velocities that the nominals aim at.
     targets: Floats  # (N, 2), where each robot is bound; for one without a route, a guess.
     legs: Indices  # (N,), changes whenever a robot's target does.
     final: Mask  # (N,), it will stay there.
@@ -41,6 +42,7 @@ class Scene:
 
 class Dispatcher:
     """Attributes:
+    merging: (N,), robots that will enter a passage with another, going the same way.
     hopeless: Groups that have no way to their targets, for the owner to drain.
     """
 
@@ -55,8 +57,9 @@ class Dispatcher:
         self._moved, self._excused = np.zeros(fleet.size), np.full(fleet.size, -np.inf)
         self._fixed: Mask = np.zeros(fleet.size, dtype=bool)
         self._weights = [1.0] * fleet.size
+        self.merging: Mask = np.zeros(fleet.size, dtype=bool)
         self._given_up: set[int] = set()
-        self._stands: dict[tuple[int, float, float], list[int]] = {}
+        self._stands: dict[tuple[float, ...], list[int]] = {}
         self.hopeless: list[list[int]] = []
 
     def review(self, scene: Scene, stalled: Mask, foresee: bool) -> list[tuple[int, int]]:
@@ -177,7 +180,7 @@ class Dispatcher:
                 self._excused[robot] = scene.t + self._beat
 
     def _errand(self, scene: Scene, robot: int, start: int) -> Errand | None:
-        """Return what a robot wants; None if the lanes do not lead there, even with nobody about."""
+        """Return what a robot wants; None if no lanes lead there, even with nobody about."""
         lanes, final = self.district.lanes[robot], bool(scene.final[robot])
         claimed = {
             m.errand.target for r, m in self.members.items() if m.errand.final and r != robot
@@ -195,7 +198,7 @@ class Dispatcher:
         target = np.clip(scene.targets[robot], window.min, window.max)
         if not self._routed[robot]:
             lanes = self.district.lanes[robot]
-            return lanes.near(target) or lanes.nearest(target[None]).tolist()
+            return lanes.near(target) or [int(lanes.nearest(target[None])[0])]
         if (key := (robot, *target.tolist())) not in self._stands:
             self._stands[key] = self.district.lanes[robot].near(target)
         return self._stands[key]
@@ -220,7 +223,7 @@ class Dispatcher:
         self.escort.forget(robot)
 
     def _block(self, scene: Scene) -> None:
-        """Shut the stands beside robots that will not move, and cut short the plans through them."""
+        """Shut the stands beside robots that will not move, and cut the plans through them."""
         fixed, district, schedule = scene.fixed > 0, self.district, self._schedule
         if (fixed == self._fixed).all():
             return
@@ -254,7 +257,8 @@ class Dispatcher:
 
     def _alone(self, scene: Scene) -> list[int]:
         """Return the led robots that have nobody near, and a plan that is their shortest way."""
-        led = (self.escort.led & self._routed).nonzero()[0]
+        agreed = self.escort.agrees(scene.positions, scene.wishes)
+        led = (self.escort.led & self._routed & agreed).nonzero()[0]
         apart = cKDTree(scene.positions).query(scene.positions[led], [2])[0][:, 0]
         alone = []
         for robot in led[apart > _CLEAR * self._pitch].tolist():
@@ -272,4 +276,7 @@ class Dispatcher:
                 ways[robot] = lanes[robot], start, targets[0], float(self._fleet.speed[robot])
         rows = parked.nonzero()[0].tolist() if ways else []
         stands = {row: int(lanes[row].nearest(scene.positions[row, None])[0]) for row in rows}
-        return clashes(scene.t, self._schedule, ways, stands, self._pitch)
+        found, merging = clashes(scene.t, self._schedule, ways, stands, self._pitch)
+        self.merging[:] = False
+        self.merging[list(merging)] = True
+        return found

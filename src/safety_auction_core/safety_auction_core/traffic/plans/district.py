@@ -61,7 +61,7 @@ class District:
         owners, places = owners[self.holds(places)], places[self.holds(places)]
         self.stands = lay_out(floor, self.window, roadmaps, places, radii[owners])
         lanes = [Lanes(self.stands, roadmap, 2 * len(robots) + 8) for roadmap in roadmaps]
-        self.lanes = [lanes[max(0, np.count_nonzero(sizes >= radius) - 1)] for radius in radii]
+        self.lanes = [lanes[max(0, int((sizes >= radius).sum()) - 1)] for radius in radii]
         visits = {
             (row, tuple(place)) for row, place in zip(owners.tolist(), places.tolist(), strict=True)
         }
@@ -73,8 +73,7 @@ class District:
         }
 
     def holds(self, places: Floats) -> Mask:
-        inside: Mask = ((places >= self.window.min) & (places <= self.window.max)).all(axis=-1)
-        return inside
+        return np.asarray(((places >= self.window.min) & (places <= self.window.max)).all(axis=-1))
 
     def around(self, place: Floats, reach: float | Floats) -> list[int]:
         stands: list[int] = (norm(self.stands.points - place) < reach).nonzero()[0].tolist()

@@ -22,7 +22,9 @@ _FREE, _CROWDED = (
     0.9,
     0.2,
 )  # How far it may pass from a stand; less if another robot is beside that.
+_AGREED = 0.7  # The cosine between two courses that count as the same.
 _FARTHEST = 9  # Stands that it looks ahead.
+_CREEP = 0.2  # Of its speed. It never slows to less, or two could wait for each other.
 _BEHIND = 1.12  # Sums of two radii that a robot keeps behind the one that it follows.
 
 
@@ -58,6 +60,11 @@ class Escort:
     def going(self) -> Mask:
         """The members that have somewhere to go, and leave to go there."""
         return self._member & (self._open | self._stop | ~self._there)
+
+    def agrees(self, positions: Floats, wishes: Floats) -> Mask:
+        """Tell which robots would go the way that they are led, if left to themselves."""
+        line = self._far - positions
+        return dot(line, wishes) > _AGREED * norm(line) * norm(wishes)
 
     def forget(self, robot: int) -> None:
         self._bends.pop(robot, None)
@@ -109,9 +116,8 @@ class Escort:
         gap = apart - _BEHIND * (fleet.radius + fleet.radius[self._leader])
         gap += np.maximum(dot(velocity[self._leader], line), 0.0) / (apart * fleet.agility)
         following = (self._leader >= 0) & (toward > 0.3) & self.led[self._leader]
-        way = np.where(
-            following, np.minimum(way, np.maximum(gap, 0.0) / np.maximum(toward, 0.3)), way
-        )
+        gap = np.maximum(gap, _CREEP * fleet.speed / fleet.agility)
+        way = np.where(following, np.minimum(way, gap / np.maximum(toward, 0.3)), way)
         return fleet.pursue(states, aim, way)
 
     def refresh(self) -> None:
@@ -218,8 +224,8 @@ class Escort:
         rings = []
         while ahead:
             chain = [next(iter(ahead))]
-            while (robot := ahead.pop(chain[-1], None)) is not None:
-                chain.append(robot)
+            while chain[-1] in ahead:
+                chain.append(ahead.pop(chain[-1]))
             if chain[-1] in chain[:-1]:
                 rings.append(chain[chain.index(chain[-1]) : -1])
         return rings

@@ -83,13 +83,13 @@ class Lanes:
         return way
 
     def _distances(self, target: int) -> Sequence[float]:
-        """Return about how far each stand is from one. Of equal ways, the straightest is shortest."""
+        """Return about how far each stand is from one. Of equal ways, the straightest wins."""
         along, cutting = (dijkstra(g, indices=target) for g in (self._graph, self._cutting))
         distances: Sequence[float] = ((1 - STRAIGHTER) * along + STRAIGHTER * cutting).data
         return distances
 
     def _in_sight(self, stands: Stands) -> tuple[Indices, Indices, Floats, Mask]:
-        """Return the straight lines between near stands, and which are clear of all other stands."""
+        """Return the straight lines between near stands, and which are clear of the others."""
         pairs = self._usable[self._tree.query_pairs(_LONGEST * stands.pitch, output_type="ndarray")]
         pairs, radius = pairs[np.lexsort(pairs.T)], self._roadmap.radius
         a, b = self.points[pairs[:, 0]], self.points[pairs[:, 1]]

@@ -205,7 +205,8 @@ class Planner:
             work = len(way) // 3
         self._credit -= work
         late = self._roster.finish(robot) - self._roster.alone(robot)
-        slack, resting, moving = random.random() * min(late, 10 * beat), {}, dict[int, None]()
+        slack = random.random() * min(late, 10 * beat)
+        resting, moving = dict[int, None](), dict[int, None]()
         for stand, length in way:
             t = last.arrival + length / errand.speed
             until = math.inf if stand == errand.target else t + slack + 2 * beat

@@ -101,7 +101,7 @@ class Schedule:
             for queue in self.queues.values()
             for earlier, later in itertools.pairwise(queue)
         }
-        steps = []
+        steps: list[tuple[float, int, Visit, Visit, Visit | None]] = []
         for robot, path in self.paths.items():
             for last, visit in itertools.pairwise(path):
                 ahead = before.get(visit)

@@ -32,7 +32,7 @@ class Stands:
 def lay_out(
     floor: Floor, window: Box, roadmaps: Sequence[Roadmap], stops: Floats, radii: Floats
 ) -> Stands:
-    """Take first the robots' own stops, then narrow passages, then a lattice, and fill what is left.
+    """Take the robots' own stops, then narrow passages, then a lattice, and fill what is left.
 
     Args:
         roadmaps: One for each size of robot, the largest first.
@@ -74,7 +74,7 @@ def lay_out(
 
 
 def _own_stops(roadmaps: Sequence[Roadmap], stops: Floats, radii: Floats) -> tuple[Floats, Floats]:
-    """Return the stops that are clear of the floor and of each other, and whom each has room for."""
+    """Return the stops that are clear of the floor and of each other, and the size of each."""
     clearance = roadmaps[0].clearance_at(stops)
     legal = (clearance >= radii).nonzero()[0]
     kept = legal[_packed(stops[legal], radii[legal])]
