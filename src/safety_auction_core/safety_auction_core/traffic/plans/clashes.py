@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 
+from safety_auction_core.arrays import Mask
 from safety_auction_core.traffic.plans.lanes import Lanes
 from safety_auction_core.traffic.plans.schedule import Schedule
 
@@ -22,12 +23,14 @@ def clashes(
     ways: Mapping[int, tuple[Lanes, int, int, float]],
     parked: Mapping[int, int],
     pitch: float,
+    merged: Mask,
 ) -> tuple[list[tuple[int, int]], set[int]]:
     """Return the pairs that would meet in a tight place, and the robots that only have to merge.
 
     Args:
         ways: For each robot that would drive by itself: its lanes, stand, target and speed.
         parked: The stand of each robot that stands outside the schedule.
+        merged: The robots that were merging. They converge more steeply as the passage nears.
     """
     visits: dict[int, list[tuple[int, float, float, complex]]] = defaultdict(list)
     for robot, stand in parked.items():
@@ -42,7 +45,7 @@ def clashes(
             slack = (_HEADWAY * pitch + _DOUBT * length) / speed / 2
             then, course = (
                 t + length / speed,
-                lanes.spots[stand] - lanes.spots[way[max(0, count - 4)][0]],
+                lanes.spots[stand] - lanes.spots[way[max(0, count - _NOTICE)][0]],
             )
             late = math.inf if stand == target else then + slack
             visits[stand].append((robot, then - slack, late, course / (abs(course) or 1)))
@@ -54,6 +57,7 @@ def clashes(
         for other, arrival, departure, theirs in (*visits[stand], *planned):
             if other != robot and arrival < late and departure > early:
                 cosine = (course * theirs.conjugate()).real
+                cosine += 2 * _MERGING * bool(theirs and merged[robot] and merged[other])
                 alike[robot, other] = min(cosine, alike.get((robot, other), 1.0))
     merging = {robot for pair, cosine in alike.items() if cosine > _MERGING for robot in pair}
     return [pair for pair, cosine in alike.items() if cosine <= _MERGING], merging

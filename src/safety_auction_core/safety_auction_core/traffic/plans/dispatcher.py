@@ -21,6 +21,7 @@ from safety_auction_core.values import drain
 
 _NEAR = 2.2  # Pitches. Robots so near one that stalls are planned with it,
 _CLEAR = 3.0  # and a robot is handed back once nobody is so near.
+_SHARED = 12  # Nor is it while so many stands ahead hold a passage that another will use.
 _BLOCKED = 5.0  # Beats. A led robot that passes no stand for so long is placed afresh.
 _REST = 6.0  # A robot for which the lanes have no way is left to itself for so many beats.
 
@@ -264,6 +265,9 @@ class Dispatcher:
         for robot in led[apart > _CLEAR * self._pitch].tolist():
             errand, first = self.members[robot].errand, self._schedule.paths[robot][0]
             least = errand.lanes.distances(errand.target)[first.stand] / errand.speed
+            ahead = (v.stand for v in self._schedule.paths[robot][:_SHARED])
+            if any(errand.lanes.tight[s] and len(self._schedule.queues[s]) > 1 for s in ahead):
+                continue
             if self._roster.finish(robot) - first.arrival < 1.05 * least + self._beat / 2:
                 alone.append(robot)
         return alone
@@ -276,7 +280,7 @@ class Dispatcher:
                 ways[robot] = lanes[robot], start, targets[0], float(self._fleet.speed[robot])
         rows = parked.nonzero()[0].tolist() if ways else []
         stands = {row: int(lanes[row].nearest(scene.positions[row, None])[0]) for row in rows}
-        found, merging = clashes(scene.t, self._schedule, ways, stands, self._pitch)
+        found, merging = clashes(scene.t, self._schedule, ways, stands, self._pitch, self.merging)
         self.merging[:] = False
         self.merging[list(merging)] = True
         return found
