@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import shortest
 from common import public, show
+from plans import watched
 from speed import mean_step
 
 from safety_auction_core import load_scenario
@@ -56,14 +57,14 @@ def set_up() -> None:
 
 
 def map_step() -> None:
-    """Over the first 600 steps, while nearly all are under way, with and without the map."""
+    """Over 600 steps after the first, while nearly all are under way, with and without the map."""
     if not ((file := public(ROOM)) and (trips := public(ROOM_TRIPS))):
         return
     room = on_map(50, read_map(file), trips=trips)
     floors = [replace(s, time_limit=600 * room.step) for s in (room, replace(room, map=None))]
     timers = {
         "SafetyFilter": lambda scenario: mean_step(scenario, 600)[0],
-        "whole run": lambda scenario: _seconds(Simulation(scenario).run) / 0.6,
+        "whole run": lambda scenario: 1e3 * np.diff(watched(scenario)[1].clock).mean(),
     }
     for what, timer in timers.items():
         mapped, empty = np.min([[timer(scenario) for scenario in floors] for _ in range(3)], axis=0)

@@ -60,6 +60,7 @@ class LiveWindow(Log):
             account.deficit,
             record.stops,
             np.full(fleet.size, np.nan),
+            account.waits,
         )
         with styled():
             self._scene.show(frame, self._trail)

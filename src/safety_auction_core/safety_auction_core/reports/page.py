@@ -121,6 +121,7 @@ def _run(run: Run, shown: Indices, index: dict[str, int]) -> dict[str, Any]:
         "y": _pack(run.positions[..., 1]),
         "heading": _pack(np.mod([frame.headings for frame in run.frames], 2 * np.pi)),
         "conflict": _pack([frame.conflict for frame in run.frames]),
+        "waits": _pack([frame.waits for frame in run.frames]),
         "credit": _pack([frame.credit for frame in run.frames]),
         "stop": _pack([frame.stops for frame in run.frames]),
         "correction": series(run.correction, np.sum),

@@ -37,6 +37,7 @@ class Frame:
     deficit: float
     stops: Indices  # (N,), a Stop each.
     ages: Floats  # (N,), how long before t each real robot's pose was measured, s.
+    waits: Indices  # (N,), the robot that each waits for; -1 for none.
 
 
 class Trajectory:
@@ -126,6 +127,7 @@ def _frames(table: NDArray[Any]) -> list[Frame]:
         np.nan_to_num(column("deficit")[:, 0]).tolist(),
         stops,
         column("pose_age"),
+        np.nan_to_num(column("waits_for"), nan=-1).astype(np.int64),
         strict=True,
     )
     return [Frame(*values) for values in fields]

@@ -48,9 +48,12 @@ class Recorder(Log):
         self._events = self._create(EVENTS)
         save_scenario(scenario.public(), folder / SCENARIO)
         self._names = [_field(name) for name in scenario.names]
-        self._columns = _columns(self._fleet) + ["pose_age"] * real
+        self._columns = [*_columns(self._fleet), "waits_for", *["pose_age"] * real]
+        self._waits = self._columns.index("waits_for")
         self._real = real
-        self._numbers = ",".join("%.0f" if name == "conflict" else "%.8f" for name in self._columns)
+        self._numbers = ",".join(
+            "%.0f" if name in ("conflict", "waits_for") else "%.8f" for name in self._columns
+        )
         self._trajectory.write(",".join(["t", "robot", *self._columns, "stop"]) + "\n")
 
     def step(self, record: Record, arrived: int) -> None:
@@ -87,9 +90,10 @@ class Recorder(Log):
             conflict = np.where(account.conflict < 0, np.nan, account.conflict)
             table[:, 7:10] = np.column_stack([conflict, account.credit, account.correction])
             table[:, 10] = account.deficit
+            table[:, self._waits] = np.where(account.waits < 0, np.nan, account.waits)
         if not fleet.wheeled.all():
             further = [positions[:, 2:], record.states, record.applied, record.nominal]
-            table[:, 11:] = np.hstack(further)
+            table[:, 11 : self._waits] = np.hstack(further)
         if self._real:
             table[:, -1] = np.nan if record.ages is None else record.ages
         return table.tolist()

@@ -49,6 +49,12 @@ function conflictsAt(run, frame) {
   return [...groups.values()];
 }
 
+/** Return each robot that waits in a frame, with the one that it waits for. */
+function waitsAt(run, frame) {
+  const pairs = report.names.map((_, robot) => [robot, run.waits[frame * count + robot]]);
+  return pairs.filter(([, other]) => other >= 0);
+}
+
 function element(tag, className, ...children) {
   const node = document.createElement(tag);
   node.className = className;

@@ -26,6 +26,9 @@ function describeNow(run, frame) {
   }
   const items = lines.slice(0, LISTED_NOW).map((line) => element("li", "", ...line()));
   if (lines.length > LISTED_NOW) items.push(element("li", "", `and ${lines.length - LISTED_NOW} more`));
+  for (const [robot, other] of waitsAt(run, frame).slice(0, 8)) {
+    items.push(element("li", "", chip(robot), " waits for ", chip(other)));
+  }
   return items.length ? items : [element("li", "", "No conflict now.")];
 }
 

@@ -34,6 +34,7 @@ class Replay {
       const centre = [mean(0), mean(1)];
       for (const robot of robots) this.line([points[robot], centre], `${INK}99`, 1.2);
     }
+    for (const [robot, other] of waitsAt(run, frame)) this.drawWait(points[robot], points[other]);
     points.forEach((point, robot) => this.drawRobot(point, robot, frame * count + robot));
     for (const robot of report.featured) this.drawTag(points[robot], robot, frame * count + robot);
   }
@@ -93,6 +94,15 @@ class Replay {
     if (Number.isNaN(heading)) return;
     const arrow = [[6, 0], [17, 0], [13, 3], [17, 0], [13, -3]];
     this.line(turned(arrow, [x, y], heading, 1), colour, 1);
+  }
+
+  /** Draw an arrow from a waiting robot towards the one that it waits for. */
+  drawWait([x, y], [u, v]) {
+    const angle = Math.atan2(v - y, u - x);
+    const tip = [(x + 2 * u) / 3, (y + 2 * v) / 3];
+    const barb = (turn) => [tip[0] - 7 * Math.cos(angle + turn), tip[1] - 7 * Math.sin(angle + turn)];
+    this.line([[x, y], tip], INK, 1.5, [4, 2]);
+    this.line([barb(0.5), tip, barb(-0.5)], INK, 1.5);
   }
 
   drawTrails(frame, points) {

@@ -17,12 +17,12 @@ from safety_auction_core.traffic.plans.search import search, through
 from safety_auction_core.traffic.plans.tangle import Tangle
 
 # Work counts the states that a search expands.
-_IDLE, _URGENT = 100, 700  # Each step: to improve the plan, and while a robot has no way.
+_IDLE, _URGENT = 50, 700  # Each step: to improve the plan, and while a robot has no way.
 _OPENING, _LEAST_FLEET = 1500, 100  # In the first step, for each robot, but for at least so many.
 _ONE_SEARCH, _PER_STAND = 400, 6  # The most for one search, and more for each stand on its way.
 _ONE_CHANGE = 3  # Searches' worth. A change that takes more is given up.
 _FIRST_PLAN = 250  # What a robot's first plan is likely to take.
-_ROUNDS = 200  # The most times that the first step goes through the fleet.
+_ROUNDS = 100  # The most times that the first step goes through the fleet.
 
 _GROUP = 3  # The most moving robots that are planned afresh with one.
 _TRIES = 8  # Before the complete search begins.
