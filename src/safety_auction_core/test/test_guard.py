@@ -171,3 +171,10 @@ def test_commands_keep_every_limit_of_a_wheeled_robot(wishes):
     v, omega = np.transpose([(0, 0), *sent])
     assert v.min() >= -0.05 - 1e-12 and (abs(v) + 0.15 * abs(omega)).max() <= 0.2 + 1e-12
     assert abs(np.diff(v)).max() <= 0.066 + 1e-12 and abs(np.diff(omega)).max() <= 0.297 + 1e-12
+
+
+def test_a_double_integrator_with_a_delay_may_leave_a_robot_that_it_may_be_touching():
+    scenario = ring(2, template=Robot("", model="double_integrator"))
+    scenario = replace(scenario, safety=replace(scenario.safety, pose_error=0.01, delay=0.1))
+    states, away = good([[0, 0, 0, 0], [0, 0.15, 0, 0]]), np.array([[0, -0.1], [0, 0]])
+    assert Guard(scenario, Fleet(scenario))(0.0, states, away)[0][0, 1] == pytest.approx(-0.1)

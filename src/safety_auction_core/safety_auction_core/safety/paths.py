@@ -135,14 +135,15 @@ class ByAcceleration(Paths):
         model, weights, robots = self._model, self.weights(age), lines.robots
         blind, velocity = weights.sum(), states[robots, 2:]
 
+        def rates(vectors: Floats) -> Floats:
+            size = norm(vectors)
+            return np.stack([dot(vectors, lines.toward) + lines.doubt * size, size], axis=-2)
+
         def sizes(commands: Floats) -> Floats:
-            own = commands.take(robots, axis=-2)
-            return np.stack([abs(dot(own, lines.toward)), norm(own)], axis=-2)
+            """A push away counts for nothing: braking gives back less way than it gained."""
+            return np.maximum(rates(commands.take(robots, axis=-2)), 0.0)
 
         earlier = _greatest(sizes(sent[: len(weights) - 1]))
-
-        def rates(velocity: Floats) -> Floats:
-            return np.array([dot(velocity, lines.toward), norm(velocity)])
 
         def bound(commands: Floats) -> Floats:
             if len(weights) == 1:  # The command acts at once, for just its step.
@@ -152,7 +153,7 @@ class ByAcceleration(Paths):
             along, speeds = np.swapaxes(ends, 0, 1)
             peak = speeds.max(axis=0)
             time = blind + model.settling + peak / (2 * model.acceleration[robots])
-            slant = lines.doubt + lines.bend * peak * time
+            slant = lines.bend * peak * time
             advance: Floats = time * (along + slant * speeds).max(axis=0, initial=0.0)
             return advance
 
