@@ -95,7 +95,7 @@ def test_any_name_gets_a_namespace_of_its_own():
 @pytest.mark.parametrize("scenario", [*map(load_scenario, shipped_names()), scatter(9, mixed=True)])
 def test_a_written_scenario_reads_back_equal_and_a_public_one_has_no_valuation(scenario):
     assert parse_scenario(dump_scenario(scenario)) == scenario
-    assert "base" not in dump_scenario(scenario.public())
+    assert "base" not in dump_scenario(scenario.public()).replace("wheel_base", "")
 
 
 def test_generators_follow_their_seed():
