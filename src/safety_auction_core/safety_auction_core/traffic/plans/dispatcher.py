@@ -73,6 +73,8 @@ class Dispatcher:
         blocked = scene.t - self._moved > _BLOCKED * self._fleet.beat
         jammed = (blocked | (stalled & free & ~escort.led)).nonzero()[0].tolist()
         for robot in jammed:
+            if blocked[robot]:
+                escort.beware(robot)
             if robot in self.members:
                 self._dismiss(robot)
         pairs = [(robot, robot) for robot in jammed]

@@ -23,6 +23,7 @@ _FREE, _CROWDED = (
     0.2,
 )  # How far it may pass from a stand; less if another robot is beside that.
 _AGREED = 0.7  # The cosine between two courses that count as the same.
+_CAREFUL = 5  # Stands.
 _FARTHEST = 9  # Stands that it looks ahead.
 _CREEP = 0.2  # Of its speed. It never slows to less, or two could wait for each other.
 _BEHIND = 1.12  # Sums of two radii that a robot keeps behind the one that it follows.
@@ -47,6 +48,7 @@ class Escort:
         self._open, self._stop, self._member, self._there, self._cutting = np.zeros(
             (5, count), dtype=bool
         )
+        self._careful: Indices = np.zeros(count, dtype=np.int64)  # Stands yet to be driven to.
         self._leader: Indices = np.full(count, -1)
         self.waits: Indices = np.full(count, -1)
         self.led: Mask = np.zeros(count, dtype=bool)
@@ -66,6 +68,10 @@ class Escort:
         line = self._far - positions
         return dot(line, wishes) > _AGREED * norm(line) * norm(wishes)
 
+    def beware(self, robot: int) -> None:
+        """Let a robot that was blocked on its lanes cut no corner at its next few stands."""
+        self._careful[robot] = _CAREFUL
+
     def forget(self, robot: int) -> None:
         self._bends.pop(robot, None)
         self._shown.pop(robot, None)
@@ -81,7 +87,7 @@ class Escort:
         # Past the line that halves a corner, the point is behind.
         corner = np.where(self._cutting[:, None], self._out, self._in + self._out)
         past = self._open & (dot(offset, corner) > 0) & (dot(corner, corner) > 0.5)
-        self._there = self._member & (near | past)
+        self._there = self._member & (near | (past & (self._careful <= 0)))
         passed = (self._there & self._open).nonzero()[0].tolist()
         for robot in passed:
             self._pass(robot)
@@ -102,6 +108,7 @@ class Escort:
         fleet, offset = self._fleet, self._point - positions
         away = norm(offset)
         sharp = np.minimum(1.0, 1 + dot(self._in, self._out))  # It cuts no corner that turns back.
+        sharp *= self._careful <= 0
         onward = np.minimum(np.maximum(_AHEAD * self._pitch * sharp - away, 0.0), self._beyond)
         aim = np.where(
             self._cutting[:, None], self._far - positions, offset + self._out * onward[:, None]
@@ -174,7 +181,8 @@ class Escort:
         path, queues = self._schedule.paths[robot], self._schedule.queues
         lanes, passed = self._members[robot].errand.lanes, list[tuple[complex, float]]()
         self._cutting[robot], self._far[robot] = False, lanes.points[path[:2][-1].stand]
-        for last, visit in pairwise(path[:_FARTHEST]) if not self._bends.get(robot) else ():
+        may_cut = self._careful[robot] <= 0 and not self._bends.get(robot)
+        for last, visit in pairwise(path[:_FARTHEST]) if may_cut else ():
             if (
                 last.stop
                 or queues[visit.stand][0] is not visit
@@ -205,6 +213,7 @@ class Escort:
             left = self._schedule.release(robot)
             self._bends[robot] = list(lanes.bends.get((left.stand, path[0].stand), ()))
             self._left[left.stand] = robot
+            self._careful[robot] -= 1
             leader = self._left.get(path[0].stand, -1)
             self._leader[robot] = -1 if leader == robot else leader
         onward = (self._bends[robot] or [lanes.points[path[0].stand]])[0] - self._point[robot]
