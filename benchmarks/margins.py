@@ -48,11 +48,13 @@ def _limited(acceleration: float | None, **keys: object) -> Robot:
 
 
 def _faulty(seed: int) -> Scenario:
-    """Eight robots in a square metre and a half, for 12 s. The link dies twice."""
+    """Eight robots in a square metre and a half, for 8 s. The link dies twice."""
     random = np.random.default_rng(seed)
     draw, model = random.uniform, MODELS[seed % len(MODELS)]
     limits = Limits(acceleration=draw(0.3, 2), angular_acceleration=draw(3, 30))
-    fleet = scatter(8, seed, size=(1.4, 1.2), template=Robot("", model=model, limits=limits))
+    fleet = scatter(
+        8, seed, size=(1.4, 1.2), spacing=0.22, template=Robot("", model=model, limits=limits)
+    )
     some = tuple(name for name in fleet.names if random.random() < 0.5)
     added = Simulation(
         seed,
@@ -62,8 +64,8 @@ def _faulty(seed: int) -> Scenario:
         pose_noise=draw(0, 0.004),
         heading_noise=draw(0, 0.02),
         loss=draw(0, 0.2),
-        outages=(Outage(draw(1, 4), draw(0.2, 1), some), Outage(draw(4, 10), draw(0.2, 3))),
+        outages=(Outage(draw(1, 3), draw(0.2, 1), some), Outage(draw(3, 6), draw(0.2, 3))),
         timeout=draw(0.1, 0.5),
         arcs=bool(seed % 2),
     )
-    return replace(fleet, simulation=added, time_limit=12.0)
+    return replace(fleet, simulation=added, time_limit=8.0)
