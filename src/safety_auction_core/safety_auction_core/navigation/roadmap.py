@@ -148,7 +148,9 @@ class Roadmap:
         return clear
 
     def _span(self, clearance: Floats) -> Floats:
-        span: Floats = np.sqrt(np.maximum(clearance, self.radius) ** 2 - self.radius**2)
+        span: Floats = np.sqrt(
+            np.maximum(clearance - self.radius, 0.0) * abs(clearance + self.radius)
+        )
         return span
 
     def _squares(self, window: Box) -> tuple[Floats, Floats, Floats]:
