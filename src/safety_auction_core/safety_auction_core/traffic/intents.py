@@ -8,7 +8,7 @@ from safety_auction_core.arrays import TINY, Floats, Indices, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.navigation.itinerary import Itinerary
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.traffic.plans.dispatcher import Scene
+from safety_auction_core.traffic.plans.scene import Scene
 from safety_auction_core.values import Observation, Stance
 
 _CAN_WAIT = ("differential_drive", "single_integrator", "double_integrator")
@@ -58,6 +58,7 @@ class Intents:
             positions,
             wish[:, :2],
             targets,
+            self.routed,
             np.where(self.routed, route.leg, self._moods),
             np.where(self.routed, route.final | standing, standing),
             standing,

@@ -9,13 +9,18 @@ from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.traffic.conflicts import Conflicts
 from safety_auction_core.traffic.intents import Intents
-from safety_auction_core.traffic.plans.dispatcher import Dispatcher, Scene
+from safety_auction_core.traffic.plans.dispatcher import Dispatcher
 from safety_auction_core.traffic.plans.district import District
+from safety_auction_core.traffic.plans.scene import Scene
 from safety_auction_core.values import Event, Observation, drain
 
 _FORESEE = 4  # Surveys from one look along the robots' ways to the next.
 _WEIGHTS = (0.2, 5.0)  # The least and the most that a robot's time counts, by its credit alone.
 _EDGE = 2.0  # More than an equal share counts this much more, and less this much less.
+_NEWS = {
+    "no_solution": "no way was found for all of {who} near {where}, so they stand still",
+    "stuck": "{who} is stuck near {where}",
+}
 
 
 class Marshal:
@@ -29,7 +34,6 @@ class Marshal:
         self.planned, self.led, self._bidding = np.zeros((3, fleet.size), dtype=bool)
         self._walled, self._surveys = bool(scenario.obstacles or scenario.map), 0
         self._dispatcher: Dispatcher | None = None
-        self._reported: set[int] = set()
         if self._walled and np.count_nonzero(intents.able & intents.routed) > 1:
             self._open(np.zeros(2))
 
@@ -51,6 +55,7 @@ class Marshal:
             (foresee and self._walled) or dispatcher.members or np.count_nonzero(stalled)
         ):
             pairs = dispatcher.review(scene, stalled, foresee)
+            self._report(scene, dispatcher)
         contending = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
         self._bidding[contending] = True
         return contending
@@ -66,8 +71,7 @@ class Marshal:
         self._weigh(dispatcher, conflicts)
         scene = self.intents(seen, fleet.wish(seen.states, nominal))
         dispatcher.lead(scene, opening=seen.step == 0)
-        for group in drain(dispatcher.hopeless):
-            self._report(scene, group)
+        self._report(scene, dispatcher)
         self.planned[:], self.led = False, dispatcher.escort.led.copy()
         self.planned[list(dispatcher.members)] = True
         velocity = fleet.velocity(seen.states, seen.previous)
@@ -75,10 +79,8 @@ class Marshal:
         return inputs, self.led, dispatcher.escort.waits.copy()
 
     def _open(self, centre: Floats) -> Dispatcher:
-        able, routed = self.intents.able, self.intents.routed
-        self._dispatcher = Dispatcher(
-            self._fleet, District(self._scenario, able, centre), able, routed
-        )
+        able = self.intents.able
+        self._dispatcher = Dispatcher(self._fleet, District(self._scenario, able, centre), able)
         return self._dispatcher
 
     def _weigh(self, dispatcher: Dispatcher, conflicts: Conflicts) -> None:
@@ -92,11 +94,9 @@ class Marshal:
         for row, weight in zip(rows.tolist(), weights.tolist(), strict=True):
             dispatcher.weigh(row, weight)
 
-    def _report(self, scene: Scene, group: list[int]) -> None:
-        if not self._reported.issuperset(group):
-            self._reported.update(group)
+    def _report(self, scene: Scene, dispatcher: Dispatcher) -> None:
+        for kind, group in drain(dispatcher.news):
             names = tuple(self._scenario.names[row] for row in sorted(group))
             x, y = scene.positions[group].mean(axis=0)
-            who, where = ", ".join(names), f"near [{x:.2f}, {y:.2f}]"
-            message = f"no way was found for all of {who} {where}, so they stand still"
-            self._events.append(Event(scene.t, "no_solution", message, names))
+            message = _NEWS[kind].format(who=", ".join(names), where=f"[{x:.2f}, {y:.2f}]")
+            self._events.append(Event(scene.t, kind, message, names))

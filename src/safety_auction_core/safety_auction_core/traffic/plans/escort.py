@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.traffic.plans.roster import Member
-from safety_auction_core.traffic.plans.schedule import Schedule, Visit
+from safety_auction_core.traffic.plans.grants import Grants
+from safety_auction_core.traffic.plans.roster import Roster
+from safety_auction_core.traffic.plans.schedule import Visit
 
 # In pitches:
 _AHEAD = 0.8  # How far along its lanes a robot aims, which cuts their corners.
 _REACHED = 0.3  # So near a stand, a robot lets go of it as soon as it may go on.
 _STILL = 0.06  # So near, one that waits stands still.
 _OWN = 0.7  # So near its stop, a robot drives the rest by itself.
-_FREE, _CROWDED = (
-    0.9,
-    0.2,
-)  # How far it may pass from a stand; less if another robot is beside that.
+_FREE = 0.9  # How far it may pass from a stand,
+_CROWDED = 0.2  # and how far if another robot is beside that.
+
 _AGREED = 0.7  # The cosine between two courses that count as the same.
 _CAREFUL = 5  # Stands.
 _FARTHEST = 9  # Stands that it looks ahead.
@@ -35,14 +33,11 @@ class Escort:
     waits: (N,), the robot that each is waiting for; -1 for none.
     """
 
-    def __init__(
-        self, fleet: Fleet, schedule: Schedule, members: Mapping[int, Member], pitch: float
-    ) -> None:
-        self._fleet, self._schedule, self._members, self._pitch = fleet, schedule, members, pitch
-        count = fleet.size
-        self._foresight = (2 + fleet.stopping(fleet.beat / 2) // pitch).astype(int).tolist()
+    def __init__(self, fleet: Fleet, roster: Roster) -> None:
+        self._fleet, self._schedule, self._members = fleet, roster.schedule, roster.members
+        self._grants, self._pitch, count = Grants(roster), roster.pitch, fleet.size
+        self._foresight = (2 + fleet.stopping(fleet.beat / 2) // roster.pitch).astype(int).tolist()
         self._bends: dict[int, list[Floats]] = {}  # What is left of a bent lane.
-        self._left: dict[int, int] = {}  # By stand, who left it last.
         self._point, self._in, self._out, self._far = np.zeros((4, count, 2))
         self._beyond = np.zeros(count)  # The granted way after the point, m.
         self._open, self._stop, self._member, self._there, self._cutting = np.zeros(
@@ -68,9 +63,9 @@ class Escort:
         line = self._far - positions
         return dot(line, wishes) > _AGREED * norm(line) * norm(wishes)
 
-    def beware(self, robot: int) -> None:
-        """Let a robot that was blocked on its lanes cut no corner at its next few stands."""
-        self._careful[robot] = _CAREFUL
+    def beware(self, robots: Mask) -> None:
+        """Let robots that were blocked on their lanes cut no corner at their next few stands."""
+        self._careful[robots] = _CAREFUL
 
     def forget(self, robot: int) -> None:
         self._bends.pop(robot, None)
@@ -91,9 +86,7 @@ class Escort:
         passed = (self._there & self._open).nonzero()[0].tolist()
         for robot in passed:
             self._pass(robot)
-        for ring in self._rings():
-            for robot in ring:
-                self._schedule.paths[robot][1].granted = True
+        for ring in self._grants.rings((self._there & (self.waits >= 0)).nonzero()[0].tolist()):
             for robot in ring:
                 self._pass(robot)
             passed += ring
@@ -133,43 +126,25 @@ class Escort:
             self._show(robot, self._schedule.paths[robot][:1])
 
     def _grant_all(self, positions: Floats) -> None:
-        for robot in self._schedule.paths:
-            self._grant(robot, positions)
-
-    def _grant(self, robot: int, positions: Floats) -> None:
-        path, queues, count, waits = self._schedule.paths[robot], self._schedule.queues, 1, -1
-        while count < len(path) and count <= self._foresight[robot]:
-            visit = path[count]
-            if not visit.granted:
-                if path[count - 1].stop:
-                    break
-                if (first := queues[visit.stand][0]) is not visit:
-                    waits = first.robot if count == 1 else -1
-                    break
-                visit.granted = True
-            count += 1
-        shown = (
-            path[0],
-            path[count - 1],
-            path[-1],
-            path[0].stop,
-            len(self._bends.get(robot, ())),
-            waits,
-        )
-        if shown != self._shown.get(robot):
-            self._shown[robot], self.waits[robot] = shown, waits
-            self._show(robot, path[:count])
-            self._look(robot, complex(*positions[robot]))
+        there = (self._there | ~self.led).tolist()
+        for robot, path in self._schedule.paths.items():
+            count, waits = self._grants.grant(robot, self._foresight[robot], there)
+            bends = len(self._bends.get(robot, ()))
+            shown = path[0], path[count - 1], path[-1], path[0].stop, bends, waits
+            if shown != self._shown.get(robot):
+                self._shown[robot], self.waits[robot] = shown, waits
+                self._show(robot, path[:count])
+                self._look(robot, complex(*positions[robot]))
 
     def _show(self, robot: int, granted: list[Visit]) -> None:
         """Write a robot's next points into the arrays."""
         lanes = self._members[robot].errand.lanes
         points = [*self._bends.get(robot, ()), lanes.points[granted[0].stand]]
-        for last, visit in itertools.pairwise(granted):
+        for last, visit in pairwise(granted):
             if last.stop:
                 break
             points += [*lanes.bends.get((last.stand, visit.stand), ()), lanes.points[visit.stand]]
-        legs = [complex(*(b - a)) for a, b in itertools.pairwise(points)]
+        legs = [complex(*(b - a)) for a, b in pairwise(points)]
         self._member[robot], self._open[robot] = True, bool(legs)
         self._stop[robot] = granted[0].stop and not self._bends.get(robot)
         self._point[robot], self._beyond[robot] = points[0], sum(map(abs, legs))
@@ -186,6 +161,7 @@ class Escort:
             if (
                 last.stop
                 or queues[visit.stand][0] is not visit
+                or (last is path[0] and not visit.granted)
                 or (last.stand, visit.stand) in lanes.bends
             ):
                 break
@@ -210,31 +186,9 @@ class Escort:
         if self._bends.get(robot):
             self._bends[robot].pop(0)
         else:
-            left = self._schedule.release(robot)
+            left = self._grants.release(robot)
             self._bends[robot] = list(lanes.bends.get((left.stand, path[0].stand), ()))
-            self._left[left.stand] = robot
             self._careful[robot] -= 1
-            leader = self._left.get(path[0].stand, -1)
-            self._leader[robot] = -1 if leader == robot else leader
+            self._leader[robot] = self._grants.leader(path[0])
         onward = (self._bends[robot] or [lanes.points[path[0].stand]])[0] - self._point[robot]
         self._in[robot], self._there[robot] = onward / (norm(onward) + TINY), False
-
-    def _rings(self) -> list[list[int]]:
-        """Return the rings of robots in which each waits only for the stand of the next."""
-        paths, queues, ahead = self._schedule.paths, self._schedule.queues, {}
-        for robot in (self._there & (self.waits >= 0)).nonzero()[0].tolist():
-            first, second = (
-                queues[paths[robot][1].stand][:2]
-                if len(queues[paths[robot][1].stand]) > 1
-                else (None, None)
-            )
-            if first and second is paths[robot][1] and first is paths[first.robot][0]:
-                ahead[robot] = first.robot
-        rings = []
-        while ahead:
-            chain = [next(iter(ahead))]
-            while chain[-1] in ahead:
-                chain.append(ahead.pop(chain[-1]))
-            if chain[-1] in chain[:-1]:
-                rings.append(chain[chain.index(chain[-1]) : -1])
-        return rings

@@ -82,6 +82,12 @@ class Lanes:
             way.append((start, way[-1][1] + length))
         return way
 
+    def course(self, start: int, end: int) -> complex:
+        """Return the direction in which a lane leaves its first stand."""
+        bends = self.bends.get((start, end))
+        line = (complex(*bends[0]) if bends else self.spots[end]) - self.spots[start]
+        return line / (abs(line) + TINY)
+
     def _distances(self, target: int) -> Sequence[float]:
         """Return about how far each stand is from one. Of equal ways, the straightest wins."""
         along, cutting = (dijkstra(g, indices=target) for g in (self._graph, self._cutting))

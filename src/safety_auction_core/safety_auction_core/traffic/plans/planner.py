@@ -82,7 +82,7 @@ class Planner:
     def _first_plans(self, t: float, robots: list[int]) -> None:
         """Plan the new robots by credit, and among equals the nearest to its target first."""
         members = self._members
-        robots.sort(key=lambda robot: (-members[robot].weight, self._roster.alone(robot)))
+        robots.sort(key=lambda robot: (-self._roster.weights[robot], self._roster.alone(robot)))
         robots = robots[: max(2, int(self._credit // _FIRST_PLAN))]
         for robot in robots:
             self._loosen(robot)
@@ -191,7 +191,8 @@ class Planner:
             member, finish = self._members[robot], self._roster.finish(robot)
             errand, last = member.errand, self._schedule.paths[robot][-1]
             short = errand.lanes.distances(errand.target)[last.stand] / errand.speed
-            total += member.weight * finish if finish < math.inf else _LOST * (1 + 1e-3 * short)
+            weight = self._roster.weights[robot]
+            total += weight * finish if finish < math.inf else _LOST * (1 + 1e-3 * short)
         return total
 
     def _in_the_way(self, robot: int, lost: bool) -> tuple[list[int], list[int]]:

@@ -12,7 +12,6 @@ from safety_auction_core.traffic.plans.search import Errand
 @dataclass
 class Member:
     errand: Errand
-    weight: float = 1.0  # Of its time, by its credit.
     settled: float | None = None  # When it came to its final target, if it is still there.
     failures: int = 0  # Tries in a row that have not bettered its plan.
     due: float = -math.inf  # When it is next worth a try,
@@ -28,12 +27,14 @@ class Member:
 class Roster:
     """Attributes:
     busy: The stands that several robots must visit.
+    weights: How much each robot's time counts, by its credit.
     shut: The stands that failed and pinned robots block.
     entries: How many robots have entered so far.
     """
 
     pitch: float
     busy: set[int]
+    weights: list[float]
     schedule: Schedule = field(default_factory=Schedule)
     members: dict[int, Member] = field(default_factory=dict)
     shut: set[int] = field(default_factory=set)

@@ -86,8 +86,8 @@ class Schedule:
         cut, staying = set(), [robot]
         while staying:
             last = self.paths[staying.pop()][-1]
-            while (later := self.queues[last.stand][-1]) is not last and last.onward is None:
-                if self.paths[last.robot][-1] is not last:
+            while (later := self.queues[last.stand][-1]) is not last:
+                if self.paths[last.robot][-1] is not last:  # The cuts have come round to it.
                     break
                 self.cut(later.robot, self.paths[later.robot].index(later))
                 cut.add(later.robot)

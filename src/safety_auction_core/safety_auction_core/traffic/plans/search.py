@@ -6,6 +6,7 @@ import math
 from collections.abc import Container
 from dataclasses import dataclass
 from heapq import heappop, heappush
+from itertools import count
 from random import Random
 
 from safety_auction_core.traffic.plans.lanes import STRAIGHTER, Lanes
@@ -13,7 +14,11 @@ from safety_auction_core.traffic.plans.schedule import Schedule, Visit
 
 _EAGER = 1.15  # The weight of the way left. Above 1 the search is quick, and a little less exact.
 _HASTY = 1.5  # Likewise, where any good way will do.
+_RESTLESS = 0.25  # Time spent driving counts this much more, so that a robot would rather wait.
 _IN_THE_WAY = 4.0  # To rest where others must pass counts as a drive of so many pitches.
+
+# A state, the arrival in it, what the driving so far adds to that, the last drive, the step before.
+_Step = tuple[tuple[int, int, bool], float, float, float, "_Step | None"]
 
 
 @dataclass(frozen=True)
@@ -57,29 +62,25 @@ def search(
     # A state is a stand, the gap in its queue (the visits before ours), and whether we have been.
     been = aside or (start.stand == target and not final)
     first = start.stand, queues[start.stand].index(start) + 1, been
-    best, parents = (
-        {first: start.arrival},
-        dict[tuple[int, int, bool], tuple[tuple[int, int, bool], float]](),
-    )
-    heap, expanded = [(0.0, 0.0, start.arrival, first, False)], 0
+    best, expanded = {first: start.arrival}, 0
+    heap: list[tuple[float, float, int, _Step, bool]] = []
+    order = count()
+    heappush(heap, (0.0, 0.0, next(order), (first, start.arrival, 0.0, 0.0, None), False))
     while heap and expanded < most:
-        _, _, t, state, done = heappop(heap)
+        _, _, _, step, done = heappop(heap)
         if done:
-            return _visits(robot, state, first, parents, best, final), expanded
-        if t > best[state]:
+            return _visits(robot, step, final), expanded
+        state, t, toil, _, _ = step
+        if t + toil > best[state]:
             continue
         expanded += 1
         stand, gap, been = state
         queue = queues.get(stand, nobody)
         follower = queue[gap] if gap < len(queue) else None
         if follower is None and (been or (final and stand == target)):
-            awkward = been and (tight[stand] or stand in busy)
-            cost = (
-                t + awkward * _IN_THE_WAY * moves[stand][0][1] * pace
-                if awkward and moves[stand]
-                else -1.0
-            )
-            heappush(heap, (cost, 0.0, t, state, True))
+            awkward = been and (tight[stand] or stand in busy) and moves[stand]
+            cost = t + toil + _IN_THE_WAY * moves[stand][0][1] * pace if awkward else -1.0
+            heappush(heap, (cost, 0.0, next(order), step, True))
         if errand.pinned and errand.final and stand == target:
             continue
         latest = follower.arrival if follower else math.inf
@@ -87,7 +88,7 @@ def search(
             drive = length * pace
             if t + drive > latest or other in shut:
                 continue
-            there = been or (other == target and not final)
+            there, more = been or (other == target and not final), toil + _RESTLESS * drive
             left = 0.0 if there else distances[other] * eager
             queue = queues.get(other, nobody)
             for slot in range(len(queue) + 1):
@@ -105,12 +106,12 @@ def search(
                     if slot < len(queue) and queue[slot].arrival <= arrival:
                         continue
                 reached = other, slot, there
-                if arrival < best.get(reached, math.inf):
-                    best[reached], parents[reached] = arrival, (state, drive)
+                if arrival + more < best.get(reached, math.inf):
+                    best[reached] = arrival + more
                     cost = arrival + left + abs(spots[other] - home) * straight * (not there)
-                    heappush(
-                        heap, (cost if cost > earliest else earliest, left, arrival, reached, False)
-                    )
+                    cost = (cost if cost > earliest else earliest) + more + _RESTLESS * left
+                    onward = reached, arrival, more, drive, step
+                    heappush(heap, (cost, left, next(order), onward, False))
     return None, expanded
 
 
@@ -139,18 +140,11 @@ def through(
     return way[::-1], len(parents) // 2
 
 
-def _visits(
-    robot: int,
-    state: tuple[int, int, bool],
-    first: tuple[int, int, bool],
-    parents: dict[tuple[int, int, bool], tuple[tuple[int, int, bool], float]],
-    times: dict[tuple[int, int, bool], float],
-    final: bool,
-) -> list[Visit]:
+def _visits(robot: int, step: _Step, final: bool) -> list[Visit]:
     visits: list[Visit] = []
-    while state != first:
-        before, drive = parents[state]
-        stop = state[2] != before[2] or (final and not visits)
-        visits.append(Visit(robot, state[0], times[state], drive, stop))
-        state = before
+    while before := step[4]:
+        (stand, _, been), arrival, _, drive, _ = step
+        stop = been != before[0][2] or (final and not visits)
+        visits.append(Visit(robot, stand, arrival, drive, stop))
+        step = before
     return visits[::-1]

@@ -67,6 +67,8 @@ def lay_out(
             for parts in (1, 2):  # The finer one fills the holes beside the stops.
                 lattice = _lattice(window, pitch / parts, corner)
                 add(lattice, roadmap, spaced=parts == 1)
+        else:  # Only where no larger robot comes, as they would lie in its lanes.
+            middles = middles[roadmap.narrow(middles, roadmaps[roadmaps.index(roadmap) - 1].radius)]
         add(middles, roadmap)
     packed = np.zeros(len(points), dtype=bool)
     packed[: len(own)] = cKDTree(own).query(own, [_PACKED + 1])[0][:, 0] < 1.5 * pitch
