@@ -18,7 +18,8 @@ from safety_auction_core.traffic.plans.tangle import Tangle
 
 # Work counts the states that a search expands.
 _IDLE, _URGENT = 50, 700  # Each step: to improve the plan, and while a robot has no way.
-_OPENING, _LEAST_FLEET = 1500, 100  # In the first step, for each robot, but for at least so many.
+_OPENING = 150_000  # In the first step.
+_FLEET = 100  # Robots. A larger fleet gets more in proportion.
 _ONE_SEARCH, _PER_STAND = 400, 6  # The most for one search, and more for each stand on its way.
 _ONE_CHANGE = 3  # Searches' worth. A change that takes more is given up.
 _FIRST_PLAN = 250  # What a robot's first plan is likely to take.
@@ -48,8 +49,8 @@ class Planner:
         """Do a step's work. `arrivals` says when each robot will be at its first stand."""
         members, finish = self._members, self._roster.finish
         lost = [r for r, member in members.items() if not member.hopeless and finish(r) == math.inf]
-        self._credit = min(self._credit, 0) + (_URGENT if lost else _IDLE)
-        self._credit += opening * _OPENING * max(len(members), _LEAST_FLEET)
+        income = (_URGENT if lost else _IDLE) + opening * _OPENING
+        self._credit = min(self._credit, 0) + income * max(1, len(members) / _FLEET)
         if self._credit <= 0 or not (lost or any(m.due <= t for m in members.values())):
             return
         if t > self._timed + self._beat or self._roster.entries != self._timed_with:
