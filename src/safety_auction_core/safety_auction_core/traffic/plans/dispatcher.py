@@ -107,13 +107,14 @@ class Dispatcher:
         """Take out the led robots that get nowhere, with those round them. Return all these."""
         escort, reach = self.escort, NEAR * self._pitch
         self._moved[~escort.led | ~escort.going | scene.held] = scene.t
+        self._blocks[norm(scene.positions - self._blocked_at) > reach] = 0
         around = np.zeros(self._fleet.size, dtype=bool)
         for robot in (scene.t - self._moved > _BLOCKED * self._fleet.beat).nonzero()[0].tolist():
             place = scene.positions[robot]
             near = norm(scene.positions - place) < reach
             around |= near
-            if math.dist(place, self._blocked_at[robot]) > reach:
-                self._blocked_at[robot], self._blocks[robot] = place, 0
+            if not self._blocks[robot]:
+                self._blocked_at[robot] = place
             self._blocks[robot] += 1
             if self._blocks[robot] == _STUCK:
                 self.news.append(("stuck", [robot]))
