@@ -49,13 +49,14 @@ class Roadmap:
     """Attributes:
     nodes, clearance: (M, 2) and (M,).
     region: (M,), equal among the nodes that are connected.
+    sound: Gives any points' clearances, and the directions in which those grow.
     """
 
     def __init__(
         self, floor: Floor, discs: tuple[Disc, ...], window: Box, radius: float, berth: float
     ) -> None:
         self.radius, self.berth = radius, berth
-        self._sound = Soundings(floor, discs, window, radius / _MARKS)
+        self.sound = Soundings(floor, discs, window, radius / _MARKS)
         centres, self.nodes, self.clearance = self._squares(window)
         self._spans, self._tree = self._span(self.clearance), cKDTree(self.nodes)
         self._graph = self._join(centres)
@@ -63,7 +64,7 @@ class Roadmap:
 
     def locate(self, points: Floats) -> Places:
         """The graph must have a node."""
-        points, clearance = self._sound.stand_off(points, self.radius + self.berth)
+        points, clearance = self.sound.stand_off(points, self.radius + self.berth)
         lengths, nodes = self._tree.query(points, range(1, min(_LINKS, len(self.nodes)) + 1))
         short = lengths - self._spans[nodes] - self._span(clearance)[:, None]
         order = np.arange(len(points))[:, None], short.argsort(axis=1, kind="stable")
@@ -72,10 +73,10 @@ class Roadmap:
         return Places(points, clearance, nodes[order], np.where(joined, lengths[order], np.inf))
 
     def clearance_at(self, points: Floats) -> Floats:
-        return self._sound(points)[0]
+        return self.sound(points)[0]
 
     def stand_off(self, points: Floats, wanted: float) -> tuple[Floats, Floats]:
-        return self._sound.stand_off(points, wanted)
+        return self.sound.stand_off(points, wanted)
 
     def narrow(self, points: Floats, wanted: float) -> Mask:
         """Tell which points lack a clearance that a short step to any side would not give them."""
@@ -140,7 +141,7 @@ class Roadmap:
         while len(left := ((high - low > _FINEST * self.radius) & clear[line]).nonzero()[0]):
             line, low, high = line[left], low[left], high[left]
             middle = (low + high) / 2
-            clearance = self._sound(starts[line] + middle[:, None] * along[line])[0]
+            clearance = self.sound(starts[line] + middle[:, None] * along[line])[0]
             clear[line[clearance < needed[line]]] = False
             span = np.sqrt(np.maximum(clearance**2 - needed[line] ** 2, 0.0))
             line = np.concatenate([line, line])
@@ -164,13 +165,13 @@ class Roadmap:
         centres = window.min + side * (np.indices(counts).reshape(2, -1).T + 0.5)
         found = [(np.zeros((0, 2)), np.zeros((0, 2)), np.zeros(0))]
         while len(centres):
-            clearance = self._sound(centres)[0]
+            clearance = self.sound(centres)[0]
             usable = clearance + side / np.sqrt(2) > self.radius
             usable &= (centres - side / 2 < window.max).all(axis=1)
             centres, nodes, clearance = centres[usable], centres[usable], clearance[usable]
             if side <= beside_walls:
                 near = clearance < wanted
-                nodes[near], clearance[near] = self._sound.stand_off(centres[near], wanted)
+                nodes[near], clearance[near] = self.sound.stand_off(centres[near], wanted)
             last = side <= _FINEST * self.radius
             whole = self._span(clearance) > (0.0 if last else side)
             found.append((centres[whole], nodes[whole], clearance[whole]))

@@ -14,7 +14,8 @@ from safety_auction_core.values import Observation, Stance
 _CAN_WAIT = ("differential_drive", "single_integrator", "double_integrator")
 _IDLE = 0.05  # Of the cruise speed.
 _GUESS = 10.0  # Radii. A robot without a route is taken to be bound so far along its wish.
-_FAILED = 3.0  # Beats. A robot that a fault has held for so long is planned round.
+_FAILED = 3.0  # Beats. A robot that a fault has held for so long is planned round,
+_DEAF = 3.0  # and so is one that was told to go so many radii, and has not stirred.
 
 
 class Intents:
@@ -23,6 +24,7 @@ class Intents:
     Attributes:
         able: (N,), it can wait on a stand, and is tied to no other robot.
         routed: (N,), our own controller drives it along its route.
+        deaf: (N,), it does not move as it is told.
     """
 
     def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
@@ -34,10 +36,14 @@ class Intents:
         self.routed: Mask = np.array([bool(r.goal) and r.controller.type == "goal" for r in robots])
         self._route = Itinerary(scenario, fleet, fleet.dimensions, doubt=False)
         self._free_since = np.zeros(fleet.size)
+        self._blur = 2 * max(self._error, safety.heading_error or 0.0) + 1e-9
+        self._stirred, self._t = np.full((fleet.size, fleet.state_size), np.inf), 0.0
+        self._owed = np.zeros((fleet.size, fleet.dimensions))
+        self.deaf: Mask = np.zeros(fleet.size, dtype=bool)
         self._moods: Indices = np.zeros(fleet.size, dtype=np.int64)
         self._standing: Mask = np.zeros(fleet.size, dtype=bool)
 
-    def __call__(self, seen: Observation, wish: Floats) -> Scene:
+    def __call__(self, seen: Observation, wish: Floats, led: Mask) -> Scene:
         fleet, route = self._fleet, self._route
         route.follow(seen.legs)
         positions, speed = fleet.position(seen.states)[:, :2], norm(wish)
@@ -46,13 +52,15 @@ class Intents:
         targets = np.where(self.routed[:, None], route.target[:, :2], guess)
         there = route.final & (norm(targets - positions) <= route.tolerance)
         standing = np.where(self.routed, there | (seen.stances == Stance.CUT_OFF.value), idle)
+        standing |= self._standing & led & ~self.routed  # It only wishes to be back where it stood.
         targets = np.where((standing & ~there)[:, None], positions, targets)
         self._moods, self._standing = self._moods + (standing != self._standing), standing
 
         pinned = seen.stances == Stance.PINNED.value
         faulty = seen.held & ~pinned
         self._free_since[~faulty | faulty.all()] = seen.t
-        fixed = pinned | (seen.t - self._free_since > _FAILED * fleet.beat)
+        self._listen(seen)
+        fixed = pinned | self.deaf | (seen.t - self._free_since > _FAILED * fleet.beat)
         return Scene(
             seen.t,
             positions,
@@ -60,8 +68,15 @@ class Intents:
             targets,
             self.routed,
             np.where(self.routed, route.leg, self._moods),
-            np.where(self.routed, route.final | standing, standing),
+            route.final | standing | ~self.routed,
             standing,
             faulty,
             fixed * (fleet.radius + self._error + seen.spread),
         )
+
+    def _listen(self, seen: Observation) -> None:
+        stirred = (abs(seen.states - self._stirred) > self._blur).any(axis=1)
+        self._stirred[stirred] = seen.states[stirred]
+        self._owed += (seen.t - self._t) * self._fleet.wish(seen.states, seen.previous)
+        self._owed[stirred], self._t = 0.0, seen.t
+        self.deaf = ~stirred & (self.deaf | (norm(self._owed) > _DEAF * self._fleet.radius))

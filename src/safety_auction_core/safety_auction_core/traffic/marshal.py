@@ -20,6 +20,7 @@ _EDGE = 2.0  # More than an equal share counts this much more, and less this muc
 _NEWS = {
     "no_solution": "no way was found for all of {who} near {where}, so they stand still",
     "stuck": "{who} is stuck near {where}",
+    "deaf": "{who} does not move as it is told near {where}, so the others plan round it",
 }
 
 
@@ -31,7 +32,7 @@ class Marshal:
     def __init__(self, scenario: Scenario, fleet: Fleet, events: list[Event]) -> None:
         self._scenario, self._fleet, self._events = scenario, fleet, events
         self.intents = intents = Intents(scenario, fleet)
-        self.planned, self.led, self._bidding = np.zeros((3, fleet.size), dtype=bool)
+        self.planned, self.led, self._bidding, self._deaf = np.zeros((4, fleet.size), dtype=bool)
         self._walled, self._surveys = bool(scenario.obstacles or scenario.map), 0
         self._dispatcher: Dispatcher | None = None
         if self._walled and np.count_nonzero(intents.able & intents.routed) > 1:
@@ -43,6 +44,9 @@ class Marshal:
 
     def review(self, scene: Scene, stalled: Mask) -> Indices:
         """Let robots into the plan and out of it. Return the pairs, (2, K), that now contend."""
+        self._deaf, before = self.intents.deaf, self._deaf
+        for robot in (self._deaf > before).nonzero()[0].tolist():
+            self._report(scene, "deaf", [robot])
         stalled, dispatcher = stalled & self.intents.able, self._dispatcher
         if np.count_nonzero(stalled) and self._fleet.size > 1:
             place = scene.positions[stalled.argmax()]
@@ -55,7 +59,8 @@ class Marshal:
             (foresee and self._walled) or dispatcher.members or np.count_nonzero(stalled)
         ):
             pairs = dispatcher.review(scene, stalled, foresee)
-            self._report(scene, dispatcher)
+            for news in drain(dispatcher.news):
+                self._report(scene, *news)
         contending = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
         self._bidding[contending] = True
         return contending
@@ -69,9 +74,8 @@ class Marshal:
             self.planned[:] = self.led[:] = False
             return None
         self._weigh(dispatcher, conflicts)
-        scene = self.intents(seen, fleet.wish(seen.states, nominal))
+        scene = self.intents(seen, fleet.wish(seen.states, nominal), self.led)
         dispatcher.lead(scene, opening=seen.step == 0)
-        self._report(scene, dispatcher)
         self.planned[:], self.led = False, dispatcher.escort.led.copy()
         self.planned[list(dispatcher.members)] = True
         velocity = fleet.velocity(seen.states, seen.previous)
@@ -94,9 +98,8 @@ class Marshal:
         for row, weight in zip(rows.tolist(), weights.tolist(), strict=True):
             dispatcher.weigh(row, weight)
 
-    def _report(self, scene: Scene, dispatcher: Dispatcher) -> None:
-        for kind, group in drain(dispatcher.news):
-            names = tuple(self._scenario.names[row] for row in sorted(group))
-            x, y = scene.positions[group].mean(axis=0)
-            message = _NEWS[kind].format(who=", ".join(names), where=f"[{x:.2f}, {y:.2f}]")
-            self._events.append(Event(scene.t, kind, message, names))
+    def _report(self, scene: Scene, kind: str, group: list[int]) -> None:
+        names = tuple(self._scenario.names[row] for row in sorted(group))
+        x, y = scene.positions[group].mean(axis=0)
+        message = _NEWS[kind].format(who=", ".join(names), where=f"[{x:.2f}, {y:.2f}]")
+        self._events.append(Event(scene.t, kind, message, names))

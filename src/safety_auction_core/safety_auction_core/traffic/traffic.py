@@ -173,7 +173,7 @@ class Traffic:
         may_turn = np.bincount(robots[passable[rows]], minlength=self._fleet.size) > 0
         if self._functions.aggregated:  # The paper's method is left alone until it stalls.
             may_turn &= jams.stalling
-        scene = marshal.intents(seen, wish)
+        scene = marshal.intents(seen, wish, marshal.led)
         if self._lookout:  # A door has no room to circle in, unless the nominal knows no way round.
             beside = self._lookout.within(scene.positions, (1 + _BESIDE) * self._fleet.radius).point
             may_turn[beside] &= (jams.stalled & ~marshal.intents.able)[beside]

@@ -47,7 +47,9 @@ def clashes(
                 t + length / speed,
                 lanes.spots[stand] - lanes.spots[way[max(0, count - _NOTICE)][0]],
             )
-            late = math.inf if stand == target else then + slack
+            late = then + slack
+            if stand == target:  # Nobody can merge behind a robot that stays.
+                late, course = math.inf, 0j
             visits[stand].append((robot, then - slack, late, course / (abs(course) or 1)))
             if entrance <= _NOTICE:
                 imminent.append((stand, *visits[stand][-1]))

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import Indices, Mask, norm
+from safety_auction_core.arrays import Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.traffic.plans.clashes import clashes
 from safety_auction_core.traffic.plans.district import District
@@ -37,7 +37,7 @@ class Dispatcher:
         self._roster = roster = Roster(self._pitch, district.busy, [1.0] * count)
         self._schedule, self.members = roster.schedule, roster.members
         self._planner = Planner(roster, self._beat)
-        self.escort = Escort(fleet, roster)
+        self.escort = Escort(fleet, roster, district.pitches)
         self._usher = Usher(fleet, district, roster, self.escort)
         self._legs, self._blocks, self._refusals = np.zeros((3, count), dtype=np.int64)
         self._moved, self._excused = np.zeros(count), np.full(count, -np.inf)
@@ -50,6 +50,7 @@ class Dispatcher:
         usher, escort, paths = self._usher, self.escort, self._schedule.paths
         usher.shut(scene)
         self._follow(scene)
+        usher.dismiss(self._misled(scene))
         blocked = self._unblock(scene)
         free = self._able & (scene.fixed == 0) & (scene.t >= self._excused)
         free &= self.district.holds(scene.positions)
@@ -84,15 +85,16 @@ class Dispatcher:
         arrivals = (scene.t + escort.offsets(scene.positions) / self._fleet.speed).tolist()
         self._planner.work(scene.t, arrivals, opening)
         for group in drain(self._planner.unsolvable):
-            self._give_up(scene, group)
+            if self.members.keys() >= set(group):  # Or they have just been given another try.
+                self._give_up(scene, group)
         self._moved[escort.advance(scene.positions)] = scene.t
         staying = (scene.routed & self.district.holds(scene.targets)) | scene.standing
         led, stays = escort.led.tolist(), staying.tolist()
         for robot, member in list(self.members.items()):
-            if led[robot] or len(paths[robot]) > 1 or not paths[robot][0].stop:
-                member.settled = None
-            elif not stays[robot]:
+            if not (led[robot] or stays[robot]):
                 self._usher.dismiss([robot])  # It is through, and its own stack knows the rest.
+            elif led[robot] or len(paths[robot]) > 1:
+                member.settled = None
             elif member.settled is None:
                 member.settled = scene.t
 
@@ -100,8 +102,19 @@ class Dispatcher:
         """Take up the targets that have changed."""
         for robot in (scene.legs != self._legs).nonzero()[0].tolist():
             self._legs[robot], self._refusals[robot] = scene.legs[robot], 0
-            if robot in self.members:
+            if robot in self.members and (scene.routed[robot] or scene.standing[robot]):
                 self._usher.retarget(scene, robot)
+            else:
+                self._usher.dismiss([robot])
+
+    def _misled(self, scene: Scene) -> list[int]:
+        """Return the robots whose targets were guessed, and who wish to go the other way."""
+        guessed = (self.escort.led & ~scene.routed & ~scene.standing).nonzero()[0]
+        targets = [self.members[robot].errand.target for robot in guessed.tolist()]
+        line = self.district.stands.points[targets] - scene.positions[guessed]
+        wishes = scene.wishes[guessed]
+        misled: list[int] = guessed[dot(line, wishes) < -norm(line) * norm(wishes) / 2].tolist()
+        return misled
 
     def _unblock(self, scene: Scene) -> Mask:
         """Take out the led robots that get nowhere, with those round them. Return all these."""

@@ -23,6 +23,7 @@ class District:
 
     Attributes:
         lanes: Those of each robot.
+        pitches: (N,), how close the stands for its size can be.
         busy: The stands that are on the routes of several robots.
     """
 
@@ -62,6 +63,7 @@ class District:
         self.stands = lay_out(floor, self.window, roadmaps, places, radii[owners])
         lanes = [Lanes(self.stands, roadmap, 2 * len(robots) + 8) for roadmap in roadmaps]
         self.lanes = [lanes[max(0, int((sizes >= radius).sum()) - 1)] for radius in radii]
+        self.pitches = self.stands.pitch * np.array([own.radius for own in self.lanes]) / sizes[0]
         visits = {
             (row, tuple(place)) for row, place in zip(owners.tolist(), places.tolist(), strict=True)
         }

@@ -33,10 +33,10 @@ class Escort:
     waits: (N,), the robot that each is waiting for; -1 for none.
     """
 
-    def __init__(self, fleet: Fleet, roster: Roster) -> None:
+    def __init__(self, fleet: Fleet, roster: Roster, pitches: Floats) -> None:
         self._fleet, self._schedule, self._members = fleet, roster.schedule, roster.members
-        self._grants, self._pitch, count = Grants(roster), roster.pitch, fleet.size
-        self._foresight = (2 + fleet.stopping(fleet.beat / 2) // roster.pitch).astype(int).tolist()
+        self._grants, self._pitch, count = Grants(roster), pitches, fleet.size
+        self._foresight = (2 + fleet.stopping(fleet.beat / 2) // pitches).astype(int).tolist()
         self._bends: dict[int, list[Floats]] = {}  # What is left of a bent lane.
         self._point, self._in, self._out, self._far = np.zeros((4, count, 2))
         self._beyond = np.zeros(count)  # The granted way after the point, m.
@@ -156,6 +156,7 @@ class Escort:
         path, queues = self._schedule.paths[robot], self._schedule.queues
         lanes, passed = self._members[robot].errand.lanes, list[tuple[complex, float]]()
         self._cutting[robot], self._far[robot] = False, lanes.points[path[:2][-1].stand]
+        pitch = float(self._pitch[robot])
         may_cut = self._careful[robot] <= 0 and not self._bends.get(robot)
         for last, visit in pairwise(path[:_FARTHEST]) if may_cut else ():
             if (
@@ -169,7 +170,7 @@ class Escort:
             crowded = any(
                 queue and queue[0].granted and queue[0].robot != robot for queue in beside
             )
-            leeway = min(lanes.leeway[last.stand], (_CROWDED if crowded else _FREE) * self._pitch)
+            leeway = min(lanes.leeway[last.stand], (_CROWDED if crowded else _FREE) * pitch)
             passed.append((lanes.spots[last.stand] - place, leeway))
             line = lanes.spots[visit.stand] - place
             along = line / (abs(line) + TINY)

@@ -21,6 +21,7 @@ STRAIGHTER = 0.1  # The weight, in a distance, of what it would be with corners 
 _HOPS = 3  # A passage gets a bent lane unless so many others already lead round it.
 _SQUEEZE = 0.85  # Of the room that it needs, which robots on other stands can still make.
 _MARKS = 9  # Along a lane, at which that room is measured.
+_SPLAY = 0.1  # rad by which a guess of where a robot is bound may be off.
 _NEAREST = 8  # Stands that a place is tried against.
 
 
@@ -34,6 +35,7 @@ class Lanes:
 
     def __init__(self, stands: Stands, roadmap: Roadmap, fields: int) -> None:
         self._roadmap, self.points, count = roadmap, stands.points, len(stands.points)
+        self.radius = roadmap.radius
         self._usable = (stands.sizes >= roadmap.radius).nonzero()[0]
         self._tree = cKDTree(self.points[self._usable])
         self._clearance = roadmap.clearance_at(self.points)
@@ -73,6 +75,17 @@ class Lanes:
         """Return the nearest stand to each place, even through a wall."""
         stands: Indices = self._usable[self._tree.query(places)[1]]
         return stands
+
+    def beyond(self, start: Floats, guess: Floats, width: float) -> list[int]:
+        """Return stands on a ray, from a guess on: those outside passages, then the farthest."""
+        line = complex(*(guess - start)) or TINY
+        offsets = (self.points[self._usable] - start) @ [1, 1j] * abs(line) / line
+        ahead = offsets.real - abs(line)
+        rows = (abs(offsets.imag) < width + _SPLAY * offsets.real) & (ahead > -width)
+        tight = np.take(self.tight, self._usable)
+        rank = np.lexsort([np.where(tight, -ahead, abs(offsets - abs(line))), tight])
+        stands: list[int] = self._usable[rank[rows[rank]]].tolist()
+        return [*stands[:_NEAREST], int(self.nearest(guess[None])[0])]
 
     def way(self, start: int, target: int, most: int) -> list[tuple[int, float]]:
         """Return the first stands on the shortest way, each with the length up to it."""

@@ -32,7 +32,7 @@ class Stands:
 def lay_out(
     floor: Floor, window: Box, roadmaps: Sequence[Roadmap], stops: Floats, radii: Floats
 ) -> Stands:
-    """Take the robots' own stops, then narrow passages, then a lattice, and fill what is left.
+    """Take the robots' own stops, then passages, then a lattice, and fill what is left.
 
     Args:
         roadmaps: One for each size of robot, the largest first.
@@ -65,6 +65,7 @@ def lay_out(
         middles = middles[np.argsort(-room.round(6), kind="stable")]
         if roadmap is roadmaps[0]:
             if not grid:
+                add(_abreast(roadmap, 2 * spacing * radius), roadmap)
                 add(middles[roadmap.narrow(middles, 0.999 * width)], roadmap)
             for parts in (1, 2):  # The finer one fills the holes beside the stops.
                 lattice = _lattice(window, pitch / parts, corner)
@@ -75,6 +76,31 @@ def lay_out(
     packed = np.zeros(len(points), dtype=bool)
     packed[: len(own)] = cKDTree(own).query(own, [_PACKED + 1])[0][:, 0] < 1.5 * pitch
     return Stands(points, sizes, pitch, packed)
+
+
+def _abreast(roadmap: Roadmap, apart: float) -> Floats:
+    """Return places in pairs along opposite walls, where there is room for two but not for three.
+
+    A lattice would mostly fit only one there, and so miss a passing bay.
+    """
+    radius, least = roadmap.radius, (1 + 1e-3) * _WALL * roadmap.radius
+    beside = roadmap.nodes[roadmap.clearance < 1.5 * radius]
+    clearance, normal = roadmap.sound(beside)
+    beside = beside + (least - clearance)[:, None] * normal
+    along = normal[:, ::-1] * [radius / 2, -radius / 2]
+    rooms = [roadmap.clearance_at(beside + side * along) for side in (-1, 1)]
+    rows = (np.max(rooms, axis=0) < least + radius / 20).nonzero()[0]  # Not round a corner.
+    width, ended = np.zeros(len(beside)), np.zeros(len(beside), dtype=bool)
+    while len(rows):
+        width[rows] += radius / 2
+        room = roadmap.clearance_at(beside[rows] + width[rows, None] * normal[rows])
+        ended[rows] = room < least
+        width[rows] -= np.maximum(least - room, 0.0)
+        rows = rows[~ended[rows] & (width[rows] < 2 * apart)]
+    rows = (ended & (width >= apart)).nonzero()[0]
+    rows = rows[np.lexsort([*beside[rows].T.round(6), -(width[rows] * 4 // radius)])]
+    opposite = beside[rows] + width[rows, None] * normal[rows]
+    return np.stack([beside[rows], opposite], axis=1).reshape(-1, 2)
 
 
 def _own_stops(roadmaps: Sequence[Roadmap], stops: Floats, radii: Floats) -> tuple[Floats, Floats]:

@@ -97,12 +97,12 @@ class Usher:
 
     def targets(self, scene: Scene, robot: int) -> list[int]:
         """Return the stands from which a robot can reach its target, the nearest first."""
-        window = self._district.window
+        window, lanes = self._district.window, self._district.lanes[robot]
         target = np.clip(scene.targets[robot], window.min, window.max)
         near: list[int] = self._near(robot, *target.tolist())
-        if near or scene.routed[robot]:
+        if scene.routed[robot] or scene.standing[robot]:
             return near
-        return [int(self._district.lanes[robot].nearest(target[None])[0])]
+        return lanes.beyond(scene.positions[robot], target, self._district.stands.pitch)
 
     def _errand(self, scene: Scene, robot: int, start: int) -> Errand | None:
         """Return what a robot wants; None if no lanes lead there, even with nobody about."""
@@ -112,7 +112,7 @@ class Usher:
         for stand in self.targets(scene, robot):
             if stand not in self._roster.shut and stand not in claimed:
                 if lanes.distances(stand)[start] == math.inf:
-                    return None
+                    continue
                 speed, pinned = float(self._fleet.speed[robot]), self._fleet.robots[robot].pinned
                 return Errand(lanes, speed, stand, final, pinned)
         return None
