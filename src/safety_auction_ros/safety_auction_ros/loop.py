@@ -1,60 +1,94 @@
-"""Serves a node's subscriptions, services and timers, in place of rclpy's executor.
+"""Serves a node: its subscriptions and services at once, and all else through rclpy's executor.
 
-That executor rebuilds its wait set in Python for every message, which costs more than a whole
-control step of ours. This loop waits as `rclpy.wait_for_message` does, on a set that is fixed.
+That executor rebuilds its wait set in Python for every message, which costs over a quarter of a
+step's rate. So this file, and no other, uses rclpy's private wait set, as `wait_for_message` does.
 """
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from rclpy.event_handler import EventHandler
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.impl.implementation_singleton import rclpy_implementation
+
+_BUSY = 0.05  # s between the executor's turns, while a node has actions, clients or ROS timers,
+_IDLE = 0.5  # and while it has only QoS events.
 
 
 @dataclass
 class Timer:
-    """On the steady clock. While the callback runs, `due` is when it should have begun."""
+    """While the callback runs, `due` is when it should have begun.
+
+    A clock other than the steady one must move by messages, as only those end a wait early.
+    """
 
     period: float
     callback: Callable[[], None]
     due: float
+    clock: Callable[[], float] = time.monotonic
 
 
 def serve(node: Any, timers: Sequence[Timer], done: Callable[[], bool]) -> None:
     """Run callbacks until `done`. Messages come before timers, so a late tick sees fresh ones."""
-    subscriptions, services = list(node.subscriptions), list(node.services)
-    sizes = len(subscriptions), 0, 0, 0, len(services), 0
-    waiting = rclpy_implementation.WaitSet(*sizes, node.context.handle)
-    with waiting:
-        while not done():
-            waiting.clear_entities()
-            for subscription in subscriptions:
-                waiting.add_subscription(subscription.handle)
-            for service in services:
-                waiting.add_service(service.handle)
-            pause = min(timer.due for timer in timers) - time.monotonic()
-            waiting.wait(max(0, int(pause * 1e9)))
-            _take(subscriptions, waiting.get_ready_entities("subscription"))
-            _answer(services, waiting.get_ready_entities("service"))
-            for timer in timers:
-                if (late := time.monotonic() - timer.due) >= 0 and not done():
-                    timer.due += late - late % timer.period  # Missed ticks are not made up.
-                    timer.callback()
-                    timer.due += timer.period
+    executor = SingleThreadedExecutor(context=node.context)
+    executor.add_node(node)
+
+    def take_turn() -> None:
+        with suppress(TimeoutException):
+            while True:
+                task = executor.wait_for_ready_callbacks(timeout_sec=0)[0]
+                task()
+                task.result()  # Raises what the callback raised.
+        actions = (each for each in node.waitables if not isinstance(each, EventHandler))
+        turn.period = _BUSY if [*actions, *node.clients, *node.timers, *node.guards] else _IDLE
+
+    turn = Timer(_BUSY, take_turn, time.monotonic())
+    while not done():
+        sizes = _sizes(node)
+        waiting = rclpy_implementation.WaitSet(*sizes, node.context.handle)
+        with waiting:
+            while not done() and _sizes(node) == sizes:
+                steady = (timer.due for timer in (turn, *timers) if timer.clock is time.monotonic)
+                _receive(node, waiting, min(steady) - time.monotonic())
+                for timer in (*timers, turn):
+                    if (late := timer.clock() - timer.due) >= 0 and not done():
+                        timer.due += late - late % timer.period  # Missed ticks are not made up.
+                        timer.callback()
+                        timer.due += timer.period
 
 
-def _take(subscriptions: list[Any], ready: list[int]) -> None:
-    for subscription in subscriptions:
-        handle = subscription.handle
-        if handle.pointer in ready and (taken := handle.take_message(subscription.msg_type, False)):
-            subscription.callback(taken[0])
+def _sizes(node: Any) -> tuple[int, ...]:
+    return len([*node.subscriptions]), 0, 0, 0, len([*node.services]), 0
 
 
-def _answer(services: list[Any], ready: list[int]) -> None:
-    for service in services:
+def _receive(node: Any, waiting: Any, patience: float) -> None:
+    waiting.clear_entities()
+    for subscription in node.subscriptions:
+        waiting.add_subscription(subscription.handle)
+    for service in node.services:
+        waiting.add_service(service.handle)
+    waiting.wait(max(0, int(patience * 1e9)))
+    _take(node, waiting.get_ready_entities("subscription"))
+    _answer(node, waiting.get_ready_entities("service"))
+
+
+def _take(node: Any, ready: list[int]) -> None:
+    for subscription in node.subscriptions:
+        if (handle := subscription.handle).pointer in ready:
+            with handle:  # Its callback may destroy it.
+                for _ in range(subscription.qos_profile.depth):
+                    if not (taken := handle.take_message(subscription.msg_type, False)):
+                        break
+                    subscription.callback(taken[0])
+
+
+def _answer(node: Any, ready: list[int]) -> None:
+    for service in node.services:
         if service.handle.pointer in ready:
             request, header = service.handle.service_take_request(service.srv_type.Request)
             if request is not None:
