@@ -69,6 +69,8 @@ colcon() {
 
 set_up() {
     local tool group
+    [[ ! ${ROS_DISTRO:-jazzy} < jazzy ]] || fail "ROS 2 $ROS_DISTRO is too old to keep a simulation off" \
+        "the network: source Jazzy or later, or use ./run in a shell without ROS"
     flavour=wheels
     if [ -n "${ROS_DISTRO:-}" ] && python3 -c 'import rclpy' 2>/dev/null; then flavour=$ROS_DISTRO; fi
     space=$root/.ros/$flavour

@@ -18,6 +18,7 @@ from safety_auction_core.scenario.saving import save_scenario
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.scenario.writer import flow, plain
 from safety_auction_ros import topics
+from safety_auction_ros.release import require_jazzy
 
 Parameters = dict[str, str | bool | int]
 
@@ -63,6 +64,7 @@ def fleet_plan(
             and a file for each valuation, whose path only its own agent is given.
         valuations: Files that owners keep themselves, by robot name.
     """
+    require_jazzy()
     if options.backend == "topics":
         _check_topics(scenario)
     else:

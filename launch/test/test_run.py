@@ -11,12 +11,14 @@ import numpy as np
 import pytest
 from rig import PATIENCE, REPOSITORY, RUN, StandIns, lines, loopback, shuttle, summary, until
 
+from safety_auction.supervisor import executable
 from safety_auction_core import load_scenario
 from safety_auction_core.runs.recorder import Recorder
 from safety_auction_core.scenario.spec import Karma, LookAhead, Simulation, Topics
 from safety_auction_core.scenario.writer import dump_scenario
 from safety_auction_core.simulation import Simulation as OneProcess
 
+BRIDGE = executable("robotarium_bridge", "bridge")
 CREDITS = [0.5, 0.7079, 0.9159]
 SIDE_BY_SIDE = """
 safety: {distance: 0.15}
@@ -130,6 +132,13 @@ def test_bad_input_exits_with_2_and_no_traceback(tmp_path):
     done = run(tmp_path / "fleet.yaml", "--backend", "topics", capture_output=True, text=True)
     assert done.returncode == 2
     assert "only wheeled" in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("command", [RUN, executable("safety_auction", "run"), BRIDGE])
+def test_a_ros_older_than_jazzy_is_refused(command):
+    variables = os.environ | loopback() | {"ROS_DISTRO": "humble"}
+    done = subprocess.run(command, env=variables, capture_output=True, text=True, timeout=PATIENCE)
+    assert done.returncode == 2 and "humble is too old" in done.stderr and "Jazzy" in done.stderr
 
 
 def test_stand_in_robots_swap_places_through_the_topics_backend(tmp_path):

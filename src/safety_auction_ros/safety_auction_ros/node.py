@@ -18,6 +18,7 @@ from safety_auction_core.scenario.margins import REAL, with_margins
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.reader import load_scenario
 from safety_auction_ros.loop import Timer, serve
+from safety_auction_ros.release import require_jazzy
 
 _Value = TypeVar("_Value", str, bool, int)
 
@@ -68,6 +69,7 @@ def spin(make: Callable[[], FleetNode]) -> int:
     """Run a node until it is done or a signal comes."""
 
     def command() -> int:
+        require_jazzy()
         # rclpy's own handlers would end the context before the bridge could send its zeros.
         caught = catch_signals()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
