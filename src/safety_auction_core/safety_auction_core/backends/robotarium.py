@@ -20,6 +20,7 @@ ARENA = (1.6, 1.0)  # Half its width and height, m.
 SAFE_DISTANCE = 0.19  # m. Robots that keep it never collide by the rule of either version.
 
 _MOST_ROBOTS = 50
+_START_PLACES = 22  # Of rps 2.0.
 _WHEELED = ("differential_drive", "constant_speed_unicycle")
 INSIDE = 1 - 1e-12  # Or rounding would put a command at the wheel limit beyond it.
 _ERRORS = {  # What rps counts, under the names of both versions.
@@ -51,6 +52,11 @@ class Robotarium:
             sim_in_real_time=testbed,
         )
         if hasattr(simulator, "debug"):
+            if self._fleet.size > _START_PLACES:
+                raise ScenarioError(
+                    f"rps 2.0 has {_START_PLACES} start places, but the scenario has "
+                    f"{self._fleet.size} robots: remove some, or use --backend kinematic"
+                )
             self._rps = build(skip_initialization=not testbed)
             self._finish = self._rps.debug
         else:
