@@ -68,6 +68,7 @@ class Sensed:
     taken: Floats  # (N,), when each was measured, s; −∞ before the first.
     flaws: Indices  # (N,), a Stop for a robot that has sent a pose that cannot be used.
     notes: dict[int, str] = field(default_factory=dict)  # By row, what the user must know of that.
+    odometry: Floats | None = None  # (N, 3), the poses without localisation's corrections.
 
     @classmethod
     def at(cls, t: float, states: Floats) -> Sensed:

@@ -12,10 +12,15 @@ from safety_auction_core.scenario.margins import OLDEST_POSE, Margins, whole_ste
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Reading, Sensed, Stop
 from safety_auction_core.watch.following import Following
+from safety_auction_core.watch.frames import correction
 
 SETTLING = 5.0  # A pose that has jumped is believed once it has stayed put for so long.
 _PROBATION = 0.5  # Poses must be good for so long, or a flickering fault would never hold.
 _JITTER = 0.1  # s by which the time between two poses may be off.
+# Localisation may correct a pose by so much at once, m and rad, or by twice the declared errors.
+_SMALL_SHIFT, _SMALL_TURN = 0.15, 0.2
+
+_Fix = tuple[Floats, Floats]  # States, and the same without localisation's corrections.
 
 
 class PoseWatch:
@@ -23,6 +28,9 @@ class PoseWatch:
 
     Args:
         wary: Look for jumps, and for robots that do not follow. If not, any finite pose is good.
+
+    Attributes:
+        corrected: (N,), the most by which localisation has moved each robot without a jump, m.
     """
 
     def __init__(self, scenario: Scenario, wary: bool) -> None:
@@ -31,9 +39,10 @@ class PoseWatch:
         self._following = Following(fleet, margins) if wary else None
         self._states = np.full((fleet.size, fleet.state_size), np.nan)  # The last good ones,
         self._taken: Floats = np.full(fleet.size, -np.inf)  # and when they were measured.
+        self._odometry, self.corrected = self._states, np.zeros(fleet.size)
         self._faults = np.zeros(fleet.size, dtype=np.int64)  # Of each robot's last bad pose,
         self._faulted = np.full(fleet.size, -np.inf)  # and when that came.
-        self._jumps: dict[int, tuple[Floats, float]] = {}  # Where to, and since when.
+        self._jumps: dict[int, tuple[_Fix, float]] = {}  # Where to, and since when.
         self._reckoned: dict[int, Floats] = {}  # The states of robots that have to brake blind.
         rest = np.zeros((fleet.size, fleet.input_size))
         self._sent = deque([rest], 1 + whole_steps(margins.delay, margins.step))
@@ -51,7 +60,7 @@ class PoseWatch:
         faults = np.where((self._faults == 0) & (age > OLDEST_POSE), stale, self._faults)
         spread = (faults > 0) * self._range(age)
         if self._following:
-            astray = self._following.astray(now, self._states, age, faults == 0)
+            astray = self._following.astray(now, self._odometry, age, faults == 0)
             faults[(astray > 0) & (faults == 0)], spread = Stop.NOT_FOLLOWING, spread + astray
         states, oldest = self._reckon(faults > 0), age[faults == 0].max(initial=0.0)
         self._hold_near_jumps(faults)
@@ -79,40 +88,49 @@ class PoseWatch:
         flaws = np.where(abs(sensed.states).max(axis=1) < 1e12, 0, Stop.POSE_NOT_FINITE.value)
         fresh = sensed.taken > self._taken
         flaws = np.where(sensed.flaws > 0, sensed.flaws, flaws * fresh)
+        fix = sensed.states, sensed.states if sensed.odometry is None else sensed.odometry
         if self._following:
-            flaws[self._jumped(now, sensed, fresh & (flaws == 0))] = Stop.POSE_JUMPED
+            flaws[self._jumped(now, fix, sensed.taken, fresh & (flaws == 0))] = Stop.POSE_JUMPED
         bad, good = flaws > 0, fresh & (flaws == 0)
+        if sensed.odometry is not None:
+            shift = correction(self._states, self._odometry, *fix)[0]
+            self.corrected = np.fmax(self.corrected, shift * (good & (self._faults == 0)))
+        self._odometry = np.where(good[:, None], fix[1], self._odometry)
         self._faults[bad], self._faulted[bad] = flaws[bad], now
         self._states = np.where(good[:, None], sensed.states, self._states)
         self._taken = np.where(good, sensed.taken, self._taken)
         self._faults[good & (now - self._faulted > _PROBATION * bool(self._following))] = Stop.NONE
 
-    def _jumped(self, now: float, sensed: Sensed, fresh: Mask) -> Mask:
+    def _jumped(self, now: float, fix: _Fix, taken: Floats, fresh: Mask) -> Mask:
         assert self._following
-        since = np.where(fresh, sensed.taken, np.inf) - np.maximum(self._taken, -1e18)
+        since = np.where(fresh, taken, np.inf) - np.maximum(self._taken, -1e18)
         further = self._following.spread
-        jumped = fresh & self._too_far(self._states, sensed.states, since, further)
+        jumped = fresh & self._too_far((self._states, self._odometry), fix, since, further)
         for row in [row for row in self._jumps if fresh[row] and not jumped[row]]:
             del self._jumps[row]
         for row in jumped.nonzero()[0].tolist():
-            claimed, began = self._jumps.pop(row, (sensed.states[row], now))
-            if self._too_far(claimed[None], sensed.states, self._zeros, self._zeros)[row]:
-                claimed, began = sensed.states[row], now
+            claimed, began = self._jumps.pop(row, (fix, now))
+            if self._too_far(claimed, fix, self._zeros, self._zeros)[row]:
+                claimed, began = fix, now
             jumped[row] = now - began < SETTLING
             if jumped[row]:
-                self._jumps[row] = claimed.copy(), began
+                self._jumps[row] = (claimed[0].copy(), claimed[1].copy()), began
         return jumped
 
-    def _too_far(self, before: Floats, after: Floats, time: Floats, further: Floats) -> Mask:
+    def _too_far(self, before: _Fix, after: _Fix, time: Floats, further: Floats) -> Mask:
         """Tell which robots cannot have made a move in the time. From NaN, any can."""
         fleet, margins = self._fleet, self._margins
         with np.errstate(invalid="ignore", over="ignore"):
-            change, time = after - before, np.minimum(time, 1e9) + margins.delay + _JITTER
+            change, time = after[1] - before[1], np.minimum(time, 1e9) + margins.delay + _JITTER
             way = np.minimum(fleet.stopping(time), self._range(time)) + further
             far: Mask = norm(fleet.position(change)) > way + 2 * margins.pose_error
             if fleet.wheeled.any():
                 turn = time * self._fastest_turn + 2 * margins.heading_error
                 far |= fleet.wheeled & (abs(wrap(change[:, 2])) > turn) & (further == 0)
+            if after[0] is not after[1]:
+                shift, turn = correction(*before, *after)
+                far |= shift > max(_SMALL_SHIFT, 2 * margins.pose_error)
+                far |= turn > max(_SMALL_TURN, 2 * margins.heading_error)
         return far & fleet.guarded
 
     def _range(self, age: Floats) -> Floats:
@@ -148,5 +166,5 @@ class PoseWatch:
         fleet = self._fleet
         for row, (claimed, _) in self._jumps.items():
             room = self._range(self._zeros) + fleet.radius + self._margins.pose_error
-            near = norm(self._states[:, :2] - claimed[:2]) < room + room[row]
+            near = norm(self._states[:, :2] - claimed[0][row, :2]) < room + room[row]
             faults[(faults == 0) & near] = Stop.ROBOT_NEAR

@@ -1,0 +1,138 @@
+"""A robot's pose from a tree of transforms, as TF sends them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, wrap
+
+LOCALISATION_LASTS = 5.0  # s. AMCL repeats its transform with every scan.
+_MOST_NAMES = 8
+
+Pose = tuple[float, float, float]
+
+
+class Transform(NamedTuple):
+    parent: str
+    numbers: Sequence[float]  # x, y, z, and a quaternion's x, y, z, w.
+    heard: float | None = None  # When it came, s; none for a static one.
+    stamp: float = 0.0
+    lag: float = 0.0  # How old its stamp was then, s.
+
+
+class Located(NamedTuple):
+    pose: Pose
+    odometry: Pose  # The pose in the frame that localisation does not correct.
+    heard: float  # These three are of the oldest transform below that frame.
+    stamp: float
+    lag: float
+
+
+class NotLocated(Exception):
+    """The message says what is missing, and how to mend it."""
+
+
+class Tree:
+    """Keeps the latest transform to each frame.
+
+    Those above a frame with `odom` in its name are localisation (REP 105). Their stamps say nothing
+    of a pose's age: AMCL dates them into the future.
+    """
+
+    def __init__(self) -> None:
+        self._links: dict[str, Transform] = {}
+
+    def take(self, child: str, transform: Transform) -> None:
+        self._links[child.lstrip("/")] = transform._replace(parent=transform.parent.lstrip("/"))
+
+    def locate(self, now: float, frame: str, base: str) -> Located:
+        """Return the pose of `base` in `frame`, or raise NotLocated."""
+        up, down = self._lineage(base.lstrip("/")), self._lineage(frame.lstrip("/"))
+        if up[-1] != down[-1]:
+            raise NotLocated(f"no transform leads from {frame!r} to {base!r}: {self._fix(up)}")
+        while up and down and up[-1] == down[-1]:
+            up, down = up[:-1], down[:-1]
+        odom = (k for k, name in enumerate(up) if "odom" in name.rpartition("/")[2])
+        split = next(odom, len(up))
+        for name in up[split:] + down:
+            link = self._links[name]
+            if link.heard is not None and now - link.heard > LOCALISATION_LASTS:
+                raise NotLocated(
+                    f"the transform from {link.parent!r} to {name!r} has not come for "
+                    f"{LOCALISATION_LASTS:g} s: check its localisation"
+                )
+        links = (self._links[name] for name in up[:split])
+        moving = [(link.heard, link.stamp, link.lag) for link in links if link.heard is not None]
+        if not moving:
+            raise NotLocated(
+                f"no odometry moves {base!r} in {frame!r}: set topics.base_frame to a frame on the "
+                "robot"
+            )
+        odometry = self._product(up[:split])
+        pose = self._product(up[split:]) @ odometry
+        if down:
+            turn, shift = (back := self._product(down))[:3, :3].T, back[:3, 3]
+            pose[:3, 3] -= shift
+            pose[:3] = turn @ pose[:3]
+        oldest = min(moving, key=lambda times: times[0] - times[2])
+        return Located(planar(pose), planar(odometry), *oldest)
+
+    def _lineage(self, frame: str) -> list[str]:
+        """Return a frame and its ancestors."""
+        names = [frame]
+        while (link := self._links.get(names[-1])) and link.parent not in names:
+            names.append(link.parent)
+        return names
+
+    def _product(self, lineage: Iterable[str]) -> Floats:
+        matrices = (rigid(*self._links[name].numbers) for name in lineage)
+        return reduce(lambda below, above: above @ below, matrices, np.eye(4))
+
+    def _fix(self, lineage: list[str]) -> str:
+        if len(lineage) > 1:
+            return (
+                f"its tree ends at {lineage[-1]!r}; start its odometry and localisation and give "
+                "it an initial pose, or set topics.frame"
+            )
+        if not self._links:
+            return "none has come; start the robot, or set topics.pose to its TF topic"
+        names = sorted(self._links, key=lambda name: (lineage[0] not in name, name))
+        return f"set topics.base_frame to a frame that is there: {', '.join(names[:_MOST_NAMES])}"
+
+
+def rigid(*numbers: float) -> Floats:
+    """Return the 4 × 4 matrix of a position and a quaternion; NaN if that is no rotation."""
+    *place, x, y, z, w = numbers
+    if not (0.5 < (size := math.hypot(x, y, z, w)) < 2 and all(abs(p) < 1e9 for p in place)):
+        return np.full((4, 4), np.nan)
+    s = 2 / size**2
+    return np.array(
+        [
+            [1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w), place[0]],
+            [s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w), place[1]],
+            [s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y), place[2]],
+            [0.0, 0.0, 0.0, 1.0],
+        ]
+    )
+
+
+def planar(matrix: Floats) -> Pose:
+    return float(matrix[0, 3]), float(matrix[1, 3]), math.atan2(matrix[1, 0], matrix[0, 0])
+
+
+def correction(
+    poses: Floats, odometry: Floats, later_poses: Floats, later_odometry: Floats
+) -> tuple[Floats, Floats]:
+    """Return how far, m and rad, localisation has moved each robot beyond its odometry; (N,)."""
+    turn, seen, driven = (
+        poses[:, 2] - odometry[:, 2],
+        later_poses - poses,
+        later_odometry - odometry,
+    )
+    shift = seen[:, 0] + 1j * seen[:, 1] - (driven[:, 0] + 1j * driven[:, 1]) * np.exp(1j * turn)
+    return abs(shift), abs(wrap(seen[:, 2] - driven[:, 2]))

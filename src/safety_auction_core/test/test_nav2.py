@@ -1,0 +1,134 @@
+"""What a Nav2 fleet needs of the core: poses from TF, simulated time, and advice on wiring."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from safety_auction_core.scenario.generators import ring
+from safety_auction_core.scenario.margins import REAL, with_margins
+from safety_auction_core.values import Stop
+from safety_auction_core.watch.clock import SteadyTime
+from safety_auction_core.watch.frames import NotLocated, Transform, Tree
+from safety_auction_core.watch.poses import SETTLING, PoseWatch
+from safety_auction_core.watch.stamps import Inbox
+from safety_auction_core.watch.wiring import End, Mistakes, Port
+
+SCENARIO = with_margins(ring(1), REAL)
+COMMAND = Port("command", "/a/cmd_vel", ("TwistStamped", "Twist"))
+
+
+def flat(x, y=0.0, heading=0.0):
+    return x, y, 0.0, 0.0, 0.0, math.sin(heading / 2), math.cos(heading / 2)
+
+
+def localised(now, odometry, correction, scanned=None):
+    tree = Tree()
+    tree.take("base_link", Transform("base_footprint", flat(0)))
+    tree.take("base_footprint", Transform("a/odom", odometry, now, now + 8.95, 0.05))
+    tree.take("a/odom", Transform("/map", correction, scanned or now, now + 10, -1.0))
+    return tree
+
+
+def test_a_pose_is_the_product_of_transforms_in_space_up_one_branch_and_down_another():
+    turns, places = Rotation.random(3, random_state=1), np.arange(9.0).reshape(3, 3) ** 0.5
+    tree = Tree()
+    for k, (parent, child) in enumerate([("world", "map"), ("world", "a"), ("a", "base")]):
+        tree.take(child, Transform(parent, [*places[k], *turns[k].as_quat()], 1.0))
+    place = turns[0].inv().apply(places[1] + turns[1].apply(places[2]) - places[0])
+    ahead = (turns[0].inv() * turns[1] * turns[2]).apply([1, 0, 0])
+    expected = *place[:2], math.atan2(ahead[1], ahead[0])
+    assert tree.locate(1.0, "map", "base").pose == pytest.approx(expected)
+
+
+def test_a_pose_is_as_old_as_its_odometry_until_localisation_falls_silent():
+    found = localised(5.0, flat(1), flat(2, 0, math.pi / 2), 1.0).locate(5.0, "map", "base_link")
+    assert found.pose == pytest.approx((2, 1, math.pi / 2))
+    assert (found.odometry, found.heard, found.lag) == ((1, 0, 0), 5.0, 0.05)
+    with pytest.raises(NotLocated, match="from 'map' to 'a/odom' has not come for 5 s"):
+        localised(7.0, flat(1), flat(2), 1.0).locate(7.0, "map", "base_link")
+
+
+def test_a_tree_that_is_empty_loops_or_never_moves_gives_no_pose():
+    tree = Tree()
+    with pytest.raises(NotLocated, match="none has come"):
+        tree.locate(0.0, "map", "a")
+    tree.take("a", Transform("b", flat(0), 0.0))
+    tree.take("b", Transform("a", flat(0), 0.0))
+    with pytest.raises(NotLocated, match="ends at 'b'"):
+        tree.locate(0.0, "map", "a")
+    tree.take("a", Transform("map", flat(0)))
+    with pytest.raises(NotLocated, match="no odometry moves 'a'"):
+        tree.locate(0.0, "map", "a")
+
+
+def drive(correction, seconds=3.0, grip=1.0):
+    """Tell a robot to drive on while it is free. Return its faults, its true way, and the watch."""
+    inbox, watch, x, faults = Inbox(SCENARIO), PoseWatch(SCENARIO, True), 0.0, []
+    for now in np.arange(1, 1 + seconds, SCENARIO.step):
+        tree = localised(now, flat(grip * x), correction(now - 1))
+        pose, odometry, heard, stamp, lag = tree.locate(now, "map", "base_link")
+        inbox.take(heard, 0, pose, "map", stamp, lag, odometry)
+        faults.append(watch.read(now, inbox.sensed()).faults[0])
+        speed = 0.15 * (faults[-1] == Stop.NONE)
+        watch.told(now, np.array([[speed, 0.0]]))
+        x += speed * SCENARIO.step
+    return faults, x, watch
+
+
+def test_small_corrections_are_no_fault_even_against_the_way_that_it_drives():
+    faults, _, watch = drive(lambda t: flat(-0.1 * (t // 0.7), 0, 0.02 * (t // 0.7 % 2)))
+    assert not any(faults) and watch.corrected == pytest.approx([0.1], abs=0.005)
+
+
+@pytest.mark.parametrize("new", [flat(0, 0.17), flat(3), flat(0, 0, 0.3)])
+def test_a_relocalisation_is_a_jump_and_is_believed_once_it_has_settled(new):
+    faults, _, watch = drive(lambda t: new if t > 0.5 else flat(0), SETTLING + 2)
+    assert set(faults) == {Stop.NONE, Stop.POSE_JUMPED} and faults[-1] == Stop.NONE
+    assert faults.count(Stop.POSE_JUMPED) * SCENARIO.step >= SETTLING
+    assert not watch.corrected.round(6).any()
+
+
+def test_corrections_do_not_hide_frozen_odometry():
+    faults, way, _ = drive(lambda t: flat(0.03 * (t // 0.2)), grip=0.0)
+    assert faults[-1] == Stop.NOT_FOLLOWING and way < 0.11
+
+
+def test_simulated_time_runs_on_through_a_reset_and_stands_in_a_pause():
+    shown = wall = 0.0
+    clock, seen = SteadyTime(lambda: shown, lambda: wall), []
+    for wall, shown in enumerate([0, 0, 500, 502, 502, 0, 1]):  # noqa: B007
+        seen.append((clock(), clock.still))
+    assert [now for now, _ in seen] == [0, 0, 0, 2, 2, 2, 3]
+    assert [k for k, (_, still) in enumerate(seen) if still] == [1, 4]
+
+
+def test_under_simulated_time_a_stamp_may_be_a_tick_ahead_and_one_from_before_a_reset_is_dropped():
+    inbox = Inbox(SCENARIO, one_clock=True)
+    inbox.take(1.0, 0, (1, 0, 0), "map", 50.1, -0.1)
+    inbox.take(1.1, 0, (2, 0, 0), "map", 50.2, -50.0)
+    sensed = inbox.sensed()
+    assert (sensed.states[0, 0], sensed.taken[0], sensed.flaws[0]) == (1, 1.0, Stop.NONE)
+    assert "use_sim_time" in inbox.mistakes[0]
+
+
+@pytest.mark.parametrize(
+    ("ends", "chosen"),
+    [
+        ({}, "TwistStamped"),
+        ({"/base": "String"}, "TwistStamped"),
+        ({"/base": "Twist"}, "Twist"),
+        ({"/base": "TwistStamped", "/newcomer": "Twist"}, "TwistStamped"),
+        ({"/base": "Twist", "/_ros2cli_7": "TwistStamped"}, "Twist"),
+    ],
+)
+def test_the_type_is_that_of_the_robot_and_not_of_a_tool(ends, chosen):
+    assert COMMAND.choose("TwistStamped", [End(*end) for end in ends.items()]) == chosen
+
+
+def test_a_mistake_is_said_once_when_it_has_lasted_and_again_when_it_is_mended():
+    mistakes, wrong = Mistakes(0.0), {"/a": "wrong"}
+    found = {0: wrong, 3: wrong, 4: wrong, 5: wrong, 6: {}, 7: wrong, 7.5: wrong, 8: wrong}
+    said = {now: news for now in found if (news := mistakes.update(now, found[now]))}
+    assert said == {4: ["wrong"], 6: ["/a is in order now"], 8: ["wrong"]}
