@@ -1,0 +1,15 @@
+from setuptools import setup
+
+NAME = "watchdog_node"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    packages=[NAME],
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+    ],
+    extras_require={"test": ["pytest"]},
+    entry_points={"console_scripts": [f"watchdog = {NAME}.node:main"]},
+)

@@ -1,0 +1,1 @@
+"""Runs on a robot: relays its commands, and brakes when they cease."""
