@@ -17,6 +17,7 @@
   <exec_depend>rviz2</exec_depend>
   <exec_depend>safety_auction_core</exec_depend>
   <exec_depend>safety_auction_ros</exec_depend>
+  <exec_depend>watchdog_node</exec_depend>
 
   <test_depend>diagnostic_msgs</test_depend>
   <test_depend>geometry_msgs</test_depend>
@@ -24,9 +25,11 @@
   <test_depend>python3-numpy</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-yaml</test_depend>
+  <test_depend>rosgraph_msgs</test_depend>
   <test_depend>safety_auction_msgs</test_depend>
   <test_depend>std_msgs</test_depend>
   <test_depend>std_srvs</test_depend>
+  <test_depend>tf2_msgs</test_depend>
   <test_depend>visualization_msgs</test_depend>
 
   <export>

@@ -72,6 +72,7 @@ def rehearse(given: Namespace) -> int:
     print(f"Rehearsing on loopback, with ROS_DOMAIN_ID={os.environ['ROS_DOMAIN_ID']}", flush=True)
     with TemporaryDirectory(prefix="safety-auction-") as private:  # It holds the valuations.
         (source := Path(private, "fleet.yaml")).write_text(dump_scenario(scenario), "utf-8")
+        os.environ["ROS_HOME"] = private  # An emergency stop must not outlast a rehearsal.
         arguments = [str(source), "--backend", "topics", "--out", str(out)]
         arguments += ["--allocator", given.allocator, "--bidding", given.bidding]
         code, behind = play(floor, scenario, arguments + ["--no-plots"] * given.no_plots)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import os
 import shutil
 from pathlib import Path
 from tempfile import mkdtemp
@@ -45,6 +46,7 @@ def describe(part: Part, scenario: str | None = None) -> Any:
             ("allocator", "auction", "who splits a correction", CHOICES["allocator"]),
             ("bidding", "posted-price", "how an auction settles", CHOICES["bidding"]),
             ("real_time", "true", "keep to the clock, or run in lockstep", _FLAG),
+            ("use_sim_time", "false", "keep to /clock", (*_FLAG, "True", "False")),
             ("plots", "true", "draw the figures at the end", _FLAG),
             ("rviz", "false", "open RViz", _FLAG),
         ]
@@ -63,12 +65,13 @@ def _actions(context: Any, part: Part) -> list[Any]:
             raise SafetyAuctionError(f"{given['scenario']} has no robot {given['robot']!r}")
         load_valuation(given["valuation"])
         valuations[given["robot"]] = Path(given["valuation"]).resolve()
-        options = Options(backend=given["backend"])
+        options = Options(backend=given["backend"], launcher=os.getpid())
     else:
         out = str(free_folder(given["out"], given["scenario"]))
         choices = {name: given[name] for name in CHOICES}
-        flags = {name: given[name] == "true" for name in ("real_time", "plots")}
-        options = Options(out, **choices, **flags)
+        names = ("real_time", "plots", "use_sim_time")
+        flags = {name: given[name].lower() == "true" for name in names}
+        options = Options(out, **choices, **flags, launcher=os.getpid())
     private = Path(mkdtemp(prefix="safety-auction-"))
     atexit.register(shutil.rmtree, private, ignore_errors=True)
     plan = fleet_plan(
@@ -82,13 +85,13 @@ def _actions(context: Any, part: Part) -> list[Any]:
     variables = environment(
         options.backend if part == "fleet" else "topics", len(scenario.robots), domain
     )
-    heal = options.real_time or options.backend == "topics"
-    actions = [_node(process, variables, heal) for process in plan]
+    actions = [_node(process, variables, options.paced) for process in plan]
     if "ROS_DOMAIN_ID" in variables:
         actions.append(LogInfo(msg=f"ROS_DOMAIN_ID={variables['ROS_DOMAIN_ID']}"))
     if given.get("rviz") == "true":
         config = str(get_package_share_path("safety_auction") / "fleet.rviz")
         view = ["-d", config, "-f", scenario.frame]
+        view += ["--ros-args", "-p", f"use_sim_time:={options.use_sim_time}"]
         actions.append(
             Node(package="rviz2", executable="rviz2", arguments=view, additional_env=variables)
         )

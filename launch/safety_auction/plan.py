@@ -31,6 +31,13 @@ class Options:
     backend: str = "kinematic"
     real_time: bool = True
     plots: bool = True
+    use_sim_time: bool = False
+    launcher: int = 0  # The nodes end when this process does.
+
+    @property
+    def paced(self) -> bool:
+        """Whether a clock sets the pace, and not lockstep."""
+        return self.real_time or self.use_sim_time or self.backend == "topics"
 
 
 @dataclass(frozen=True)
@@ -72,9 +79,12 @@ def fleet_plan(
     public = private / "scenario.yaml"
     save_scenario(scenario.public(), public)
     shared: Parameters = {"scenario": str(public), "backend": options.backend}
-    shared["real_time"] = options.real_time
+    shared["real_time"] = options.paced
+    if options.launcher:
+        shared["launcher"] = options.launcher
     station = shared | {"allocator": options.allocator, "bidding": options.bidding}
     output: Parameters = {"out": options.out, "plots": options.plots}
+    output["use_sim_time"] = options.use_sim_time  # The others take their time from the bridge.
     plan = [
         Process("robotarium_bridge", "bridge", "/", station | output),
         Process("auctioneer_node", "auctioneer", "/", station),
@@ -102,14 +112,19 @@ def _check_topics(scenario: Scenario) -> None:
             raise ScenarioError(
                 f"robot {robot.name!r} needs a goal, or `controller: {{type: topic}}`"
             )
-        for key in ("pose", "command", "nominal"):
-            topic, owner = (
-                topics.under(space, getattr(robot.topics, key)),
-                f"{robot.name}'s topics.{key}",
-            )
+        own = robot.topics
+        for key, name in {
+            "pose": own.tf or own.pose,
+            "command": own.command,
+            "nominal": own.nominal,
+        }.items():
+            topic, owner = topics.under(space, name), f"{robot.name}'s topics.{key}"
             try:
                 validate_full_topic_name(topic)
             except InvalidTopicNameException:
                 raise ScenarioError(f"{owner}: {topic!r} is no valid topic name") from None
+            if key == "pose" and own.tf:  # Robots may share a tree, but not a frame.
+                topic = f"{own.base_frame.lstrip('/')!r} on {topic}: prefix each with its robot"
+                owner = f"{robot.name}'s topics.base_frame"
             if used.setdefault(topic, owner) != owner:
                 raise ScenarioError(f"{owner} and {used[topic]} are both {topic}")

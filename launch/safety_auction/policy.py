@@ -9,6 +9,7 @@ from safety_auction.plan import Process
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_ros import topics
+from safety_auction_ros.ports import pose_ports
 
 
 def policy(scenario: Scenario, plan: Sequence[Process]) -> str:
@@ -25,7 +26,7 @@ def policy(scenario: Scenario, plan: Sequence[Process]) -> str:
             rules.append(("service", "reply", [topics.EMERGENCY_STOP, topics.RESUME]))
         for kind, action, names in rules:
             rule = SubElement(profile, f"{kind}s", {action: "ALLOW"})
-            for name in sorted(names):
+            for name in sorted(set(names)):
                 SubElement(rule, kind).text = name
     indent(root)
     return tostring(root, encoding="unicode", xml_declaration=True) + "\n"
@@ -51,5 +52,8 @@ def _topics(scenario: Scenario, process: Process) -> tuple[list[str], list[str]]
     reads = news + each(topics.REPLY)
     if process.parameters["backend"] == "topics":
         writes += [topics.under(space, robot.topics.command) for space, robot in robots.items()]
-        reads += [topics.under(space, robot.topics.pose) for space, robot in robots.items()]
+        for space, robot in robots.items():
+            reads += [port.topic for port in pose_ports(space, robot.topics)]
+    if process.parameters["use_sim_time"]:
+        reads.append(topics.CLOCK)
     return writes, reads

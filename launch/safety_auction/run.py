@@ -22,6 +22,7 @@ def main() -> int:
     )
     add_run_options(parser)
     parser.add_argument("--real-time", action="store_true", help="keep to the clock, not lockstep")
+    parser.add_argument("--use-sim-time", action="store_true", help="keep to /clock")
     parser.add_argument("--domain", type=int, help="the ROS domain (in simulation: a free one)")
     parser.add_argument("--policy", metavar="FILE", help="write the SROS2 policy, and run nothing")
     arguments = parser.parse_args()
@@ -30,11 +31,10 @@ def main() -> int:
 
 def _run(given: Namespace) -> int:
     physical = given.backend == "topics"
-    scenario, real_time = load(given.scenario, not physical), given.real_time or physical
+    scenario = load(given.scenario, not physical)
     out = str(free_folder(given.out, given.scenario))
-    options = Options(
-        out, given.allocator, given.bidding, given.backend, real_time, not given.no_plots
-    )
+    choices = given.allocator, given.bidding, given.backend
+    options = Options(out, *choices, given.real_time, not given.no_plots, given.use_sim_time)
     with TemporaryDirectory(prefix="safety-auction-") as private:
         plan = fleet_plan(scenario, options, Path(private))
         if given.policy:
@@ -43,6 +43,6 @@ def _run(given: Namespace) -> int:
         variables = environment(given.backend, len(scenario.robots), given.domain)
         where = "" if physical else f" on loopback, with ROS_DOMAIN_ID={variables['ROS_DOMAIN_ID']}"
         print(f"Starting {len(plan)} nodes{where}", flush=True)
-        if real_time:
+        if options.paced:
             print(f"To change a valuation while it runs, edit its file in {private}", flush=True)
-        return supervise(plan, variables, catch_signals(), heal=real_time)
+        return supervise(plan, variables, catch_signals(), heal=options.paced)

@@ -58,7 +58,8 @@ class Graph:
     """A fleet plan whose nodes are started and killed one by one."""
 
     def __init__(self, scenario, folder, variables, **options):
-        self.out, self.private, self.variables = folder / "out", folder / "private", variables
+        self.out, self.private = folder / "out", folder / "private"
+        self.variables = variables | {"ROS_HOME": str(folder)}  # It holds the emergency stop.
         self.private.mkdir()
         options = Options(str(self.out), plots=False, **options)
         self.plan = {
@@ -85,24 +86,27 @@ class Graph:
         return summary(self.out)
 
 
-class StandIns:
-    """After the `with` block, `truth` holds what really happened."""
+def base_of(robot, bases=None):
+    """What a stand-in is: as `bases` has it by name, or else as the scenario has it."""
+    return {
+        "name": robot.name,
+        "start": robot.start,
+        "pose_type": robot.topics.pose_type or "Odometry",
+        "command_type": robot.topics.command_type or "TwistStamped",
+    } | (bases or {}).get(robot.name, {})
 
-    def __init__(self, scenario, variables, prefix=()):
-        robots = [
-            {
-                "name": r.name,
-                "start": r.start,
-                "pose_type": r.topics.pose_type,
-                "command_type": r.topics.command_type,
-            }
-            for r in scenario.robots
-        ]
+
+class StandIns:
+    """After the `with` block, `truth` holds what really happened. See stand_in.py for `bases`."""
+
+    def __init__(self, scenario, variables, prefix=(), bases=None, rate=0):
+        robots = [base_of(robot, bases) for robot in scenario.robots]
         command = [
             *prefix,
             sys.executable,
             Path(__file__).with_name("stand_in.py"),
             json.dumps(robots),
+            str(rate),
         ]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self._process = subprocess.Popen(command, env=os.environ | variables, text=True, **pipes)
@@ -128,18 +132,18 @@ class Probe:
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
 
-    def watch(self, scenario):
+    def watch(self, scenario=None, bases=None):
         def diagnose(report):
             self.states = {status.hardware_id: status.message for status in report.status}
 
         self.node.create_subscription(DiagnosticArray, "/diagnostics", diagnose, qos.LATEST)
-        for robot in scenario.robots:
+        for robot in scenario.robots if scenario else ():
 
             def note(message, name=robot.name):
                 twist = getattr(message, "twist", message)
                 self.commands[name] = twist.linear.x, twist.angular.z
 
-            kind = getattr(geometry, robot.topics.command_type)
+            kind = getattr(geometry, base_of(robot, bases)["command_type"])
             self.node.create_subscription(kind, f"/{robot.name}/cmd_vel", note, qos.LATEST)
 
     def until(self, condition):
@@ -176,3 +180,15 @@ def probing(variables):
         context.try_shutdown()
         os.environ.clear()
         os.environ.update(before)
+
+
+def endpoints(probe, process):
+    node, where = probe.node, (process.executable, process.namespace)
+    listings = {
+        "publish": node.get_publisher_names_and_types_by_node,
+        "subscribe": node.get_subscriber_names_and_types_by_node,
+        "reply": node.get_service_names_and_types_by_node,
+    }
+    if where not in node.get_node_names_and_namespaces():
+        return None
+    return {(action, name) for action, listing in listings.items() for name, _ in listing(*where)}

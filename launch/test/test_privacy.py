@@ -11,7 +11,7 @@ import yaml
 from geometry_msgs.msg import PoseArray
 from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rig import REPOSITORY, Graph, lines, loopback, probing, shuttle
+from rig import REPOSITORY, Graph, endpoints, lines, loopback, probing, shuttle
 from visualization_msgs.msg import MarkerArray
 
 from safety_auction.policy import policy
@@ -49,18 +49,6 @@ def live(tmp_path_factory):
         probe.watch(SCENARIO)
         probe.until(lambda: probe.states.get("r1") == "ok")
         yield probe, graph
-
-
-def endpoints(probe, process):
-    node, where = probe.node, (process.executable, process.namespace)
-    listings = {
-        "publish": node.get_publisher_names_and_types_by_node,
-        "subscribe": node.get_subscriber_names_and_types_by_node,
-        "reply": node.get_service_names_and_types_by_node,
-    }
-    if where not in node.get_node_names_and_namespaces():
-        return None
-    return {(action, name) for action, listing in listings.items() for name, _ in listing(*where)}
 
 
 def test_the_policy_matches_the_graph_and_keeps_bids_to_two_nodes(live):

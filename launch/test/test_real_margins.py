@@ -9,6 +9,7 @@ from rig import Graph, loopback, shuttle, until
 from robotarium_bridge.robots import Robots
 from safety_auction_core import load_scenario
 from safety_auction_core.scenario.margins import Margins
+from safety_auction_core.values import Stop
 
 SCENARIO = shuttle(1)
 
@@ -21,10 +22,23 @@ def test_the_bridge_fills_in_the_margins_for_real_robots(tmp_path):
     assert Margins.of(load_scenario(saved)) == Margins(0.033, 0.1, 0.5, 0.0, 0.005, 0.02)
 
 
-def test_a_pose_counts_as_one_step_older_than_its_stamp():
-    node, message = Mock(scenario=SCENARIO, spaces=["r1"]), Odometry()
+def located():
+    """Return the backend with one pose, and its node."""
+    node = Mock(scenario=SCENARIO, spaces=["r1"], now=time.monotonic, stamp=time.time)
+    message = Odometry()
     robots = Robots(node)
     message.header.frame_id, message.pose.pose.orientation.w = "map", 1.0
     node.create_subscription.call_args.args[2](message)
-    now = time.monotonic()
+    return robots, node
+
+
+def test_a_pose_counts_as_one_step_older_than_its_stamp():
+    robots, now = located()[0], time.monotonic()
     assert robots.read(now)[0].age == robots.ages(now)[0] + SCENARIO.step
+
+
+def test_a_robot_is_held_while_nobody_hears_its_commands():
+    robots, node = located()
+    for subscribers, fault in ((0, Stop.NO_COMMAND), (1, Stop.NONE)):
+        node.create_publisher().get_subscription_count.return_value = subscribers
+        assert robots.read(time.monotonic())[0].faults.tolist() == [fault]

@@ -143,16 +143,13 @@ def test_a_ros_older_than_jazzy_is_refused(command):
 
 def test_stand_in_robots_swap_places_through_the_topics_backend(tmp_path):
     scenario, variables = shuttle(3), loopback()
-    kinds = [
-        Topics(),
-        Topics(pose_type="PoseStamped", command_type="Twist"),
-        Topics(pose_type="PoseWithCovarianceStamped"),
-    ]
+    kinds = [Topics(), Topics(pose_type="PoseStamped", command_type="Twist"), Topics()]
+    bases = {"r3": {"pose_type": "PoseWithCovarianceStamped", "command_type": "Twist"}}
     robots = tuple(replace(r, topics=kind) for r, kind in zip(scenario.robots, kinds, strict=True))
     (source := tmp_path / "fleet.yaml").write_text(
         dump_scenario(scenario := replace(scenario, robots=robots))
     )
-    with StandIns(scenario, variables) as stand_ins:
+    with StandIns(scenario, variables, bases=bases) as stand_ins:
         done = run(
             source,
             "--backend",

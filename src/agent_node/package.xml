@@ -6,7 +6,6 @@
   <maintainer email="maintainers@safety-auction.invalid">Safety Auction maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>safety_auction_core</exec_depend>

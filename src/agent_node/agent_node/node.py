@@ -11,13 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from geometry_msgs import msg as geometry
 
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.roles.agents import Agents
 from safety_auction_core.scenario.reader import load_valuation
 from safety_auction_msgs import msg
-from safety_auction_ros import qos, topics, wire
+from safety_auction_ros import ports, qos, topics, wire
 from safety_auction_ros.node import FleetNode, spin
 
 _NOMINAL_LASTS = 0.5  # s
@@ -40,6 +39,7 @@ class AgentNode(FleetNode):
         self._wire, self._reply = wire.Wire(self.scenario), msg.Reply(step=-1)
         self._outside = robot.controller.type == "topic"
         self._nominal, self._heard = np.zeros((1, 2)), -np.inf
+        self._t = -np.inf  # Of the last plan.
 
         def own(topic: str) -> str:
             return topics.under(self.spaces[row], topic)
@@ -51,8 +51,8 @@ class AgentNode(FleetNode):
         )
         self.create_subscription(msg.Plan, topics.PLAN, self._on_plan, qos.LATEST)
         if self._outside:
-            kind = getattr(geometry, robot.topics.nominal_type or robot.topics.command_type)
-            self.create_subscription(kind, own(robot.topics.nominal), self._on_nominal, qos.LATEST)
+            port = ports.nominal_port(self.spaces[row], robot.topics)
+            self.every(ports.LOOK_EVERY, ports.Plug(self, port, qos.LATEST, self._on_nominal).adapt)
         self.every(_CHECK_FILE, self._revalue)
 
     def _on_plan(self, message: msg.Plan) -> None:
@@ -65,7 +65,10 @@ class AgentNode(FleetNode):
             except ValueError as error:
                 self.complain(f"plan ignored, so this robot stops: {error}")
                 return
-            idle = self._outside and time.monotonic() - self._heard > _NOMINAL_LASTS
+            if message.run != self._reply.run and self.real_time:
+                self._heard = -np.inf  # That was by another run's clock.
+            self._t = plan.t
+            idle = self._outside and self._now() - self._heard > _NOMINAL_LASTS
             reply = self._agents.step(plan, self._nominal if self._outside and not idle else None)
             self._reply = msg.Reply(
                 run=message.run,
@@ -90,7 +93,11 @@ class AgentNode(FleetNode):
     def _on_nominal(self, message: Any) -> None:
         twist = getattr(message, "twist", message)
         self._nominal = np.array([[twist.linear.x, twist.angular.z]])
-        self._heard = time.monotonic() if abs(self._nominal).max() < 1e9 else -np.inf
+        self._heard = self._now() if abs(self._nominal).max() < 1e9 else -np.inf
+
+    def _now(self) -> float:
+        """In real time the plans are our clock, so only the bridge has to follow /clock."""
+        return self._t if self.real_time else time.monotonic()
 
     def _revalue(self) -> None:
         """Take up the owner's edits. The log is a topic, so it gets no word of the content."""

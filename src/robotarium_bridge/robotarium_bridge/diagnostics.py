@@ -1,4 +1,4 @@
-"""/diagnostics: each robot's state, for people."""
+"""/diagnostics: each robot's state, and each mistake in the wiring, for people."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ class Diagnostics:
         self._node = node
         self._stops: Indices = np.full(len(node.spaces), Stop.NO_COMMAND.value)
         self._notes: dict[int, str] = {}
+        self._mistakes: dict[str, str] = {}
         self._publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, qos.COMMAND)
         node.every(1.0, self._publish)
 
@@ -25,6 +26,10 @@ class Diagnostics:
         before, self._stops, self._notes = self._stops, stops, notes
         if (faults_among(before) != faults_among(stops)).any():
             self._publish()
+
+    def show(self, mistakes: dict[str, str]) -> None:
+        self._mistakes = mistakes
+        self._publish()
 
     def _publish(self) -> None:
         report = DiagnosticArray()
@@ -37,9 +42,13 @@ class Diagnostics:
                 message += f" ({self._notes[row]})" if row in self._notes else ""
             elif stop:
                 level, message = DiagnosticStatus.WARN, f"slowed: {stop.words}"
-            report.status.append(
-                DiagnosticStatus(
-                    level=level, name=f"safety_auction: {name}", message=message, hardware_id=name
-                )
-            )
+            report.status.append(_status(level, name, message))
+        for what, message in self._mistakes.items():
+            level = DiagnosticStatus.WARN if what == topics.CLOCK else DiagnosticStatus.ERROR
+            report.status.append(_status(level, what, message))
         self._publisher.publish(report)
+
+
+def _status(level: bytes, what: str, message: str) -> DiagnosticStatus:
+    name = f"safety_auction: {what}"
+    return DiagnosticStatus(level=level, name=name, message=message, hardware_id=what)

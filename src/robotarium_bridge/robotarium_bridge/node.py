@@ -6,15 +6,16 @@ when the next one is due.
 
 from __future__ import annotations
 
+import math
 import sys
 import time
 from functools import partial
-from typing import Any
 
 import numpy as np
-from std_srvs.srv import Trigger
 
+from robotarium_bridge.advice import Advice
 from robotarium_bridge.diagnostics import Diagnostics
+from robotarium_bridge.emergency import serve_emergency_stop
 from robotarium_bridge.grid import publish_map
 from robotarium_bridge.markers import Markers
 from robotarium_bridge.plants import Plant, Simulated
@@ -25,9 +26,9 @@ from safety_auction_core.roles.relay import Relay
 from safety_auction_core.runs.console import Console, listed
 from safety_auction_core.runs.recorder import Recorder, free_folder
 from safety_auction_core.runs.run import FAILED, INTERRUPTED, Run, succeeded
-from safety_auction_core.values import Reading, Record, Stop
+from safety_auction_core.values import Event, Reading, Record, Stop
 from safety_auction_msgs import msg
-from safety_auction_ros import qos, topics, wire
+from safety_auction_ros import ports, qos, topics, wire
 from safety_auction_ros.node import FleetNode, spin
 
 _SEND_AGAIN = 0.2  # s, while a step waits.
@@ -49,8 +50,8 @@ class BridgeNode(FleetNode):
         self._run, self._number = Run(scenario, logs, **facts), time.time_ns()
         self._ending: str | None = None
         self._open = False  # Whether a step is under way.
-        self._t = self._start = 0.0
-        self._began = self._sent = self._said = time.monotonic()
+        self._t, self._start = 0.0, math.inf
+        self._began = self._sent = self._said = self.now()
 
         self._observations = self.create_publisher(msg.Observation, topics.OBSERVATION, qos.LATEST)
         self.create_subscription(msg.Plan, topics.PLAN, self._on_plan, qos.LATEST)
@@ -59,10 +60,10 @@ class BridgeNode(FleetNode):
         for row, space in enumerate(self.spaces):
             topic = topics.under(space, topics.REPLY)
             self.create_subscription(msg.Reply, topic, partial(self._on_reply, row), qos.LATEST)
-        self.create_service(Trigger, topics.EMERGENCY_STOP, partial(self._latch, True))
-        self.create_service(Trigger, topics.RESUME, partial(self._latch, False))
+        serve_emergency_stop(self, self._hold)
+        Advice(self, self._plant, self._diagnostics, self._advise)
         publish_map(self)
-        self._metronome = self.every(scenario.step, self._tick)
+        self._metronome = self.every(scenario.step, self._tick, self.now)
 
     def finish(self, interrupted: bool) -> int:
         errors = self._plant.close()
@@ -72,7 +73,7 @@ class BridgeNode(FleetNode):
         return int(not succeeded(summary))
 
     def _tick(self) -> None:
-        now = time.monotonic()
+        now = self.now()
         # A simulation waits at its first step for every node, and in lockstep at every step.
         if self._open and not (self._physical or (self.real_time and self._relay.step)):
             self._wait(now)
@@ -82,12 +83,12 @@ class BridgeNode(FleetNode):
         self._begin_step(self._metronome.due)
 
     def _begin_step(self, due: float) -> None:
-        now = time.monotonic()
+        now = self.now()
         reading, truth = self._plant.read(now)
         if np.isnan(reading.states).any():
             self._wait_for_poses(now, reading)
             return
-        self._start, self._began = self._start or now, due
+        self._start, self._began = min(self._start, now), due
         self._t = now - self._start if self._physical else self._relay.step * self.scenario.step
         self._ending = self._run.look(self._t, truth)
         self.done, self._open = bool(self._ending), not self._ending
@@ -95,18 +96,18 @@ class BridgeNode(FleetNode):
             self._send(now, reading)
 
     def _end_step(self) -> None:
-        now, answered = time.monotonic(), not len(self._relay.unanswered)
+        now, answered = self.now(), not len(self._relay.unanswered)
         reading, truth = self._plant.read(now)
         commands, stops, account = self._relay.decide(now, self._t, reading)
         applied, self._open = self._plant.apply(commands, stops), False
         if self._relay.step > 1:
-            self._timing.count(time.monotonic() - self._began, answered)
+            self._timing.count(self.now() - self._began, answered)
         ages = self._plant.ages(self._start + self._t)
         record = Record(
             self._t, truth, applied, self._relay.nominal, stops, account, ages, reading.notes
         )
         if not (self.real_time or self._relay.emergency):  # Or a stop would use up the run.
-            self._begin_step(time.monotonic())  # First, so that the log is written meanwhile.
+            self._begin_step(self.now())  # First, so that the log is written meanwhile.
         self._run.record(record)
         self._diagnostics.update(stops, reading.notes)
 
@@ -144,12 +145,13 @@ class BridgeNode(FleetNode):
         else:
             self._run.tell([wire.to_settlement(message)])
 
-    def _latch(self, stop: bool, request: Any, response: Any) -> Any:
+    def _hold(self, stop: bool) -> None:
         self._relay.emergency = stop
         if not stop:
             self._plant.watch.resume()
-        response.success, response.message = True, "stopped until /resume" if stop else "resumed"
-        return response
+
+    def _advise(self, text: str) -> None:
+        self._run.tell(events=[Event(self._t, "wiring", text)])
 
     def _wait(self, now: float) -> None:
         relay = self._relay
@@ -167,12 +169,15 @@ class BridgeNode(FleetNode):
         self._plant.apply(np.zeros_like(self._relay.nominal), stops)
         self._diagnostics.update(stops, reading.notes)
         if now - self._said > _SAY_WAITING / 2:
-            missing = [
-                f"{topics.under(self.spaces[row], self.scenario.robots[row].topics.pose)} "
-                f"({reading.notes.get(row, Stop(stops[row]).words)})"
-                for row in np.isnan(reading.states[:, 0]).nonzero()[0].tolist()
-            ]
-            self._say(now, f"a pose in frame {self.scenario.frame!r} on {listed(missing)}")
+            missing = []
+            for row in np.isnan(reading.states[:, 0]).nonzero()[0].tolist():
+                own, why = self.scenario.robots[row].topics, Stop(stops[row]).words
+                missing.append(
+                    f"a pose in frame {own.frame or self.scenario.frame!r} on "
+                    f"{ports.pose_ports(self.spaces[row], own)[0].topic} "
+                    f"({reading.notes.get(row, why)})"
+                )
+            self._say(now, listed(missing))
 
     def _say(self, now: float, what: str) -> None:
         self._said = now

@@ -23,6 +23,9 @@ class Plant(Protocol):
     def apply(self, commands: Floats, stops: Indices) -> Floats:
         """Send the commands. Return what the robots do."""
 
+    def mistakes(self) -> dict[str, str]:
+        """Return what is wired wrongly and how to mend it, by what it concerns."""
+
     def close(self) -> list[str]:
         """Stop the robots. Return the errors that the backend counted."""
 
@@ -48,6 +51,9 @@ class Simulated:
         self.watch.told(self._step * self._period, commands)
         self._reading, self._step = None, self._step + 1
         return self._backend.apply(commands)
+
+    def mistakes(self) -> dict[str, str]:
+        return {}
 
     def close(self) -> list[str]:
         return self._backend.close()

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import math
 import time
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from itertools import cycle
 
 import numpy as np
-from geometry_msgs import msg as geometry
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import TwistStamped
 from rclpy.duration import Duration
 
+from robotarium_bridge.poses import Poses
 from safety_auction_core.arrays import Floats, Indices
-from safety_auction_core.values import Reading, faults_among
+from safety_auction_core.values import Reading, Stop, faults_among
 from safety_auction_core.watch.poses import PoseWatch
-from safety_auction_core.watch.stamps import Inbox
-from safety_auction_ros import qos, topics
+from safety_auction_ros import ports, qos
 from safety_auction_ros.node import FleetNode
 
 _LAST_WORD = 1.0  # s that the closing zeros may take to be acknowledged.
@@ -27,22 +24,26 @@ class Robots:
     """A `Plant`."""
 
     def __init__(self, node: FleetNode) -> None:
-        self._node, self._inbox = node, Inbox(node.scenario)
+        self._node, self._poses = node, Poses(node)
         self.watch = PoseWatch(node.scenario, wary=True)
-        self._publishers = []
-        for row, (robot, space) in enumerate(zip(node.scenario.robots, node.spaces, strict=True)):
-            own = robot.topics
-            kind = Odometry if own.pose_type == "Odometry" else getattr(geometry, own.pose_type)
-            node.create_subscription(
-                kind, topics.under(space, own.pose), partial(self._on_pose, row), qos.LATEST
-            )
-            kind, topic = getattr(geometry, own.command_type), topics.under(space, own.command)
-            self._publishers.append(node.create_publisher(kind, topic, qos.COMMAND))
+        self._commands = [
+            ports.Plug(node, ports.command_port(space, robot.topics), qos.COMMAND)
+            for robot, space in zip(node.scenario.robots, node.spaces, strict=True)
+        ]
+        self._rows, self._miswired = cycle(range(len(node.spaces))), dict[str, str]()
+        # One robot at a time, so that a large fleet's steps are not held up.
+        node.every(max(ports.LOOK_EVERY / len(node.spaces), 0.03), self._look)
+        if node.simulated_time:
+            node.every(ports.LOOK_EVERY, self._brake_without_a_clock)
 
     def read(self, now: float) -> tuple[Reading, Floats]:
-        reading = self.watch.read(now, self._inbox.sensed())
+        reading = self.watch.read(now, self._poses.sensed(now))
+        # A robot that hears nothing is held, or it would soon count as not following.
+        deaf = np.array([not plug.entity.get_subscription_count() for plug in self._commands])
+        faults = np.where(deaf & (reading.faults == 0), Stop.NO_COMMAND, reading.faults)
         # A command can go out early in one step and late in the next, and so last one step more.
-        return replace(reading, age=reading.age + self._node.scenario.step), reading.states
+        age = reading.age + self._node.scenario.step
+        return replace(reading, faults=faults, age=age), reading.states
 
     def ages(self, now: float) -> Floats:
         return self.watch.ages(now)
@@ -50,33 +51,48 @@ class Robots:
     def apply(self, commands: Floats, stops: Indices) -> Floats:
         """A robot at fault is told zero at once, and brakes as hard as it can."""
         commands = np.where(faults_among(stops)[:, None] > 0, 0.0, commands)
-        self.watch.told(time.monotonic(), commands)
+        self.watch.told(self._node.now(), commands)
+        self._send(commands)
+        return commands
+
+    def mistakes(self) -> dict[str, str]:
+        names, found = self._node.scenario.names, self._poses.inbox.mistakes
+        poses = {f"{names[row]}'s pose": f"{names[row]}: {text}" for row, text in found.items()}
+        return {topic: text for topic, text in self._miswired.items() if text} | poses
+
+    def close(self) -> list[str]:
+        deadline = time.monotonic() + _LAST_WORD
+        for _ in range(3):  # A best-effort subscriber acknowledges nothing, and may miss one.
+            self._send(np.zeros((len(self._commands), 2)))
+        for plug in self._commands:
+            patience = Duration(seconds=max(0.01, deadline - time.monotonic()))
+            if not plug.entity.wait_for_all_acked(patience):
+                print(f"warning: {plug.port.topic} has not acknowledged the last stop yet")
+        return []
+
+    def _send(self, commands: Floats) -> None:
         stamp = self._node.get_clock().now().to_msg()
-        for publisher, (v, omega) in zip(self._publishers, commands.tolist(), strict=True):
-            message = twist = publisher.msg_type()
-            if isinstance(message, geometry.TwistStamped):
+        for plug, (v, omega) in zip(self._commands, commands.tolist(), strict=True):
+            message = twist = plug.entity.msg_type()
+            if isinstance(message, TwistStamped):
                 message.header.stamp, message.header.frame_id = stamp, "base_link"
                 twist = message.twist
             twist.linear.x, twist.angular.z = v, omega
-            publisher.publish(message)
-        return commands
+            plug.entity.publish(message)
 
-    def close(self) -> list[str]:
-        count, deadline = len(self._publishers), time.monotonic() + _LAST_WORD
-        for _ in range(3):  # A best-effort subscriber acknowledges nothing, and may miss one.
-            self.apply(np.zeros((count, 2)), np.zeros(count, dtype=np.int64))
-        for publisher in self._publishers:
-            patience = Duration(seconds=max(0.01, deadline - time.monotonic()))
-            if not publisher.wait_for_all_acked(patience):
-                print(f"warning: {publisher.topic_name} has not acknowledged the last stop yet")
-        return []
+    def _brake_without_a_clock(self) -> None:
+        """No step runs then. If it was only /clock that died, the robots would drive on."""
+        if self._node.simulated_time and self._node.simulated_time.still:
+            self._send(np.zeros((len(self._commands), 2)))
 
-    def _on_pose(self, row: int, message: Any) -> None:
-        pose = getattr(message.pose, "pose", message.pose)
-        x, y, z, w = (getattr(pose.orientation, axis) for axis in "xyzw")
-        heading = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-        if not 0.5 < math.hypot(x, y, z, w) < 2:  # No rotation at all.
-            heading = math.nan
-        stamp = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
-        place, frame = (pose.position.x, pose.position.y, heading), message.header.frame_id
-        self._inbox.take(time.monotonic(), row, place, frame, stamp, time.time() - stamp)
+    def _look(self) -> None:
+        node, row = self._node, next(self._rows)
+        space, robot = node.spaces[row], node.scenario.robots[row]
+        owners = {}
+        for plug in (*self._poses.plugs[row], self._commands[row]):
+            plug.adapt()
+            owners[plug.port] = node.get_fully_qualified_name()
+        if robot.controller.type == "topic":
+            owners[ports.nominal_port(space, robot.topics)] = f"/{space}/agent"
+        for port, owner in owners.items():
+            self._miswired[port.topic] = "; ".join(ports.mistakes(node, port, owner))

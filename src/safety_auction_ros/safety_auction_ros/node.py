@@ -17,10 +17,13 @@ from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.scenario.margins import REAL, with_margins
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.reader import load_scenario
+from safety_auction_core.watch.clock import SteadyTime
+from safety_auction_ros.launcher import orphaned
 from safety_auction_ros.loop import Timer, serve
 from safety_auction_ros.release import require_jazzy
 
 _Value = TypeVar("_Value", str, bool, int)
+_CHECK_LAUNCHER = 0.05  # s
 
 
 class FleetNode(Node):
@@ -28,13 +31,17 @@ class FleetNode(Node):
 
     Attributes:
         done: Set it to end the process.
+        now: The fleet's steady clock, s: `simulated_time` if there is that.
     """
 
     def __init__(self, name: str) -> None:
         no_types = Parameter("start_type_description_service", value=False)
         super().__init__(name, start_parameter_services=False, parameter_overrides=[no_types])
         self.backend = self.choice("backend")
-        self.real_time = self.setting("real_time", True) or self.backend == "topics"
+        follows = self.get_parameter("use_sim_time").value
+        self.simulated_time = SteadyTime(self.stamp) if follows else None
+        self.now: Callable[[], float] = self.simulated_time or time.monotonic
+        self.real_time = self.setting("real_time", True) or self.backend == "topics" or follows
         if not (path := self.setting("scenario", "")):
             raise SafetyAuctionError(f"the {name} needs the parameter `scenario`")
         assumed = REAL if self.backend == "topics" else None
@@ -53,8 +60,17 @@ class FleetNode(Node):
             raise SafetyAuctionError(f"{name} must be one of {CHOICES[name]}, but is {value!r}")
         return value
 
-    def every(self, period: float, callback: Callable[[], None]) -> Timer:
-        self.ticks.append(Timer(period, callback, time.monotonic() + period))
+    def stamp(self) -> float:
+        """Return the time that messages are stamped with, s."""
+        return float(self.get_clock().now().nanoseconds) * 1e-9
+
+    def every(
+        self,
+        period: float,
+        callback: Callable[[], None],
+        clock: Callable[[], float] = time.monotonic,
+    ) -> Timer:
+        self.ticks.append(Timer(period, callback, clock() + period, clock))
         return self.ticks[-1]
 
     def complain(self, text: str) -> None:
@@ -66,7 +82,7 @@ class FleetNode(Node):
 
 
 def spin(make: Callable[[], FleetNode]) -> int:
-    """Run a node until it is done or a signal comes."""
+    """Run a node until it is done, a signal comes, or the process `launcher` ends."""
 
     def command() -> int:
         require_jazzy()
@@ -75,10 +91,19 @@ def spin(make: Callable[[], FleetNode]) -> int:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         try:
             node = make()
+            launcher = node.setting("launcher", 0)
+
+            def follow_launcher() -> None:
+                if launcher and orphaned(launcher):
+                    caught.set()
+
+            if launcher:
+                node.every(_CHECK_LAUNCHER, follow_launcher)
             gc.freeze()  # Or a full collection would walk all the imports in mid-step.
             try:
                 serve(node, node.ticks, lambda: node.done or caught.is_set())
             finally:
+                follow_launcher()  # A broken pipe may have told us first.
                 code = node.finish(caught.is_set())
                 node.destroy_node()
             return code

@@ -5,6 +5,7 @@ AUCTIONS, EVENTS = "/fleet/auctions", "/fleet/events"
 MARKERS, POSES = "/fleet/markers", "/fleet/poses"
 MAP = "/fleet/map"  # `/map` belongs to the user's map server.
 DIAGNOSTICS, EMERGENCY_STOP, RESUME = "/diagnostics", "/emergency_stop", "/resume"
+CLOCK = "/clock"
 BID_REQUEST, BID, REPLY = "bid_request", "bid", "reply"  # Under a robot's namespace.
 
 

@@ -34,7 +34,7 @@ ModelName = Literal[
     "differential_drive", "constant_speed_unicycle", "single_integrator", "double_integrator"
 ]
 CurveName = Literal["exponential", "logarithmic", "power", "quadratic"]
-PoseType = Literal["Odometry", "PoseStamped", "PoseWithCovarianceStamped"]
+PoseType = Literal["Odometry", "PoseStamped", "PoseWithCovarianceStamped", "TF"]
 CommandType = Literal["TwistStamped", "Twist"]
 LineGains = tuple[NonNegative, NonNegative, NonNegative]
 
@@ -198,14 +198,22 @@ class Valuation:
 class Topics:
     """How the `topics` backend reaches a robot. Relative names are under its namespace."""
 
-    pose: Key[Name, "Topic of the pose"] = "odom"
-    pose_type: Key[PoseType, "Its message type"] = "Odometry"
+    pose: Key[Name, "Topic of the pose; for `TF`, the default means `tf`"] = "odom"
+    pose_type: Key[PoseType | None, "Its message type; none: the publisher's"] = None
     origin: Key[tuple[Real, Real, Real] | None, "The pose frame's place in the fleet's"] = None
     frame: Key[Name | None, "The frame_id that poses must carry; none: the scenario's"] = None
     command: Key[Name, "Topic of the safe command"] = "cmd_vel"
     nominal: Key[Name, "Topic of the nominal, for the `topic` controller"] = "cmd_vel_nominal"
-    command_type: Key[CommandType, "Message type of the command"] = "TwistStamped"
-    nominal_type: Key[CommandType | None, "That of the nominal; none: as the command"] = None
+    command_type: Key[CommandType | None, "Type of the command; none: the subscriber's"] = None
+    nominal_type: Key[CommandType | None, "That of the nominal; none: the publisher's"] = None
+    base_frame: Key[Name, "For `TF`, the frame midway between its wheels"] = "base_link"
+
+    @property
+    def tf(self) -> str | None:
+        """The TF topic, if that gives the pose."""
+        if self.pose_type == "TF":
+            return "tf" if self.pose == Topics.pose else self.pose
+        return self.pose if not self.pose_type and self.pose.split("/")[-1] == "tf" else None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,52 @@
+"""Tells the user what is set up wrongly: in the terminal, the run folder and /diagnostics."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from robotarium_bridge.diagnostics import Diagnostics
+from robotarium_bridge.plants import Plant
+from safety_auction_core.watch.wiring import Mistakes
+from safety_auction_ros import topics
+from safety_auction_ros.node import FleetNode
+from safety_auction_ros.ports import LOOK_EVERY
+
+
+class Advice:
+    def __init__(
+        self, node: FleetNode, plant: Plant, diagnostics: Diagnostics, say: Callable[[str], None]
+    ) -> None:
+        self._node, self._plant, self._diagnostics, self._say = node, plant, diagnostics, say
+        self._mistakes = Mistakes(time.monotonic())
+        self._allowed = np.full(len(node.spaces), 2 * (node.scenario.safety.pose_error or 0) + 1e-6)
+        node.every(LOOK_EVERY, self._check)
+
+    def _check(self) -> None:
+        if news := self._mistakes.update(time.monotonic(), self._plant.mistakes() | self._clock()):
+            self._diagnostics.show(self._mistakes.standing)
+        for text in news:
+            self._say(text)
+        corrected = self._plant.watch.corrected
+        for row in (corrected > self._allowed).nonzero()[0]:
+            self._allowed[row] = 1.5 * corrected[row]
+            self._say(
+                f"{self._node.scenario.names[row]}: localisation corrected its pose by "
+                f"{corrected[row]:.3f} m, so raise safety.pose_error to at least half of that"
+            )
+
+    def _clock(self) -> dict[str, str]:
+        node, clock = self._node, topics.CLOCK
+        if node.simulated_time and node.simulated_time.still:
+            return {
+                clock: f"{clock} stands still, so the fleet waits: run the simulator, or go "
+                "without --use-sim-time (use_sim_time:=true)"
+            }
+        if not node.simulated_time and node.backend == "topics" and node.count_publishers(clock):
+            return {
+                clock: f"{clock} is published, but we keep the wall clock: for simulated robots, "
+                "pass --use-sim-time (use_sim_time:=true)"
+            }
+        return {}
