@@ -46,6 +46,13 @@ def until(condition, pause=lambda: time.sleep(0.02)):
     return result
 
 
+def gone(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rsplit(")")[-1].split()[0] == "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return True
+
+
 def summary(folder):
     return json.loads((folder / "summary.json").read_text())
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rig import PATIENCE, REPOSITORY, RUN, StandIns, lines, loopback, shuttle, summary, until
+from rig import PATIENCE, REPOSITORY, RUN, StandIns, gone, lines, loopback, shuttle, summary, until
 
 from safety_auction.supervisor import executable
 from safety_auction_core import load_scenario
@@ -60,13 +60,6 @@ def nodes_of(process):
         Path(Path(f"/proc/{pid}/cmdline").read_text().split("\0")[1]).name: int(pid)
         for pid in children
     }, children
-
-
-def gone(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rsplit(")")[-1].split()[0] == "Z"
-    except (FileNotFoundError, ProcessLookupError):
-        return True
 
 
 @pytest.mark.parametrize("name", ["four_agent", "side_by_side", "platoon", "on_a_map"])

@@ -93,6 +93,16 @@ def test_the_nodes_stop_the_robots_and_end_when_their_launcher_is_killed(fleet):
     probe.until(lambda: probe.commands["r2"] == (0, 0))
 
 
+def test_the_watchdog_brakes_when_it_is_ended(fleet):
+    probe, _, graph, _ = fleet
+    stack, wish = probe.node.create_publisher(Twist, "/r1/cmd_vel_in", 1), Twist()
+    wish.angular.z = 0.125
+    probe.node.create_timer(0.05, lambda: stack.publish(wish))
+    probe.until(lambda: probe.commands.get("r1") == (0, 0.125))
+    supervisor.stop([graph.running["/r1/watchdog"]])
+    probe.until(lambda: probe.commands["r1"] == (0, 0))
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [("-p timeout:=0", "timeout must be"), ("-r cmd_vel_in:=cmd_vel", "are both /cmd_vel")],
