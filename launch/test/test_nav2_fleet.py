@@ -6,8 +6,9 @@ from itertools import pairwise
 from statistics import median
 
 import pytest
-from rig import PATIENCE, RUN, StandIns, lines, loopback, probing, summary
+from rig import PATIENCE, StandIns, lines, loopback, probing, summary
 
+from safety_auction.supervisor import executable
 from safety_auction_core.scenario.reader import parse_scenario
 from safety_auction_core.scenario.writer import dump_scenario
 
@@ -34,7 +35,15 @@ OF_LATENESS = {"no_command", "no_auctioneer", "pose_stale"}
 def test_all_arrive_with_no_breach_and_no_false_fault(tmp_path, rate):
     (source := tmp_path / "fleet.yaml").write_text(dump_scenario(FLEET))
     variables, out = loopback() | {"ROS_HOME": str(tmp_path)}, tmp_path / "out"
-    command = [*RUN, source, "--backend", "topics", "--out", out, "--no-plots"]
+    command = [
+        *executable("safety_auction", "run"),
+        source,
+        "--backend",
+        "topics",
+        "--out",
+        out,
+        "--no-plots",
+    ]
     command += ["--use-sim-time"] * bool(rate)
     with (
         StandIns(FLEET, variables, bases=BASES, rate=rate) as robots,
