@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Indices, Mask, norm
+from safety_auction_core.arrays import Floats, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.navigation.itinerary import Itinerary
 from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.traffic.guesses import Guesses
 from safety_auction_core.traffic.plans.scene import Scene
 from safety_auction_core.values import Observation, Stance
 
 _CAN_WAIT = ("differential_drive", "single_integrator", "double_integrator")
 _IDLE = 0.05  # Of the cruise speed.
-_GUESS = 10.0  # Radii. A robot without a route is taken to be bound so far along its wish.
 _FAILED = 3.0  # Beats. A robot that a fault has held for so long is planned round,
 _DEAF = 3.0  # and so is one that was told to go so many radii, and has not stirred.
 
@@ -40,21 +40,18 @@ class Intents:
         self._stirred, self._t = np.full((fleet.size, fleet.state_size), np.inf), 0.0
         self._owed = np.zeros((fleet.size, fleet.dimensions))
         self.deaf: Mask = np.zeros(fleet.size, dtype=bool)
-        self._moods: Indices = np.zeros(fleet.size, dtype=np.int64)
-        self._standing: Mask = np.zeros(fleet.size, dtype=bool)
+        self._guesses = Guesses(fleet, ~self.routed)
 
     def __call__(self, seen: Observation, wish: Floats, led: Mask) -> Scene:
         fleet, route = self._fleet, self._route
         route.follow(seen.legs)
-        positions, speed = fleet.position(seen.states)[:, :2], norm(wish)
-        idle = speed <= _IDLE * fleet.speed
-        guess = positions + wish[:, :2] * (_GUESS * fleet.radius * ~idle / (speed + TINY))[:, None]
-        targets = np.where(self.routed[:, None], route.target[:, :2], guess)
+        positions, wish, guesses = fleet.position(seen.states)[:, :2], wish[:, :2], self._guesses
+        idle = norm(wish) <= _IDLE * fleet.speed
+        guesses.update(positions, wish, idle, led, {})
+        targets = np.where(self.routed[:, None], route.target[:, :2], guesses.targets)
         there = route.final & (norm(targets - positions) <= route.tolerance)
         standing = np.where(self.routed, there | (seen.stances == Stance.CUT_OFF.value), idle)
-        standing |= self._standing & led & ~self.routed  # It only wishes to be back where it stood.
         targets = np.where((standing & ~there)[:, None], positions, targets)
-        self._moods, self._standing = self._moods + (standing != self._standing), standing
 
         pinned = seen.stances == Stance.PINNED.value
         faulty = seen.held & ~pinned
@@ -64,10 +61,11 @@ class Intents:
         return Scene(
             seen.t,
             positions,
-            wish[:, :2],
+            wish,
             targets,
-            self.routed,
-            np.where(self.routed, route.leg, self._moods),
+            self.routed | guesses.sure,
+            guesses.paths,
+            np.where(self.routed, route.leg, guesses.changes),
             route.final | standing | ~self.routed,
             standing,
             faulty,

@@ -35,7 +35,8 @@ class Marshal:
         self.planned, self.led, self._bidding, self._deaf = np.zeros((4, fleet.size), dtype=bool)
         self._walled, self._surveys = bool(scenario.obstacles or scenario.map), 0
         self._dispatcher: Dispatcher | None = None
-        if self._walled and np.count_nonzero(intents.able & intents.routed) > 1:
+        outside = np.array([robot.controller.type == "topic" for robot in scenario.robots])
+        if self._walled and np.count_nonzero(intents.able & (intents.routed | outside)) > 1:
             self._open(np.zeros(2))
 
     @property

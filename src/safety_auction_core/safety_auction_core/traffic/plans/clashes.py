@@ -10,7 +10,6 @@ from safety_auction_core.arrays import Mask
 from safety_auction_core.traffic.plans.lanes import Lanes
 from safety_auction_core.traffic.plans.schedule import Schedule
 
-_FORESIGHT = 150  # Stands along a robot's way.
 _MERGING = 0.3  # The cosine above which two robots go the same way, and need no plan.
 _NOTICE = 8  # A clash counts once a robot is within so many stands of the passage.
 _HEADWAY = 1.5  # Stands by which two robots must miss each other,
@@ -20,7 +19,7 @@ _DOUBT = 0.08  # and further by this part of the time until then.
 def clashes(
     t: float,
     schedule: Schedule,
-    ways: Mapping[int, tuple[Lanes, int, int, float]],
+    ways: Mapping[int, tuple[Lanes, list[tuple[int, float]], float]],
     parked: Mapping[int, int],
     pitch: float,
     merged: Mask,
@@ -28,7 +27,7 @@ def clashes(
     """Return the pairs that would meet in a tight place, and the robots that only have to merge.
 
     Args:
-        ways: For each robot that would drive by itself: its lanes, stand, target and speed.
+        ways: For each robot that would drive by itself: its lanes, its way and its speed.
         parked: The stand of each robot that stands outside the schedule.
         merged: The robots that were merging. They converge more steeply as the passage nears.
     """
@@ -36,8 +35,8 @@ def clashes(
     for robot, stand in parked.items():
         visits[stand].append((robot, -math.inf, math.inf, 0j))
     imminent = []
-    for robot, (lanes, start, target, speed) in ways.items():
-        entrance, way = 0, lanes.way(start, target, _FORESIGHT)
+    for robot, (lanes, way, speed) in ways.items():
+        entrance = 0
         for count, (stand, length) in enumerate(way):
             if not lanes.tight[stand]:
                 entrance = count + 1
@@ -48,7 +47,7 @@ def clashes(
                 lanes.spots[stand] - lanes.spots[way[max(0, count - _NOTICE)][0]],
             )
             late = then + slack
-            if stand == target:  # Nobody can merge behind a robot that stays.
+            if count == len(way) - 1:  # Nobody can merge behind a robot that stays.
                 late, course = math.inf, 0j
             visits[stand].append((robot, then - slack, late, course / (abs(course) or 1)))
             if entrance <= _NOTICE:

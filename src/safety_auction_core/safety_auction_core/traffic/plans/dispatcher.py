@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import Indices, Mask, dot, norm
+from safety_auction_core.arrays import Indices, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.traffic.plans.clashes import clashes
 from safety_auction_core.traffic.plans.district import District
@@ -20,6 +20,7 @@ from safety_auction_core.values import drain
 
 _CLEAR = 3.0  # Pitches. A robot is handed back once nobody is so near,
 _SHARED = 12  # unless so many stands ahead hold a passage that another will use.
+_FORESIGHT = 150  # Stands along a robot's way.
 _BLOCKED = 5.0  # Beats. Where a led robot passes no stand for so long, all are placed afresh.
 _STUCK = 3  # Such blocks in one place, after which that is reported.
 _REST = 6.0  # Robots that the lanes do not serve are left to themselves for so many beats.
@@ -50,7 +51,6 @@ class Dispatcher:
         usher, escort, paths = self._usher, self.escort, self._schedule.paths
         usher.shut(scene)
         self._follow(scene)
-        usher.dismiss(self._misled(scene))
         blocked = self._unblock(scene)
         free = self._able & (scene.fixed == 0) & (scene.t >= self._excused)
         free &= self.district.holds(scene.positions)
@@ -102,19 +102,10 @@ class Dispatcher:
         """Take up the targets that have changed."""
         for robot in (scene.legs != self._legs).nonzero()[0].tolist():
             self._legs[robot], self._refusals[robot] = scene.legs[robot], 0
-            if robot in self.members and (scene.routed[robot] or scene.standing[robot]):
+            if robot in self.members and scene.routed[robot]:
                 self._usher.retarget(scene, robot)
             else:
                 self._usher.dismiss([robot])
-
-    def _misled(self, scene: Scene) -> list[int]:
-        """Return the robots whose targets were guessed, and who wish to go the other way."""
-        guessed = (self.escort.led & ~scene.routed & ~scene.standing).nonzero()[0]
-        targets = [self.members[robot].errand.target for robot in guessed.tolist()]
-        line = self.district.stands.points[targets] - scene.positions[guessed]
-        wishes = scene.wishes[guessed]
-        misled: list[int] = guessed[dot(line, wishes) < -norm(line) * norm(wishes) / 2].tolist()
-        return misled
 
     def _unblock(self, scene: Scene) -> Mask:
         """Take out the led robots that get nowhere, with those round them. Return all these."""
@@ -188,12 +179,15 @@ class Dispatcher:
         def stand(robot: int) -> int:
             return int(lanes[robot].nearest(scene.positions[robot, None])[0])
 
-        lanes, speed = self.district.lanes, self._fleet.speed.tolist()
-        ways = {
-            robot: (lanes[robot], stand(robot), targets[0], speed[robot])
-            for robot in seekers
-            if (targets := self._usher.targets(scene, robot))
-        }
+        lanes, ways = self.district.lanes, {}
+        for robot in seekers:
+            if robot in scene.paths:
+                way = lanes[robot].along(scene.paths[robot])
+            elif targets := self._usher.targets(scene, robot):
+                way = lanes[robot].way(stand(robot), targets[0], _FORESIGHT)
+            else:
+                continue
+            ways[robot] = lanes[robot], way[:_FORESIGHT], float(self._fleet.speed[robot])
         stands = {robot: stand(robot) for robot in parked.tolist()} if ways else {}
         found, merging = clashes(scene.t, self._schedule, ways, stands, self._pitch, self.merging)
         self.merging[:] = False

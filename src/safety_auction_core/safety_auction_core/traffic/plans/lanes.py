@@ -95,6 +95,12 @@ class Lanes:
             way.append((start, way[-1][1] + length))
         return way
 
+    def along(self, path: Floats) -> list[tuple[int, float]]:
+        """Return the stands nearest to the points of a path, as `way` does."""
+        stands, lengths = self.nearest(path), np.r_[0.0, norm(np.diff(path, axis=0)).cumsum()]
+        new = np.diff(stands, prepend=-1) != 0
+        return list(zip(stands[new].tolist(), lengths[new].tolist(), strict=True))
+
     def course(self, start: int, end: int) -> complex:
         """Return the direction in which a lane leaves its first stand."""
         bends = self.bends.get((start, end))

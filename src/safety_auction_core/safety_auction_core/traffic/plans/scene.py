@@ -15,7 +15,8 @@ class Scene:
     positions: Floats  # (N, 2)
     wishes: Floats  # (N, 2), the velocities that the nominals aim at.
     targets: Floats  # (N, 2), where each robot is bound.
-    routed: Mask  # (N,), that is known. For the others it is a guess.
+    routed: Mask  # (N,), that is known. For the others it only gives a direction.
+    paths: dict[int, Floats]  # The way there, (K, 2), of each robot that follows one of its own.
     legs: Indices  # (N,), changes whenever a robot's target does.
     final: Mask  # (N,), it will stay there.
     standing: Mask  # (N,), it wishes to stay where it is.

@@ -100,7 +100,7 @@ class Usher:
         window, lanes = self._district.window, self._district.lanes[robot]
         target = np.clip(scene.targets[robot], window.min, window.max)
         near: list[int] = self._near(robot, *target.tolist())
-        if scene.routed[robot] or scene.standing[robot]:
+        if scene.routed[robot]:
             return near
         return lanes.beyond(scene.positions[robot], target, self._district.stands.pitch)
 
