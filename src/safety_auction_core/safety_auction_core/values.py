@@ -99,6 +99,11 @@ class Observation:
     spread: Floats  # (N,), how far a robot with a faulty pose may be from its state, m.
     stances: Indices  # (N,), the latest Stance that each agent reported.
     legs: Indices  # (N,), likewise how many waypoints and ends of trips it has passed.
+    # (N, 3): x, y and a heading, NaN for any. A NaN row, or None, leaves the scenario's route.
+    goals: Floats | None = None
+    # By row, (K, 2): where a robot with the `topic` controller means to go.
+    paths: dict[int, Floats] = field(default_factory=dict)
+    absent: Mask | None = None  # (N,), not on the floor. These are held too.
 
 
 @dataclass(frozen=True)
