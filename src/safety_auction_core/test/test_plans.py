@@ -7,13 +7,27 @@ import pytest
 from kit import Outcome, drawn, each_robot, one_robot
 from test_routes import AISLES, carts, drive
 
+from safety_auction_core import SafetyFilter
 from safety_auction_core.backends.kinematic import Kinematic
-from safety_auction_core.scenario.spec import Limits, Robot, Safety, Scenario, Simulation, Valuation
+from safety_auction_core.roles.auctioneer import Auctioneer
+from safety_auction_core.scenario.spec import (
+    Limits,
+    Outage,
+    Robot,
+    Safety,
+    Scenario,
+    Simulation,
+    Valuation,
+)
+from safety_auction_core.traffic.plans.district import District
 
 CROSSING = """arena: {min: [-5, -5], max: [5, 5]}
 obstacles:
   [{min: [0.55, 0.55], max: [5, 5]}, {min: [-5, 0.55], max: [-0.55, 5]},
    {min: [-5, -5], max: [-0.55, -0.55]}, {min: [0.55, -5], max: [5, -0.55]}]"""
+DOOR = """arena: {min: [0, 0], max: [8, 4]}
+obstacles: [{min: [3, 0], max: [5, 1.55]}, {min: [3, 2.45], max: [5, 4]}]"""
+DEAD_END = DOOR.replace("[5,", "[8,")
 EAST, WEST = "start: [-5, 0, 0], goal: [5, 0]", "start: [5, 0, 3.14], goal: [-5, 0]"
 
 
@@ -90,6 +104,7 @@ def test_a_problem_with_no_solution_is_reported_and_its_robots_stand_still():
     run = Outcome(on_cells("......", (0, 0, 5, 0), (5, 0, 0, 0)))
     (event,) = (event for event in run.events if event.kind == "no_solution")
     assert event.robots == ("r0", "r1") and "near [" in event.message
+    assert event.t > 1, "they get one more try by themselves first"
     assert run.summary["safe"] and np.ptp(run.states[-600:, :, :2], axis=0).max() < 1e-3
 
 
@@ -104,3 +119,91 @@ def test_a_robot_that_has_failed_is_planned_round():
     run = Outcome(fleet, backend=Blind(fleet))
     run.assert_safe_and_complete()
     assert run.states[:, 0, 1].max() > 1.9
+
+
+def test_a_robot_whose_link_has_died_is_reported_and_planned_round():
+    fleet = carts(EAST, "start: [0, 0, 0], goal: [5, 2]", floor=AISLES)
+    cut = Simulation(outages=(Outage(0, 99, ("r1",)),))
+    run = Outcome(replace(fleet, simulation=cut, time_limit=45))
+    assert [(event.kind, event.robots) for event in run.events] == [("deaf", ("r1",))]
+    assert run.summary["safe"] and run.summary["arrived"] == ["r0"]
+
+
+def test_a_robot_that_is_parked_in_a_door_makes_way_and_comes_back():
+    trips = "start: [4, 2, 0], goal: [4, 2]", "start: [1, 2, 0], goal: [4.8, 2]"
+    assert drive(carts(*trips, floor=DOOR)).summary["makespan"] <= 35
+
+
+def test_a_robot_that_will_be_pinned_in_a_door_lets_the_other_through_first():
+    trips = "start: [2, 2, 0], goal: [4, 2], pinned: true", "start: [0.5, 2, 0], goal: [7, 2]"
+    drive(carts(*trips, floor=DOOR))
+
+
+def test_two_robots_pass_in_a_shallow_bay():
+    floor = """arena: {min: [0, 0], max: [8, 1.7]}
+obstacles: [{min: [0, 0.93], max: [2.1, 1.7]}, {min: [4.4, 0.93], max: [8, 1.7]}]"""
+    trips = "start: [0.5, 0.45, 0], goal: [7.5, 0.45]", "start: [7.5, 0.45, 3], goal: [0.5, 0.45]"
+    assert not drive(carts(*trips, floor=floor)).events
+
+
+def test_small_robots_use_a_small_bay_though_the_fleet_has_a_large_one():
+    floor = """arena: {min: [0, 0], max: [6, 6]}
+obstacles: [{min: [0, 0.6], max: [2, 2]}, {min: [2.6, 0.6], max: [6, 2]},
+            {min: [2, 1.2], max: [2.6, 2]}]"""
+    ends = "[0.5, 0.3, 0], goal: [5.5, 0.3]", "[5.5, 0.3, 3], goal: [0.5, 0.3]"
+    small = (f"start: {trip}, radius: 0.2" for trip in ends)
+    fleet = carts(*small, "start: [3, 4, 0], goal: [3, 4], radius: 0.8", floor=floor)
+    assert not drive(replace(fleet, time_limit=40)).events
+
+
+def test_no_lane_leads_through_boxes_that_abut_the_walls():
+    floor = DOOR.replace("[5,", "[5.63,").replace("max: [8, 4]", "max: [8.3, 4]")
+    fleet = carts("start: [1, 1, 0], goal: [7, 1]", "start: [7, 3, 0], goal: [1, 3]", floor=floor)
+    x, y = District(fleet, np.ones(2, bool), np.zeros(2)).stands.points.T
+    assert (abs(y - 2)[(x > 3) & (x < 5.63)] < 0.45).all()
+
+
+def follow(fleet, ways):
+    """Drive through SafetyFilter along ways that it is not told. Return the positions."""
+    safety, poses = SafetyFilter(fleet), np.array([robot.start for robot in fleet.robots], float)
+    ways, trail = [list(way) for way in ways], []
+    for _ in range(2000):
+        for way, pose in zip(ways, poses, strict=True):
+            if len(way) > 1 and np.hypot(*(way[0] - pose[:2])) < 0.4:
+                way.pop(0)
+        offset = ([way[0] for way in ways] - poses[:, :2]) @ [1, 1j] / np.exp(1j * poses[:, 2])
+        if (abs(offset) < 0.1).all():
+            return np.array(trail)
+        offset *= 0.5 / np.maximum(abs(offset), 0.5)
+        v, omega = safety(poses, np.column_stack([offset.real, 5 * offset.imag])).T
+        poses = poses + 0.05 * np.c_[v * np.cos(poses[:, 2]), v * np.sin(poses[:, 2]), omega]
+        trail.append(poses[:, :2])
+    pytest.fail(f"they end at {poses}")
+
+
+@pytest.mark.parametrize(
+    ("floor", "trips"),
+    [
+        (DOOR, [(4, 4), (1, 7)]),
+        (DOOR.replace("[3,", "[1.5,").replace("[5,", "[6.5,"), [(0.6, 7.4), (7.4, 0.6)]),
+        (DEAD_END, [(7.5, 5.9), (6.7, 6.7), (5.9, 7.5)]),
+    ],
+    ids=["parked in a door", "long corridor", "dead end"],
+)
+def test_robots_whose_goals_are_unknown_get_past_each_other(floor, trips):
+    fleet = carts(*(f"start: [{x}, 2, {3.14 * (to < x)}]" for x, to in trips), floor=floor)
+    trail = follow(fleet, [[np.array([to, 2])] for _, to in trips])
+    assert abs(trail[-1, :, 0] - [to for _, to in trips]).max() < 0.1
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_robots_that_publish_their_paths_never_meet_in_the_corridor(monkeypatch, first):
+    paths = {0: np.array([(0.5, 1), (2.4, 2), (5.6, 2), (7.5, 1)])}
+    paths[1], observe = (8, 4) - paths[0], Auctioneer.observe
+    monkeypatch.setattr(
+        Auctioneer, "observe", lambda self, seen: observe(self, replace(seen, paths=paths))
+    )
+    fleet = carts("start: [0.5, 1, 0]", "start: [7.5, 3, 3.14]", floor=DOOR)
+    trail = follow(one_robot(fleet, first, valuation=Valuation(base=4)), paths.values())
+    inside = abs(trail[..., 0] - 4) < 1
+    assert inside.argmax(axis=0).argmin() == first and not inside.all(axis=1).any()

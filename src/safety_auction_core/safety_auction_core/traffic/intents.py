@@ -47,15 +47,16 @@ class Intents:
         route.follow(seen.legs)
         positions, wish, guesses = fleet.position(seen.states)[:, :2], wish[:, :2], self._guesses
         idle = norm(wish) <= _IDLE * fleet.speed
-        guesses.update(positions, wish, idle, led, {})
+        guesses.update(positions, wish, idle, led, seen.paths)
         targets = np.where(self.routed[:, None], route.target[:, :2], guesses.targets)
         there = route.final & (norm(targets - positions) <= route.tolerance)
         standing = np.where(self.routed, there | (seen.stances == Stance.CUT_OFF.value), idle)
         targets = np.where((standing & ~there)[:, None], positions, targets)
 
         pinned = seen.stances == Stance.PINNED.value
-        faulty = seen.held & ~pinned
-        self._free_since[~faulty | faulty.all()] = seen.t
+        present = np.ones(fleet.size, dtype=bool) if seen.absent is None else ~seen.absent
+        faulty = seen.held & ~pinned & present
+        self._free_since[~faulty | faulty[present].all()] = seen.t
         self._listen(seen)
         fixed = pinned | self.deaf | (seen.t - self._free_since > _FAILED * fleet.beat)
         return Scene(
@@ -69,7 +70,8 @@ class Intents:
             route.final | standing | ~self.routed,
             standing,
             faulty,
-            fixed * (fleet.radius + self._error + seen.spread),
+            present,
+            present * fixed * (fleet.radius + self._error + seen.spread),
         )
 
     def _listen(self, seen: Observation) -> None:

@@ -49,10 +49,11 @@ class Dispatcher:
     def review(self, scene: Scene, stalled: Mask, foresee: bool) -> list[tuple[int, int]]:
         """Take robots in, and hand them back. Return the pairs that have come to contend."""
         usher, escort, paths = self._usher, self.escort, self._schedule.paths
+        usher.dismiss((~scene.present).nonzero()[0].tolist())
         usher.shut(scene)
         self._follow(scene)
         blocked = self._unblock(scene)
-        free = self._able & (scene.fixed == 0) & (scene.t >= self._excused)
+        free = self._able & scene.present & (scene.fixed == 0) & (scene.t >= self._excused)
         free &= self.district.holds(scene.positions)
         jammed = (free & (blocked | (stalled & ~escort.led))).nonzero()[0].tolist()
         usher.dismiss(jammed)

@@ -21,4 +21,5 @@ class Scene:
     final: Mask  # (N,), it will stay there.
     standing: Mask  # (N,), it wishes to stay where it is.
     held: Mask  # (N,), a fault stops it.
+    present: Mask  # (N,), it is on the floor.
     fixed: Floats  # (N,), the radius that a failed or pinned robot blocks; zero for the others.
