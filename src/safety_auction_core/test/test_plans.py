@@ -135,8 +135,15 @@ def test_a_robot_that_is_parked_in_a_door_makes_way_and_comes_back():
 
 
 def test_a_robot_that_will_be_pinned_in_a_door_lets_the_other_through_first():
-    trips = "start: [2, 2, 0], goal: [4, 2], pinned: true", "start: [0.5, 2, 0], goal: [7, 2]"
+    trips = "start: [2, 2, 0], goal: [4, 2], pinned: true", "start: [0.5, 0.5, 0], goal: [7, 2]"
     drive(carts(*trips, floor=DOOR))
+
+
+def test_of_two_robots_with_one_goal_one_arrives_and_the_other_is_reported():
+    trips = "start: [1, 1, 0], goal: [4, 2]", "start: [7, 0.5, 3], goal: [4, 2]"
+    run = Outcome(replace(carts(*trips, floor=DOOR), time_limit=25))
+    assert [(event.kind, event.robots) for event in run.events] == [("no_solution", ("r1",))]
+    assert run.summary["arrived"] == ["r0"] and np.ptp(run.states[-100:], axis=0).max() < 1e-3
 
 
 def test_two_robots_pass_in_a_shallow_bay():

@@ -68,6 +68,7 @@ class Intents:
             guesses.paths,
             np.where(self.routed, route.leg, guesses.changes),
             route.final | standing | ~self.routed,
+            self.routed & route.final & present & (there | ~standing),
             standing,
             faulty,
             present,

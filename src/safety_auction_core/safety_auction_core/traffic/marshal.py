@@ -17,10 +17,11 @@ from safety_auction_core.values import Event, Observation, drain
 _FORESEE = 4  # Surveys from one look along the robots' ways to the next.
 _WEIGHTS = (0.2, 5.0)  # The least and the most that a robot's time counts, by its credit alone.
 _EDGE = 2.0  # More than an equal share counts this much more, and less this much less.
-_NEWS = {
-    "no_solution": "no way was found for all of {who} near {where}, so they stand still",
-    "stuck": "{who} is stuck near {where}",
-    "deaf": "{who} does not move as it is told near {where}, so the others plan round it",
+_NEWS = {  # The kind of each event, and its words.
+    "hopeless": ("no_solution", "no way was found for all of {} near {}, so they stand still"),
+    "taken": ("no_solution", "{} stands still near {}, as another robot has taken its goal"),
+    "stuck": ("stuck", "{} is stuck near {}"),
+    "deaf": ("deaf", "{} does not move as it is told near {}, so the others plan round it"),
 }
 
 
@@ -99,8 +100,9 @@ class Marshal:
         for row, weight in zip(rows.tolist(), weights.tolist(), strict=True):
             dispatcher.weigh(row, weight)
 
-    def _report(self, scene: Scene, kind: str, group: list[int]) -> None:
+    def _report(self, scene: Scene, news: str, group: list[int]) -> None:
         names = tuple(self._scenario.names[row] for row in sorted(group))
         x, y = scene.positions[group].mean(axis=0)
-        message = _NEWS[kind].format(who=", ".join(names), where=f"[{x:.2f}, {y:.2f}]")
+        kind, words = _NEWS[news]
+        message = words.format(", ".join(names), f"[{x:.2f}, {y:.2f}]")
         self._events.append(Event(scene.t, kind, message, names))

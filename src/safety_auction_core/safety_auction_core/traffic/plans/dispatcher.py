@@ -29,7 +29,7 @@ _REST = 6.0  # Robots that the lanes do not serve are left to themselves for so 
 class Dispatcher:
     """Attributes:
     merging: (N,), robots that will enter a passage with another, going the same way.
-    news: The kinds of events, each with its robots, for the owner to drain.
+    news: What the user must be told, and of which robots, for the owner to drain.
     """
 
     def __init__(self, fleet: Fleet, district: District, able: Mask) -> None:
@@ -52,6 +52,7 @@ class Dispatcher:
         usher.dismiss((~scene.present).nonzero()[0].tolist())
         usher.shut(scene)
         self._follow(scene)
+        self._check_goals(scene)
         blocked = self._unblock(scene)
         free = self._able & scene.present & (scene.fixed == 0) & (scene.t >= self._excused)
         free &= self.district.holds(scene.positions)
@@ -108,6 +109,15 @@ class Dispatcher:
             else:
                 self._usher.dismiss([robot])
 
+    def _check_goals(self, scene: Scene) -> None:
+        """Report the robots whose goals are taken, and send them on once those are free."""
+        for robot in [robot for robot, member in self.members.items() if member.errand.short]:
+            if not self._usher.forestalled(scene, robot):
+                self._usher.retarget(scene, robot)
+            elif self._refusals[robot] < 2:
+                self._refusals[robot] = 2
+                self.news.append(("taken", [robot]))
+
     def _unblock(self, scene: Scene) -> Mask:
         """Take out the led robots that get nowhere, with those round them. Return all these."""
         escort, reach = self.escort, NEAR * self._pitch
@@ -135,7 +145,7 @@ class Dispatcher:
             self._usher.dismiss(group)
             self._excused[group] = scene.t + _REST * self._beat
         elif refusals == 1:
-            self.news.append(("no_solution", group))
+            self.news.append(("hopeless", group))
         self._refusals[group] = np.maximum(self._refusals[group], refusals + 1)
 
     def _company(self, scene: Scene, robots: set[int], free: Mask) -> list[tuple[int, int]]:
@@ -168,6 +178,8 @@ class Dispatcher:
         alone = []
         for robot in led[apart > _CLEAR * self._pitch].tolist():
             errand, first = self.members[robot].errand, self._schedule.paths[robot][0]
+            if errand.short:
+                continue
             least = errand.lanes.distances(errand.target)[first.stand] / errand.speed
             ahead = (v.stand for v in self._schedule.paths[robot][:_SHARED])
             if any(errand.lanes.tight[s] and len(self._schedule.queues[s]) > 1 for s in ahead):

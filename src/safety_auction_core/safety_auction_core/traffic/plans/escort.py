@@ -130,7 +130,8 @@ class Escort:
         for robot, path in self._schedule.paths.items():
             count, waits = self._grants.grant(robot, self._foresight[robot], there)
             bends = len(self._bends.get(robot, ()))
-            shown = path[0], path[count - 1], path[-1], path[0].stop, bends, waits
+            short = self._members[robot].errand.short
+            shown = path[0], path[count - 1], path[-1], path[0].stop, short, bends, waits
             if shown != self._shown.get(robot):
                 self._shown[robot], self.waits[robot] = shown, waits
                 self._show(robot, path[:count])
@@ -138,7 +139,8 @@ class Escort:
 
     def _show(self, robot: int, granted: list[Visit]) -> None:
         """Write a robot's next points into the arrays."""
-        lanes = self._members[robot].errand.lanes
+        errand = self._members[robot].errand
+        lanes = errand.lanes
         points = [*self._bends.get(robot, ()), lanes.points[granted[0].stand]]
         for last, visit in pairwise(granted):
             if last.stop:
@@ -146,7 +148,7 @@ class Escort:
             points += [*lanes.bends.get((last.stand, visit.stand), ()), lanes.points[visit.stand]]
         legs = [complex(*(b - a)) for a, b in pairwise(points)]
         self._member[robot], self._open[robot] = True, bool(legs)
-        self._stop[robot] = granted[0].stop and not self._bends.get(robot)
+        self._stop[robot] = granted[0].stop and not (self._bends.get(robot) or errand.short)
         self._point[robot], self._beyond[robot] = points[0], sum(map(abs, legs))
         out = legs[0] / (abs(legs[0]) + TINY) if legs else 0j
         self._out[robot] = out.real, out.imag

@@ -19,6 +19,7 @@ class Scene:
     paths: dict[int, Floats]  # The way there, (K, 2), of each robot that follows one of its own.
     legs: Indices  # (N,), changes whenever a robot's target does.
     final: Mask  # (N,), it will stay there.
+    claims: Mask  # (N,), that is its last goal, which it gives up to nobody.
     standing: Mask  # (N,), it wishes to stay where it is.
     held: Mask  # (N,), a fault stops it.
     present: Mask  # (N,), it is on the floor.

@@ -30,6 +30,7 @@ class Errand:
     target: int
     final: bool  # It stays at the target. If not, it goes on to rest out of the way.
     pinned: bool  # It cannot leave the target once it is there.
+    short: bool = False  # Another robot has its goal, so the target is only a place to wait.
 
 
 def search(

@@ -25,6 +25,8 @@ class Usher:
     def __init__(self, fleet: Fleet, district: District, roster: Roster, escort: Escort) -> None:
         self._fleet, self._district, self._roster, self._escort = fleet, district, roster, escort
         self._fixed: Mask = np.zeros(fleet.size, dtype=bool)
+        # The part of a robot that is sure to cover its goal, m.
+        self._core = fleet.radius - [robot.goal_tolerance for robot in fleet.robots]
         self._near = lru_cache(4 * fleet.size)(
             lambda robot, x, y: district.lanes[robot].near(np.array([x, y]))
         )
@@ -104,15 +106,28 @@ class Usher:
             return near
         return lanes.beyond(scene.positions[robot], target, self._district.stands.pitch)
 
+    def forestalled(self, scene: Scene, robot: int) -> bool:
+        """Tell whether another robot will stay so near a robot's goal that it cannot arrive."""
+        members, claims = self._roster.members, scene.claims
+        apart = norm(scene.targets - scene.targets[robot])
+        rivals = (claims & claims[robot] & (apart < self._core + self._core[robot])).nonzero()[0]
+        left = norm(scene.targets - scene.positions)
+        return any(
+            not members[other].errand.short if other in members else left[other] < left[robot]
+            for other in rivals.tolist()
+            if other != robot
+        )
+
     def _errand(self, scene: Scene, robot: int, start: int) -> Errand | None:
         """Return what a robot wants; None if no lanes lead there, even with nobody about."""
         lanes, final = self._district.lanes[robot], bool(scene.final[robot])
         others = (m.errand for other, m in self._roster.members.items() if other != robot)
         claimed = {errand.target for errand in others if errand.final} if final else set()
-        for stand in self.targets(scene, robot):
+        short = self.forestalled(scene, robot)
+        for stand in [start] * short + self.targets(scene, robot):
             if stand not in self._roster.shut and stand not in claimed:
                 if lanes.distances(stand)[start] == math.inf:
                     continue
                 speed, pinned = float(self._fleet.speed[robot]), self._fleet.robots[robot].pinned
-                return Errand(lanes, speed, stand, final, pinned)
+                return Errand(lanes, speed, stand, final, pinned and not short, short)
         return None
