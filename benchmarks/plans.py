@@ -3,7 +3,7 @@
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from itertools import pairwise
+from itertools import cycle, pairwise
 
 import numpy as np
 from common import public, show, sweep
@@ -90,17 +90,16 @@ def small_floors() -> None:
 
 
 def shuttle() -> None:
-    """Five robots share each of ten pairs of stations, or rather each station's neighbourhood."""
-    hall = on_map(50, load_scenario("warehouse").map)
-    stations = [robot.goal for robot in hall.robots[:10]]
-    robots = [replace(r, trips=9999, goal=stations[k % 10]) for k, r in enumerate(hall.robots)]
-    floors = {"shipped warehouse": replace(hall, robots=tuple(robots))}
+    """Each robot goes to and fro between its own place and one of ten shared stations."""
+    floors = {"shipped warehouse": on_map(50, load_scenario("warehouse").map)}
     if large := instance(WAREHOUSE, 50, "differential_drive"):
-        floors[WAREHOUSE] = replace(
-            large, robots=tuple(replace(r, trips=9999) for r in large.robots)
-        )
+        floors[WAREHOUSE] = large
+    for name, fleet in floors.items():
+        stations = cycle(robot.goal for robot in fleet.robots[:10])
+        robots = tuple(replace(robot, trips=9999, goal=next(stations)) for robot in fleet.robots)
+        floors[name] = replace(fleet, robots=robots, time_limit=1800.0)
     with ProcessPoolExecutor() as pool:
-        runs = pool.map(watched, (replace(s, time_limit=1800.0) for s in floors.values()))
+        runs = pool.map(watched, floors.values())
         for name, (run, watch) in zip(floors, runs, strict=True):
             t, robot = np.transpose(watch.trips)
             first, last = (t < 600).sum(), (t >= 1200).sum()
@@ -108,14 +107,18 @@ def shuttle() -> None:
             figure = (
                 f"{last / first:.2f} ({last} trips against {first}); longest trip {longest:.0f} s"
             )
-            fine = run["safe"] and last >= 0.95 * first and longest < 600
+            fine = run["safe"] and last >= 0.95 * first and longest < 600 and not watch.events
             show(f"Last 10 minutes / first, 50 in the {name} (0.95)", figure, fine)
 
 
 def plan_step() -> None:
     """The whole control step and the simulator's, in processor time."""
-    if not (room := instance("room-32-32-4", 100, "differential_drive")):
-        return
+    for model in MODELS:
+        if room := instance("room-32-32-4", 100, model):
+            _compare_steps(room, model)
+
+
+def _compare_steps(room: Scenario, model: str) -> None:
     runs = [
         [np.diff(watched(s)[1].clock) for _ in range(2)] for s in (room, replace(room, map=None))
     ]
@@ -123,7 +126,7 @@ def plan_step() -> None:
     for what, took, most in (("Mean", mapped.mean(), 3), ("Slowest", mapped.max(), 10)):
         figure = f"{took / empty.mean():.1f} ({took:.1f} ms against {empty.mean():.1f} ms)"
         show(
-            f"{what} step, 100 in the rooms / on no map ({most})",
+            f"{what} step, rooms / no map, {model} ({most})",
             figure,
             took <= most * empty.mean(),
         )
