@@ -203,6 +203,13 @@ def test_robots_whose_goals_are_unknown_get_past_each_other(floor, trips):
     assert abs(trail[-1, :, 0] - [to for _, to in trips]).max() < 0.1
 
 
+def test_in_the_open_a_robot_whose_goal_is_unknown_nudges_its_way_into_a_formation():
+    places = [(0.8 * x, 0.8 * y) for y in (-1, 0, 1) for x in (-1, 0, 1) if x or y]
+    fleet = carts(*(f"start: [{x}, {y}, 0]" for x, y in [*places, (-3, 0.1)]))
+    trail = follow(replace(fleet, safety=Safety(0.6)), np.array([*places, (0, 0)])[:, None])
+    assert len(trail) * fleet.step < 30
+
+
 @pytest.mark.parametrize("first", [0, 1])
 def test_robots_that_publish_their_paths_never_meet_in_the_corridor(monkeypatch, first):
     paths = {0: np.array([(0.5, 1), (2.4, 2), (5.6, 2), (7.5, 1)])}

@@ -12,6 +12,7 @@ _TURN_LAG = 0.5
 _STALL = 2.0  # So long without progress, and a joint plan takes over.
 _CIRCLING = 3.0  # Likewise so long without coming nearer, for a robot within
 _CLOSE = 6.0  # so many radii of its target.
+_WEARY = 10.0  # In the open, a plan on a guess of the target waits so long.
 _STUCK = 15.0
 
 
@@ -35,6 +36,10 @@ class Jams:
     @property
     def stalled(self) -> Mask:
         return (self._stalled > _STALL) | (self._circling > _CIRCLING)
+
+    @property
+    def weary(self) -> Mask:
+        return self._waiting > _WEARY
 
     def watch(
         self, wish: Floats, granted: Floats, hindered: Mask, may_turn: Mask, distance: Floats

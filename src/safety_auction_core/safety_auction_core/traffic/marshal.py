@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Indices, Mask
+from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.traffic.conflicts import Conflicts
@@ -18,7 +18,7 @@ _FORESEE = 4  # Surveys from one look along the robots' ways to the next.
 _WEIGHTS = (0.2, 5.0)  # The least and the most that a robot's time counts, by its credit alone.
 _EDGE = 2.0  # More than an equal share counts this much more, and less this much less.
 _NEWS = {  # The kind of each event, and its words.
-    "hopeless": ("no_solution", "no way was found for all of {} near {}, so they stand still"),
+    "hopeless": ("no_solution", "no way was found for {} near {}, so they stand still"),
     "taken": ("no_solution", "{} stands still near {}, as another robot has taken its goal"),
     "stuck": ("stuck", "{} is stuck near {}"),
     "deaf": ("deaf", "{} does not move as it is told near {}, so the others plan round it"),
@@ -102,7 +102,8 @@ class Marshal:
 
     def _report(self, scene: Scene, news: str, group: list[int]) -> None:
         names = tuple(self._scenario.names[row] for row in sorted(group))
-        x, y = scene.positions[group].mean(axis=0)
+        places = scene.positions[group]
+        x, y = places[norm(places - places.mean(axis=0)).argmin()]
         kind, words = _NEWS[news]
         message = words.format(", ".join(names), f"[{x:.2f}, {y:.2f}]")
         self._events.append(Event(scene.t, kind, message, names))

@@ -174,16 +174,20 @@ class Traffic:
         if self._functions.aggregated:  # The paper's method is left alone until it stalls.
             may_turn &= jams.stalling
         scene = marshal.intents(seen, wish, marshal.led)
+        plannable = marshal.intents.routed.copy()
+        plannable[list(scene.paths)] = True
         if self._lookout:  # A door has no room to circle in, unless the nominal knows no way round.
             beside = self._lookout.within(scene.positions, (1 + _BESIDE) * self._fleet.radius).point
             may_turn[beside] &= (jams.stalled & ~marshal.intents.able)[beside]
+            plannable[beside] = True  # There a guess is better than no plan.
         granted = self._fleet.wish(seen.states, seen.previous)
         distance = np.where(marshal.intents.routed, norm(scene.targets - scene.positions), np.inf)
         for robot in jams.watch(wish, granted, hindered & ~marshal.led, may_turn, distance):
             name = self._names[robot]
             self.events.append(Event(seen.t, "stuck", f"{name} is stuck", (name,)))
-        pairs = marshal.review(scene, jams.stalled)
-        jams.pardon(marshal.led | (jams.stalled & marshal.planned))
+        stalled = jams.stalled & (plannable | jams.weary)
+        pairs = marshal.review(scene, stalled)
+        jams.pardon(marshal.led | (stalled & marshal.planned))
         return pairs
 
     def _crowding(self, survey: Survey) -> Floats:

@@ -141,11 +141,12 @@ class Dispatcher:
 
     def _give_up(self, scene: Scene, group: list[int]) -> None:
         """The lanes are coarser than the floor, so the robots get one more try by themselves."""
+        lost = [robot for robot in group if self._roster.finish(robot) == math.inf]
         if (refusals := self._refusals[group].min()) == 0:
             self._usher.dismiss(group)
             self._excused[group] = scene.t + _REST * self._beat
-        elif refusals == 1:
-            self.news.append(("hopeless", group))
+        elif refusals == 1 and lost:
+            self.news.append(("hopeless", lost))
         self._refusals[group] = np.maximum(self._refusals[group], refusals + 1)
 
     def _company(self, scene: Scene, robots: set[int], free: Mask) -> list[tuple[int, int]]:
