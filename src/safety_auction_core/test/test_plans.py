@@ -50,6 +50,23 @@ def test_a_full_ring_turns():
     drive(on_cells(".. ..", (0, 0, 1, 0), (1, 0, 1, 1), (1, 1, 0, 1), (0, 1, 0, 0)))
 
 
+def test_robots_that_all_but_fill_their_cells_use_a_free_one_rather_than_turn_as_a_ring():
+    trips = [
+        (3, 1, 2, 0),
+        (1, 2, 3, 3),
+        (0, 3, 0, 2),
+        (1, 1, 0, 1),
+        (0, 1, 3, 1),
+        (2, 0, 1, 1),
+        (0, 2, 3, 0),
+    ]
+    fleet = on_cells(".##. ..#. .... ##..", *trips)
+    fleet = each_robot(
+        fleet, speed=0.5, goal_tolerance=0.1, limits=Limits(0.8, 0.4, 1.5, 0.8, reverse_speed=0)
+    )
+    assert not drive(replace(fleet, safety=Safety(0.8), step=0.05, time_limit=150)).events
+
+
 @pytest.mark.parametrize("first", [0, 1])
 @pytest.mark.parametrize("added", [Simulation(), Simulation(0, 0.1, 0, 0.005, 0.01)])
 def test_the_robot_with_more_credit_crosses_first_and_the_other_waits_briefly(first, added):

@@ -15,7 +15,7 @@ from safety_auction_core.traffic.plans.schedule import Visit
 # In pitches:
 _AHEAD = 0.8  # How far along its lanes a robot aims, which cuts their corners.
 _REACHED = 0.3  # So near a stand, a robot lets go of it as soon as it may go on.
-_STILL = 0.06  # So near, one that waits stands still.
+_STILL = 0.06  # So near, one that waits stands still; nearer if the stands are close.
 _OWN = 0.7  # So near its stop, a robot drives the rest by itself.
 _FREE = 0.9  # How far it may pass from a stand,
 _CROWDED = 0.2  # and how far if another robot is beside that.
@@ -36,6 +36,8 @@ class Escort:
     def __init__(self, fleet: Fleet, roster: Roster, pitches: Floats) -> None:
         self._fleet, self._schedule, self._members = fleet, roster.schedule, roster.members
         self._grants, self._pitch, count = Grants(roster), pitches, fleet.size
+        spare = np.maximum(pitches - 2 * fleet.radius, 0.0)  # Between robots on two stands.
+        self._still = np.clip(spare / 5, _STILL / 4 * pitches, _STILL * pitches)
         self._foresight = (2 + fleet.stopping(fleet.beat / 2) // pitches).astype(int).tolist()
         self._bends: dict[int, list[Floats]] = {}  # What is left of a bent lane.
         self._point, self._in, self._out, self._far = np.zeros((4, count, 2))
@@ -106,8 +108,8 @@ class Escort:
         aim = np.where(
             self._cutting[:, None], self._far - positions, offset + self._out * onward[:, None]
         )
-        way = np.maximum(away + self._beyond - _STILL * self._pitch, 0.0)
-        still = (way < _STILL * self._pitch) & ~self._open
+        way = np.maximum(away + self._beyond - self._still, 0.0)
+        still = (way < self._still) & ~self._open
         way[still], aim[still] = 0.0, (self._far - positions)[still]  # It faces where it will go.
         # It only slows for the robot that it follows, where the rows would make it swerve.
         line = positions[self._leader] - positions

@@ -22,6 +22,7 @@ _HOPS = 3  # A passage gets a bent lane unless so many others already lead round
 _SQUEEZE = 0.85  # Of the room that it needs, which robots on other stands can still make.
 _MARKS = 9  # Along a lane, at which that room is measured.
 _SPLAY = 0.1  # rad by which a guess of where a robot is bound may be off.
+_ROOMY = 3.0  # Radii between stands, from which four robots can turn round a square as one.
 _NEAREST = 8  # Stands that a place is tried against.
 
 
@@ -29,13 +30,14 @@ class Lanes:
     """Attributes:
     moves: For each stand, the stands next to it, with the length of the lane.
     spots, leeway: Each stand as a complex number, and how far from it a robot keeps off the floor.
+    cramped: A ring of robots can hardly turn, so only the complete search asks for that.
     bends: For a lane that is not straight, the points on its way.
     tight: Stands in a passage with no room to pass or among packed stops, and those beside them.
     """
 
     def __init__(self, stands: Stands, roadmap: Roadmap, fields: int) -> None:
         self._roadmap, self.points, count = roadmap, stands.points, len(stands.points)
-        self.radius = roadmap.radius
+        self.radius, self.cramped = roadmap.radius, stands.pitch < _ROOMY * roadmap.radius
         self._usable = (stands.sizes >= roadmap.radius).nonzero()[0]
         self._tree = cKDTree(self.points[self._usable])
         self._clearance = roadmap.clearance_at(self.points)

@@ -15,6 +15,7 @@ from safety_auction_core.traffic.plans.schedule import Schedule, Visit
 _EAGER = 1.15  # The weight of the way left. Above 1 the search is quick, and a little less exact.
 _HASTY = 1.5  # Likewise, where any good way will do.
 _RESTLESS = 0.25  # Time spent driving counts this much more, so that a robot would rather wait.
+_AT_ONCE = 1e-6  # s
 _IN_THE_WAY = 4.0  # To rest where others must pass counts as a drive of so many pitches.
 
 # A state, the arrival in it, what the driving so far adds to that, the last drive, the step before.
@@ -55,7 +56,7 @@ def search(
     final, eager, nobody = errand.final and not aside, _EAGER / errand.speed, list[Visit]()
     # Of ways that are equally long, it takes the one that keeps nearest to a straight line.
     spots, home, straight = lanes.spots, lanes.spots[start.stand], STRAIGHTER * eager
-    earliest = 0.0
+    earliest, cramped = 0.0, lanes.cramped
     if final and (queue := queues.get(target)) and queue[-1] is not start:
         earliest = queue[-1].departure
     if not aside and (earliest == math.inf or distances[start.stand] == math.inf):
@@ -102,7 +103,9 @@ def search(
                         arrival = ahead.departure
                     if arrival > latest or arrival == math.inf:
                         break
-                    if follower and ahead.onward is follower:  # We would swap stands.
+                    if follower and ahead.onward is follower:  # We would swap stands,
+                        continue
+                    if cramped and ahead.departure > latest - _AT_ONCE:  # or might close a ring.
                         continue
                     if slot < len(queue) and queue[slot].arrival <= arrival:
                         continue
