@@ -180,6 +180,12 @@ obstacles: [{min: [0, 0.6], max: [2, 2]}, {min: [2.6, 0.6], max: [6, 2]},
     assert not drive(replace(fleet, time_limit=40)).events
 
 
+def test_a_small_robot_that_is_parked_by_the_wall_of_a_corridor_lets_a_large_one_through():
+    small = "start: [3.8, 1.8, 0], goal: [3.8, 1.8], radius: 0.2"
+    fleet = carts(small, "start: [1, 2, 0], goal: [7, 2], radius: 0.38", floor=DOOR)
+    assert not drive(replace(fleet, time_limit=45)).events
+
+
 def test_no_lane_leads_through_boxes_that_abut_the_walls():
     floor = DOOR.replace("[5,", "[5.63,").replace("max: [8, 4]", "max: [8.3, 4]")
     fleet = carts("start: [1, 1, 0], goal: [7, 1]", "start: [7, 3, 0], goal: [1, 3]", floor=floor)

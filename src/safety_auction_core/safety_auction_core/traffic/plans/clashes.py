@@ -22,6 +22,7 @@ def clashes(
     ways: Mapping[int, tuple[Lanes, list[tuple[int, float]], float]],
     parked: Mapping[int, int],
     pitch: float,
+    final: Mask,
     merged: Mask,
 ) -> tuple[list[tuple[int, int]], set[int]]:
     """Return the pairs that would meet in a tight place, and the robots that only have to merge.
@@ -29,6 +30,7 @@ def clashes(
     Args:
         ways: For each robot that would drive by itself: its lanes, its way and its speed.
         parked: The stand of each robot that stands outside the schedule.
+        final: The robots that will stay at the ends of their ways.
         merged: The robots that were merging. They converge more steeply as the passage nears.
     """
     visits: dict[int, list[tuple[int, float, float, complex]]] = defaultdict(list)
@@ -48,7 +50,7 @@ def clashes(
             )
             late = then + slack
             if count == len(way) - 1:  # Nobody can merge behind a robot that stays.
-                late, course = math.inf, 0j
+                late, course = math.inf, course * (not final[robot])
             visits[stand].append((robot, then - slack, late, course / (abs(course) or 1)))
             if entrance <= _NOTICE:
                 imminent.append((stand, *visits[stand][-1]))

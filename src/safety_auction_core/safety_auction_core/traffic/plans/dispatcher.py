@@ -203,7 +203,9 @@ class Dispatcher:
                 continue
             ways[robot] = lanes[robot], way[:_FORESIGHT], float(self._fleet.speed[robot])
         stands = {robot: stand(robot) for robot in parked.tolist()} if ways else {}
-        found, merging = clashes(scene.t, self._schedule, ways, stands, self._pitch, self.merging)
+        found, merging = clashes(
+            scene.t, self._schedule, ways, stands, self._pitch, scene.final, self.merging
+        )
         self.merging[:] = False
         self.merging[list(merging)] = True
         return found

@@ -18,6 +18,7 @@ _GRIDS = (1.1, 2.2)  # whose pitch lies between these.
 _FIT = 0.97  # How well coordinates must line up with a grid, from 0 to 1.
 _CROWDED = 0.8  # No stand is added within this part of the pitch from another.
 _PACKED = 3  # Neighbours.
+_SHIFT = 3.0  # Radii by which a stand may lie off the stop that it is for.
 _WALL = 1.05  # Radii that a stand keeps from the floor's surfaces.
 
 
@@ -105,6 +106,12 @@ def _abreast(roadmap: Roadmap, apart: float) -> Floats:
 
 def _own_stops(roadmaps: Sequence[Roadmap], stops: Floats, radii: Floats) -> tuple[Floats, Floats]:
     """Return the stops that are clear of the floor and of each other, and the size of each."""
+    for roadmap in roadmaps[-2::-1]:  # A larger robot must take turns on one that blocks its way.
+        moved, room = roadmap.stand_off(stops, _WALL * roadmap.radius)
+        shifted = (radii < roadmap.radius) & (room >= roadmap.radius)
+        shifted &= np.hypot(*(moved - stops).T) < _SHIFT * radii
+        shifted &= roadmap.narrow(moved, _WALL * (roadmap.radius + radii.max(initial=0.0)))
+        stops = np.where(shifted[:, None], moved, stops)
     clearance = roadmaps[0].clearance_at(stops)
     legal = (clearance >= radii).nonzero()[0]
     kept = legal[_packed(stops[legal], radii[legal])]
