@@ -1,11 +1,9 @@
 """The live ROS graph. It borrows the tests' rig."""
 
 import os
-import random
 import subprocess
 import sys
 import time
-from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from statistics import median
@@ -20,8 +18,6 @@ from safety_auction_core.scenario.writer import dump_scenario
 
 sys.path.append(str(Path(__file__).parents[1] / "launch/test"))
 rig, lossy = import_module("rig"), import_module("network")
-
-SOAK = 20 * 60.0
 
 
 def echo() -> None:
@@ -79,34 +75,6 @@ def network() -> None:
     show("6 robots, 10% loss, 50 ± 20 ms, a 3 s partition", figure, fine)
 
 
-def soak() -> None:
-    """The bridge and r1's agent are spared, so that their memory can be followed."""
-    scenario = replace(rig.shuttle(4, trips=9999), time_limit=SOAK)
-    variables, chance, sizes = rig.loopback(), random.Random(0), []
-    with (
-        TemporaryDirectory() as folder,
-        rig.StandIns(scenario, variables) as robots,
-        rig.Graph(scenario, Path(folder), variables, backend="topics") as graph,
-    ):
-        graph.start()
-        spared, end = ("/bridge", "/r1/agent"), time.monotonic() + SOAK - 30
-        while time.monotonic() < end:
-            time.sleep(chance.uniform(5, 20))
-            sizes.append([_resident(graph.running[node].pid) for node in spared])
-            graph.kill(victim := chance.choice([n for n in graph.plan if n not in spared]))
-            time.sleep(chance.uniform(0, 3))
-            graph.start(victim)
-        summary = graph.finish()
-    figure = f"least {robots.truth['least']:.3f} m, {summary['auctions']} auctions"
-    show(f"20 minutes with {len(sizes)} kills", figure, robots.truth["least"] >= 0.15)
-    for node, early, late in zip(spared, sizes[len(sizes) // 5], sizes[-1], strict=True):
-        show(
-            f"  memory of {node}, MB, after 4 and 20 minutes",
-            f"{early:.0f}, {late:.0f}",
-            late < 1.05 * early,
-        )
-
-
 def _run(*arguments: str) -> dict[str, Any]:
     with TemporaryDirectory() as folder:
         subprocess.run(
@@ -131,7 +99,3 @@ def _echo() -> float:
         for process in others:
             process.terminate()
             process.wait()
-
-
-def _resident(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6

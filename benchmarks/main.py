@@ -13,7 +13,8 @@ BENCHMARKS = {
     "margins": ("faults", "costs"),
     "plans": ("table", "small_floors", "shuttle", "plan_step", "crowds"),
     "karma": ("encounters", "liar"),
-    "graph": ("echo", "rate", "reaction", "network", "soak"),
+    "graph": ("echo", "rate", "reaction", "network"),
+    "soak": ("soak",),
 }
 
 if __name__ == "__main__":
@@ -25,11 +26,12 @@ if __name__ == "__main__":
     parser.add_argument(
         "--maps", metavar="DIR", help="the public maps that docs/benchmarks.md lists"
     )
+    parser.add_argument("--minutes", type=float, default=30.0, help="how long soak lasts")
     options = parser.parse_args()
     names = options.names or [name for name in homes if name != "soak"]
     import_module("common").MAPS[:] = [options.maps] * bool(options.maps)
     if unknown := set(names) - set(homes):
         parser.error(f"no such benchmark: {', '.join(unknown)}")
     for name in names:
-        getattr(import_module(homes[name]), name)()
+        getattr(import_module(homes[name]), name)(*[options.minutes] * (name == "soak"))
     raise SystemExit(bool(import_module("common").missed))

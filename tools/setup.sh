@@ -62,17 +62,18 @@ build() {
     echo "$sources" >"$space/build.stamp"
 }
 
-# tf2_msgs has no wheel. Ours has a prefix of its own, which is sourced only if there is no other.
-provide_tf2_msgs() {
-    local place=$space/tf2
-    ! python -c 'from tf2_msgs.msg import TFMessage' 2>/dev/null || return 0
-    if ! cmp -s "$space/run.stamp" "$space/tf2.stamp"; then
-        say "Building tf2_msgs, once"
+# `provide tf2 msg` builds our tools/tf2_msgs, as that has no wheel, unless another can be imported.
+# It gets a prefix of its own, so it shadows nothing.
+provide() {
+    local place=$space/$1
+    ! python -c "import $1_msgs.$2" 2>/dev/null || return 0
+    if ! cmp -s "$space/run.stamp" "$space/$1.stamp"; then
+        say "Building $1_msgs, once"
         rm -rf "$place"
-        quietly python -m colcon --log-base "$place/log" build --base-paths "$root/tools/tf2_msgs" \
+        quietly python -m colcon --log-base "$place/log" build --base-paths "$root/tools/$1_msgs" \
             --build-base "$place/build" --install-base "$place/install" --merge-install \
             --cmake-args "-DPython3_EXECUTABLE=$space/venv/bin/python"
-        cp "$space/run.stamp" "$space/tf2.stamp"
+        cp "$space/run.stamp" "$space/$1.stamp"
     fi
     source "$place/install/local_setup.bash"
 }
@@ -103,7 +104,7 @@ set_up() {
     if [ "$flavour" = wheels ]; then
         export AMENT_PREFIX_PATH=$space/venv CMAKE_PREFIX_PATH=$space/venv
     fi
-    provide_tf2_msgs
+    provide tf2 msg
     build
     exec 9>&-
     source "$space/install/local_setup.bash"

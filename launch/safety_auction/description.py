@@ -22,6 +22,7 @@ from safety_auction_core.cli.options import CHOICES, SCENARIO_HELP
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.runs.recorder import free_folder
 from safety_auction_core.scenario.reader import load_valuation
+from safety_auction_ros.offer import Offer
 
 Part = Literal["fleet", "station", "agent"]
 _FLAG = ("true", "false")
@@ -67,7 +68,7 @@ def _actions(context: Any, part: Part) -> list[Any]:
         valuations[given["robot"]] = Path(given["valuation"]).resolve()
         options = Options(backend=given["backend"], launcher=os.getpid())
     else:
-        out = str(free_folder(given["out"], given["scenario"]))
+        out = str(free_folder(given["out"], given["scenario"], scenario.service))
         choices = {name: given[name] for name in CHOICES}
         names = ("real_time", "plots", "use_sim_time")
         flags = {name: given[name].lower() == "true" for name in names}
@@ -92,6 +93,10 @@ def _actions(context: Any, part: Part) -> list[Any]:
         config = str(get_package_share_path("safety_auction") / "fleet.rviz")
         view = ["-d", config, "-f", scenario.frame]
         view += ["--ros-args", "-p", f"use_sim_time:={options.use_sim_time}"]
+        if goals := Offer.of(scenario, options.paced).goals:  # The goal tool's first robot.
+            view += ["-r", f"/r1/goal_pose:={next(iter(goals.values()))}"] * (
+                "/r1/goal_pose" not in goals.values()
+            )
         actions.append(
             Node(package="rviz2", executable="rviz2", arguments=view, additional_env=variables)
         )

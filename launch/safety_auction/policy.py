@@ -9,6 +9,7 @@ from safety_auction.plan import Process
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_ros import topics
+from safety_auction_ros.offer import Offer
 from safety_auction_ros.ports import pose_ports
 
 
@@ -23,7 +24,12 @@ def policy(scenario: Scenario, plan: Sequence[Process]) -> str:
         rules = [("topic", "publish", [*writes, "/parameter_events", "/rosout"])]
         rules.append(("topic", "subscribe", reads))
         if process.executable == "bridge":
-            rules.append(("service", "reply", [topics.EMERGENCY_STOP, topics.RESUME]))
+            offer = Offer.of(scenario, bool(process.parameters["real_time"]))
+            reads += [*offer.goals.values(), *offer.paths.values()]
+            switches = [*offer.joins.values(), *offer.leaves.values()]
+            rules.append(("service", "reply", [topics.EMERGENCY_STOP, topics.RESUME, *switches]))
+            if offer.actions:
+                rules.append(("action", "execute", [*offer.actions.values()]))
         for kind, action, names in rules:
             rule = SubElement(profile, f"{kind}s", {action: "ALLOW"})
             for name in sorted(set(names)):
@@ -49,6 +55,7 @@ def _topics(scenario: Scenario, process: Process) -> tuple[list[str], list[str]]
             reads.append(topics.under(space, robots[space].topics.nominal))
         return [topics.under(space, topic) for topic in (topics.BID, topics.REPLY)], reads
     writes = [topics.OBSERVATION, topics.DIAGNOSTICS, topics.MARKERS, topics.POSES, topics.MAP]
+    writes.append(topics.EVENTS)
     reads = news + each(topics.REPLY)
     if process.parameters["backend"] == "topics":
         writes += [topics.under(space, robot.topics.command) for space, robot in robots.items()]

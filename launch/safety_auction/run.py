@@ -32,7 +32,7 @@ def main() -> int:
 def _run(given: Namespace) -> int:
     physical = given.backend == "topics"
     scenario = load(given.scenario, not physical)
-    out = str(free_folder(given.out, given.scenario))
+    out = str(free_folder(given.out, given.scenario, scenario.service))
     choices = given.allocator, given.bidding, given.backend
     options = Options(out, *choices, given.real_time, not given.no_plots, given.use_sim_time)
     with TemporaryDirectory(prefix="safety-auction-") as private:

@@ -1,6 +1,7 @@
 """Live graphs for tests and benchmarks. Every process stays on loopback or in our own namespace."""
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -166,12 +167,16 @@ class Probe:
         self.commands.clear()
         self.until(lambda: all(self.commands.get(name) == (0, 0) for name in names))
 
-    def call(self, service):
+    def ask(self, service):
         client = self.node.create_client(Trigger, service)
         self.until(client.service_is_ready)
         answer = client.call_async(Trigger.Request())
         self.until(answer.done)
-        assert answer.result().success
+        self.node.destroy_client(client)
+        return answer.result()
+
+    def call(self, service):
+        assert self.ask(service).success
 
 
 @contextmanager
@@ -187,6 +192,15 @@ def probing(variables):
         context.try_shutdown()
         os.environ.clear()
         os.environ.update(before)
+
+
+def goal(x, y, heading=None, frame="map"):
+    message = geometry.PoseStamped()
+    message.header.frame_id, place, turn = frame, message.pose.position, message.pose.orientation
+    place.x, place.y, turn.w = float(x), float(y), 0.0
+    if heading is not None:
+        turn.z, turn.w = math.sin(heading / 2), math.cos(heading / 2)
+    return message
 
 
 def endpoints(probe, process):

@@ -2,7 +2,8 @@
 
 Usage: stand_in.py ROBOTS_JSON RATE. At a rate above 0 it publishes /clock, and keeps to it. A line
 `NAME FAULT` on standard input spoils a robot's pose; `clock pause`, `clock run` and `clock reset`
-do as they say. When the input closes, it prints what truly happened.
+do as they say. A robot that is `away` is not judged.
+When the input closes, it prints what truly happened.
 """
 
 import cmath
@@ -141,7 +142,7 @@ class Amcl:
 
 def main():
     rclpy.init()
-    node, least = rclpy.create_node("stand_ins"), math.inf
+    node, least, places = rclpy.create_node("stand_ins"), math.inf, set()
     world = World(node, float(sys.argv[2]))
     robots = {keys["name"]: Robot(node, world, **keys) for keys in json.loads(sys.argv[1])}
 
@@ -154,7 +155,9 @@ def main():
         for robot in robots.values():
             robot.move()
             robot.report()
-        for a, b in combinations(robots.values(), 2):
+        judged = [robot for robot in robots.values() if robot.fault != "away"]
+        places.update((round(robot.pose[0], 3), round(robot.pose[1], 3)) for robot in judged)
+        for a, b in combinations(judged, 2):
             least = min(least, math.dist(a.pose[:2], b.pose[:2]))
 
     def listen():
@@ -173,6 +176,7 @@ def main():
     truth["moving"] = [name for name, robot in robots.items() if any(robot.command)]
     truth["driven"] = [time for robot in robots.values() for time in robot.driven]
     truth["command_ages"] = [age for robot in robots.values() for age in robot.ages]
+    truth["places"] = list(places)
     print(json.dumps(truth))
     rclpy.try_shutdown()
 

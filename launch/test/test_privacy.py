@@ -2,6 +2,7 @@
 
 import struct
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -38,6 +39,12 @@ def leaks(data, owner=None):
     return [n for n in numbers if str(n).encode() in data or struct.pack("<d", n) in data]
 
 
+def parts_of(action):
+    services = [("reply", name) for name in ("send_goal", "cancel_goal", "get_result")]
+    parts = [*services, ("publish", "feedback"), ("publish", "status")]
+    return [(verb, f"{action}/_action/{name}") for verb, name in parts]
+
+
 @pytest.fixture(scope="module")
 def live(tmp_path_factory):
     variables = loopback()
@@ -55,10 +62,11 @@ def test_the_policy_matches_the_graph_and_keeps_bids_to_two_nodes(live):
     probe, graph = live
     allowed = {
         enclave.get("path"): {
-            (action, name.text)
+            pair
             for rule in enclave.find("*/profile")
             for action in rule.attrib
             for name in rule
+            for pair in (parts_of(name.text) if action == "execute" else [(action, name.text)])
         }
         for enclave in ElementTree.fromstring(policy(SCENARIO, list(graph.plan.values()))).iter(
             "enclave"
@@ -80,8 +88,13 @@ def test_no_valuation_reaches_a_topic_another_process_or_the_run_folder(live):
         lambda: all(map(probe.node.count_publishers, ("/r1/bid", "/r2/bid", "/fleet/auctions")))
     )
     for topic, (kind, *_) in probe.node.get_topic_names_and_types():
-        package, _, name = kind.split("/")
-        kind, kept = getattr(__import__(f"{package}.msg").msg, name), heard.setdefault(topic, [])
+        package, folder, name = kind.split("/")
+        module = import_module(f"{package}.{folder}")
+        if folder == "action":
+            kind = getattr(module, name.partition("_")[0]).Impl.FeedbackMessage
+        else:
+            kind = getattr(module, name)
+        kept = heard.setdefault(topic, [])
         probe.node.create_subscription(kind, topic, kept.append, qos.BIDS, raw=True)
     probe.until(lambda: heard["/r1/bid"] and heard["/r2/bid"] and heard["/fleet/auctions"])
     assert not leaks(b"".join(b"".join(messages) for messages in heard.values()))

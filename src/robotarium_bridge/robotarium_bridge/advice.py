@@ -9,28 +9,41 @@ import numpy as np
 
 from robotarium_bridge.diagnostics import Diagnostics
 from robotarium_bridge.plants import Plant
+from safety_auction_core.runs.console import listed
+from safety_auction_core.service.courses import Courses
+from safety_auction_core.values import Reading, Stop
 from safety_auction_core.watch.wiring import Mistakes
 from safety_auction_ros import topics
 from safety_auction_ros.node import FleetNode
-from safety_auction_ros.ports import LOOK_EVERY
+from safety_auction_ros.ports import LOOK_EVERY, pose_ports
 
 
 class Advice:
     def __init__(
-        self, node: FleetNode, plant: Plant, diagnostics: Diagnostics, say: Callable[[str], None]
+        self,
+        node: FleetNode,
+        plant: Plant,
+        courses: Courses,
+        diagnostics: Diagnostics,
+        say: Callable[[str], None],
     ) -> None:
+        self._courses = courses
         self._node, self._plant, self._diagnostics, self._say = node, plant, diagnostics, say
         self._mistakes = Mistakes(time.monotonic())
         self._allowed = np.full(len(node.spaces), 2 * (node.scenario.safety.pose_error or 0) + 1e-6)
         node.every(LOOK_EVERY, self._check)
 
     def _check(self) -> None:
-        if news := self._mistakes.update(time.monotonic(), self._plant.mistakes() | self._clock()):
+        found = self._plant.mistakes() | self._clock()
+        for row, why in self._courses.mistakes.items():
+            topic = topics.under(self._node.spaces[row], topics.PATH)
+            found[topic] = f"{topic} is ignored, as {why}"
+        if news := self._mistakes.update(time.monotonic(), found):
             self._diagnostics.show(self._mistakes.standing)
         for text in news:
             self._say(text)
         corrected = self._plant.watch.corrected
-        for row in (corrected > self._allowed).nonzero()[0]:
+        for row in (corrected > self._allowed).nonzero()[0].tolist():
             self._allowed[row] = 1.5 * corrected[row]
             self._say(
                 f"{self._node.scenario.names[row]}: localisation corrected its pose by "
@@ -50,3 +63,15 @@ class Advice:
                 "pass --use-sim-time (use_sim_time:=true)"
             }
         return {}
+
+
+def missing_poses(node: FleetNode, reading: Reading) -> str:
+    """Name the poses that have never come."""
+    missing = []
+    for row in np.isnan(reading.states[:, 0]).nonzero()[0].tolist():
+        own, why = node.scenario.robots[row].topics, Stop(reading.faults[row]).words
+        missing.append(
+            f"a pose in frame {own.frame or node.scenario.frame!r} on "
+            f"{pose_ports(node.spaces[row], own)[0].topic} ({reading.notes.get(row, why)})"
+        )
+    return listed(missing)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
+from robotarium_bridge.timing import Timing
 from safety_auction_core.arrays import Indices
 from safety_auction_core.values import Stop, faults_among
 from safety_auction_ros import qos, topics
@@ -14,8 +15,8 @@ from safety_auction_ros.node import FleetNode
 class Diagnostics:
     """Publishes once a second, and at once when a fault comes or goes."""
 
-    def __init__(self, node: FleetNode) -> None:
-        self._node = node
+    def __init__(self, node: FleetNode, timing: Timing) -> None:
+        self._node, self._timing = node, timing
         self._stops: Indices = np.full(len(node.spaces), Stop.NO_COMMAND.value)
         self._notes: dict[int, str] = {}
         self._mistakes: dict[str, str] = {}
@@ -37,7 +38,9 @@ class Diagnostics:
         faults = faults_among(self._stops)
         for row, name in enumerate(self._node.scenario.names):
             level, message, stop = DiagnosticStatus.OK, "ok", Stop(self._stops[row])
-            if faults[row]:
+            if stop == Stop.ABSENT:
+                message = stop.words
+            elif faults[row]:
                 level, message = DiagnosticStatus.ERROR, f"stopped: {stop.words}"
                 message += f" ({self._notes[row]})" if row in self._notes else ""
             elif stop:
@@ -46,6 +49,8 @@ class Diagnostics:
         for what, message in self._mistakes.items():
             level = DiagnosticStatus.WARN if what == topics.CLOCK else DiagnosticStatus.ERROR
             report.status.append(_status(level, what, message))
+        if self._node.scenario.service:  # It has no end at which to say this.
+            report.status.append(_status(DiagnosticStatus.OK, "/fleet", self._timing.tally()))
         self._publisher.publish(report)
 
 

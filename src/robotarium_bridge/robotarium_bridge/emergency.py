@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from std_srvs.srv import Trigger
@@ -15,10 +13,8 @@ from safety_auction_ros.node import FleetNode
 
 
 def serve_emergency_stop(node: FleetNode, hold: Callable[[bool], None]) -> None:
-    """The file is the ROS domain's, as the services are, so a change of scenario keeps it too."""
-    home = os.path.expanduser(os.environ.get("ROS_HOME") or "~/.ros")
-    file = Path(home, "safety_auction", f"emergency_stop.{node.context.get_domain_id()}")
-    real = node.backend == "topics"
+    """A change of scenario keeps the stop too."""
+    file, real = node.kept("emergency_stop"), node.backend == "topics"
 
     def switch(stop: bool, request: Any, response: Any) -> Any:
         hold(stop)

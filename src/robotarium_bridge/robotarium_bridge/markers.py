@@ -79,16 +79,18 @@ class Markers(Log):
             colour = (
                 _RED if stop else (*colorsys.hsv_to_rgb((0.58 + 0.382 * row) % 1, 0.6, 0.9), 0.7)
             )
-            yield _marker(
-                "robots", Marker.CYLINDER, place, (2 * radius, 2 * radius, size / 4), colour
-            )
+            action = Marker.DELETE if stop == Stop.ABSENT else Marker.ADD
+            body = (2 * radius, 2 * radius, size / 4)
+            yield _marker("robots", Marker.CYLINDER, place, body, colour, action=action)
             if account and account.conflict[row] >= 0:
                 text += f" {account.credit[row]:.2f}"
                 spokes += [place, places[account.conflict[row]]]
             above = (place[0], place[1] + radius + 0.6 * size, [*place, 0.0][2] + size)
             text += f"\n{stop.words}" if stop else ""
             letters = (0.0, 0.0, size)
-            yield _marker("names", Marker.TEXT_VIEW_FACING, above, letters, _WHITE, text=text)
+            yield _marker(
+                "names", Marker.TEXT_VIEW_FACING, above, letters, _WHITE, text=text, action=action
+            )
         yield _lines("conflicts", Marker.LINE_LIST, spokes, size / 10, _WHITE)
 
 

@@ -10,25 +10,30 @@ import math
 import sys
 import time
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from robotarium_bridge.advice import Advice
+from robotarium_bridge.advice import Advice, missing_poses
 from robotarium_bridge.diagnostics import Diagnostics
 from robotarium_bridge.emergency import serve_emergency_stop
 from robotarium_bridge.grid import publish_map
 from robotarium_bridge.markers import Markers
 from robotarium_bridge.plants import Plant, Simulated
+from robotarium_bridge.requests import Requests
 from robotarium_bridge.robots import Robots
 from robotarium_bridge.timing import Timing
+from safety_auction_core.arrays import Floats
 from safety_auction_core.cli.commands import finish
 from safety_auction_core.roles.relay import Relay
 from safety_auction_core.runs.console import Console, listed
 from safety_auction_core.runs.recorder import Recorder, free_folder
+from safety_auction_core.runs.rotation import Rotation
 from safety_auction_core.runs.run import FAILED, INTERRUPTED, Run, succeeded
+from safety_auction_core.service.desk import Desk
 from safety_auction_core.values import Event, Reading, Record, Stop
 from safety_auction_msgs import msg
-from safety_auction_ros import ports, qos, topics, wire
+from safety_auction_ros import qos, topics, wire
 from safety_auction_ros.node import FleetNode, spin
 
 _SEND_AGAIN = 0.2  # s, while a step waits.
@@ -42,11 +47,16 @@ class BridgeNode(FleetNode):
         scenario, self._physical = self.scenario, self.backend == "topics"
         self._plant: Plant = Robots(self) if self._physical else Simulated(self.backend, scenario)
         self._relay, self._wire = Relay(scenario, self.real_time), wire.Wire(scenario)
-        self._diagnostics, self._timing = Diagnostics(self), Timing(scenario.step)
-        self._folder = free_folder(self.setting("out", ""), "run")
+        self._timing = Timing(scenario.step)
+        self._diagnostics = Diagnostics(self, self._timing)
+        self._folder = free_folder(self.setting("out", ""), "run", scenario.service)
         self._plots = self.setting("plots", True)
         facts = {name: self.choice(name) for name in ("allocator", "bidding")}
-        logs = [Recorder(self._folder, scenario, self._physical), Console(scenario), Markers(self)]
+        kept = self.kept("fleet") if self._physical else None
+        self._desk = Desk(scenario, self._relay, self._plant.watch, kept)
+        where = self._folder, scenario, self._physical
+        recorder = Rotation(*where, self._so_far) if scenario.service else Recorder(*where)
+        logs = [recorder, Console(scenario), Markers(self)]
         self._run, self._number = Run(scenario, logs, **facts), time.time_ns()
         self._ending: str | None = None
         self._open = False  # Whether a step is under way.
@@ -61,12 +71,14 @@ class BridgeNode(FleetNode):
             topic = topics.under(space, topics.REPLY)
             self.create_subscription(msg.Reply, topic, partial(self._on_reply, row), qos.LATEST)
         serve_emergency_stop(self, self._hold)
-        Advice(self, self._plant, self._diagnostics, self._advise)
+        self._requests = Requests(self, self._desk, self._plant, self._run, self._number)
+        Advice(self, self._plant, self._desk.courses, self._diagnostics, self._advise)
         publish_map(self)
         self._metronome = self.every(scenario.step, self._tick, self.now)
 
     def finish(self, interrupted: bool) -> int:
-        errors = self._plant.close()
+        errors, self._open = self._plant.close(), False
+        self._requests.close()
         self._run.facts |= self._timing.summary()
         summary = self._run.close(self._ending or (INTERRUPTED if interrupted else FAILED), errors)
         finish(self._folder, self._plots and self._relay.step > 0 and not interrupted)
@@ -84,20 +96,20 @@ class BridgeNode(FleetNode):
 
     def _begin_step(self, due: float) -> None:
         now = self.now()
-        reading, truth = self._plant.read(now)
+        t = max(now - self._start, 0.0) if self._physical else self._relay.step * self.scenario.step
+        reading, truth = self._read(now, t)
         if np.isnan(reading.states).any():
             self._wait_for_poses(now, reading)
             return
-        self._start, self._began = min(self._start, now), due
-        self._t = now - self._start if self._physical else self._relay.step * self.scenario.step
-        self._ending = self._run.look(self._t, truth)
+        self._start, self._began, self._t = min(self._start, now), due, t
+        self._ending = self._run.look(t, truth, self._requests.given, reading.absent)
         self.done, self._open = bool(self._ending), not self._ending
         if self._open:
             self._send(now, reading)
 
     def _end_step(self) -> None:
         now, answered = self.now(), not len(self._relay.unanswered)
-        reading, truth = self._plant.read(now)
+        reading, truth = self._read(now)
         commands, stops, account = self._relay.decide(now, self._t, reading)
         applied, self._open = self._plant.apply(commands, stops), False
         if self._relay.step > 1:
@@ -111,8 +123,19 @@ class BridgeNode(FleetNode):
         self._run.record(record)
         self._diagnostics.update(stops, reading.notes)
 
+    def _read(self, now: float, begins: float | None = None) -> tuple[Reading, Floats]:
+        """Take the `t` of a step that `begins`."""
+        reading, truth = self._plant.read(now)
+        if begins is not None:
+            self._requests.review(now if self._physical else begins, begins, reading)
+        reading = self._desk.view(reading)
+        return reading, reading.states if self._physical else truth
+
+    def _so_far(self) -> dict[str, Any]:
+        return self._run.summary() | self._timing.summary()
+
     def _send(self, now: float, reading: Reading) -> None:
-        self._sent, seen = now, self._relay.observation(now, self._t, reading)
+        self._sent, seen = now, self._desk.complete(self._relay.observation(now, self._t, reading))
         self._observations.publish(
             self._wire.from_observation(self._number, seen, self._relay.trips)
         )
@@ -141,7 +164,7 @@ class BridgeNode(FleetNode):
         if message.run != self._number:
             return
         if isinstance(message, msg.Event):
-            self._run.tell(events=[wire.to_event(message)])
+            self._requests.hear(wire.to_event(message))
         else:
             self._run.tell([wire.to_settlement(message)])
 
@@ -156,7 +179,7 @@ class BridgeNode(FleetNode):
     def _wait(self, now: float) -> None:
         relay = self._relay
         if now - self._sent > _SEND_AGAIN:
-            self._send(now, self._plant.read(now)[0])
+            self._send(now, self._read(now)[0])
         if now - max(self._began, self._said) > _SAY_WAITING:
             agents = listed([self.scenario.names[row] for row in relay.unanswered])
             self._say(now, f"the agents of {agents}" if relay.planned else "the auctioneer")
@@ -169,15 +192,7 @@ class BridgeNode(FleetNode):
         self._plant.apply(np.zeros_like(self._relay.nominal), stops)
         self._diagnostics.update(stops, reading.notes)
         if now - self._said > _SAY_WAITING / 2:
-            missing = []
-            for row in np.isnan(reading.states[:, 0]).nonzero()[0].tolist():
-                own, why = self.scenario.robots[row].topics, Stop(stops[row]).words
-                missing.append(
-                    f"a pose in frame {own.frame or self.scenario.frame!r} on "
-                    f"{ports.pose_ports(self.spaces[row], own)[0].topic} "
-                    f"({reading.notes.get(row, why)})"
-                )
-            self._say(now, listed(missing))
+            self._say(now, missing_poses(self, reading))
 
     def _say(self, now: float, what: str) -> None:
         self._said = now

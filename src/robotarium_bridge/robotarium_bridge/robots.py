@@ -18,6 +18,7 @@ from safety_auction_ros import ports, qos
 from safety_auction_ros.node import FleetNode
 
 _LAST_WORD = 1.0  # s that the closing zeros may take to be acknowledged.
+_LAST_ZEROS = 10  # After so many, a robot that has left gets no more, so that others can drive it.
 
 
 class Robots:
@@ -30,6 +31,7 @@ class Robots:
             ports.Plug(node, ports.command_port(space, robot.topics), qos.COMMAND)
             for robot, space in zip(node.scenario.robots, node.spaces, strict=True)
         ]
+        self._unheard = np.zeros(len(node.spaces), dtype=np.int64)  # For how many steps absent.
         self._rows, self._miswired = cycle(range(len(node.spaces))), dict[str, str]()
         # One robot at a time, so that a large fleet's steps are not held up.
         node.every(max(ports.LOOK_EVERY / len(node.spaces), 0.03), self._look)
@@ -52,12 +54,17 @@ class Robots:
         """A robot at fault is told zero at once, and brakes as hard as it can."""
         commands = np.where(faults_among(stops)[:, None] > 0, 0.0, commands)
         self.watch.told(self._node.now(), commands)
+        self._unheard = (self._unheard + 1) * (stops == Stop.ABSENT.value)
         self._send(commands)
         return commands
 
     def mistakes(self) -> dict[str, str]:
         names, found = self._node.scenario.names, self._poses.inbox.mistakes
-        poses = {f"{names[row]}'s pose": f"{names[row]}: {text}" for row, text in found.items()}
+        poses = {
+            f"{names[row]}'s pose": f"{names[row]}: {text}"
+            for row, text in found.items()
+            if not self._unheard[row]
+        }
         return {topic: text for topic, text in self._miswired.items() if text} | poses
 
     def close(self) -> list[str]:
@@ -72,7 +79,8 @@ class Robots:
 
     def _send(self, commands: Floats) -> None:
         stamp = self._node.get_clock().now().to_msg()
-        for plug, (v, omega) in zip(self._commands, commands.tolist(), strict=True):
+        for row in (self._unheard <= _LAST_ZEROS).nonzero()[0].tolist():
+            plug, (v, omega) = self._commands[row], commands[row].tolist()
             message = twist = plug.entity.msg_type()
             if isinstance(message, TwistStamped):
                 message.header.stamp, message.header.frame_id = stamp, "base_link"
@@ -95,4 +103,5 @@ class Robots:
         if robot.controller.type == "topic":
             owners[ports.nominal_port(space, robot.topics)] = f"/{space}/agent"
         for port, owner in owners.items():
-            self._miswired[port.topic] = "; ".join(ports.mistakes(node, port, owner))
+            found = [] if self._unheard[row] else ports.mistakes(node, port, owner)
+            self._miswired[port.topic] = "; ".join(found)

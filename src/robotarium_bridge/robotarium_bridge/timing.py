@@ -19,6 +19,9 @@ class Timing:
         self._on_time += answered and took <= self._period
         self._bins[round(min(took, _LONGEST) / _BIN)] += 1
 
+    def tally(self) -> str:
+        return f"{self._on_time} of {self._bins.total()} on time"
+
     def summary(self) -> dict[str, float]:
         steps, bins = self._bins.total(), sorted(self._bins)
         reached = zip(bins, accumulate(self._bins[k] for k in bins), strict=True)

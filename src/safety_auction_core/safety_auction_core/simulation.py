@@ -12,6 +12,7 @@ from safety_auction_core.backends.backend import Backend, simulator
 from safety_auction_core.control import Control
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.run import FAILED, INTERRUPTED, Run
+from safety_auction_core.scenario.consistency import require_end
 from safety_auction_core.scenario.margins import with_margins
 from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
 from safety_auction_core.values import Record
@@ -27,6 +28,7 @@ class Simulation:
         bidding: Bidding = "posted-price",
         backend: Backend | None = None,
     ) -> None:
+        require_end(scenario)
         self._scenario = scenario = with_margins(scenario)
         self._facts = {"allocator": allocator, "bidding": bidding}
         self._backend = backend or simulator("kinematic", scenario)

@@ -40,6 +40,9 @@ class Stop(IntEnum):
     NO_NOMINAL = 15
     NOT_FOLLOWING = 16
     CLOCK_AHEAD = 17
+    # Or a request does:
+    ABSENT = 18
+    GOAL_DROPPED = 19
 
     @property
     def words(self) -> str:
@@ -84,6 +87,7 @@ class Reading:
     spread: Floats  # (N,), how far a robot with a faulty pose may be from its state, m.
     age: float = 0.0  # Of the oldest good pose, s.
     notes: dict[int, str] = field(default_factory=dict)  # As sensed.
+    absent: Mask | None = None  # (N,), not on the floor, so that its state means nothing.
 
 
 @dataclass(frozen=True)
@@ -141,6 +145,7 @@ class Plan:
     stances: Indices  # (N,), as observed.
     shares: Shares
     account: Account
+    goals: Floats | None = None  # As observed.
 
 
 @dataclass(frozen=True)

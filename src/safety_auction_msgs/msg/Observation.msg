@@ -11,3 +11,7 @@ float64[] spread    # How far a robot with a faulty pose may be from its state, 
 int64[] trips       # The trip that each robot is on, from 0.
 int64[] legs        # How many waypoints and ends of trips each robot has passed.
 int64[] stances     # The latest that each agent reported: see Reply.
+float64[] goals     # N x 3: x, y, heading (NaN: any). A NaN row, or none, leaves the scenario's route.
+int64[] absent      # 1 for a robot that is not on the floor. Empty if all are.
+int64[] path_rows   # K points on the ways that other stacks mean to go: whose each is,
+float64[] paths     # and K x 2, where.

@@ -8,6 +8,7 @@ float64[] previous
 int64[] trips
 int64[] legs
 int64[] stances
+float64[] goals
 
 # K shares: normals[k] . u >= bounds[k], on the input u of robot owners[k].
 int64[] owners

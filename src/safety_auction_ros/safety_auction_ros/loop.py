@@ -18,6 +18,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 
 _BUSY = 0.05  # s between the executor's turns, while a node has actions, clients or ROS timers,
 _IDLE = 0.5  # and while it has only QoS events.
+_LAST_TURNS = 6
 
 
 @dataclass
@@ -33,8 +34,11 @@ class Timer:
     clock: Callable[[], float] = time.monotonic
 
 
-def serve(node: Any, timers: Sequence[Timer], done: Callable[[], bool]) -> None:
-    """Run callbacks until `done`. Messages come before timers, so a late tick sees fresh ones."""
+def serve(node: Any, timers: Sequence[Timer], done: Callable[[], bool]) -> Callable[[], None]:
+    """Run callbacks until `done`. Messages come before timers, so a late tick sees fresh ones.
+
+    Returns what sends the last results of actions.
+    """
     executor = SingleThreadedExecutor(context=node.context)
     executor.add_node(node)
 
@@ -60,6 +64,17 @@ def serve(node: Any, timers: Sequence[Timer], done: Callable[[], bool]) -> None:
                         timer.due += late - late % timer.period  # Missed ticks are not made up.
                         timer.callback()
                         timer.due += timer.period
+
+    def wind_down() -> None:
+        for subscription in [*node.subscriptions]:
+            node.destroy_subscription(subscription)
+        for service in [*node.services]:
+            node.destroy_service(service)
+        for _ in range(_LAST_TURNS):
+            take_turn()
+            time.sleep(_BUSY)
+
+    return wind_down
 
 
 def _sizes(node: Any) -> tuple[int, ...]:

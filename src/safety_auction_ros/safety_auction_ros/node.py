@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import gc
+import os
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import rclpy
@@ -31,6 +33,7 @@ class FleetNode(Node):
 
     Attributes:
         done: Set it to end the process.
+        owes_results: Set it if `finish` has ended actions.
         now: The fleet's steady clock, s: `simulated_time` if there is that.
     """
 
@@ -48,7 +51,7 @@ class FleetNode(Node):
         self.scenario = with_margins(load_scenario(path).public(), assumed)
         self.spaces = namespaces(self.scenario.names)
         self.ticks: list[Timer] = []
-        self.done = False
+        self.done = self.owes_results = False
 
     def setting(self, name: str, default: _Value) -> _Value:
         value: _Value = self.declare_parameter(name, default).value
@@ -59,6 +62,11 @@ class FleetNode(Node):
         if value not in CHOICES[name]:
             raise SafetyAuctionError(f"{name} must be one of {CHOICES[name]}, but is {value!r}")
         return value
+
+    def kept(self, name: str) -> Path:
+        """Return a file that outlasts the node. It is the ROS domain's, as the services are."""
+        home = os.path.expanduser(os.environ.get("ROS_HOME") or "~/.ros")
+        return Path(home, "safety_auction", f"{name}.{self.context.get_domain_id()}")
 
     def stamp(self) -> float:
         """Return the time that messages are stamped with, s."""
@@ -100,11 +108,14 @@ def spin(make: Callable[[], FleetNode]) -> int:
             if launcher:
                 node.every(_CHECK_LAUNCHER, follow_launcher)
             gc.freeze()  # Or a full collection would walk all the imports in mid-step.
+            wind_down = None
             try:
-                serve(node, node.ticks, lambda: node.done or caught.is_set())
+                wind_down = serve(node, node.ticks, lambda: node.done or caught.is_set())
             finally:
                 follow_launcher()  # A broken pipe may have told us first.
                 code = node.finish(caught.is_set())
+                if wind_down is not None and node.owes_results:
+                    wind_down()
                 node.destroy_node()
             return code
         finally:

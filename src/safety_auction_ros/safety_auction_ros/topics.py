@@ -7,6 +7,7 @@ MAP = "/fleet/map"  # `/map` belongs to the user's map server.
 DIAGNOSTICS, EMERGENCY_STOP, RESUME = "/diagnostics", "/emergency_stop", "/resume"
 CLOCK = "/clock"
 BID_REQUEST, BID, REPLY = "bid_request", "bid", "reply"  # Under a robot's namespace.
+GOAL, NAVIGATE, PATH, JOIN, LEAVE = "goal_pose", "navigate_to_pose", "plan", "join", "leave"  # Too.
 
 
 def under(namespace: str, topic: str) -> str:

@@ -49,6 +49,10 @@ class Wire:
             trips=integers(trips),
             legs=integers(seen.legs),
             stances=integers(seen.stances),
+            goals=floats([] if seen.goals is None else seen.goals),
+            absent=integers([] if seen.absent is None else seen.absent),
+            path_rows=integers([row for row, path in seen.paths.items() for _ in path]),
+            paths=floats(np.vstack([*seen.paths.values()]) if seen.paths else []),
         )
 
     def to_observation(self, message: msg.Observation) -> Observation:
@@ -63,6 +67,9 @@ class Wire:
             self._table(message.spread, 1)[:, 0],
             self._each(message.stances),
             self._each(message.legs),
+            self._goals(message),
+            self._paths(message) if message.path_rows else {},
+            self._each(message.absent) > 0 if message.absent else None,
         )
 
     def from_plan(self, observed: msg.Observation, plan: Plan) -> msg.Plan:
@@ -70,6 +77,7 @@ class Wire:
         repeated = ("run", "fleet", "step", "t", "states", "previous", "trips", "legs", "stances")
         return msg.Plan(
             **{name: getattr(observed, name) for name in repeated},
+            goals=observed.goals,
             owners=integers(shares.owners),
             normals=floats(shares.normals),
             bounds=floats(shares.bounds),
@@ -110,7 +118,8 @@ class Wire:
             self._table(message.previous, self._m),
         )
         stances = self._each(message.stances)
-        return Plan(message.step, message.t, states, previous, stances, shares, account)
+        goals = self._goals(message)
+        return Plan(message.step, message.t, states, previous, stances, shares, account, goals)
 
     def progress(self, message: msg.Plan) -> tuple[Indices, Indices]:
         """Return the trip and the leg that each robot is on."""
@@ -119,6 +128,20 @@ class Wire:
     def _check(self, message: Any) -> None:
         if message.fleet != self._fleet:
             raise ValueError("its scenario has other robots, models or another step than this one")
+
+    def _goals(self, message: Any) -> Floats | None:
+        if not message.goals:
+            return None
+        goals = np.array(message.goals).reshape(self._count, 3)
+        if np.isinf(goals).any() or (np.isnan(goals[:, 0]) != np.isnan(goals[:, 1])).any():
+            raise ValueError("a goal is not finite")
+        return goals
+
+    def _paths(self, message: msg.Observation) -> dict[int, Floats]:
+        rows, points = np.array(message.path_rows), np.array(message.paths)
+        if not (set(message.path_rows) <= self._rows and np.isfinite(points).all()):
+            raise ValueError("a path is not finite, or is of a robot that the fleet does not have")
+        return {row: points.reshape(len(rows), 2)[rows == row] for row in set(message.path_rows)}
 
     def _each(self, values: Any, unset: int = 0) -> Indices:
         """Return a number for each robot. A peer may leave the field empty."""

@@ -21,6 +21,9 @@ SEEN = Observation(
     np.zeros(3),
     np.arange(3),
     np.zeros(3, int),
+    np.array([[1.0, 2.0, np.nan], [np.nan] * 3, [0.0, 1.0, 2.0]]),
+    {2: np.eye(2), 0: np.ones((3, 2))},
+    np.eye(3)[0] > 0,
 )
 
 
@@ -39,6 +42,7 @@ def test_an_observation_and_its_plan_arrive_unchanged():
     received = line.to_plan(sent(line.from_plan(observed(), plan)))
     np.testing.assert_equal(vars(received.shares), vars(plan.shares))
     np.testing.assert_equal(vars(received.account), vars(plan.account))
+    np.testing.assert_equal(received.goals, SEEN.goals)
 
 
 def test_the_auctions_messages_arrive_unchanged():

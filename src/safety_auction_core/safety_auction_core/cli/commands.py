@@ -159,5 +159,7 @@ def finish(folder: Path, plots: bool) -> None:
 
 def _simulation(scenario: Scenario, allocator: Allocator, options: Namespace) -> Simulation:
     backend = simulator(options.backend, scenario)
+    if not all(robot.present for robot in scenario.robots):
+        print("warning: only ROS heeds `present: false`, so all robots take part", file=sys.stderr)
     with working("Finding paths"):
         return Simulation(scenario, allocator, options.bidding, backend)

@@ -16,6 +16,7 @@ from safety_auction_core.export.testbed import for_testbed
 from safety_auction_core.runs.console import listed
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.run import succeeded
+from safety_auction_core.scenario.consistency import require_end
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.simulation import Simulation
 from safety_auction_core.values import Record
@@ -46,6 +47,7 @@ class _Rules(Log):
 
 def rehearse(scenario: Scenario) -> int:
     """Return the duration to ask for, s, or refuse the scenario with the fix."""
+    time_limit = min(require_end(scenario), _LONGEST)
     causes = misfits(scenario)
     if len(scenario.robots) > _MOST_ROBOTS:
         causes.append(f"it has {_MOST_ROBOTS} robots, not {len(scenario.robots)}: remove some")
@@ -53,7 +55,7 @@ def rehearse(scenario: Scenario) -> int:
         causes.append("it has no ROS: give each robot a goal and a controller other than `topic`")
     if causes:
         raise _refusal("; ".join(causes))
-    scenario = for_testbed(replace(scenario, time_limit=min(scenario.time_limit, _LONGEST)))
+    scenario = for_testbed(replace(scenario, time_limit=time_limit))
     longest, random = 0.0, np.random.default_rng(0)
     for attempt in range(_TRIES):
         backend = Kinematic(scenario)

@@ -25,6 +25,7 @@ class Itinerary:
         stopping, final: (N,), on the last leg of a trip, and of the last trip.
         onward: (N,), how far it can carry straight on after the target, m. It must slow for that.
         arrived: (N,), at the end of its last leg.
+        bound: (N,), it has a goal.
     """
 
     def __init__(self, scenario: Scenario, fleet: Fleet, dimensions: int, doubt: bool) -> None:
@@ -40,7 +41,9 @@ class Itinerary:
         self._routes = [_route(robot, dimensions, sizes[row]) for row, robot in enumerate(robots)]
         self._legs: Indices = np.array([len(robot.via) + 1 for robot in robots])  # Of a trip.
         self._last = [(len(robot.via) + 1) * robot.trips - 1 for robot in robots]
-        self._bound = np.array([robot.goal is not None for robot in robots])
+        self.bound: Mask = np.array([robot.goal is not None for robot in robots])
+        self._goals = np.full((count, 3), np.nan)  # Those that have replaced routes.
+        self._own_route: Mask = np.ones(count, dtype=bool)
         self.turning = any(robot.heading is not None for robot in robots)
         self.leg: Indices = np.zeros(count, dtype=np.int64)
         self.target = np.zeros((count, dimensions))
@@ -55,17 +58,35 @@ class Itinerary:
         return self.leg // self._legs
 
     def resume(self, trips: Indices, legs: Indices) -> None:
-        """Carry on with these trips and legs, whichever is further."""
+        """Carry on with these trips and legs, whichever is further. New goals are dropped."""
+        self.direct(np.full_like(self._goals, np.nan))
         self.follow(np.maximum(trips * self._legs, legs))
 
     def follow(self, legs: Indices) -> None:
-        """Take the legs that others have counted."""
-        for row in (legs != self.leg).nonzero()[0].tolist():
+        """Take the legs that others have counted along the scenario's routes."""
+        for row in ((legs != self.leg) & self._own_route).nonzero()[0].tolist():
             self._begin(row, min(max(int(legs[row]), 0), self._last[row]))
+
+    def direct(self, goals: Floats | None) -> None:
+        """Take `Observation.goals`. A goal that has changed is one more leg, and the last."""
+        if goals is None:
+            return
+        same = (goals == self._goals) | (np.isnan(goals) & np.isnan(self._goals))
+        for row in (~same.all(axis=1)).nonzero()[0].tolist():
+            self._goals[row], self._own_route[row] = goals[row], np.isnan(goals[row, 0])
+            self.bound[row] = not self._own_route[row] or self._robots[row].goal is not None
+            if self._own_route[row]:
+                self._begin(row, 0)
+                continue
+            self.leg[row] += 1
+            self.target[row, :2] = goals[row, : min(2, self.target.shape[1])]
+            self.heading[row], self.tolerance[row] = goals[row, 2], self._at_goal[row]
+            self.stopping[row], self.final[row], self.onward[row] = True, True, 0.0
+            self.turning |= not np.isnan(goals[row, 2])
 
     def update(self, states: Floats, positions: Floats) -> None:
         for _ in range(self._legs.max()):  # Waypoints may lie closer together than a step.
-            there: Mask = self._bound & (norm(self.target - positions) <= self.tolerance)
+            there: Mask = self.bound & (norm(self.target - positions) <= self.tolerance)
             if self.turning:
                 there &= abs(self.turn(states)) <= self.turn_tolerance
             self.arrived = there & self.final

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safety_auction_core.arrays import norm
+from safety_auction_core.arrays import Floats, norm
 from safety_auction_core.floor.floor import Floor, Lookout, floor_of
 from safety_auction_core.navigation.atlas import Atlas
 from safety_auction_core.navigation.roadmap import Roadmap
@@ -44,6 +44,25 @@ def obstructions(scenario: Scenario) -> list[str]:
             found += _unreachable(atlas, robot, route, pins)
     more = [f"and {len(found) - _MOST:,} more places are out of reach"] * (len(found) > _MOST)
     return found[:_MOST] + more
+
+
+class Gate:
+    """Tries new goals. It builds the roadmaps at once, so that no step has to wait for one."""
+
+    def __init__(self, scenario: Scenario, robots: list[Robot]) -> None:
+        self._scenario, self._atlas = scenario, Atlas(scenario)
+        self._floor = floor_of(scenario.arena, scenario.obstacles, scenario.map)
+        for robot in () if self._atlas.bare else robots:
+            self._atlas.roadmap(robot)
+
+    def refusal(self, robot: Robot, here: Floats, goal: Floats) -> str | None:
+        """Say why a robot cannot get to a place. `here` is NaN while it has no pose."""
+        start, end = _Stop("place", tuple(here.tolist())), _Stop("goal", tuple(goal.tolist()))
+        if cause := _blocks(self._scenario, self._floor, self._atlas, [(robot, end)])[0]:
+            return f"it is blocked by {cause[0]}, {cause[1]}"
+        if np.isnan(here).any() or not any(_unreachable(self._atlas, robot, [start, end], {})):
+            return None
+        return f"no path leads there that is over {2 * self._atlas.size(robot)[0]:.3g} m wide"
 
 
 def _stops(robot: Robot) -> list[_Stop]:

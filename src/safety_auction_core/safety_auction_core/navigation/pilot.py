@@ -38,11 +38,14 @@ class Pilot:
         robots = [scenario.robots[row] for row in rows]
         groups: dict[object, list[int]] = {}
         for place, robot in enumerate(robots):
-            if robot.goal is not None or not isinstance(robot.controller.type, str):
+            steered = robot.goal is not None or scenario.awaits_goal(robot)
+            if steered or not isinstance(robot.controller.type, str):
                 groups.setdefault((robot.model, robot.controller.type), []).append(place)
         self.trip, self.leg = np.zeros((2, len(rows)), dtype=np.int64)
         self._pinned = np.array([robot.pinned for robot in robots])
         self._aimless = np.array([robot.goal is None for robot in robots])
+        self._waiting = np.array([scenario.awaits_goal(robot) for robot in robots])
+        self._service = scenario.service
         self._any_pinned = bool(self._pinned.any())
         self._error = scenario.safety.pose_error or 0.0
         self._crews = []
@@ -57,6 +60,11 @@ class Pilot:
         """Carry on from where an earlier pilot had come to."""
         for crew in self._crews:
             crew.itinerary.resume(trips[crew.rows], legs[crew.rows])
+
+    def direct(self, goals: Floats) -> None:
+        """Take these robots' rows of `Observation.goals`."""
+        for crew in self._crews:
+            crew.itinerary.direct(goals[crew.rows])
 
     def nominal(
         self, t: float, states: Floats, outside: Floats, pins: tuple[Disc, ...] = ()
@@ -73,6 +81,9 @@ class Pilot:
             if crew.controller:
                 steering = crew.controller(t, own, crew.itinerary, pins)
                 nominal[crew.rows, : crew.fleet.input_size], stances[crew.rows] = steering
+                if self._service:
+                    idle = crew.rows[self._waiting[crew.rows] & ~crew.itinerary.bound]
+                    nominal[idle], stances[idle] = outside[idle], 0
         if self._any_pinned:
             stances[self._pinned & self._ended(states, nominal)] = Stance.PINNED
         return nominal, stances
@@ -90,5 +101,5 @@ class Pilot:
         for crew in self._crews:
             route, positions = crew.itinerary, crew.fleet.parts[0].model.position(states[crew.rows])
             there = norm(route.target - positions) <= route.tolerance + 2 * self._error
-            ended[crew.rows] |= there & route.final & ~self._aimless[crew.rows]
+            ended[crew.rows] = np.where(route.bound, there & route.final, ended[crew.rows])
         return ended

@@ -50,6 +50,8 @@ class Agents:
         """
         fleet = self._fleet
         states = plan.states[self._rows, : fleet.state_size]
+        if plan.goals is not None:
+            self.pilot.direct(plan.goals[self._rows])
         if outside is None:
             outside = np.zeros((fleet.size, fleet.input_size))
         nominal, stances = self.pilot.nominal(plan.t, states, outside, self._pins(plan))

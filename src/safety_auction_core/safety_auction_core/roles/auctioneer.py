@@ -1,4 +1,4 @@
-"""The auctioneer: from poses and nominals to shares. It knows no valuation and no goal."""
+"""The auctioneer: from poses and nominals to shares. It knows no valuation."""
 
 from __future__ import annotations
 
@@ -89,7 +89,16 @@ class Auctioneer:
             shares.divide(now.rows, witness, detour, led),
             self._account(now, witness),
         )
-        return Plan(seen.step, seen.t, seen.states, seen.previous, seen.stances, divided, account)
+        return Plan(
+            seen.step,
+            seen.t,
+            seen.states,
+            seen.previous,
+            seen.stances,
+            divided,
+            account,
+            seen.goals,
+        )
 
     def solve(self, now: Situation) -> Floats:
         """Return the inputs that the shares would lead to. It stands in for `allocate`."""

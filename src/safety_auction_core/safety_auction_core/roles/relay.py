@@ -25,19 +25,22 @@ class Relay:
         emergency: Holds every robot while it is set.
         nominal: (N, m), the latest that each agent reported.
         trips, legs: (N,), likewise. An agent that restarts carries on from here.
+        stances, answered: (N,), likewise, and the step that those answered.
+        absent: Robots that are not waited for.
     """
 
     def __init__(self, scenario: Scenario, real_time: bool) -> None:
         self._fleet = fleet = Fleet(scenario)
-        self._guard = Guard(scenario, fleet)
+        self.guard = Guard(scenario, fleet)
         self._patience = max(_PATIENCE, 2.5 * scenario.step) if real_time else np.inf
         self.step, self.emergency = 0, False
         self.nominal, self._commands = np.zeros((2, fleet.size, fleet.input_size))
-        self.trips, self.legs, self._stances = np.zeros((3, fleet.size), dtype=np.int64)
+        self.trips, self.legs, self.stances = np.zeros((3, fleet.size), dtype=np.int64)
         self._sent = np.zeros(_STEPS_KEPT)
-        self._answered: Indices = np.full(fleet.size, -1)
+        self.answered: Indices = np.full(fleet.size, -1)
         self._reported: Indices = np.zeros(fleet.size, dtype=np.int64)
         self._plan: Plan | None = None
+        self.absent: Mask = np.zeros(fleet.size, dtype=bool)
 
     @property
     def planned(self) -> bool:
@@ -46,13 +49,13 @@ class Relay:
     @property
     def unanswered(self) -> Indices:
         """The robots whose agents have not answered this step."""
-        return np.nonzero(self._answered != self.step)[0]
+        return np.nonzero((self.answered != self.step) & ~self.absent)[0]
 
     def observation(self, now: float, t: float, reading: Reading) -> Observation:
         self._sent[self.step % _STEPS_KEPT] = now
         held = self._faults(now, reading) > 0
-        previous, nominal = self._guard.previous, self.nominal.copy()
-        stances = self._stances.copy()
+        previous, nominal = self.guard.previous, self.nominal.copy()
+        stances = self.stances * ~self.absent
         return Observation(
             self.step,
             t,
@@ -63,6 +66,7 @@ class Relay:
             reading.spread,
             stances,
             self.legs.copy(),
+            absent=reading.absent,
         )
 
     def take_plan(self, plan: Plan) -> None:
@@ -81,16 +85,16 @@ class Relay:
         stance: int = Stance.DRIVING,
     ) -> None:
         """Take an agent's answer to a step. `idle` says that it has no nominal to follow."""
-        if not self._answered[row] <= step <= self.step:
+        if not self.answered[row] <= step <= self.step:
             return
-        self._answered[row], self.trips[row] = step, max(trip, self.trips[row])
-        self.legs[row], self._stances[row] = max(leg, self.legs[row]), stance
+        self.answered[row], self.trips[row] = step, max(trip, self.trips[row])
+        self.legs[row], self.stances[row] = max(leg, self.legs[row]), stance
         width = len(command)
         sound = len(nominal) == width and 0 < width <= self._fleet.input_size
         sound = sound and all(abs(value) < 1e9 for value in (*command, *nominal))
         self._reported[row] = Stop.BAD_COMMAND if not sound else Stop.NO_NOMINAL if idle else 0
         self._commands[row] = self.nominal[row] = 0.0
-        if sound:
+        if sound and not self.absent[row]:
             self._commands[row, :width], self.nominal[row, :width] = command, nominal
 
     def decide(
@@ -98,17 +102,17 @@ class Relay:
     ) -> tuple[Floats, Indices, Account | None]:
         """End the step. Return the guarded commands, a Stop for each robot, and the account."""
         faults = self._faults(now, reading)
-        commands, stops = self._guard(t, replace(reading, faults=faults), self._commands)
+        commands, stops = self.guard(t, replace(reading, faults=faults), self._commands)
         account = self._plan.account if self._plan and self.planned else None
         self.step += 1
         return commands, stops, account
 
     def _faults(self, now: float, reading: Reading) -> Indices:
         if self.emergency:
-            return np.full(self._fleet.size, Stop.EMERGENCY_STOP.value)
+            return np.where(self.absent, Stop.ABSENT.value, Stop.EMERGENCY_STOP.value)
         faults = self._reported
         if self._patience < np.inf:
-            faults = np.where(self._expired(now, self._answered), Stop.NO_COMMAND, faults)
+            faults = np.where(self._expired(now, self.answered), Stop.NO_COMMAND, faults)
             if self._expired(now, np.array([self._plan.step if self._plan else -1]))[0]:
                 faults[:] = Stop.NO_AUCTIONEER
         return np.where(reading.faults > 0, reading.faults, faults)

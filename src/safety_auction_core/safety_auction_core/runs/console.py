@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
 from collections.abc import Sequence
@@ -25,7 +26,7 @@ class Console(Log):
     def __init__(self, scenario: Scenario, brief: bool = False) -> None:
         """A `brief` console shows only the bar and the events."""
         self._brief, self._count = brief, len(scenario.robots)
-        self._due = time.monotonic() + _LOG_EVERY
+        self._due = math.inf if scenario.service else time.monotonic() + _LOG_EVERY
         self._lines: dict[str, int] = {}
         self._bar = tqdm(
             total=len(scenario.robots),

@@ -53,9 +53,12 @@ def _starts(fleet: Fleet, functions: SafetyFunctions, pilot: Pilot) -> Iterator[
     nominal = fleet.limit(states, pilot.nominal(0.0, states, rest)[0])
     none = np.zeros(fleet.size, dtype=np.int64)
     seen = Observation(0, 0.0, states, rest, nominal, none > 0, rest[:, 0], none, none)
+    seen = replace(seen, absent=np.array([not robot.present for robot in fleet.robots]))
     found = functions(seen, nominal)
     near, built_in = found.clearances, found.families[0]
-    for key, gap in functions.surroundings.broken(near, fleet.position(states)).items():
+    for key, gap in functions.surroundings.broken(
+        near, fleet.position(states), seen.absent
+    ).items():
         if key >> KIND not in (Stop.WALL_NEAR, Stop.OBSTACLE_NEAR):  # Those come with the routes.
             state = (
                 "too far apart" if "link" in (name := functions.describe(key))[:8] else "too close"
@@ -108,7 +111,7 @@ def _pace(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
             yield f"{robot.name}: the line controller finds no path round obstacles; `goal` does"
         if robot.start and robot.place:
             way = math.dist(robot.place, robot.start[: len(robot.place)]) - robot.goal_tolerance
-            if (needed := robot.trips * way / speed) > scenario.time_limit:
+            if (needed := robot.trips * way / speed) > (scenario.time_limit or math.inf):
                 yield f"{robot.name} needs {needed:.0f} s, which is more than time_limit"
 
 

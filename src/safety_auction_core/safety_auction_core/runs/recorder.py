@@ -20,13 +20,18 @@ from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Event, Record, Stop
 
 TRAJECTORY, AUCTIONS, EVENTS = "trajectory.csv", "auctions.jsonl", "events.jsonl"
+LOGS = TRAJECTORY, AUCTIONS, EVENTS
 SUMMARY, SCENARIO = "summary.json", "scenario.public.yaml"
+PARTS = "parts"  # The earlier parts of a service's log.
 
 _STOPS = ["", *(stop.name.lower() for stop in Stop if stop)]
 
 
-def free_folder(out: str | Path | None, scenario: str) -> Path:
-    """Return where a run goes: `out` unless it holds a run, or else a new folder under runs/."""
+def free_folder(out: str | Path | None, scenario: str, service: bool = False) -> Path:
+    """Return where a run goes: `out` unless it holds a run, or else a new folder under runs/.
+
+    A `service` may carry on in a service's folder.
+    """
     if not out:
         stem = f"{Path(scenario).stem}-{time.strftime('%Y%m%d-%H%M%S')}"
         folders = (Path("runs", f"{stem}-{k}" if k > 1 else stem) for k in count(1))
@@ -34,6 +39,8 @@ def free_folder(out: str | Path | None, scenario: str) -> Path:
     out = Path(out)
     if out.exists() and not out.is_dir():
         raise SafetyAuctionError(f"{out}: is a file, not a folder")
+    if service and (out / PARTS).is_dir():
+        return out
     if any((out / name).exists() for name in (TRAJECTORY, AUCTIONS, SUMMARY, f"qp/{TRAJECTORY}")):
         raise SafetyAuctionError(f"{out}: holds an earlier run; choose another --out, or delete it")
     return out
@@ -44,9 +51,9 @@ class Recorder(Log):
         """With `real` robots it also logs the age of each pose."""
         self._folder, self._fleet = folder, Fleet(scenario)
         folder.mkdir(parents=True, exist_ok=True)
-        self._trajectory, self._auctions = self._create(TRAJECTORY), self._create(AUCTIONS)
-        self._events = self._create(EVENTS)
-        save_scenario(scenario.public(), folder / SCENARIO)
+        self._trajectory, self._auctions, self._events = map(self._create, LOGS)
+        if not (scenario.service and (folder / SCENARIO).exists()):  # A map is slow to write.
+            save_scenario(scenario.public(), folder / SCENARIO)
         self._names = [_field(name) for name in scenario.names]
         self._columns = [*_columns(self._fleet), "waits_for", *["pose_age"] * real]
         self._waits = self._columns.index("waits_for")
@@ -55,6 +62,11 @@ class Recorder(Log):
             "%.0f" if name in ("conflict", "waits_for") else "%.8f" for name in self._columns
         )
         self._trajectory.write(",".join(["t", "robot", *self._columns, "stop"]) + "\n")
+
+    @property
+    def size(self) -> int:
+        """The bytes written."""
+        return sum(file.tell() for file in (self._trajectory, self._auctions, self._events))
 
     def step(self, record: Record, arrived: int) -> None:
         rows = ((self._numbers % tuple(row)).replace("nan", "") for row in self._table(record))
@@ -96,6 +108,7 @@ class Recorder(Log):
             table[:, 11 : self._waits] = np.hstack(further)
         if self._real:
             table[:, -1] = np.nan if record.ages is None else record.ages
+        table[record.stops == Stop.ABSENT.value, :3] = np.nan
         return table.tolist()
 
     def _create(self, name: str) -> TextIO:

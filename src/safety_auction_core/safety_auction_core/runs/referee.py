@@ -28,7 +28,7 @@ class Referee:
         self._scenario, self._fleet = scenario, Fleet(scenario)
         self._functions = SafetyFunctions(scenario, self._fleet)
         self._itinerary = Itinerary(scenario, self._fleet, self._fleet.dimensions, doubt=False)
-        self._bound: Mask = np.array([robot.goal is not None for robot in scenario.robots])
+        self._present: Mask = np.ones(self._fleet.size, dtype=bool)
         self._floors: dict[int, float] | None = None
         self._breached: set[int] = set()
         self._least = np.inf
@@ -45,25 +45,32 @@ class Referee:
     @property
     def complete(self) -> bool:
         """Whether all have arrived. A fleet with a robot that has no goal never has."""
-        return bool(self.arrived.all())
+        return bool(self._present.any() and self.arrived[self._present].all())
 
-    def look(self, t: float, states: Floats) -> None:
-        """Take in where the robots are."""
+    def look(
+        self, t: float, states: Floats, goals: Floats | None = None, absent: Mask | None = None
+    ) -> None:
+        """Take in where the robots are, the goals that they were given, and who is not judged."""
         positions = self._fleet.position(states)
         self._t = t
+        self._present[:] = True if absent is None else ~absent
+        self._itinerary.direct(goals)
         self._itinerary.update(states, positions)
+        self._itinerary.arrived &= self._present
         self._first_arrival[self.arrived & (self._first_arrival > t)] = round(t, 9)
-        if self._least == np.inf and len(positions) > 1:
-            self._least = cKDTree(positions).query(positions, [2])[0].min()
+        if self._least == np.inf and len(judged := positions[self._present]) > 1:
+            self._least = cKDTree(judged).query(judged, [2])[0].min()
         radius, surroundings = self._fleet.radius, self._functions.surroundings
-        reach = max(0.0, self._least - 2 * radius.min()) if len(positions) > 1 else 0.0
-        near = surroundings.within(t, positions, reach, 0.0)
+        reach = max(0.0, self._least - 2 * radius.min()) if self._least < np.inf else 0.0
+        near = surroundings.within(t, positions, reach, 0.0, absent=absent)
         first, second = near.first[: near.pairs], near.second[: near.pairs]
         apart = near.gap[: near.pairs] + radius[first] + radius[second]
         self._least = min(self._least, apart.min(initial=np.inf))
         values = self._functions.own_values(t, states)
         negative = (zip(keys[h < 0].tolist(), h[h < 0].tolist(), strict=True) for keys, h in values)
-        self._judge(surroundings.broken(near, positions) | dict(chain.from_iterable(negative)))
+        self._judge(
+            surroundings.broken(near, positions, absent) | dict(chain.from_iterable(negative))
+        )
 
     def count(self, record: Record) -> None:
         """Take in what they did."""
@@ -80,13 +87,14 @@ class Referee:
     def summary(self) -> dict[str, Any]:
         names = self._scenario.names
         stops = Counter({stop.name.lower(): int(self._stops[stop]) for stop in Stop if stop})
+        due = self._itinerary.bound & self._present & (not self._scenario.service)
         return {
             "version": FORMAT,
             "safe": not self._breached,
             "min_distance": float(self._least) if self._least < np.inf else None,
             "makespan": round(self._t, 9),
             "arrived": [names[i] for i in self.arrived.nonzero()[0]],
-            "stranded": [names[i] for i in (self._bound & ~self.arrived).nonzero()[0]],
+            "stranded": [names[i] for i in (due & ~self.arrived).nonzero()[0]],
             "first_arrival": {
                 name: t
                 for name, t in zip(names, self._first_arrival.tolist(), strict=True)

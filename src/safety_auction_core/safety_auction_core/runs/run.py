@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats
+from safety_auction_core.arrays import Floats, Mask
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.runs.log import Log
@@ -17,6 +17,7 @@ from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Event, Record, Stop, drain, faults_among
 
 ARRIVED, TIME_LIMIT, INTERRUPTED, FAILED = "arrived", "time_limit", "interrupted", "failed"
+CONTINUED = "continued"  # A part of a service's log.
 
 
 class Run:
@@ -33,11 +34,15 @@ class Run:
         self._auctions = 0
         self._karma: dict[str, float] = {}
 
-    def look(self, t: float, states: Floats) -> str | None:
+    def look(
+        self, t: float, states: Floats, goals: Floats | None = None, absent: Mask | None = None
+    ) -> str | None:
         """Take in where the robots are. Return why the run ends here, if it does."""
-        self._referee.look(t, states)
+        self._referee.look(t, states, goals, absent)
         self._unlogged = t, states
         self.tell(events=drain(self._referee.events))
+        if self._scenario.time_limit is None:
+            return None
         if self._referee.complete:
             return ARRIVED
         return TIME_LIMIT if t >= self._scenario.time_limit - 1e-9 else None
@@ -68,18 +73,23 @@ class Run:
     def close(self, ending: str, errors: Sequence[str] = ()) -> dict[str, Any]:
         """Log the final pose, and return the summary. `errors` are those of the backend."""
         if self._unlogged:
-            rest, none = np.zeros_like(self._applied), np.zeros_like(self._faults)
+            rest, none = np.zeros_like(self._applied), self._faults * (self._faults == Stop.ABSENT)
             for log in self._logs:
                 log.step(
                     Record(*self._unlogged, rest, rest, none, None), self._referee.arrived.sum()
                 )
+        summary = self.summary(ending, errors)
+        for log in self._logs:
+            log.close(summary)
+        return summary
+
+    def summary(self, ending: str = CONTINUED, errors: Sequence[str] = ()) -> dict[str, Any]:
+        """Return the figures so far."""
         summary = self._referee.summary() | self.facts
         summary |= {"ending": ending, "auctions": self._auctions, "backend_errors": list(errors)}
         summary["safe"] &= not errors
         if self._karma:
             summary["karma"] = self._karma
-        for log in self._logs:
-            log.close(summary)
         return summary
 
     def _announce(self, record: Record) -> None:

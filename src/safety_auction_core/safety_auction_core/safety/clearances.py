@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import TINY, Floats, Indices, dot, norm
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.floor.floor import Lookout, Surfaces, floor_of
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Stop
@@ -30,6 +30,9 @@ class _Gaps(NamedTuple):
     gap: Floats
     normal: Floats
     curvature: Floats
+
+    def without(self, dropped: Mask) -> _Gaps:
+        return _Gaps._make([self.kind, *(column[~dropped] for column in self[1:])])
 
 
 @dataclass(frozen=True)
@@ -82,12 +85,19 @@ class Surroundings:
         self._zones, self.zone_velocity, self.zone_radius = zones[:, :2], zones[:, 2:4], zones[:, 4]
 
     def within(
-        self, t: float, positions: Floats, reach: float, fixed: float, every: bool = True
+        self,
+        t: float,
+        positions: Floats,
+        reach: float,
+        fixed: float,
+        every: bool = True,
+        absent: Mask | None = None,
     ) -> Clearances:
         """Return every link, and every other gap of at most `reach`, or on the floor of `fixed`.
 
         Args:
             every: Include those edges of a map that others stand for.
+            absent: Robots that have no gaps at all.
         """
         parts = [self._pairs(positions, reach)]
         if len(self._ranges):
@@ -95,8 +105,12 @@ class Surroundings:
             length, normal = _apart(positions[second] - positions[first])
             bend = -1 / np.maximum(length, TINY)
             parts.append(_Gaps(Stop.LINK_TAUT, first, second, self._ranges - length, normal, bend))
+        lone = self._lone(t, positions[:, :2], reach, fixed, every)
+        if absent is not None:
+            parts = [part.without(absent[part.first] | absent[part.other]) for part in parts]
+            lone = [part.without(absent[part.first]) for part in lone]
         shared = sum(len(part.gap) for part in parts)
-        for part in self._lone(t, positions[:, :2], reach, fixed, every):
+        for part in lone:
             if positions.shape[1] > 2:  # Walls, obstacles and zones stand upright without end.
                 part = part._replace(
                     normal=np.pad(part.normal, ((0, 0), (0, positions.shape[1] - 2)))
@@ -122,7 +136,9 @@ class Surroundings:
             return True
         return bool((self.floor.walls(positions[:, :2]).T - self._radius).min() > reach)
 
-    def broken(self, near: Clearances, positions: Floats) -> dict[int, float]:
+    def broken(
+        self, near: Clearances, positions: Floats, absent: Mask | None = None
+    ) -> dict[int, float]:
         """Return the negative gaps by key. A robot has just one to the map: the least."""
         rows, floor = (near.gap < 0).nonzero()[0], self.floor
         gaps: dict[int, float] = {}
@@ -133,6 +149,8 @@ class Surroundings:
                 zip((near.keys - edge)[rows].tolist(), near.gap[rows].tolist(), strict=True)
             )
         for row in floor.buried(positions[:, :2]).nonzero()[0].tolist() if floor.mapped else ():
+            if absent is not None and absent[row]:
+                continue
             gaps[Stop.OBSTACLE_NEAR << KIND | row << _ROBOT | floor.obstacles] = -self._radius[row]
         return gaps
 

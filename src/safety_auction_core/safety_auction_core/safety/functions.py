@@ -70,6 +70,7 @@ class SafetyFunctions:
             max(reach, sight) + 2 * widest,
             min(max(reach, sight), berths.floor_reach) + widest,
             every=False,
+            absent=seen.absent,
         )
         wish = self._fleet.wish(seen.states, nominal if bent is None else bent)
         spare = berths.spare(near, seen, wish)

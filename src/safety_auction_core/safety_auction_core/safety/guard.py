@@ -66,13 +66,25 @@ class Guard:
         self._sent = [commands, *self._sent[:-1]]
         return commands.copy(), stops
 
+    def shut_out(self, t: float, reading: Reading, row: int) -> str | None:
+        """Name the gap, if any, in which the claim would fail with a robot that has just joined."""
+        fleet, positions = self._fleet, self._fleet.position(reading.states)
+        if self._surroundings.floor.buried(positions[:, :2])[row]:
+            return f"{fleet.robots[row].name} and the map"
+        if not (near := self._gaps(t, positions, reading)):
+            return None
+        (gap, doubt), (rows, robots, _) = self._sure_gaps(near, reading.spread), near.terms
+        least = self._advance(near, doubt, reading)(fleet.brake(reading.states, self.previous))
+        short = rows[(robots == row) & (gap <= sum_by(rows, least, len(gap)))[rows]]
+        return self._surroundings.describe(int(near.keys[short[0]])) if len(short) else None
+
     def _gaps(self, t: float, positions: Floats, reading: Reading) -> Clearances | None:
         """1. Find every gap that a path could close."""
         reach = self._longest_path(reading.age) if reading.age else self._longest
         reach += self._margins.pose_error + self._rounding + reading.spread.max()
         if self._surroundings.all_beyond(positions, 2 * reach):
             return None
-        near = self._surroundings.within(t, positions, 2 * reach, reach)
+        near = self._surroundings.within(t, positions, 2 * reach, reach, absent=reading.absent)
         if near.pairs and self._far_sighted:
             fleet, doubt = self._fleet, self._margins.pose_error + self._rounding + reading.spread
             velocity = fleet.velocity(reading.states, self.previous)

@@ -15,6 +15,8 @@ def check_consistency(scenario: Scenario, root: Node) -> None:
             problem = f"is {robot.name!r}, a duplicate of the name on line {first}"
             raise root.at("robots", row, "name").error(problem)
         _check_route(robot, root.at("robots", row), root.at("defaults"))
+        if not robot.present and scenario.safety.functions:
+            raise root.at("robots", row).error("is not present, but safety.functions need all")
     _check_corners(scenario.arena, root.at("arena"))
     for k, shape in enumerate(scenario.obstacles):
         _check_corners(shape, root.at("obstacles", k))
@@ -37,8 +39,21 @@ def require_routes(scenario: Scenario) -> None:
     for robot in scenario.robots:
         if robot.start is None:
             raise ScenarioError(f"robot {robot.name!r} lacks 'start', which a simulation needs")
-        if robot.goal is None and robot.controller.type != "topic":
+        if (
+            robot.goal is None
+            and robot.controller.type != "topic"
+            and not scenario.awaits_goal(robot)
+        ):
             raise ScenarioError(f"robot {robot.name!r} lacks 'goal', which a simulation needs")
+
+
+def require_end(scenario: Scenario) -> float:
+    """Return the time limit. Only ROS can do without one."""
+    if scenario.time_limit is None:
+        raise ScenarioError(
+            "time_limit is null, which makes a service and needs ROS: use ./run, or set a limit"
+        )
+    return scenario.time_limit
 
 
 def _check_route(robot: Robot, node: Node, defaults: Node) -> None:

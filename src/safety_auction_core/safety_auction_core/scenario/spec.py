@@ -240,6 +240,7 @@ class Robot:
     ] = None
     heading_tolerance: Key[Positive, "How near the goal's heading counts as there, rad"] = 0.1
     pinned: Key[bool, "Once at the end of its route, it never moves to make way"] = False
+    present: Key[bool, "On ROS, false: not on the floor until it joins"] = True
 
     @property
     def place(self) -> Vector | None:
@@ -258,7 +259,9 @@ class Scenario:
     robots: Key[tuple[Robot, ...], NOT_EMPTY, "The fleet"]
     version: Key[int, ABOVE_ZERO, "Format version"] = VERSION
     step: Key[Positive, "Control period, s"] = 0.033
-    time_limit: Key[Positive, "A run ends then, or once all have arrived, s"] = 120.0
+    time_limit: Key[
+        Positive | None, "A run ends then, or once all have arrived, s; null, on ROS: a service"
+    ] = 120.0
     frame: Key[Name, "The fleet's frame on ROS"] = "map"
     arena: Key[Box | None, "Walls around the fleet"] = None
     obstacles: Key[tuple[Box | Disc, ...], "Fixed shapes to keep clear of"] = ()
@@ -266,6 +269,12 @@ class Scenario:
     look_ahead: Key[LookAhead | None, "Scales bids by a forecast; `{}` turns it on"] = None
     simulation: Key[Simulation, "Imperfections that the kinematic simulator adds"] = Simulation()
     map: Key[Map | None, "A Nav2 map's YAML file, or a MovingAI `.map` file"] = None
+    log_limit: Key[Positive, "The most that a service's folder holds, MB"] = 1000.0
+
+    @property
+    def service(self) -> bool:
+        """Whether it runs until it is stopped."""
+        return self.time_limit is None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -278,6 +287,9 @@ class Scenario:
     @property
     def radii(self) -> tuple[float, ...]:
         return tuple(self.radius_of(robot) for robot in self.robots)
+
+    def awaits_goal(self, robot: Robot) -> bool:
+        return self.service and robot.goal is None and robot.controller.type == "goal"
 
     def public(self) -> "Scenario":
         """Return the scenario without any valuation."""

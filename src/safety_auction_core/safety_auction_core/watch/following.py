@@ -99,10 +99,11 @@ class Following:
         self._unseen[held] = 0.0
         return self.spread.copy()
 
-    def resume(self) -> None:
-        held = self.spread > 0
-        self._mark[held], self._moving[held] = np.nan, 0.0
-        self.spread = np.zeros(len(held))
+    def resume(self, robots: Mask | None = None) -> None:
+        """Begin afresh with these robots, or else with all that do not follow."""
+        robots = self.spread > 0 if robots is None else robots
+        self._mark[robots], self._moving[robots] = np.nan, 0.0
+        self.spread = self.spread * ~robots
 
 
 class _Idling:

@@ -31,6 +31,7 @@ class PoseWatch:
 
     Attributes:
         corrected: (N,), the most by which localisation has moved each robot without a jump, m.
+        absent: Robots that may be carried about, so that each of their poses counts as a first.
     """
 
     def __init__(self, scenario: Scenario, wary: bool) -> None:
@@ -48,12 +49,15 @@ class PoseWatch:
         self._sent = deque([rest], 1 + whole_steps(margins.delay, margins.step))
         limits = [robot.limits for robot in scenario.robots]
         self._fastest_turn = np.array([2 * own.speed / own.wheel_base for own in limits])
+        self.absent: Mask | None = None
         self._none, self._zeros = np.zeros(fleet.size, dtype=np.int64), np.zeros(fleet.size)
 
     def read(self, now: float, sensed: Sensed) -> Reading:
         if not (self._following or self._reckoned) and abs(sensed.states).max() < 1e12:
             self._states, self._taken = sensed.states, sensed.taken
             return Reading(sensed.states, self._none, self._zeros)
+        if self.absent is not None:
+            self._forget(self.absent)
         self._take(now, sensed)
         age = now - self._taken
         stale = np.where(np.isinf(age), Stop.WAITING_FOR_POSES, Stop.POSE_STALE)
@@ -83,6 +87,13 @@ class PoseWatch:
         """Believe again the robots that did not follow."""
         if self._following:
             self._following.resume()
+
+    def _forget(self, robots: Mask) -> None:
+        self._states = np.where(robots[:, None], np.nan, self._states)
+        self._odometry = np.where(robots[:, None], np.nan, self._odometry)
+        self._taken = np.where(robots, -np.inf, self._taken)
+        if self._following:
+            self._following.resume(robots)
 
     def _take(self, now: float, sensed: Sensed) -> None:
         flaws = np.where(abs(sensed.states).max(axis=1) < 1e12, 0, Stop.POSE_NOT_FINITE.value)

@@ -1,0 +1,73 @@
+"""A service's log, in parts that are each a run folder. The oldest make room for the newest."""
+
+from __future__ import annotations
+
+import fcntl
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from safety_auction_core.auction.bids import Settlement
+from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.runs.log import Log
+from safety_auction_core.runs.recorder import LOGS, PARTS, SCENARIO, SUMMARY, Recorder
+from safety_auction_core.scenario.saving import MAP
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.values import Event, Record
+
+_PART = 0.1  # Of the limit.
+_SETTING = (SCENARIO, MAP.name, MAP.with_suffix(".png").name)  # Every part has a copy.
+
+
+class Rotation(Log):
+    """The newest part is the folder itself. `summary` gives the figures so far."""
+
+    def __init__(
+        self, folder: Path, scenario: Scenario, real: bool, summary: Callable[[], dict[str, Any]]
+    ) -> None:
+        self._folder, self._scenario, self._real, self._summary = folder, scenario, real, summary
+        self._limit = 1e6 * scenario.log_limit
+        (folder / PARTS).mkdir(parents=True, exist_ok=True)
+        self._lock = (folder / PARTS / ".lock").open("w")
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self._lock.close()
+            raise SafetyAuctionError(f"{folder}: another service is writing there") from None
+        if any((folder / name).exists() for name in LOGS):
+            self._shelve()
+        for name in _SETTING:
+            (folder / name).unlink(missing_ok=True)
+        self._recorder = Recorder(folder, scenario, real)
+
+    def step(self, record: Record, arrived: int) -> None:
+        if self._recorder.size > _PART * self._limit:
+            self._recorder.close(self._summary())
+            self._shelve()
+            self._recorder = Recorder(self._folder, self._scenario, self._real)
+        self._recorder.step(record, arrived)
+
+    def auction(self, settlement: Settlement) -> None:
+        self._recorder.auction(settlement)
+
+    def event(self, event: Event) -> None:
+        self._recorder.event(event)
+
+    def close(self, summary: dict[str, Any]) -> None:
+        self._recorder.close(summary)
+        self._lock.close()
+
+    def _shelve(self) -> None:
+        """Make the newest part an earlier one, and leave room for two more."""
+        folder, shelf = self._folder, self._folder / PARTS
+        parts = sorted(part for part in shelf.iterdir() if part.name.isdecimal())
+        parts.append(shelf / f"{int(parts[-1].name) + 1 if parts else 1:08d}")
+        parts[-1].mkdir()
+        for name in (*_SETTING, *LOGS, SUMMARY):
+            if (folder / name).exists():
+                (shutil.copy if name in _SETTING else shutil.move)(folder / name, parts[-1] / name)
+        sizes = [sum(file.stat().st_size for file in part.rglob("*")) for part in parts]
+        while parts and sum(sizes) + 2 * max(_PART * self._limit, sizes[-1]) > self._limit:
+            shutil.rmtree(parts.pop(0))
+            sizes.pop(0)

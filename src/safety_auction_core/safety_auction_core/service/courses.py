@@ -1,0 +1,36 @@
+"""Where the robots that another stack drives mean to go."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats
+from safety_auction_core.scenario.spec import Scenario
+
+_MOST_POINTS = 64
+
+
+class Courses:
+    """Attributes:
+    paths: As in `Observation`.
+    mistakes: By row, why its latest plan is ignored.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._frame = scenario.frame.lstrip("/")
+        self.paths: dict[int, Floats] = {}
+        self.mistakes: dict[int, str] = {}
+
+    def take(self, row: int, frame: str, points: Floats) -> None:
+        """Take a plan, (K, 2). Even one that is ignored outdates the last."""
+        self.paths.pop(row, None)
+        self.mistakes.pop(row, None)
+        if not len(points):
+            return
+        if frame.lstrip("/") != self._frame:
+            self.mistakes[row] = f"it is in frame {frame!r}, not {self._frame!r}"
+        elif not abs(points).max() < 1e9:
+            self.mistakes[row] = "a number in it is not finite"
+        else:
+            kept = np.linspace(0, len(points) - 1, min(len(points), _MOST_POINTS))
+            self.paths[row] = points[kept.round().astype(int)]

@@ -1,0 +1,122 @@
+"""Takes new goals or refuses them, and sees each one to its end."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Mask, norm
+from safety_auction_core.navigation.obstructions import Gate
+from safety_auction_core.roles.relay import Relay
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.service.memory import Memory
+from safety_auction_core.service.orders import CANCELLED, FAILED, REACHED, REPLACED, Order, spelled
+from safety_auction_core.values import Event, Reading, Stance, Stop
+
+ACCEPTED, REFUSED, FORGETFUL = "goal_accepted", "goal_refused", "not_remembered"
+
+
+class Goals:
+    """A robot whose goal is dropped is held until it stands, and that place becomes its goal.
+
+    Attributes:
+        aims: (N, 3), as `Observation.goals`.
+        given: (N, 3), the last goals that were accepted, by which a run is judged.
+        halting: (N,), it has no place to stay at yet.
+        open: The orders under way, by row.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        relay: Relay,
+        memory: Memory,
+        tell: Callable[[int, str, str], object],
+    ) -> None:
+        self._scenario, self._relay, self._memory, self._tell = scenario, relay, memory, tell
+        robots = scenario.robots
+        self._gate: Gate | None = None
+        self._near = np.array([robot.goal_tolerance / 2 for robot in robots])
+        self.aims, self.given = np.full((2, len(robots), 3), np.nan)
+        self.halting: Mask = np.array([scenario.awaits_goal(robot) for robot in robots])
+        self.open: dict[int, Order] = {}
+        for row, robot in enumerate(robots):
+            if (goal := memory.recall(row, "goal")) is None or robot.controller.type != "goal":
+                continue
+            self.halting[row] = True
+            if goal:
+                tell(row, FAILED, f"goal {goal} failed: the bridge was restarted")
+                self._note(row, "")
+            if robot.goal:
+                text = f"it stands, as a new goal has replaced the scenario's ({memory.path})"
+                tell(row, "route_dropped", text)
+
+    def prepare(self) -> Gate:
+        """Do now what would hold up the step of the first goal."""
+        robots = [robot for robot in self._scenario.robots if robot.controller.type == "goal"]
+        self._gate = self._gate or Gate(self._scenario, robots)
+        return self._gate
+
+    def order(self, t: float, row: int, frame: str, goal: Floats, here: Floats) -> Order | None:
+        """Take x, y and a heading, NaN for any. Return None if that is refused."""
+        robot = self._scenario.robots[row]
+        if why := self._refusal(row, frame, goal, here):
+            self._tell(row, REFUSED, f"goal {spelled(goal)} refused: {why}")
+            return None
+        goal = np.array([*goal[:2], goal[2] if robot.model == "differential_drive" else np.nan])
+        self.end(row, REPLACED, f"the new one is {spelled(goal)}")
+        self.open[row] = Order(robot, self._scenario.radius_of(robot), goal, t, self._relay.step)
+        self.aims[row], self.given[row], self.halting[row] = goal, goal, False
+        self._note(row, spelled(goal))
+        self._tell(row, ACCEPTED, f"goal {spelled(goal)} accepted")
+        return self.open[row]
+
+    def end(self, row: int, kind: str, why: str = "") -> None:
+        if order := self.open.pop(row, None):
+            self.halting[row] = kind in (FAILED, CANCELLED)
+            text = f"goal {spelled(order.goal)} {kind.removeprefix('goal_')}"
+            self._tell(row, kind, text + f": {why}" * bool(why))
+            self._note(row, "")
+            order.ended(kind)
+
+    def hear(self, event: Event) -> None:
+        """Take the auctioneer's news."""
+        for row, order in list(self.open.items()):
+            named = self._scenario.robots[row].name in event.robots
+            if event.kind == "no_solution" and named and event.t > order.t:
+                self.end(row, FAILED, event.message)
+
+    def review(self, t: float, reading: Reading, places: Floats, still: Mask) -> None:
+        """Take the poses as they were read, with NaN for those that have not come."""
+        relay, good = self._relay, reading.faults == 0
+        for row, order in list(self.open.items()):
+            if good[row] and order.reached(places[row], reading.states[row]):
+                self.end(row, REACHED)
+            elif relay.stances[row] == Stance.CUT_OFF.value and relay.answered[row] > order.step:
+                self.end(row, FAILED, "the floor or a pinned robot shuts every way")
+            elif order.stalled(t, np.nan_to_num(places[row]), relay.emergency):
+                fault = f" ({Stop(reading.faults[row]).words})" * (not good[row])
+                self.end(row, FAILED, f"it has got no further for {order.patience:.0f} s{fault}")
+        if np.count_nonzero(self.halting):
+            standing, off = self.halting & still & good, norm(places - self.aims[:, :2])
+            moved = (standing & (off > self._near)) | (self.halting & np.isnan(self.aims[:, 0]))
+            self.aims[moved, :2], self.aims[self.halting, 2] = places[moved], np.nan
+            self.halting &= ~standing | relay.absent  # An absent one may yet be carried off.
+
+    def _refusal(self, row: int, frame: str, goal: Floats, here: Floats) -> str | None:
+        robot, wanted = self._scenario.robots[row], self._scenario.frame.lstrip("/")
+        if robot.controller.type != "goal":
+            return "only a robot with the `goal` controller takes goals"
+        if self._relay.absent[row]:
+            return "the robot has not joined"
+        if not abs(goal[:2]).max() < 1e9 or math.isinf(goal[2]):
+            return "a number in it is not finite, or is beyond 1e9"
+        if frame.lstrip("/") != wanted:
+            return f"it is in frame {frame!r}, not {wanted!r}"
+        return self.prepare().refusal(robot, here, goal[:2])
+
+    def _note(self, row: int, goal: str) -> None:
+        if self._scenario.service and (trouble := self._memory.note(row, "goal", goal)):
+            self._tell(row, FORGETFUL, f"its goal has changed, but {trouble}")

@@ -1,0 +1,52 @@
+"""A goal that was accepted, from then until it is reached or given up."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from safety_auction_core.arrays import Floats
+from safety_auction_core.scenario.spec import Robot
+
+REACHED, FAILED, REPLACED, CANCELLED = (
+    f"goal_{ending}" for ending in ("reached", "failed", "replaced", "cancelled")
+)
+_PATIENCE = 60.0  # s, or for a slow robot the time in which it would cross
+_SQUARES = 10  # so many squares as wide as itself.
+
+
+class Order:
+    """A floor has only so many squares, so a robot that must keep finding new ones ends its drive.
+
+    Attributes:
+        goal: x, y and a heading, NaN for any.
+        t, step: When it was accepted.
+        ended: Is called once, with the kind of event that ends it.
+    """
+
+    def __init__(self, robot: Robot, radius: float, goal: Floats, t: float, step: int) -> None:
+        self._robot, self._square, self.goal, self.t, self.step = robot, 2 * radius, goal, t, step
+        self.patience = max(_PATIENCE, _SQUARES * self._square / robot.speed)
+        self._visited: set[tuple[float, float]] = set()
+        self._advanced = t
+        self.ended: Callable[[str], None] = lambda kind: None
+
+    def distance(self, place: Floats) -> float:
+        return math.dist(place, self.goal[:2])
+
+    def reached(self, place: Floats, state: Floats) -> bool:
+        robot, heading = self._robot, self.goal[2]
+        turn = 0.0 if math.isnan(heading) else math.remainder(heading - state[2], math.tau)
+        return self.distance(place) <= robot.goal_tolerance and abs(turn) <= robot.heading_tolerance
+
+    def stalled(self, t: float, place: Floats, excused: bool) -> bool:
+        """Tell whether the robot has got nowhere new for too long."""
+        square = place[0] // self._square, place[1] // self._square
+        if excused or square not in self._visited:
+            self._visited.add(square)
+            self._advanced = t
+        return t - self._advanced > self.patience
+
+
+def spelled(goal: Floats) -> str:
+    return f"[{', '.join(f'{n:.6g}' for n in goal[: 2 if math.isnan(goal[2]) else 3])}]"

@@ -1,0 +1,255 @@
+"""New goals, joining and leaving, and the log of a service, with the nodes' parts in one loop."""
+
+from dataclasses import replace
+from math import inf, nan
+
+import numpy as np
+import pytest
+
+from safety_auction_core.backends.backend import simulator
+from safety_auction_core.cli.main import main
+from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.roles.agents import Agents, settle
+from safety_auction_core.roles.auctioneer import Auctioneer
+from safety_auction_core.roles.relay import Relay
+from safety_auction_core.runs.recorder import free_folder
+from safety_auction_core.runs.rotation import Rotation
+from safety_auction_core.runs.run import Run, succeeded
+from safety_auction_core.scenario.margins import with_margins
+from safety_auction_core.scenario.reader import parse_scenario
+from safety_auction_core.service.desk import Desk
+from safety_auction_core.values import Event, Record, Sensed, Stop, drain
+from safety_auction_core.watch.poses import PoseWatch
+
+OPEN = """
+time_limit: null
+step: 0.1
+safety: {distance: 0.4, pose_error: 0.005}
+defaults: {speed: 0.5, limits: {speed: 0.6, acceleration: 0.5}}
+robots:
+  - {name: a, start: [0, 0, 0]}
+  - {name: b, start: [2, 0, 0], present: false}
+  - {name: c, start: [0, 3, 0], goal: [2, 3]}
+"""
+WALLED = OPEN + "arena: {min: [-1, -1], max: [6, 4]}\nobstacles: [{min: [4, -1], max: [4.5, 4]}]"
+A, B, C = range(3)
+
+
+class Service:
+    """`shift` is added to the poses. The agents of the `dead` rows give no answer."""
+
+    def __init__(self, text=OPEN, file=None, folder=None):
+        self.scenario = scenario = with_margins(parse_scenario(text))
+        self.backend, self.relay = simulator("kinematic", scenario), Relay(scenario, False)
+        self.watch = PoseWatch(scenario, wary=True)
+        self.desk = Desk(scenario, self.relay, self.watch, file)
+        logs = [Rotation(folder, scenario, True, lambda: self.run.summary())] if folder else []
+        self.run, self.shift, self.dead = Run(scenario, logs), np.zeros((3, 3)), set()
+        self.restart()
+        self.drive(1)
+
+    def restart(self):
+        self.auctioneer, self.agents = Auctioneer(self.scenario), Agents(self.scenario, range(3))
+
+    def read(self):
+        self.t = self.relay.step * self.scenario.step
+        return self.watch.read(self.t, Sensed.at(self.t, self.backend.truth + self.shift))
+
+    def drive(self, steps):
+        relay, desk = self.relay, self.desk
+        for _ in range(steps):
+            reading, t = self.read(), self.t
+            desk.review(t, t, reading)
+            reading = desk.view(reading)
+            assert self.run.look(t, self.backend.truth, desk.goals.given, reading.absent) is None
+            situation = self.auctioneer.observe(desk.complete(relay.observation(t, t, reading)))
+            settle(t, self.auctioneer.house, self.agents.bid)
+            reply = self.agents.step(self.auctioneer.allocate(situation))
+            for row in {A, B, C} - self.dead:
+                answer = reply.commands[row], reply.nominal[row], 0, False, 0, reply.stances[row]
+                relay.take_reply(row, relay.step, *answer)
+            assert set(relay.unanswered) <= self.dead - {B}
+            commands, self.stops, account = relay.decide(t, t, reading)
+            self.watch.told(t, commands)
+            states, applied = self.backend.truth.copy(), self.backend.apply(commands)
+            self.run.record(Record(t, states, applied, relay.nominal, self.stops, account))
+
+    def order(self, row, x, y, heading=nan, frame="map"):
+        return self.desk.order(row, frame, np.array([x, y, heading], float))
+
+    def join(self, row):
+        return self.desk.join(row, self.read())
+
+    def until(self, kind, steps=300):
+        for _ in range(steps):
+            if found := [event for event in drain(self.desk.events) if event.kind == kind]:
+                return found[0].message
+            self.drive(1)
+        raise AssertionError(f"no {kind}")
+
+    def place(self, row):
+        return self.backend.truth[row, :2].tolist()
+
+
+def test_a_robot_waits_for_a_goal_and_keeps_it_through_a_restart_of_the_other_nodes():
+    service = Service(OPEN.replace("start: [0, 0, 0]", "start: [0.5, 1, 0]"))
+    service.drive(10)
+    assert service.place(A) == [0.5, 1]
+    service.order(A, -5, 1)
+    service.order(A, 2, 1.5, 2.0)
+    service.order(C, -1, 3)
+    assert service.until("goal_replaced") == "a: goal [-5, 1] replaced: the new one is [2, 1.5, 2]"
+    service.drive(10)
+    service.restart()
+    service.drive(80)
+    assert [event.kind for event in service.desk.events] == ["goal_reached"] * 2
+    assert service.backend.truth[A] == pytest.approx([2, 1.5, 2], abs=0.1)
+    assert service.place(C) == pytest.approx([-1, 3], abs=0.05)
+    assert succeeded(service.run.close("interrupted"))
+
+
+def test_a_bad_goal_is_refused_with_the_reason_and_the_old_one_stands():
+    service = Service(WALLED)
+    service.order(A, 0, 1)
+    for goal, why in [
+        ((A, 4.2, 0), "blocked by obstacle 1"),
+        ((A, -3, 0), "blocked by the left wall"),
+        ((A, 5.3, 0), "no path"),
+        ((A, nan, 0), "not finite"),
+        ((A, 1, 0, inf), "not finite"),
+        ((A, 1, 0, 0, "odom"), "frame 'odom'"),
+        ((B, 1, 1), "has not joined"),
+    ]:
+        assert service.order(*goal) is None
+        assert why in service.until("goal_refused", 1)
+    assert "[0, 1]" in service.until("goal_reached")
+
+
+def test_a_robot_whose_goal_is_given_up_stops_and_does_not_turn_back():
+    service = Service()
+    service.order(A, 9, 0)
+    service.drive(20)
+    service.desk.goals.hear(Event(0.0, "no_solution", "an old one", ("a",)))
+    service.desk.goals.hear(Event(service.t, "no_solution", "another's", ("c",)))
+    service.desk.goals.hear(Event(service.t, "no_solution", "no way", ("a", "c")))
+    assert service.until("goal_failed", 1).endswith("no way")
+    way = [service.place(A)[0]]
+    for _ in range(30):
+        service.drive(1)
+        way.append(service.place(A)[0])
+    assert way == sorted(way) and way[15] == way[-1] < way[0] + 0.3 and not service.stops[A]
+
+
+def test_a_goal_fails_when_a_pinned_robot_shuts_the_way_or_the_robot_gets_no_further():
+    door = "obstacles: [{min: [4, -1], max: [4.5, 2.7]}, {min: [4, 3.3], max: [4.5, 4]}]"
+    text = WALLED.rpartition("\n")[0].replace(
+        "[0, 3, 0], goal: [2, 3]", "[4.2, 3, 0], pinned: true"
+    )
+    service = Service(f"{text}\n{door}".replace("[0, 0, 0]", "[3, 2, 0]"))
+    assert service.order(A, 5.3, 3)
+    assert "shuts every way" in service.until("goal_failed")
+    order, service.dead = service.order(A, 0, 0), {A}  # Its last word is of the old goal.
+    order.patience, service.relay.emergency = 1.0, True
+    service.drive(15)
+    assert A in service.desk.goals.open
+    service.relay.emergency = False
+    assert "no further for 1 s" in service.until("goal_failed", 15)
+
+
+def test_an_absent_robot_is_no_obstacle_and_joins_only_clear_of_a_stopping_distance():
+    service = Service()
+    service.dead = {B}
+    service.order(A, 4, 0)
+    refused = []
+    while service.place(A)[0] < 1.55:  # Their discs would touch at 1.6.
+        service.drive(1)
+    assert service.join(B) == (False, "it cannot join: there is no safe room between a and b")
+    assert service.desk.leave(A) == (False, "it cannot leave while it moves")
+    while not service.join(B)[0]:
+        refused.append(service.place(A))
+        service.drive(1)
+    assert 2.3 < refused[-1][0] < 2.5 and max(abs(y) for _, y in refused) < 1e-6
+    service.dead = set()
+    service.order(A, 0, 0)
+    service.until("goal_reached")
+    summary = service.run.close("interrupted")
+    assert summary["safe"] and summary["min_distance"] > 0.4
+
+
+def test_a_robot_that_was_carried_off_joins_at_rest_with_a_good_pose_and_stays_there():
+    service = Service(WALLED)
+    service.order(A, 0.5, 0)
+    service.drive(60)
+    assert service.desk.leave(A)[0]
+    for shift, steps, why in [(nan, 8, "good pose"), (3.7, 8, "obstacle 1"), (2.5, 1, "still")]:
+        service.shift[A, 0] = shift
+        service.drive(steps)
+        assert why in service.join(A)[1] and service.stops[A] == Stop.ABSENT
+    service.drive(8)
+    assert service.join(A)[0]
+    service.drive(10)
+    assert not service.stops[A] and service.place(A) == pytest.approx([0.5, 0], abs=0.05)
+
+
+def test_a_new_bridge_knows_who_is_present_and_drives_to_no_old_goal(tmp_path):
+    first = Service(file=(file := tmp_path / "fleet"))
+    assert first.desk.leave(A)[0] and first.join(B)[0] and first.order(C, 0, 5)
+    second = Service(file=file)
+    assert second.until("goal_failed") == "c: goal [0, 5] failed: the bridge was restarted"
+    second.drive(10)
+    assert second.desk.absent.tolist() == [True, False, False] and second.place(C) == [0, 3]
+    edited = Service(OPEN.replace(", 0]", ", 0.1]"), file)
+    edited.drive(10)
+    assert edited.desk.absent is None and edited.place(C)[0] > 0.1
+    file.write_text("{")
+    with pytest.raises(SafetyAuctionError, match="which robots have joined"):
+        Service(file=file)
+    assert "restart would forget" in Service(file=file / "fleet").join(B)[1]
+
+
+def test_a_plan_is_thinned_and_one_that_is_empty_or_in_another_frame_is_dropped():
+    courses, points = Service().desk.courses, np.arange(2000.0).reshape(-1, 2)
+    for frame, spoilt, why in [
+        ("map", [], ""),
+        ("odom", points, "odom"),
+        ("map", points * nan, "f"),
+    ]:
+        courses.take(A, "map", points)
+        assert len(path := courses.paths[A]) == 64 and (path[[0, -1]] == points[[0, -1]]).all()
+        assert not courses.mistakes
+        courses.take(A, frame, np.array(spoilt))
+        assert not courses.paths and why in courses.mistakes.get(A, "")
+
+
+def test_the_log_stays_under_its_limit_and_a_part_can_be_reported(tmp_path):
+    text = OPEN + "log_limit: 0.05"
+    for _ in ("at first", "after a restart"):
+        service = Service(text, folder=free_folder(tmp_path, "", service=True))
+        with pytest.raises(SafetyAuctionError, match="another service"):
+            Service(text, folder=tmp_path)
+        for _ in range(15):
+            service.drive(10)
+            assert sum(f.stat().st_size for f in tmp_path.rglob("*") if f.is_file()) <= 50_000
+        service.run.close("interrupted")
+    parts = sorted((tmp_path / "parts").glob("0*"))
+    rows = [r for p in (*parts, tmp_path) for r in (p / "trajectory.csv").read_text().split()[1:]]
+    steps = [round(10 * float(row.split(",")[0])) for row in rows if ",b,,,," in row]
+    assert len(steps) > 50 and steps == list(range(steps[0], 151))
+    assert main(["report", str(parts[-1])]) == 0
+    assert "continued" in (parts[-1] / "report.html").read_text()
+
+
+@pytest.mark.parametrize("command", ["run", "compare", "export"])
+def test_without_ros_a_service_is_refused(tmp_path, capsys, command):
+    (file := tmp_path / "service.yaml").write_text(OPEN)
+    assert main([command, str(file), "--out", str(tmp_path / "out")]) == 2
+    assert "time_limit is null" in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+def test_a_run_with_a_limit_does_not_wait_for_an_absent_robot():
+    scenario = parse_scenario(OPEN.replace("start: [0, 0, 0]", "start: [0, 0, 0], goal: [0, 0]"))
+    run, states = (
+        Run(replace(scenario, time_limit=9.0), []),
+        np.array([[0, 0, 0]] * 2 + [[2, 3, 0.0]]),
+    )
+    assert run.look(0.0, states, None, np.array([False, True, False])) == "arrived"
