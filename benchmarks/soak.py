@@ -138,13 +138,14 @@ def _drive(run: Soak, seconds: float) -> list[list[float]]:
     victims, pause, killed = nodes[::-1], max(8.0, seconds / 60), began
     while (part := (time.monotonic() - began) / seconds) < 1:
         run.stir()
+        if time.monotonic() < killed + pause:  # By then the last one has settled.
+            continue
         if len(sizes) < 2 and part > FOLLOWED[len(sizes)]:
             sizes.append(run.memory())
             victims = [n for n in victims if n in others] if len(sizes) == 1 else [*SPARED[::-1]]
-        if time.monotonic() > killed + pause:
-            run.kill(victims.pop() if victims else run.chance.choice(others))
-            killed = time.monotonic()
-    return sizes
+        run.kill(victims.pop() if victims else run.chance.choice(others))
+        killed = time.monotonic()
+    return [*sizes, run.memory(), run.memory()][:2]
 
 
 def _judge(run: Soak, truth: dict[str, Any], sizes: list[list[float]]) -> None:

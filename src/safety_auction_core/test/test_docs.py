@@ -31,7 +31,7 @@ def test_the_tutorial_runs_as_written(tmp_path):
     assert (tmp_path / "first/run.gif").exists() and (tmp_path / "second/summary.json").exists()
 
 
-@pytest.mark.parametrize("name", ["scenarios", "deployment"])
+@pytest.mark.parametrize("name", ["scenarios", "deployment", "service"])
 def test_a_pages_scenario_loads(name):
     (text,) = (text for kind, text in samples(REPOSITORY / f"docs/{name}.md") if kind == "yaml")
     assert parse_scenario(dedent(text)).robots
