@@ -15,6 +15,8 @@ from typing import Any
 from rclpy.event_handler import EventHandler
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.service import Service
+from rclpy.subscription import Subscription
 
 _BUSY = 0.05  # s between the executor's turns, while a node has actions, clients or ROS timers,
 _IDLE = 0.5  # and while it has only QoS events.
@@ -41,6 +43,8 @@ def serve(node: Any, timers: Sequence[Timer], done: Callable[[], bool]) -> Calla
     """
     executor = SingleThreadedExecutor(context=node.context)
     executor.add_node(node)
+    ready = executor.can_execute  # A turn must not drag on for as long as our messages keep coming.
+    executor.can_execute = lambda each: not isinstance(each, Subscription | Service) and ready(each)
 
     def take_turn() -> None:
         with suppress(TimeoutException):
