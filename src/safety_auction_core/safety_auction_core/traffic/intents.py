@@ -19,7 +19,7 @@ _DEAF = 3.0  # and so is one that was told to go so many radii, and has not stir
 
 
 class Intents:
-    """The routes are public, and each agent reports how far it has come.
+    """The routes and new goals are public, and each agent reports how far it has come.
 
     Attributes:
         able: (N,), it can wait on a stand, and is tied to no other robot.
@@ -33,7 +33,8 @@ class Intents:
         tied = {name for link in safety.links for name in link.robots}
         self.able: Mask = np.array([r.model in _CAN_WAIT and r.name not in tied for r in robots])
         self.able &= fleet.dimensions == 2 and not safety.functions
-        self.routed: Mask = np.array([bool(r.goal) and r.controller.type == "goal" for r in robots])
+        self.routed: Mask = np.array([r.controller.type == "goal" for r in robots])
+        self.routed &= [bool(robot.goal) or scenario.awaits_goal(robot) for robot in robots]
         self._route = Itinerary(scenario, fleet, fleet.dimensions, doubt=False)
         self._free_since = np.zeros(fleet.size)
         self._blur = 2 * max(self._error, safety.heading_error or 0.0) + 1e-9
@@ -44,13 +45,15 @@ class Intents:
 
     def __call__(self, seen: Observation, wish: Floats, led: Mask) -> Scene:
         fleet, route = self._fleet, self._route
+        route.direct(seen.goals)
         route.follow(seen.legs)
         positions, wish, guesses = fleet.position(seen.states)[:, :2], wish[:, :2], self._guesses
         idle = norm(wish) <= _IDLE * fleet.speed
         guesses.update(positions, wish, idle, led, seen.paths)
         targets = np.where(self.routed[:, None], route.target[:, :2], guesses.targets)
-        there = route.final & (norm(targets - positions) <= route.tolerance)
-        standing = np.where(self.routed, there | (seen.stances == Stance.CUT_OFF.value), idle)
+        there = route.bound & route.final & (norm(targets - positions) <= route.tolerance)
+        waiting = ~route.bound | (seen.stances == Stance.CUT_OFF.value)
+        standing = np.where(self.routed, there | waiting, idle)
         targets = np.where((standing & ~there)[:, None], positions, targets)
 
         pinned = seen.stances == Stance.PINNED.value
