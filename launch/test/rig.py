@@ -203,6 +203,16 @@ def goal(x, y, heading=None, frame="map"):
     return message
 
 
+def permitted(profile):
+    """The endpoints that a profile of the policy allows. An action stands for five."""
+    named = {(verb, name.text) for rule in profile for verb in rule.attrib for name in rule}
+    parts = [("reply", part) for part in ("send_goal", "cancel_goal", "get_result")]
+    parts += [("publish", "feedback"), ("publish", "status")]
+    actions = {name for verb, name in named if verb == "execute"}
+    inner = {(verb, f"{name}/_action/{part}") for name in actions for verb, part in parts}
+    return inner | {(verb, name) for verb, name in named if verb != "execute"}
+
+
 def endpoints(probe, process):
     node, where = probe.node, (process.executable, process.namespace)
     listings = {

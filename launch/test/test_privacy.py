@@ -12,7 +12,7 @@ import yaml
 from geometry_msgs.msg import PoseArray
 from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rig import REPOSITORY, Graph, endpoints, lines, loopback, probing, shuttle
+from rig import REPOSITORY, Graph, endpoints, lines, loopback, permitted, probing, shuttle
 from visualization_msgs.msg import MarkerArray
 
 from safety_auction.policy import policy
@@ -39,12 +39,6 @@ def leaks(data, owner=None):
     return [n for n in numbers if str(n).encode() in data or struct.pack("<d", n) in data]
 
 
-def parts_of(action):
-    services = [("reply", name) for name in ("send_goal", "cancel_goal", "get_result")]
-    parts = [*services, ("publish", "feedback"), ("publish", "status")]
-    return [(verb, f"{action}/_action/{name}") for verb, name in parts]
-
-
 @pytest.fixture(scope="module")
 def live(tmp_path_factory):
     variables = loopback()
@@ -61,13 +55,7 @@ def live(tmp_path_factory):
 def test_the_policy_matches_the_graph_and_keeps_bids_to_two_nodes(live):
     probe, graph = live
     allowed = {
-        enclave.get("path"): {
-            pair
-            for rule in enclave.find("*/profile")
-            for action in rule.attrib
-            for name in rule
-            for pair in (parts_of(name.text) if action == "execute" else [(action, name.text)])
-        }
+        enclave.get("path"): permitted(enclave.find("*/profile"))
         for enclave in ElementTree.fromstring(policy(SCENARIO, list(graph.plan.values()))).iter(
             "enclave"
         )

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 from geometry_msgs.msg import PoseStamped, TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
-from rig import Graph, endpoints, loopback, probing
+from rig import Graph, endpoints, loopback, permitted, probing
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
@@ -109,8 +109,7 @@ def test_the_policy_covers_tf_and_the_clock(miswired, tmp_path):
     probe, graph, *_ = miswired
 
     def allowed(plan):
-        rules = ElementTree.fromstring(policy(SCENARIO, plan)).find(".//profile")
-        return {(action, name.text) for rule in rules for action in rule.attrib for name in rule}
+        return permitted(ElementTree.fromstring(policy(SCENARIO, plan)).find(".//profile"))
 
     real = allowed([graph.plan["/bridge"]])
     probe.until(lambda: endpoints(probe, graph.plan["/bridge"]) == real)

@@ -9,6 +9,9 @@ import pytest
 from safety_auction_core.backends.backend import simulator
 from safety_auction_core.cli.main import main
 from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.navigation.itinerary import Itinerary
+from safety_auction_core.navigation.pilot import Pilot
 from safety_auction_core.roles.agents import Agents, settle
 from safety_auction_core.roles.auctioneer import Auctioneer
 from safety_auction_core.roles.relay import Relay
@@ -106,6 +109,23 @@ def test_a_robot_waits_for_a_goal_and_keeps_it_through_a_restart_of_the_other_no
     assert service.backend.truth[A] == pytest.approx([2, 1.5, 2], abs=0.1)
     assert service.place(C) == pytest.approx([-1, 3], abs=0.05)
     assert succeeded(service.run.close("interrupted"))
+
+
+def test_a_new_goal_is_one_more_leg_whatever_others_have_counted():
+    scenario, goals = parse_scenario(OPEN), np.array([[nan] * 3, [nan] * 3, [5, 6, 1]])
+    route = Itinerary(scenario, Fleet(scenario), 2, doubt=False)
+    for _ in range(2):
+        route.direct(goals)
+        route.follow(np.zeros(3, int))
+    assert (route.leg.tolist(), route.target[C].tolist(), route.heading[C]) == (
+        [0, 0, 1],
+        [5, 6],
+        1,
+    )
+    route.resume(*np.zeros((2, 3), int))
+    assert route.target[C].tolist() == [2, 3]
+    nominal = Pilot(scenario, range(3)).nominal(0.0, np.ones((3, 3)), np.zeros((3, 2)))[0]
+    assert nominal.any(axis=1).tolist() == [False, False, True]  # Two have no goal yet.
 
 
 def test_a_bad_goal_is_refused_with_the_reason_and_the_old_one_stands():

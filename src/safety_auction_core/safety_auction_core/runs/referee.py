@@ -28,7 +28,7 @@ class Referee:
         self._scenario, self._fleet = scenario, Fleet(scenario)
         self._functions = SafetyFunctions(scenario, self._fleet)
         self._itinerary = Itinerary(scenario, self._fleet, self._fleet.dimensions, doubt=False)
-        self._present: Mask = np.ones(self._fleet.size, dtype=bool)
+        self._absent: Mask | None = None
         self._floors: dict[int, float] | None = None
         self._breached: set[int] = set()
         self._least = np.inf
@@ -45,20 +45,23 @@ class Referee:
     @property
     def complete(self) -> bool:
         """Whether all have arrived. A fleet with a robot that has no goal never has."""
-        return bool(self._present.any() and self.arrived[self._present].all())
+        if self._absent is None:
+            return bool(self.arrived.all())
+        return bool(self.arrived.any() and (self.arrived | self._absent).all())
 
     def look(
         self, t: float, states: Floats, goals: Floats | None = None, absent: Mask | None = None
     ) -> None:
         """Take in where the robots are, the goals that they were given, and who is not judged."""
         positions = self._fleet.position(states)
-        self._t = t
-        self._present[:] = True if absent is None else ~absent
+        self._t, self._absent, judged = t, absent, positions
         self._itinerary.direct(goals)
         self._itinerary.update(states, positions)
-        self._itinerary.arrived &= self._present
+        if absent is not None:
+            self._itinerary.arrived &= ~absent
+            judged = positions[~absent]
         self._first_arrival[self.arrived & (self._first_arrival > t)] = round(t, 9)
-        if self._least == np.inf and len(judged := positions[self._present]) > 1:
+        if self._least == np.inf and len(judged) > 1:
             self._least = cKDTree(judged).query(judged, [2])[0].min()
         radius, surroundings = self._fleet.radius, self._functions.surroundings
         reach = max(0.0, self._least - 2 * radius.min()) if self._least < np.inf else 0.0
@@ -87,7 +90,9 @@ class Referee:
     def summary(self) -> dict[str, Any]:
         names = self._scenario.names
         stops = Counter({stop.name.lower(): int(self._stops[stop]) for stop in Stop if stop})
-        due = self._itinerary.bound & self._present & (not self._scenario.service)
+        due = self._itinerary.bound & (not self._scenario.service)
+        if self._absent is not None:
+            due &= ~self._absent
         return {
             "version": FORMAT,
             "safe": not self._breached,
