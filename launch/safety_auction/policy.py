@@ -10,7 +10,7 @@ from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_ros import topics
 from safety_auction_ros.offer import Offer
-from safety_auction_ros.ports import pose_ports
+from safety_auction_ros.ports import monitored_ports, pose_ports
 
 
 def policy(scenario: Scenario, plan: Sequence[Process]) -> str:
@@ -60,7 +60,8 @@ def _topics(scenario: Scenario, process: Process) -> tuple[list[str], list[str]]
     if process.parameters["backend"] == "topics":
         writes += [topics.under(space, robot.topics.command) for space, robot in robots.items()]
         for space, robot in robots.items():
-            reads += [port.topic for port in pose_ports(space, robot.topics)]
+            heard = pose_ports(space, robot.topics) + monitored_ports(space, robot.topics)
+            reads += [port.topic for port in heard]
     if process.parameters["use_sim_time"]:
         reads.append(topics.CLOCK)
     return writes, reads

@@ -16,7 +16,7 @@ from itertools import combinations
 
 import rclpy
 from geometry_msgs import msg as geometry
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
@@ -55,7 +55,10 @@ class Robot:
     With a `timeout` it is a diff_drive_controller, which counts that from the command's stamp.
     """
 
-    def __init__(self, node, world, name, start, pose_type, command_type, timeout=None, **tf):
+    def __init__(
+        self, node, world, name, start, pose_type, command_type, timeout=None, plan=None, **tf
+    ):
+        self.stack = plan and Stack(node, self, name, plan)
         self.world, self.timeout, self.fault = world, timeout, "none"
         self.pose, self.shown, self.command = list(start), start, (0.0, 0.0)
         self.moved, self.stamp, self.ages, self.driven = world.elapsed(), None, [], []
@@ -68,6 +71,7 @@ class Robot:
     def obey(self, message):
         self.move()
         twist = getattr(message, "twist", message)
+        twist = self.stack.monitor(twist) if self.stack else twist
         self.command = twist.linear.x, twist.angular.z
         if self.timeout:
             self.stamp = message.header.stamp
@@ -88,6 +92,8 @@ class Robot:
             self.driven = [*(self.driven[:1] or [now]), now]
 
     def report(self):
+        if self.stack:
+            self.stack.steer()
         if self.amcl:
             self.amcl.report(self.pose, self.fault)
             return
@@ -138,6 +144,43 @@ class Amcl:
         shift.x, shift.y = place.real, place.imag
         turn.z, turn.w = math.sin(heading / 2), math.cos(heading / 2)
         publisher.publish(self.kind(transforms=[link]))
+
+
+class Stack:
+    """Nav2 in small. It publishes a plan each second, and pursues it.
+
+    Its collision monitor passes commands on, but stops the robot for a `person`.
+    """
+
+    def __init__(self, node, robot, name, plan):
+        self.robot, self.way, self.planned = robot, [complex(*point) for point in plan], -math.inf
+        self.plans = node.create_publisher(Path, f"/{name}/plan", 1)
+        self.wishes, self.passed = (
+            node.create_publisher(geometry.Twist, f"/{name}/{topic}", 1)
+            for topic in ("cmd_vel_nominal", "cmd_vel_out")
+        )
+
+    def monitor(self, twist):
+        twist = geometry.Twist() if self.robot.fault == "person" else twist
+        self.passed.publish(twist)
+        return twist
+
+    def steer(self):
+        here, wish = complex(*self.robot.pose[:2]), geometry.Twist()
+        if len(self.way) > 1 and abs(self.way[0] - here) < 0.25:
+            self.way.pop(0)
+        offset = (self.way[0] - here) * cmath.exp(-1j * self.robot.pose[2])
+        if abs(offset) > 0.08:
+            wish.linear.x = 0.4 * max(offset.real, 0.0) / max(abs(offset), 0.2)
+            wish.angular.z = 2 * cmath.phase(offset)
+        self.wishes.publish(wish)
+        if (now := self.robot.world.elapsed()) >= self.planned + 1:
+            self.planned, path = now, Path()
+            path.header.frame_id = "map"
+            for point in (here, *self.way):
+                path.poses.append(pose := geometry.PoseStamped())
+                pose.pose.position.x, pose.pose.position.y = point.real, point.imag
+            self.plans.publish(path)
 
 
 def main():

@@ -5,12 +5,15 @@ import subprocess
 from itertools import pairwise
 from statistics import median
 
+import numpy as np
 import pytest
-from rig import PATIENCE, StandIns, lines, loopback, probing, summary
+from rig import PATIENCE, Graph, StandIns, lines, loopback, probing, summary
 
 from safety_auction.supervisor import executable
 from safety_auction_core.scenario.reader import parse_scenario
 from safety_auction_core.scenario.writer import dump_scenario
+from safety_auction_msgs import msg
+from safety_auction_ros import qos
 
 FLEET = parse_scenario("""
 time_limit: 80
@@ -92,3 +95,47 @@ def pause_and_reset(variables, robots):
             probe.until(lambda: "/clock" not in probe.states)
             probe.until_moving("r1", "r2")
         robots.spoil("clock", "reset")
+
+
+ROOMS = parse_scenario("""
+time_limit: null
+step: 0.05
+safety: {distance: 0.3}
+arena: {min: [-2, -1], max: [2, 1]}
+obstacles: [{min: [-0.5, -1], max: [0.5, -0.24]}, {min: [-0.5, 0.24], max: [0.5, 1]}]
+defaults:
+  {speed: 0.4, limits: {speed: 0.5}, controller: {type: topic}, topics: {monitored: cmd_vel_out}}
+robots:
+  - {name: r1, start: [-1.6, 0.5, 0]}
+  - {name: r2, start: [1.6, -0.5, 3.14], valuation: {base: 8}}
+""")
+PLANS = {"r1": [(-0.8, 0), (0.8, 0), (1.6, 0.5)], "r2": [(0.8, 0), (-0.8, 0), (-1.6, -0.5)]}
+
+
+def test_robots_with_plans_of_their_own_swap_rooms_by_valuation_and_wait_for_a_person(tmp_path):
+    bases = {name: {"plan": plan, "command_type": "Twist"} for name, plan in PLANS.items()}
+    variables, trail, events = loopback(), [], []
+    with (
+        probing(variables) as probe,
+        StandIns(ROOMS, variables, bases=bases) as robots,
+        Graph(ROOMS, tmp_path, variables, backend="topics") as graph,
+    ):
+        probe.node.create_subscription(
+            msg.Observation, "/fleet/observation", trail.append, qos.LATEST
+        )
+        probe.node.create_subscription(msg.Event, "/fleet/events", events.append, qos.RECORD)
+        graph.start("/bridge")
+        probe.call("/emergency_stop")  # Until all is up, so that neither has a head start.
+        graph.start("/auctioneer", "/r1/agent", "/r2/agent")
+        probe.until(lambda: trail and len(set(trail[-1].path_rows)) == 2)
+        probe.until(lambda: trail[-1].nominal[0] and trail[-1].nominal[2])
+        probe.call("/resume")
+        probe.until(lambda: trail[-1].states[0] > 0.5)
+        robots.spoil("r1", "person")
+        probe.until(lambda: "deaf" in [event.kind for event in events])
+        robots.spoil("r1", "none")
+        probe.until(lambda: trail[-1].states[0] > 1.5 and trail[-1].states[3] < -1.5)
+    inside = np.array([[abs(seen.states[k]) < 0.5 for k in (0, 3)] for seen in trail])
+    assert inside.argmax(axis=0).argmin() == 1 and not inside.all(axis=1).any()
+    assert robots.truth["least"] >= ROOMS.safety.distance
+    assert "not_following" not in [event["kind"] for event in lines(graph.out / "events.jsonl")]

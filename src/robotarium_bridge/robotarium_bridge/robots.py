@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from functools import partial
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import TwistStamped
@@ -13,6 +15,7 @@ from rclpy.duration import Duration
 from robotarium_bridge.poses import Poses
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.values import Reading, Stop, faults_among
+from safety_auction_core.watch.monitors import Monitors
 from safety_auction_core.watch.poses import PoseWatch
 from safety_auction_ros import ports, qos
 from safety_auction_ros.node import FleetNode
@@ -30,6 +33,14 @@ class Robots:
         self._commands = [
             ports.Plug(node, ports.command_port(space, robot.topics), qos.COMMAND)
             for robot, space in zip(node.scenario.robots, node.spaces, strict=True)
+        ]
+        self._monitors = Monitors(len(node.spaces))
+        self._monitored = [
+            [
+                ports.Plug(node, port, qos.LATEST, partial(self._on_monitored, row))
+                for port in ports.monitored_ports(space, node.scenario.robots[row].topics)
+            ]
+            for row, space in enumerate(node.spaces)
         ]
         self._unheard = np.zeros(len(node.spaces), dtype=np.int64)  # For how many steps absent.
         self._rows, self._miswired = cycle(range(len(node.spaces))), dict[str, str]()
@@ -53,7 +64,8 @@ class Robots:
     def apply(self, commands: Floats, stops: Indices) -> Floats:
         """A robot at fault is told zero at once, and brakes as hard as it can."""
         commands = np.where(faults_among(stops)[:, None] > 0, 0.0, commands)
-        self.watch.told(self._node.now(), commands)
+        now = self._node.now()
+        self.watch.told(now, self._monitors.passed(now, commands))
         self._unheard = (self._unheard + 1) * (stops == Stop.ABSENT.value)
         self._send(commands)
         return commands
@@ -88,6 +100,10 @@ class Robots:
             twist.linear.x, twist.angular.z = v, omega
             plug.entity.publish(message)
 
+    def _on_monitored(self, row: int, message: Any) -> None:
+        twist = getattr(message, "twist", message)
+        self._monitors.take(self._node.now(), row, twist.linear.x, twist.angular.z)
+
     def _brake_without_a_clock(self) -> None:
         """No step runs then. If it was only /clock that died, the robots would drive on."""
         if self._node.simulated_time and self._node.simulated_time.still:
@@ -97,7 +113,7 @@ class Robots:
         node, row = self._node, next(self._rows)
         space, robot = node.spaces[row], node.scenario.robots[row]
         owners = {}
-        for plug in (*self._poses.plugs[row], self._commands[row]):
+        for plug in (*self._poses.plugs[row], *self._monitored[row], self._commands[row]):
             plug.adapt()
             owners[plug.port] = node.get_fully_qualified_name()
         if robot.controller.type == "topic":

@@ -11,6 +11,7 @@ from safety_auction_core.scenario.margins import REAL, with_margins
 from safety_auction_core.values import Stop
 from safety_auction_core.watch.clock import SteadyTime
 from safety_auction_core.watch.frames import NotLocated, Transform, Tree
+from safety_auction_core.watch.monitors import Monitors
 from safety_auction_core.watch.poses import SETTLING, PoseWatch
 from safety_auction_core.watch.stamps import Inbox
 from safety_auction_core.watch.wiring import End, Mistakes, Port
@@ -132,3 +133,11 @@ def test_a_mistake_is_said_once_when_it_has_lasted_and_again_when_it_is_mended()
     found = {0: wrong, 3: wrong, 4: wrong, 5: wrong, 6: {}, 7: wrong, 7.5: wrong, 8: wrong}
     said = {now: news for now in found if (news := mistakes.update(now, found[now]))}
     assert said == {4: ["wrong"], 6: ["/a is in order now"], 8: ["wrong"]}
+
+
+def test_a_monitor_is_believed_while_it_speaks_and_when_it_has_fallen_silent_on_a_zero():
+    monitors, commands = Monitors(4), np.ones((4, 2))
+    for row, v in enumerate([0.3, 0.0, np.nan]):
+        monitors.take(0.0, row, v, 0.0)
+    assert monitors.passed(0.1, commands)[:, 0].tolist() == [0.3, 0, 1, 1]
+    assert monitors.passed(9.0, commands)[:, 0].tolist() == [1, 0, 1, 1]

@@ -39,6 +39,10 @@ def nominal_port(space: str, own: Topics) -> Port:
     return Port("nominal", under(space, own.nominal), _COMMANDS, own.nominal_type)
 
 
+def monitored_ports(space: str, own: Topics) -> list[Port]:
+    return [Port("monitored", under(space, own.monitored), _COMMANDS)] if own.monitored else []
+
+
 class Plug:
     """A subscription if it has a callback, and else a publisher.
 

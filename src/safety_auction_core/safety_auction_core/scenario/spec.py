@@ -207,6 +207,7 @@ class Topics:
     command_type: Key[CommandType | None, "Type of the command; none: the subscriber's"] = None
     nominal_type: Key[CommandType | None, "That of the nominal; none: the publisher's"] = None
     base_frame: Key[Name, "For `TF`, the frame midway between its wheels"] = "base_link"
+    monitored: Key[Name | None, "Topic on which a collision monitor passes the command on"] = None
 
     @property
     def tf(self) -> str | None:

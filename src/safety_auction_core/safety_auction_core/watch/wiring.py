@@ -23,7 +23,7 @@ class End(NamedTuple):
 class Port:
     """Our end of one of a robot's topics."""
 
-    key: str  # Under `topics` in the scenario: pose, command or nominal.
+    key: str  # Under `topics` in the scenario: pose, command, nominal or monitored.
     topic: str
     kinds: tuple[str, ...]  # The types that we can take.
     named: str | None = None  # The one that the scenario insists on.
