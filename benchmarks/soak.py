@@ -61,9 +61,12 @@ class Soak:
         """A step cannot be on time while a node is down, so those are not counted."""
         self.graph.start(*nodes)
         self.probe.states = {}
-        self.probe.until(
-            lambda: (states := self.probe.states) and not any(s in DOWN for s in states.values())
-        )
+        try:
+            self.probe.until(
+                lambda: (now := self.probe.states) and set(DOWN).isdisjoint(now.values())
+            )
+        except AssertionError:
+            raise SystemExit(f"{nodes or 'The graph'} never came up: {self.probe.states}") from None
         self.tallies.append([])
 
     def kill(self, node: str) -> None:
