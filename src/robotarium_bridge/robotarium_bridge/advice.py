@@ -17,6 +17,8 @@ from safety_auction_ros import topics
 from safety_auction_ros.node import FleetNode
 from safety_auction_ros.ports import LOOK_EVERY, pose_ports
 
+_COARSE = 1.9  # Steps.
+
 
 class Advice:
     def __init__(
@@ -56,6 +58,11 @@ class Advice:
             return {
                 clock: f"{clock} stands still, so the fleet waits: run the simulator, or go "
                 "without --use-sim-time (use_sim_time:=true)"
+            }
+        if node.simulated_time and node.simulated_time.tick > _COARSE * node.scenario.step:
+            return {
+                clock: f"{clock} goes on by several steps at a time, so steps are missed: publish "
+                f"it at {1 / node.scenario.step:.0f} Hz of simulated time or more, or raise step"
             }
         if not node.simulated_time and node.backend == "topics" and node.count_publishers(clock):
             return {

@@ -22,7 +22,7 @@ def serve_emergency_stop(node: FleetNode, hold: Callable[[bool], None]) -> None:
         try:
             if real and stop:
                 file.parent.mkdir(parents=True, exist_ok=True)
-                file.touch()
+                _create(file)
             elif real and file.exists():
                 file.unlink()
         except OSError as error:
@@ -35,3 +35,14 @@ def serve_emergency_stop(node: FleetNode, hold: Callable[[bool], None]) -> None:
     if real and file.exists():
         hold(True)
         print(f"The emergency stop still holds ({file}): call {topics.RESUME}", flush=True)
+
+
+def _create(file: Path) -> None:
+    """Make a file that outlasts a power cut."""
+    file.touch()
+    for path in (file, file.parent):
+        handle = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)

@@ -141,3 +141,16 @@ def test_a_monitor_is_believed_while_it_speaks_and_when_it_has_fallen_silent_on_
         monitors.take(0.0, row, v, 0.0)
     assert monitors.passed(0.1, commands)[:, 0].tolist() == [0.3, 0, 1, 1]
     assert monitors.passed(9.0, commands)[:, 0].tolist() == [1, 0, 1, 1]
+
+
+def test_a_recorder_does_not_count_as_hearing_a_command():
+    port, ends = Port("command", "/a/cmd_vel", ("Twist",)), [End("/rosbag2_recorder", "Twist")]
+    assert "nobody hears" in next(port.mistakes("Twist", ends))
+
+
+def test_a_clock_is_no_longer_ahead_once_our_own_has_been_set():
+    inbox, flaws = Inbox(ring(2)), []
+    for now, behind in ((1.0, 60), (1.1, 60), (1.2, 0)):
+        inbox.take(now, 0, (0, 0, 0), "map", 1000 + now, -behind)
+        flaws.append(inbox.sensed().flaws[0])
+    assert flaws == [Stop.CLOCK_AHEAD, Stop.CLOCK_AHEAD, Stop.NONE]

@@ -213,6 +213,7 @@ def test_a_robot_that_was_carried_off_joins_at_rest_with_a_good_pose_and_stays_t
 
 def test_a_new_bridge_knows_who_is_present_and_drives_to_no_old_goal(tmp_path):
     first = Service(file=(file := tmp_path / "fleet"))
+    first.drive(5)
     assert first.desk.leave(A)[0] and first.join(B)[0] and first.order(C, 0, 5)
     second = Service(file=file)
     assert second.until("goal_failed") == "c: goal [0, 5] failed: the bridge was restarted"
@@ -273,3 +274,23 @@ def test_a_run_with_a_limit_does_not_wait_for_an_absent_robot():
         np.array([[0, 0, 0]] * 2 + [[2, 3, 0.0]]),
     )
     assert run.look(0.0, states, None, np.array([False, True, False])) == "arrived"
+
+
+def test_a_robot_without_a_goal_stays_where_it_is_put_during_an_emergency_stop():
+    service = Service()
+    service.drive(10)
+    service.relay.emergency = True
+    for _ in range(20):
+        service.shift[A, 0] -= 0.02
+        service.drive(1)
+    service.relay.emergency = False
+    service.drive(30)
+    assert service.stops[A] == Stop.NONE and service.place(A) == [0, 0]
+
+
+def test_a_robot_without_a_goal_stays_where_it_is_when_it_is_relocalised():
+    service = Service()
+    service.drive(10)
+    service.shift[A, 0] = -1.0
+    service.drive(120)
+    assert service.stops[A] == Stop.NONE and service.place(A) == [0, 0]

@@ -23,6 +23,7 @@ from safety_auction_core.watch.clock import SteadyTime
 from safety_auction_ros.launcher import orphaned
 from safety_auction_ros.loop import Timer, serve
 from safety_auction_ros.release import require_jazzy
+from safety_auction_ros.terminal import queued_output
 
 _Value = TypeVar("_Value", str, bool, int)
 _CHECK_LAUNCHER = 0.05  # s
@@ -121,4 +122,5 @@ def spin(make: Callable[[], FleetNode]) -> int:
         finally:
             rclpy.try_shutdown()
 
-    return exit_code(command)
+    with queued_output():
+        return exit_code(command)

@@ -16,7 +16,8 @@ from safety_auction_core.runs.run import ARRIVED, succeeded
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Event, Record
 
-_MOST_LINES = 200  # Of each kind.
+_MOST_LINES = 200  # Of each kind,
+_AFRESH = 600.0  # in so many seconds of the run.
 _MOST_NAMES = 6
 _MOST_ROWS = 30
 _LOG_EVERY = 2.0  # s
@@ -28,6 +29,7 @@ class Console(Log):
         self._brief, self._count = brief, len(scenario.robots)
         self._due = math.inf if scenario.service else time.monotonic() + _LOG_EVERY
         self._lines: dict[str, int] = {}
+        self._counted_since = 0.0
         self._bar = tqdm(
             total=len(scenario.robots),
             bar_format="{desc} {bar} {n} of {total} arrived",
@@ -61,9 +63,11 @@ class Console(Log):
             print(f"\n{table('robot', columns)}\n\n{verdict(summary)}", flush=True)
 
     def _say(self, kind: str, t: float, text: str) -> None:
+        if t >= self._counted_since + _AFRESH:
+            self._lines, self._counted_since = {}, t
         self._lines[kind] = count = self._lines.get(kind, 0) + 1
         if count == _MOST_LINES:
-            text = f"further {kind} lines go only to the run folder"
+            text = f"for a while, further {kind} lines go only to the run folder"
         if count <= _MOST_LINES:
             tqdm.write(f"{t:6.1f} s  {text}")
             sys.stdout.flush()

@@ -99,8 +99,14 @@ class Goals:
             elif order.stalled(t, np.nan_to_num(places[row]), relay.emergency):
                 fault = f" ({Stop(reading.faults[row]).words})" * (not good[row])
                 self.end(row, FAILED, f"it has got no further for {order.patience:.0f} s{fault}")
+        for row in (
+            ((reading.faults == Stop.POSE_JUMPED.value) | relay.emergency).nonzero()[0].tolist()
+        ):
+            # One that is relocalised, or carried off, must not drive back to where it was.
+            self.halting[row] |= row not in self.open and not np.isnan(self.aims[row, 0])
         if np.count_nonzero(self.halting):
-            standing, off = self.halting & still & good, norm(places - self.aims[:, :2])
+            standing = self.halting & still & good & (not relay.emergency)
+            off = norm(places - self.aims[:, :2])
             moved = (standing & (off > self._near)) | (self.halting & np.isnan(self.aims[:, 0]))
             self.aims[moved, :2], self.aims[self.halting, 2] = places[moved], np.nan
             self.halting &= ~standing | relay.absent  # An absent one may yet be carried off.

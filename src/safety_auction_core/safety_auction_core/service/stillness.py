@@ -24,7 +24,8 @@ class Stillness:
         self.still: Mask = np.ones(count, dtype=bool)
 
     def watch(self, now: float, places: Floats, commands: Floats) -> None:
-        shifted = norm(places - self._places) > self._blur
-        self._places = np.where(shifted[:, None] | np.isnan(self._places), places, self._places)
+        first = np.isnan(self._places[:, 0]) & ~np.isnan(places[:, 0])
+        shifted = first | (norm(places - self._places) > self._blur)
+        self._places[shifted] = places[shifted]
         self._moved[shifted | (abs(commands).max(axis=1) > _NOTHING)] = now
         self.still = now - self._moved > self._time

@@ -13,6 +13,9 @@ class SteadyTime:
 
     Args:
         read: Returns that clock, s; zero before its first tick.
+
+    Attributes:
+        tick: By how much it last went on, s.
     """
 
     def __init__(
@@ -20,12 +23,14 @@ class SteadyTime:
     ) -> None:
         self._read, self._wall = read, wall
         self._last, self._offset, self._ticked = 0.0, 0.0, wall()
-        self._begun = False
+        self._begun, self.tick = False, 0.0
 
     def __call__(self) -> float:
         if (now := self._read()) != self._last:
             if now < self._last or not self._begun:
                 self._offset += self._last - now
+            else:
+                self.tick = now - self._last
             self._last, self._ticked, self._begun = now, self._wall(), True
         return now + self._offset
 

@@ -31,6 +31,7 @@ class Inbox:
         self._flaws = np.zeros(count, dtype=np.int64)
         self._stamps, self._heard = [0.0] * count, [-math.inf] * count
         self._ahead = [0.0] * count  # The least by which each robot's clock may be ahead of ours.
+        self._ours: dict[int, float] = {}  # Our clock less the steady one, at each last pose.
         self._odometry, self._one_clock = self._states.copy(), one_clock
         self._notes: dict[int, str] = {}
         self.mistakes: dict[int, str] = {}
@@ -81,6 +82,9 @@ class Inbox:
     def _age(self, now: float, row: int, stamp: float, lag: float) -> float:
         """A clock seen ahead stays so until it is set back, as a growing lag would hide it."""
         kept = self._ahead[row] - _SLEW * (now - self._heard[row])
+        if stamp:  # It may be our own clock that was set.
+            before, self._ours[row] = self._ours.get(row), stamp + lag - now
+            kept -= 0.0 if before is None else self._ours[row] - before
         set_back = stamp < self._stamps[row] - _IN_STEP
         self._ahead[row] = ahead = max(0.0, -lag, 0.0 if set_back else kept)
         self._stamps[row], self._heard[row] = stamp, now

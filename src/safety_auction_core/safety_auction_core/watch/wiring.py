@@ -18,6 +18,10 @@ class End(NamedTuple):
     kind: str  # Its message type, without the package.
     clash: str = ""  # Why its QoS and ours do not match.
 
+    @property
+    def tool(self) -> bool:
+        return self.node.rpartition("/")[2].startswith(_TOOLS)
+
 
 @dataclass(frozen=True)
 class Port:
@@ -32,7 +36,7 @@ class Port:
     def choose(self, current: str, ends: Sequence[End]) -> str:
         """Return the type to use. One that is in use stays, so a newcomer cuts nobody off."""
         usable = [end for end in ends if end.kind in self.kinds]
-        robots = [end for end in usable if not end.node.rpartition("/")[2].startswith(_TOOLS)]
+        robots = [end for end in usable if not end.tool]
         kinds = sorted(end.kind for end in robots or usable)
         return self.named or (current if current in kinds or not kinds else kinds[0])
 
@@ -40,7 +44,7 @@ class Port:
         """Take our type, the other end, and for a command whoever else publishes it."""
         topic, key = self.topic, f"topics.{self.key}"
         verb = "hears" if self.key == "command" else "publishes"
-        if self.needed and not ends:
+        if self.needed and all(end.tool and self.key == "command" for end in ends):
             yield f"nobody {verb} {topic}: start the node that should, remap it, or set {key}"
         for end in ends:
             if end.kind != kind:
