@@ -225,7 +225,8 @@ def test_a_new_bridge_knows_who_is_present_and_drives_to_no_old_goal(tmp_path):
     file.write_text("{")
     with pytest.raises(SafetyAuctionError, match="which robots have joined"):
         Service(file=file)
-    assert "restart would forget" in Service(file=file / "fleet").join(B)[1]
+    (forgetful := Service(file=file / "fleet")).drive(5)
+    assert "restart would forget" in forgetful.join(B)[1]
 
 
 def test_a_plan_is_thinned_and_one_that_is_empty_or_in_another_frame_is_dropped():

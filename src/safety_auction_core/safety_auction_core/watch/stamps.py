@@ -82,7 +82,7 @@ class Inbox:
     def _age(self, now: float, row: int, stamp: float, lag: float) -> float:
         """A clock seen ahead stays so until it is set back, as a growing lag would hide it."""
         kept = self._ahead[row] - _SLEW * (now - self._heard[row])
-        if stamp:  # It may be our own clock that was set.
+        if stamp and not self._one_clock:  # It may be our own clock that was set.
             before, self._ours[row] = self._ours.get(row), stamp + lag - now
             kept -= 0.0 if before is None else self._ours[row] - before
         set_back = stamp < self._stamps[row] - _IN_STEP
