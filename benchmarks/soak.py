@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import sys
 import time
 from collections import Counter
@@ -163,7 +164,7 @@ def _judge(run: Soak, truth: dict[str, Any], sizes: list[list[float]]) -> None:
     ended = not any(run.open.values()) and kinds["goal_reached"] > 0
     show("  goals (each accepted one ends in an event)", figure, ended)
     whys = (e.message.split("failed: ")[1] for e in run.events if e.kind == "goal_failed")
-    for why, count in Counter(why.partition(" for all of")[0] for why in whys).items():
+    for why, count in Counter(re.sub(r"r\d+(, r\d+)*|\[.*\]", "…", why) for why in whys).items():
         show(f"    {why}", str(count))
     for node, early, late in zip(SPARED, sizes[0], sizes[-1], strict=True):
         what = f"  memory of {node} at {FOLLOWED[0]:.0%} and {FOLLOWED[1]:.0%} (+5%)"
