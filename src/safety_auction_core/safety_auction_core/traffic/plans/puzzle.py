@@ -16,6 +16,7 @@ from safety_auction_core.traffic.plans.search import Errand
 Position = tuple[int, ...]
 _FEW_HOLES = 2  # With no more free stands, some positions are reached only by turning a full ring.
 _PAIRED = 16  # Among more robots, it does not look for new pairs.
+_BULKY = 128  # A position counts once more for each so many robots, which bounds the memory.
 _SHORTER = 0.1  # The weight of the moves made so far.
 
 
@@ -59,7 +60,7 @@ def solve(
                 entry = remaining + _SHORTER * depth, -len(parents), remaining, depth + 1, after
                 heappush(heaps[0], (_novelty(seen, missing, moved[0], after), *entry))
                 heappush(heaps[1], (0, *entry))
-        yield 1 + len(position) // 4 + (len(parents) - before)
+        yield 1 + len(position) // 4 + (len(parents) - before) * (1 + len(position) // _BULKY)
     return None
 
 
