@@ -108,11 +108,7 @@ def _check_topics(scenario: Scenario) -> None:
             raise ScenarioError(
                 f"robot {robot.name!r}: --backend topics drives only wheeled models"
             )
-        if (
-            robot.goal is None
-            and robot.controller.type != "topic"
-            and not scenario.awaits_goal(robot)
-        ):
+        if scenario.lacks_goal(robot):
             raise ScenarioError(
                 f"robot {robot.name!r} needs a goal, or `controller: {{type: topic}}`, "
                 "or `time_limit: null`"

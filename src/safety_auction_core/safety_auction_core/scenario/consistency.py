@@ -39,11 +39,7 @@ def require_routes(scenario: Scenario) -> None:
     for robot in scenario.robots:
         if robot.start is None:
             raise ScenarioError(f"robot {robot.name!r} lacks 'start', which a simulation needs")
-        if (
-            robot.goal is None
-            and robot.controller.type != "topic"
-            and not scenario.awaits_goal(robot)
-        ):
+        if scenario.lacks_goal(robot):
             raise ScenarioError(f"robot {robot.name!r} lacks 'goal', which a simulation needs")
 
 

@@ -292,6 +292,11 @@ class Scenario:
     def awaits_goal(self, robot: Robot) -> bool:
         return self.service and robot.goal is None and robot.controller.type == "goal"
 
+    def lacks_goal(self, robot: Robot) -> bool:
+        """Tell whether nothing will ever say where a robot should go."""
+        steered = robot.controller.type == "topic" or self.awaits_goal(robot)
+        return robot.goal is None and not steered
+
     def public(self) -> "Scenario":
         """Return the scenario without any valuation."""
         return replace(self, robots=tuple(replace(robot, valuation=None) for robot in self.robots))

@@ -101,8 +101,8 @@ class Usher:
         """Return the stands from which a robot can reach its target, the nearest first."""
         window, lanes = self._district.window, self._district.lanes[robot]
         target = np.clip(scene.targets[robot], window.min, window.max)
-        near: list[int] = self._near(robot, *target.tolist())
         if scene.routed[robot]:
+            near: list[int] = self._near(robot, *target.tolist())
             return near
         return lanes.beyond(scene.positions[robot], target, self._district.stands.pitch)
 
