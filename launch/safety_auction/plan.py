@@ -17,7 +17,7 @@ from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.saving import save_scenario
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.scenario.writer import flow, plain
-from safety_auction_ros import topics
+from safety_auction_ros import ports
 from safety_auction_ros.release import require_jazzy
 
 Parameters = dict[str, str | bool | int]
@@ -114,17 +114,13 @@ def _check_topics(scenario: Scenario) -> None:
                 "or `time_limit: null`"
             )
         own = robot.topics
-        for key, name in {
-            "pose": own.tf or own.pose,
-            "command": own.command,
-            "nominal": own.nominal,
-        }.items():
-            topic, owner = topics.under(space, name), f"{robot.name}'s topics.{key}"
+        for port in ports.robot_ports(space, own):
+            topic, owner = port.topic, f"{robot.name}'s topics.{port.key}"
             try:
                 validate_full_topic_name(topic)
             except InvalidTopicNameException:
                 raise ScenarioError(f"{owner}: {topic!r} is no valid topic name") from None
-            if key == "pose" and own.tf:  # Robots may share a tree, but not a frame.
+            if port.key == "pose" and own.tf:  # Robots may share a tree, but not a frame.
                 topic = f"{own.base_frame.lstrip('/')!r} on {topic}: prefix each with its robot"
                 owner = f"{robot.name}'s topics.base_frame"
             if used.setdefault(topic, owner) != owner:

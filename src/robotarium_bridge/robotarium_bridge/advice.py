@@ -18,6 +18,7 @@ from safety_auction_ros.node import FleetNode
 from safety_auction_ros.ports import LOOK_EVERY, pose_ports
 
 _COARSE = 1.9  # Steps.
+_ERRORS = ("pose_error", "pose", "m"), ("heading_error", "heading", "rad")
 
 
 class Advice:
@@ -32,7 +33,8 @@ class Advice:
         self._courses = courses
         self._node, self._plant, self._diagnostics, self._say = node, plant, diagnostics, say
         self._mistakes = Mistakes(time.monotonic())
-        self._allowed = np.full(len(node.spaces), 2 * (node.scenario.safety.pose_error or 0) + 1e-6)
+        declared = [[getattr(node.scenario.safety, key) or 0.0] for key, *_ in _ERRORS]
+        self._allowed = np.tile(declared, len(node.spaces)) * 2 + 1e-6
         node.every(LOOK_EVERY, self._check)
 
     def _check(self) -> None:
@@ -45,11 +47,12 @@ class Advice:
         for text in news:
             self._say(text)
         corrected = self._plant.watch.corrected
-        for row in (corrected > self._allowed).nonzero()[0].tolist():
-            self._allowed[row] = 1.5 * corrected[row]
+        for kind, row in np.argwhere(corrected > self._allowed).tolist():
+            (key, what, unit), size = _ERRORS[kind], corrected[kind, row]
+            self._allowed[kind, row] = 1.5 * size
             self._say(
-                f"{self._node.scenario.names[row]}: localisation corrected its pose by "
-                f"{corrected[row]:.3f} m, so raise safety.pose_error to at least half of that"
+                f"{self._node.scenario.names[row]}: localisation corrected its {what} by "
+                f"{size:.3f} {unit}, so raise safety.{key} to at least half of that"
             )
 
     def _clock(self) -> dict[str, str]:

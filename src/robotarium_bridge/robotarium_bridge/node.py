@@ -47,7 +47,7 @@ class BridgeNode(FleetNode):
         scenario, self._physical = self.scenario, self.backend == "topics"
         self._plant: Plant = Robots(self) if self._physical else Simulated(self.backend, scenario)
         self._relay, self._wire = Relay(scenario, self.real_time), wire.Wire(scenario)
-        self._timing = Timing(scenario.step)
+        self._timing = Timing(scenario.step, self.real_time)
         self._diagnostics = Diagnostics(self, self._timing)
         self._folder = free_folder(self.setting("out", ""), "run", scenario.service)
         self._plots = self.setting("plots", True)
@@ -113,7 +113,7 @@ class BridgeNode(FleetNode):
         commands, stops, account = self._relay.decide(now, self._t, reading)
         applied, self._open = self._plant.apply(commands, stops), False
         if self._relay.step > 1:
-            self._timing.count(self.now() - self._began, answered)
+            self._timing.count(self._began, self.now(), answered)
         ages = self._plant.ages(self._start + self._t)
         record = Record(
             self._t, truth, applied, self._relay.nominal, stops, account, ages, reading.notes

@@ -10,12 +10,20 @@ _LONGEST = 0.1
 
 
 class Timing:
-    def __init__(self, period: float) -> None:
-        self._period, self._on_time = period, 0
+    """Where a clock sets the pace, a step that was skipped counts as late."""
+
+    def __init__(self, period: float, paced: bool) -> None:
+        self._period, self._paced, self._on_time = period, paced, 0
+        self._due: float | None = None
         self._bins: Counter[int] = Counter()
 
-    def count(self, took: float, answered: bool) -> None:
-        """Count a step that ended `took` seconds after it was due to begin."""
+    def count(self, due: float, ended: float, answered: bool) -> None:
+        """Count a step that was `due` to begin at a time."""
+        if self._paced and self._due is not None:
+            self._bins[round(_LONGEST / _BIN)] += max(
+                0, round((due - self._due) / self._period) - 1
+            )
+        self._due, took = due, ended - due
         self._on_time += answered and took <= self._period
         self._bins[round(min(took, _LONGEST) / _BIN)] += 1
 

@@ -80,7 +80,7 @@ def drive(correction, seconds=3.0, grip=1.0):
 
 def test_small_corrections_are_no_fault_even_against_the_way_that_it_drives():
     faults, _, watch = drive(lambda t: flat(-0.1 * (t // 0.7), 0, 0.02 * (t // 0.7 % 2)))
-    assert not any(faults) and watch.corrected == pytest.approx([0.1], abs=0.005)
+    assert not any(faults) and watch.corrected[:, 0] == pytest.approx([0.1, 0.02], abs=0.005)
 
 
 @pytest.mark.parametrize("new", [flat(0, 0.17), flat(3), flat(0, 0, 0.3)])

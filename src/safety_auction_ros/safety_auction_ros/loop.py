@@ -57,12 +57,14 @@ def serve(node: Any, timers: Sequence[Timer], done: Callable[[], bool]) -> Calla
 
     turn = Timer(_BUSY, take_turn, time.monotonic())
     while not done():
-        sizes = _sizes(node)
+        served = _served(node)
+        subscriptions, services = ({each.handle.pointer: each for each in kind} for kind in served)
+        sizes = len(subscriptions), 0, 0, 0, len(services), 0
         waiting = rclpy_implementation.WaitSet(*sizes, node.context.handle)
         with waiting:
-            while not done() and _sizes(node) == sizes:
+            while not done() and _served(node) == served:
                 steady = (timer.due for timer in (turn, *timers) if timer.clock is time.monotonic)
-                _receive(node, waiting, min(steady) - time.monotonic())
+                _receive(waiting, subscriptions, services, min(steady) - time.monotonic())
                 for timer in (*timers, turn):
                     if (late := timer.clock() - timer.due) >= 0 and not done():
                         timer.due += late - late % timer.period  # Missed ticks are not made up.
@@ -81,35 +83,35 @@ def serve(node: Any, timers: Sequence[Timer], done: Callable[[], bool]) -> Calla
     return wind_down
 
 
-def _sizes(node: Any) -> tuple[int, ...]:
-    return len([*node.subscriptions]), 0, 0, 0, len([*node.services]), 0
+def _served(node: Any) -> tuple[list[Any], list[Any]]:
+    return [*node.subscriptions], [*node.services]
 
 
-def _receive(node: Any, waiting: Any, patience: float) -> None:
+def _receive(
+    waiting: Any, subscriptions: dict[int, Any], services: dict[int, Any], patience: float
+) -> None:
+    """Wait for the subscriptions and services, given by their pointers, and serve them."""
     waiting.clear_entities()
-    for subscription in node.subscriptions:
+    for subscription in subscriptions.values():
         waiting.add_subscription(subscription.handle)
-    for service in node.services:
+    for service in services.values():
         waiting.add_service(service.handle)
     waiting.wait(max(0, int(patience * 1e9)))
-    _take(node, waiting.get_ready_entities("subscription"))
-    _answer(node, waiting.get_ready_entities("service"))
+    for pointer in waiting.get_ready_entities("subscription"):
+        _take(subscriptions[pointer])
+    for pointer in waiting.get_ready_entities("service"):
+        _answer(services[pointer])
 
 
-def _take(node: Any, ready: list[int]) -> None:
-    for subscription in node.subscriptions:
-        if (handle := subscription.handle).pointer in ready:
-            with handle:  # Its callback may destroy it.
-                for _ in range(subscription.qos_profile.depth):
-                    if not (taken := handle.take_message(subscription.msg_type, False)):
-                        break
-                    subscription.callback(taken[0])
+def _take(subscription: Any) -> None:
+    with (handle := subscription.handle):
+        for _ in range(subscription.qos_profile.depth):
+            if not (taken := handle.take_message(subscription.msg_type, False)):
+                break
+            subscription.callback(taken[0])
 
 
-def _answer(node: Any, ready: list[int]) -> None:
-    for service in node.services:
-        if service.handle.pointer in ready:
-            request, header = service.handle.service_take_request(service.srv_type.Request)
-            if request is not None:
-                response = service.callback(request, service.srv_type.Response())
-                service.send_response(response, header)
+def _answer(service: Any) -> None:
+    request, header = service.handle.service_take_request(service.srv_type.Request)
+    if request is not None:
+        service.send_response(service.callback(request, service.srv_type.Response()), header)

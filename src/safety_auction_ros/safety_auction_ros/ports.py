@@ -43,6 +43,12 @@ def monitored_ports(space: str, own: Topics) -> list[Port]:
     return [Port("monitored", under(space, own.monitored), _COMMANDS)] if own.monitored else []
 
 
+def robot_ports(space: str, own: Topics) -> list[Port]:
+    """Return one port for each key."""
+    moving = pose_ports(space, own)[0], command_port(space, own), nominal_port(space, own)
+    return [*moving, *monitored_ports(space, own)]
+
+
 class Plug:
     """A subscription if it has a callback, and else a publisher.
 

@@ -30,7 +30,8 @@ class PoseWatch:
         wary: Look for jumps, and for robots that do not follow. If not, any finite pose is good.
 
     Attributes:
-        corrected: (N,), the most by which localisation has moved each robot without a jump, m.
+        corrected: (2, N), the most by which localisation has moved each robot without a jump, m,
+            and has turned it, rad.
         absent: Robots that may be carried about, so that each of their poses counts as a first.
     """
 
@@ -40,7 +41,7 @@ class PoseWatch:
         self._following = Following(fleet, margins) if wary else None
         self._states = np.full((fleet.size, fleet.state_size), np.nan)  # The last good ones,
         self._taken: Floats = np.full(fleet.size, -np.inf)  # and when they were measured.
-        self._odometry, self.corrected = self._states, np.zeros(fleet.size)
+        self._odometry, self.corrected = self._states, np.zeros((2, fleet.size))
         self._faults = np.zeros(fleet.size, dtype=np.int64)  # Of each robot's last bad pose,
         self._faulted = np.full(fleet.size, -np.inf)  # and when that came.
         self._jumps: dict[int, tuple[_Fix, float]] = {}  # Where to, and since when.
@@ -104,8 +105,8 @@ class PoseWatch:
             flaws[self._jumped(now, fix, sensed.taken, fresh & (flaws == 0))] = Stop.POSE_JUMPED
         bad, good = flaws > 0, fresh & (flaws == 0)
         if sensed.odometry is not None:
-            shift = correction(self._states, self._odometry, *fix)[0]
-            self.corrected = np.fmax(self.corrected, shift * (good & (self._faults == 0)))
+            moved = np.array(correction(self._states, self._odometry, *fix))
+            self.corrected = np.fmax(self.corrected, moved * (good & (self._faults == 0)))
         self._odometry = np.where(good[:, None], fix[1], self._odometry)
         self._faults[bad], self._faulted[bad] = flaws[bad], now
         self._states = np.where(good[:, None], sensed.states, self._states)
