@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 
 from safety_auction_core.auction.best_reply import best_reply
-from safety_auction_core.auction.bids import Bid, BidRequest
+from safety_auction_core.auction.bids import Bid, BidRequest, log_balance
 from safety_auction_core.auction.curves import curve_for
 from safety_auction_core.scenario.spec import Valuation
 
 _PAPER_GROWTH = 8.0
-_PACE = 0.3  # With karma, a value of one is bid as this part of the balance.
+# With karma, a value of one is bid as this part of the balance. At a faster pace the balance swings
+# so much that it drowns the urgency; at a slower one a liar lives longer on its savings.
+_PACE = 0.1
 _LEAST_FACTOR = 1e-9
 
 
@@ -49,7 +51,7 @@ class Bidder:
         weight = self.log_history + math.log(own.base) + math.log(own.overstate)
         weight += math.log(own.urgency[trip % len(own.urgency)])
         if request.balance is not None:
-            weight += math.log(max(_PACE * request.balance, _LEAST_FACTOR))
+            weight += math.log(_PACE) + log_balance(request.balance)
         if request.forecast is not None:
             weight += math.log(max(request.forecast, _LEAST_FACTOR))
         return weight

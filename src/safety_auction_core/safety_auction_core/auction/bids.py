@@ -5,6 +5,7 @@ Prices are natural logarithms throughout, as the history rule's γⁿ would over
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
@@ -54,6 +55,11 @@ class Settlement:
 Result = TypeVar("Result")
 # A way to run rounds: it yields a question for some bidders, and is sent their answers.
 Rounds = Generator[dict[int, Question], dict[int, tuple[Point, ...]], Result]
+
+
+def log_balance(balance: float) -> float:
+    """Return the log of a balance, which may be zero."""
+    return math.log(max(balance, 1e-300))
 
 
 class NoEquilibrium(Exception):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -17,9 +16,9 @@ from safety_auction_core.auction.bids import (
     Rounds,
     Settlement,
 )
+from safety_auction_core.auction.clearing import sealed_round, stand_in
 from safety_auction_core.auction.ledger import Ledger
 from safety_auction_core.auction.posted_price import FREE, posted_price
-from safety_auction_core.auction.pricing import affordable, externalities
 from safety_auction_core.scenario.spec import Bidding, Scenario
 from safety_auction_core.values import Event, drain
 
@@ -33,7 +32,7 @@ class _Auction:
     robots: Sequence[int]
     encounters: Sequence[float]
     forecasts: Sequence[float] | None
-    balances: list[float]  # As at the start: other auctions' proceeds must not move the bids.
+    balances: list[float]  # Empty without karma.
     rounds: Rounds[tuple[list[float], list[float]]]
     round: int = 0
     asked_at: float = 0.0
@@ -77,13 +76,13 @@ class AuctionHouse:
         self.cancel(robots)
         self._count += 1
         balances = self.ledger.balances[list(robots)].tolist() if self.ledger else []
-        rounds = self._rounds(len(robots), balances)
+        rounds = sealed_round(balances) if balances else self._rounds(len(robots))
         auction = _Auction(self._count, robots, encounters, forecasts, balances, rounds)
         self._seats |= {robot: (auction, seat) for seat, robot in enumerate(robots)}
         self._ask(t, auction, next(auction.rounds))
 
     def cancel(self, robots: Sequence[int]) -> None:
-        """End the auctions that these robots are in. Nothing is charged."""
+        """End the auctions that these robots are in. Nothing is charged or earned."""
         for robot in robots:
             if robot in self._seats:
                 for bidder in self._seats[robot][0].robots:
@@ -100,12 +99,37 @@ class AuctionHouse:
                 name = self._names[bid.robot]
                 self.events.append(Event(t, "bid_ignored", f"{name}: {fault} bid ignored", (name,)))
             return
-        request, (auction, seat) = self.awaited.pop(bid.robot), self._seats[bid.robot]
-        self._accepted[bid.robot], points = bid, bid.points
-        if request.balance is not None:
-            posted = (-math.inf,) if request.question.demands else request.question.log_prices
-            pairs = zip(points, posted, strict=True)
-            points = tuple(affordable(point, price, request.balance) for point, price in pairs)
+        self._accepted[bid.robot] = bid
+        self._answer(t, bid.robot, bid.points)
+
+    def expire(self, t: float, patience: float) -> None:
+        """End every round that has been open for longer than `patience`.
+
+        The credit is split equally. With karma that would let a robot void an auction for free,
+        so there the house bids for the silent, unless all are.
+        """
+        for robot in list(self.awaited):
+            if robot in self.awaited and t - self._seats[robot][0].asked_at > patience:
+                auction = self._seats[robot][0]
+                silent = [i for i in auction.robots if i in self.awaited]
+                names = tuple(self._names[i] for i in silent)
+                why = f"no bid from {', '.join(names)}"
+                if self.ledger and auction.answers:
+                    self.events.append(Event(t, "no_bid", f"{why}: the default is bid", names))
+                    for i in silent:
+                        self._answer(t, i, stand_in(self.awaited[i], len(auction.robots)))
+                else:
+                    self._give_up(t, auction, why)
+
+    def _rounds(self, count: int) -> Rounds[tuple[list[float], list[float]]]:
+        """One whole auction without karma. Returns the credits and the payments."""
+        answers = yield dict.fromkeys(range(count), FREE)
+        bids = yield from self._procedure([answers[i][0] for i in range(count)])
+        return psp.credits(bids), [psp.payment(bids, i) for i in range(count)]
+
+    def _answer(self, t: float, robot: int, points: tuple[Point, ...]) -> None:
+        del self.awaited[robot]
+        auction, seat = self._seats[robot]
         auction.answers[seat] = points
         if len(auction.answers) < auction.awaited:
             return
@@ -115,24 +139,6 @@ class AuctionHouse:
             self._settle(t, auction, *end.value)
         except NoEquilibrium:
             self._give_up(t, auction, "the bids did not settle")
-
-    def expire(self, t: float, patience: float) -> None:
-        """Split equally wherever a round has been open for longer than `patience`."""
-        for robot in list(self.awaited):
-            if robot in self.awaited and t - self._seats[robot][0].asked_at > patience:
-                auction = self._seats[robot][0]
-                silent = ", ".join(self._names[i] for i in auction.robots if i in self.awaited)
-                self._give_up(t, auction, f"no bid from {silent}")
-
-    def _rounds(self, count: int, balances: list[float]) -> Rounds[tuple[list[float], list[float]]]:
-        """One whole auction. Returns the credits and the payments."""
-        answers = yield dict.fromkeys(range(count), FREE)
-        lowest = [answers[i][0] for i in range(count)]
-        bids = yield from self._procedure(lowest)
-        credits = psp.credits(bids)
-        if balances:
-            return credits, (yield from externalities(lowest, bids, credits, balances))
-        return credits, [psp.payment(bids, i) for i in range(count)]
 
     def _ask(self, t: float, auction: _Auction, questions: dict[int, Question]) -> None:
         auction.round, auction.asked_at = auction.round + 1, t
@@ -176,7 +182,8 @@ class AuctionHouse:
         self.cancel(auction.robots)
         karma = {}
         if self.ledger:
-            payments = self.ledger.charge(auction.robots, payments)
+            if outcome == "settled":
+                payments = self.ledger.charge(auction.robots, payments, auction.encounters)
             few = len(self._names) <= _BALANCES_LISTED
             listed = range(len(self._names)) if few else auction.robots
             karma = {self._names[i]: float(self.ledger.balances[i]) for i in listed}

@@ -16,9 +16,9 @@ from safety_auction_core.errors import SafetyAuctionError
 
 VERSION = 1
 
-# This part of the proceeds goes to the whole fleet, and the rest to the bidders. With all to the
-# fleet, a liar lives well on the auctions of others; with none, a robot that is broke stays so.
-_FLEET_PART = 0.1
+# Both are in initial balances.
+INCOME = 1 / 30  # About what an honest robot pays in an auction, so balances stay near `initial`.
+CEILING = 20.0  # No income lifts a balance above this, which bounds what a hoarder can do.
 
 
 class Ledger:
@@ -30,20 +30,34 @@ class Ledger:
     """
 
     def __init__(self, names: Sequence[str], initial: float, path: Path | None = None) -> None:
-        self._names, self._path = names, path
+        self._names, self._initial, self._path = names, initial, path
+        self._encounters: Floats = np.full(len(names), np.nan)  # The last that paid an income.
         self._stored, self.auctions = read_ledger(path) if path else ({}, 0)
         self.balances: Floats = np.array([self._stored.get(name, initial) for name in names], float)
         self._commit(self.balances, self.auctions)
 
-    def charge(self, robots: Sequence[int], amounts: Sequence[float]) -> list[float]:
-        """Take each amount, or all that the robot holds, and share the proceeds out.
+    def charge(
+        self,
+        robots: Sequence[int],
+        amounts: Sequence[float],
+        encounters: Sequence[float] | float = math.nan,
+    ) -> list[float]:
+        """Take each amount, or all that the robot holds, and pay each robot its income.
 
+        An encounter pays one income. In its later auctions a robot gets the mean payment instead,
+        so a conflict that keeps regrouping neither makes karma nor drains it.
         Returns what was taken. If the file cannot be written, it raises and nothing is.
+
+        Args:
+            encounters: What tells each robot's encounters apart. By default, each is new.
         """
-        balances = self.balances.copy()
-        paid = np.minimum(amounts, balances[list(robots)])
-        balances[list(robots)] += (1 - _FLEET_PART) * paid.mean() - paid
-        self._commit(balances + _FLEET_PART * paid.sum() / len(balances), self.auctions + 1)
+        rows, balances = list(robots), self.balances.copy()
+        paid = np.minimum(amounts, balances[rows])
+        left = balances[rows] - paid
+        income = np.where(self._encounters[rows] == encounters, paid.mean(), INCOME * self._initial)
+        balances[rows] = np.clip(CEILING * self._initial, left, left + income)
+        self._commit(balances, self.auctions + 1)
+        self._encounters[rows] = encounters
         return [float(amount) for amount in paid]
 
     def _commit(self, balances: Floats, auctions: int) -> None:
