@@ -145,6 +145,10 @@ def test_balances_come_back_to_the_initial_one_from_broke_and_from_rich(initial)
     assert market.house.ledger.balances / initial == pytest.approx([1, 1], abs=0.1)
 
 
+def test_the_ledger_takes_no_more_than_a_robot_holds():
+    assert Ledger(["a", "b"], 10).charge([0, 1], [11.0, 1.0]) == [10, 1]
+
+
 def test_a_hoarder_stops_at_the_ceiling_and_a_richer_robot_keeps_what_it_has():
     ledger = Ledger(["a", "b"], 10)
     ledger.balances[1] = 1e6
