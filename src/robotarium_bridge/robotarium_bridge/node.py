@@ -31,7 +31,7 @@ from safety_auction_core.runs.recorder import Recorder, free_folder
 from safety_auction_core.runs.rotation import Rotation
 from safety_auction_core.runs.run import FAILED, INTERRUPTED, Run, succeeded
 from safety_auction_core.service.desk import Desk
-from safety_auction_core.values import Event, Reading, Record, Stop
+from safety_auction_core.values import Event, Reading, Record
 from safety_auction_msgs import msg
 from safety_auction_ros import qos, topics, wire
 from safety_auction_ros.node import FleetNode, spin
@@ -188,7 +188,7 @@ class BridgeNode(FleetNode):
             self.done = True
 
     def _wait_for_poses(self, now: float, reading: Reading) -> None:
-        stops = np.where(reading.faults > 0, reading.faults, Stop.WAITING_FOR_POSES)
+        stops = reading.waiting
         self._plant.apply(np.zeros_like(self._relay.nominal), stops)
         self._diagnostics.update(stops, reading.notes)
         if now - self._said > _SAY_WAITING / 2:

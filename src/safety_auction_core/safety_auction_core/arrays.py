@@ -10,7 +10,15 @@ Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 TINY = 1e-12  # Keeps a division by zero finite.
+_HUGE = 1e12  # No pose or command is so large. Products of smaller numbers stay finite.
 _ones = cache(np.ones)
+
+
+def garbled(rows: Floats) -> Indices:
+    """Return which rows hold a NaN, an infinity, or a number too large to compute with."""
+    if np.vdot(rows, rows) < _HUGE**2:
+        return np.zeros(0, dtype=np.int64)
+    return (~(abs(rows) < _HUGE).all(axis=1)).nonzero()[0]
 
 
 def dot(a: Floats, b: Floats) -> Floats:

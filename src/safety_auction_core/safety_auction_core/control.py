@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Indices
+from safety_auction_core.arrays import Floats, Indices, garbled
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.roles.agents import Agents, settle
@@ -95,21 +95,15 @@ class Control:
         return Decision(commands, stops, self._reply.nominal, account, *news)
 
     def _take(self, t: float, reading: Reading, nominal: Floats) -> tuple[Reading, Reply]:
-        if not abs(nominal).max() < 1e12:
-            garbled = ~(abs(nominal).max(axis=1) < 1e12)
-            faults = np.where(garbled & (reading.faults == 0), Stop.BAD_COMMAND, reading.faults)
-            reading, nominal = (
-                replace(reading, faults=faults),
-                np.where(garbled[:, None], 0.0, nominal),
-            )
+        if len(bad := garbled(nominal)):
+            faults, nominal = reading.faults.copy(), nominal.copy()
+            faults[bad[faults[bad] == 0]], nominal[bad] = Stop.BAD_COMMAND, 0.0
+            reading = replace(reading, faults=faults)
         return reading, Reply(
             nominal, nominal, self.agents.pilot.nominal(t, reading.states, nominal)[1]
         )
 
     def _wait(self, reading: Reading) -> Decision:
-        """Nobody may move until every robot has been seen."""
-        stops = np.where(reading.faults > 0, reading.faults, Stop.WAITING_FOR_POSES)
         rest = self._guard.previous
-        return Decision(
-            self._fleet.brake(np.nan_to_num(reading.states), rest), stops, rest, None, [], []
-        )
+        brake = self._fleet.brake(np.nan_to_num(reading.states), rest)
+        return Decision(brake, reading.waiting, rest, None, [], [])

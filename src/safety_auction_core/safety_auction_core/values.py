@@ -89,6 +89,11 @@ class Reading:
     notes: dict[int, str] = field(default_factory=dict)  # As sensed.
     absent: Mask | None = None  # (N,), not on the floor, so that its state means nothing.
 
+    @property
+    def waiting(self) -> Indices:
+        """The stops while a robot has yet to be seen: until then, nobody may move."""
+        return np.where(self.faults > 0, self.faults, Stop.WAITING_FOR_POSES)
+
 
 @dataclass(frozen=True)
 class Observation:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Indices, norm, sum_by
+from safety_auction_core.arrays import TINY, Floats, Indices, garbled, norm, sum_by
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.safety.clearances import Clearances, Surroundings
 from safety_auction_core.safety.paths import Lines, paths_of
@@ -48,8 +48,8 @@ class Guard:
         """Return the safe commands, (N, m), and a Stop for each robot. One at fault brakes."""
         fleet, states, stops = self._fleet, reading.states, reading.faults.copy()
         positions = fleet.position(states)
-        if not abs(commands).max() < 1e12:
-            stops[(stops == 0) & ~(abs(commands) < 1e12).all(axis=1)] = Stop.BAD_COMMAND
+        if len(bad := garbled(commands)):
+            stops[bad[stops[bad] == 0]] = Stop.BAD_COMMAND
         if (floor := self._surroundings.floor).mapped:
             stops[(stops == 0) & floor.buried(positions[:, :2])] = Stop.OBSTACLE_NEAR
         brake = fleet.brake(states, self.previous)

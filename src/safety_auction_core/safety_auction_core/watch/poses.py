@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Indices, Mask, norm, wrap
+from safety_auction_core.arrays import Floats, Indices, Mask, garbled, norm, wrap
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.scenario.margins import OLDEST_POSE, Margins, whole_steps
 from safety_auction_core.scenario.spec import Scenario
@@ -54,7 +54,7 @@ class PoseWatch:
         self._none, self._zeros = np.zeros(fleet.size, dtype=np.int64), np.zeros(fleet.size)
 
     def read(self, now: float, sensed: Sensed) -> Reading:
-        if not (self._following or self._reckoned) and abs(sensed.states).max() < 1e12:
+        if not (self._following or self._reckoned or len(garbled(sensed.states))):
             self._states, self._taken = sensed.states, sensed.taken
             return Reading(sensed.states, self._none, self._zeros)
         if self.absent is not None:
@@ -97,7 +97,8 @@ class PoseWatch:
             self._following.resume(robots)
 
     def _take(self, now: float, sensed: Sensed) -> None:
-        flaws = np.where(abs(sensed.states).max(axis=1) < 1e12, 0, Stop.POSE_NOT_FINITE.value)
+        flaws = np.zeros_like(self._faults)
+        flaws[garbled(sensed.states)] = Stop.POSE_NOT_FINITE
         fresh = sensed.taken > self._taken
         flaws = np.where(sensed.flaws > 0, sensed.flaws, flaws * fresh)
         fix = sensed.states, sensed.states if sensed.odometry is None else sensed.odometry
