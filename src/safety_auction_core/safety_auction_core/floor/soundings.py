@@ -23,6 +23,8 @@ class Soundings:
     def __init__(self, floor: Floor, discs: tuple[Disc, ...], window: Box, spacing: float) -> None:
         self._floor = floor
         self._shapes = floor.shapes + Shapes.of([*discs, *_beyond(floor.arena)])
+        self._solid = np.r_[: floor.obstacles, len(floor.shapes) + np.arange(len(discs))]
+        self._solids = self._shapes[self._solid]
         marks, self._owners = _outlines(self._shapes, window, spacing)
         self._tree = cKDTree(marks, balanced_tree=False)
 
@@ -30,8 +32,7 @@ class Soundings:
         """Return each point's clearance, negative inside, and the direction in which it grows."""
         if not len(self._owners):
             return np.full(len(points), 1e12), np.zeros_like(points)
-        owners = self._owners[self._tree.query(points)[1]]
-        clearance, normal = self._shapes[owners].measure(points)
+        clearance, normal = self._shapes[self._nearest(points)].measure(points)
         if self._floor.mapped:
             buried = (self._floor.buried(points) & (clearance > 0)).nonzero()[0]
             clearance[buried], normal[buried] = -clearance[buried], -normal[buried]
@@ -59,6 +60,18 @@ class Soundings:
             size = np.minimum(size[tight], dot(chord, chord)[tight] / (2 * rise[tight]))
             rows, foot, away = rows[tight], foot[tight], away[tight]
         return points, clearance
+
+    def _nearest(self, points: Floats) -> Indices:
+        """Return each point's shape. Inside one, the nearest mark may be that of a neighbour."""
+        owners: Indices = self._owners[self._tree.query(points)[1]]
+        if len(self._solid):
+            inside, solid = self._solids.around(points, 0.0)
+            owners[inside] = self._solid[solid]
+        if self._floor.arena:
+            walls = self._floor.walls(points)
+            outside = (walls < 0).any(axis=1)
+            owners[outside] = len(self._shapes) - 4 + walls[outside].argmin(axis=1)
+        return owners
 
 
 def _beyond(arena: Box | None) -> list[Box]:

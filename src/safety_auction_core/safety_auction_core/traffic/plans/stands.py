@@ -53,8 +53,6 @@ def lay_out(
             apart = cKDTree(points[sizes == size]).query(candidates)[0]
             candidates = candidates[apart >= spacing * (radius + size) * (1 - 1e-9)]
         candidates = candidates[roadmap.clearance_at(candidates) >= _WALL * radius]
-        if len(floor.shapes):  # Inside a box, the nearest outline may be that of its neighbour.
-            candidates = np.delete(candidates, floor.shapes.around(candidates, 0.0)[0], axis=0)
         if not spaced:
             candidates = candidates[_packed(candidates, np.full(len(candidates), spacing * radius))]
         points, sizes = np.vstack([points, candidates]), np.r_[sizes, [radius] * len(candidates)]
