@@ -36,7 +36,7 @@ class Floor:
         self, arena: Box | None, obstacles: tuple[Box | Disc, ...], grid: Map | None
     ) -> None:
         self.arena, self.obstacles = arena, len(obstacles)
-        self._walls = np.r_[arena.min, np.negative(arena.max)] if arena else None
+        self._walls = np.r_[arena.min, np.negative(arena.max)][:, None] if arena else None
         self._cells = Cells(grid) if grid else None
         self.shapes, self._facing = Shapes.of(obstacles), np.zeros((len(obstacles), 2))
         if self._cells:
@@ -45,13 +45,17 @@ class Floor:
         self.mapped = grid is not None
 
     def walls(self, points: Floats) -> Floats:
-        """Return the distance, (N, 4), from each point to each wall of the arena."""
-        distances: Floats = points.dot(_INWARD.T) - self._walls
+        """Return the distance, (4, N), from each wall of the arena to each point."""
+        distances: Floats = _INWARD.dot(points.T.copy()) - self._walls
         return distances
 
-    def walls_within(self, points: Floats, reach: Floats) -> Surfaces:
+    def walls_within(self, points: Floats, reach: Floats) -> Surfaces | None:
+        if not self.arena:
+            return None
         distances = self.walls(points)
-        point, wall = near = (distances <= reach[:, None]).nonzero()
+        if not np.count_nonzero(close := distances <= reach):
+            return None
+        wall, point = near = close.nonzero()
         return Surfaces(point, wall, distances[near], _INWARD.take(wall, 0), np.zeros(len(wall)))
 
     def buried(self, points: Floats) -> Mask:

@@ -69,8 +69,8 @@ class Soundings:
             owners[inside] = self._solid[solid]
         if self._floor.arena:
             walls = self._floor.walls(points)
-            outside = (walls < 0).any(axis=1)
-            owners[outside] = len(self._shapes) - 4 + walls[outside].argmin(axis=1)
+            outside = (walls < 0).any(axis=0)
+            owners[outside] = len(self._shapes) - 4 + walls[:, outside].argmin(axis=0)
         return owners
 
 

@@ -86,7 +86,7 @@ def _blocks(
         return causes
     points = np.array([stop.place for _, stop in stops])
     needed = np.array([atlas.size(robot)[0] for robot, _ in stops])
-    nearby = [(floor.walls_within(points, needed), floor.name_wall)] if floor.arena else []
+    nearby = [(walls, floor.name_wall)] if (walls := floor.walls_within(points, needed)) else []
     if len(floor.shapes):
         nearby.append((Lookout(floor.shapes, 0.0).within(points, needed), floor.name_shape))
     least = needed * (1 - 1e-9)

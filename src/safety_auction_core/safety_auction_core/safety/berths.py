@@ -43,17 +43,16 @@ class Berths:
 
     def spare(self, near: Clearances, seen: Observation, wish: Floats) -> Floats:
         """Return each gap less the room, the pose errors, and how far a lost robot may be."""
-        fleet, (rows, robots, normals) = self._fleet, near.terms
-        pace = norm(wish) / fleet.speed
-        room = (self._room * np.minimum(np.maximum(pace, _AT_REST), 1.0))[robots]
-        spare = near.gap - sum_by(rows, self._error + seen.spread[robots], len(near.gap))
-        fixed = rows >= len(near.second)
-        if np.count_nonzero(pinned := seen.stances == Stance.PINNED.value):
-            fixed |= np.bincount(rows, pinned[robots])[rows] > 0
-        if len(terms := fixed.nonzero()[0]) > 1:
-            width = _widths(robots[terms], spare[rows[terms]], normals.take(terms, 0), fleet.size)
-            room[terms] = np.minimum(room[terms], _OF_A_PASSAGE * width[robots[terms]])
-        spare -= sum_by(rows, room, len(spare))
+        fleet, (rows, robots) = self._fleet, near.terms
+        room = self._room * np.minimum(np.maximum(norm(wish) / fleet.speed, _AT_REST), 1.0)
+        doubt = self._error + seen.spread
+        margin = (doubt + room)[robots]
+        if len(terms := _fixed_terms(near, seen.stances)) > 1:
+            sure, own = near.gap - sum_by(rows, doubt[robots], len(near.gap)), robots[terms]
+            normals = near.for_terms(near.normal).take(terms, 0)
+            width = _widths(own, sure[rows[terms]], normals, fleet.size)
+            margin[terms] = (doubt + np.minimum(room, _OF_A_PASSAGE * width))[own]
+        spare = near.gap - sum_by(rows, margin, len(near.gap))
         if self._zones_move:
             spare -= _ZONE_ROOM * fleet.radius[near.first] * (near.kind == Stop.ZONE_NEAR)
         return spare
@@ -70,6 +69,15 @@ class Berths:
         speed = np.minimum(np.sqrt(self._braking[near.first[shared:]] * gap), self._steepest * gap)
         lone = np.where(gap > 0, np.maximum(gap, speed / self._gain), spare[shared:])
         return np.concatenate([spare[:shared], lone])
+
+
+def _fixed_terms(near: Clearances, stances: Indices) -> Indices:
+    """Return the terms of the gaps to what cannot give way."""
+    if not np.count_nonzero(stances):
+        return np.arange(len(near.second), len(near.gap))
+    rows, robots = near.terms
+    pinned = np.bincount(rows, stances[robots] == Stance.PINNED.value)[rows] > 0
+    return (pinned | (rows >= len(near.second))).nonzero()[0]
 
 
 def _widths(robots: Indices, gaps: Floats, normals: Floats, count: int) -> Floats:

@@ -6,25 +6,24 @@ The HOCBF rows, the guard and the referee all start from these.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, norm
 from safety_auction_core.floor.floor import Lookout, Surfaces, floor_of
+from safety_auction_core.safety.pairs import Pairs
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Stop
 
-_FEW_ROBOTS = 40  # Up to here, measuring every pair is quicker than building a tree.
 _SKIN = 3.0  # Radii that a robot may go before the floor is searched again.
 KIND = 48  # A function's key holds its kind from this bit up, then its robot, then the other side.
 _ROBOT = 32
 
 
 class _Gaps(NamedTuple):
-    kind: Stop
+    kind: Indices
     first: Indices
     other: Indices  # A robot, or the number of a wall, a shape of the floor or a zone.
     gap: Floats
@@ -32,7 +31,7 @@ class _Gaps(NamedTuple):
     curvature: Floats
 
     def without(self, dropped: Mask) -> _Gaps:
-        return _Gaps._make([self.kind, *(column[~dropped] for column in self[1:])])
+        return _Gaps._make(column[~dropped] for column in self)
 
 
 @dataclass(frozen=True)
@@ -56,27 +55,21 @@ class Clearances:
         return (self.kind << KIND) | (self.first << _ROBOT) | self.other
 
     @cached_property
-    def terms(self) -> tuple[Indices, Indices, Floats]:
-        """For each term: its gap, its robot, and the direction in which that robot widens it."""
+    def terms(self) -> tuple[Indices, Indices]:
+        """For each term: its gap, and its robot."""
         rows, shared = np.arange(len(self.gap)), len(self.second)
-        return (
-            np.concatenate([rows, rows[:shared]]),
-            np.concatenate([self.first, self.second]),
-            np.concatenate([self.normal, -self.normal[:shared]]),
-        )
+        return np.concatenate([rows, rows[:shared]]), np.concatenate([self.first, self.second])
+
+    def for_terms(self, normal: Floats) -> Floats:
+        """From the direction in which a gap's first robot widens it, return that for each term."""
+        return np.concatenate([normal, -normal[: len(self.second)]])
 
 
 class Surroundings:
     def __init__(self, scenario: Scenario) -> None:
         self._names, safety = scenario.names, scenario.safety
         self._radius = radius = np.array(scenario.radii)
-        count, row = len(self._names), {name: i for i, name in enumerate(self._names)}
-        self._few = count <= _FEW_ROBOTS
-        self._first, self._second = np.triu_indices(count * self._few, 1)
-        self._subtract = (
-            np.eye(count * self._few)[self._first] - np.eye(count * self._few)[self._second]
-        )
-        self._apart = radius[self._first] + radius[self._second]
+        self._pairs, row = Pairs(radius), {name: i for i, name in enumerate(self._names)}
         self._links = np.array([[row[name] for name in link.robots] for link in safety.links]).T
         self._ranges = np.array([link.range for link in safety.links])
         self.floor = floor = floor_of(scenario.arena, scenario.obstacles, scenario.map)
@@ -99,42 +92,19 @@ class Surroundings:
             every: Include those edges of a map that others stand for.
             absent: Robots that have no gaps at all.
         """
-        parts = [self._pairs(positions, reach)]
-        if len(self._ranges):
-            first, second = self._links
-            length, normal = _apart(positions[second] - positions[first])
-            bend = -1 / np.maximum(length, TINY)
-            parts.append(_Gaps(Stop.LINK_TAUT, first, second, self._ranges - length, normal, bend))
-        lone = self._lone(t, positions[:, :2], reach, fixed, every)
+        pairs, links = self._between(positions, reach), self._linked(positions)
+        lone = self._lone(t, positions, reach, fixed, every)
         if absent is not None:
-            parts = [part.without(absent[part.first] | absent[part.other]) for part in parts]
+            pairs, links = (
+                [part.without(absent[part.first] | absent[part.other]) for part in parts]
+                for parts in (pairs, links)
+            )
             lone = [part.without(absent[part.first]) for part in lone]
-        shared = sum(len(part.gap) for part in parts)
-        for part in lone:
-            if positions.shape[1] > 2:  # Walls, obstacles and zones stand upright without end.
-                part = part._replace(
-                    normal=np.pad(part.normal, ((0, 0), (0, positions.shape[1] - 2)))
-                )
-            parts.append(part)
-        _, first, other, gap, normal, curvature = parts[0]
-        kinds = np.array([part.kind.value for part in parts]).repeat([len(p.gap) for p in parts])
-        if len(parts) > 1:
-            columns = zip(*(part[1:] for part in parts), strict=True)
-            first, other, gap, normal, curvature = map(np.concatenate, columns)
-        return Clearances(
-            kinds, first, other, gap, normal, curvature, len(parts[0].gap), other[:shared]
-        )
-
-    def all_beyond(self, positions: Floats, reach: float) -> bool:
-        """Tell if `within` is sure to find nothing, where telling is quicker than searching."""
-        if not self._few or self._lookout or len(self._ranges) or len(self._zones):
-            return False
-        offsets = self._subtract.dot(positions)
-        if np.count_nonzero(dot(offsets, offsets) <= (self._apart + reach) ** 2):
-            return False
-        if not self.floor.arena:
-            return True
-        return bool((self.floor.walls(positions[:, :2]).T - self._radius).min() > reach)
+        if not (parts := pairs + links + lone):
+            return _nothing(positions.shape[1])
+        columns = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        gaps, count = _Gaps._make(columns), len(pairs[0].gap) if pairs else 0
+        return Clearances(*gaps, count, gaps.other[: count + (len(links[0].gap) if links else 0)])
 
     def broken(
         self, near: Clearances, positions: Floats, absent: Mask | None = None
@@ -168,37 +138,36 @@ class Surroundings:
             return f"{name} and zone {other + 1}"
         return f"{name} and {self.floor.name_shape(other)}"
 
-    def _pairs(self, positions: Floats, reach: float) -> _Gaps:
-        if self._few:
-            first, second, apart = self._first, self._second, self._apart
-            offsets = self._subtract.dot(positions)
-        else:
-            tree = cKDTree(positions, balanced_tree=False, compact_nodes=False)
-            farthest = 2 * self._radius.max() + reach
-            first, second = tree.query_pairs(farthest, output_type="ndarray").T.copy()
-            offsets = positions.take(first, axis=0) - positions.take(second, axis=0)
-            apart = self._radius[first] + self._radius[second]
-        near = (dot(offsets, offsets) <= (apart + reach) ** 2).nonzero()[0]
-        if len(near) < len(apart):
-            first, second, apart = first[near], second[near], apart[near]
-            offsets = offsets.take(near, axis=0)
+    def _between(self, positions: Floats, reach: float) -> list[_Gaps]:
+        if not (near := self._pairs.within(positions, reach)):
+            return []
+        first, second, offsets, apart = near
         length, normal = _apart(offsets)
         curvature = 1 / np.maximum(length, 0.05 * apart)
-        return _Gaps(Stop.ROBOT_NEAR, first, second, length - apart, normal, curvature)
+        return [_gaps(Stop.ROBOT_NEAR, first, second, length - apart, normal, curvature)]
+
+    def _linked(self, positions: Floats) -> list[_Gaps]:
+        if not len(self._ranges):
+            return []
+        first, second = self._links
+        length, normal = _apart(positions[second] - positions[first])
+        bend = -1 / np.maximum(length, TINY)
+        return [_gaps(Stop.LINK_TAUT, first, second, self._ranges - length, normal, bend)]
 
     def _lone(
-        self, t: float, points: Floats, reach: float, fixed: float, every: bool
+        self, t: float, positions: Floats, reach: float, fixed: float, every: bool
     ) -> list[_Gaps]:
         """Return the gaps that have a robot on one side only."""
-        parts, radius = [], self._radius
+        parts, radius, points = [], self._radius, positions[:, :2]
 
-        def add(kind: Stop, found: Surfaces) -> None:
-            if len(robot := found.point):
-                gap = found.distance - radius[robot]
-                parts.append(_Gaps(kind, robot, found.number, gap, found.normal, found.curvature))
+        def add(kind: Stop, found: Surfaces | None) -> None:
+            if found and len(robot := found.point):
+                gap, normal = found.distance - radius[robot], found.normal
+                if positions.shape[1] > 2:  # Walls, obstacles and zones stand upright without end.
+                    normal = np.pad(normal, ((0, 0), (0, 1)))
+                parts.append(_gaps(kind, robot, found.number, gap, normal, found.curvature))
 
-        if self.floor.arena:
-            add(Stop.WALL_NEAR, self.floor.walls_within(points, radius + fixed))
+        add(Stop.WALL_NEAR, self.floor.walls_within(points, radius + fixed))
         if self._lookout:
             found = self._lookout.within(points, radius + fixed)
             if self.floor.mapped and not every:
@@ -213,6 +182,18 @@ class Surroundings:
             curvature = 1 / np.maximum(length, 0.1 * radius[robot])
             add(Stop.ZONE_NEAR, Surfaces(robot, zone, distance[near], normal, curvature))
         return parts
+
+
+def _gaps(
+    kind: Stop, first: Indices, other: Indices, gap: Floats, normal: Floats, curvature: Floats
+) -> _Gaps:
+    return _Gaps(np.array([int(kind)]).repeat(len(gap)), first, other, gap, normal, curvature)
+
+
+@cache
+def _nothing(dimensions: int) -> Clearances:
+    none, empty = np.zeros(0, dtype=np.int64), np.zeros(0)
+    return Clearances(none, none, none, empty, np.zeros((0, dimensions)), empty, 0, none)
 
 
 def _apart(offsets: Floats) -> tuple[Floats, Floats]:

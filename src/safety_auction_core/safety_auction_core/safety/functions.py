@@ -74,11 +74,11 @@ class SafetyFunctions:
         )
         wish = self._fleet.wish(seen.states, nominal if bent is None else bent)
         spare = berths.spare(near, seen, wish)
-        gaps = near, berths.eased(near, spare)
+        normal, eased = near.normal, berths.eased(near, spare)
         if berths.easing and near.pairs:
             velocity = self._fleet.velocity(seen.states, seen.previous)
-            gaps = past_cones(*gaps, self.chain.gains[0], velocity, wish)
-        families = [self._differentiate(*gaps, motion)]
+            normal, eased = past_cones(near, eased, self.chain.gains[0], velocity, wish)
+        families = [self._differentiate(near, normal, eased, motion)]
         for function in self.own:
             families += function.families(seen.t, seen.states, nominal, 2 * self._lag)
         each = join([family.condition() for family in families])
@@ -106,8 +106,27 @@ class SafetyFunctions:
         sizes[0] = max(self._fastest, norm(rates[0]).max())
         return float(2 * weights[1:] @ sizes / weights[0]) + self._blur
 
-    def _differentiate(self, near: Clearances, spare: Floats, motion: Motion) -> Family:
-        """h⁽ᵏ⁾ = n·d⁽ᵏ⁾ + κ/2 Σⱼ C(k, j) (d⁽ʲ⁾·d⁽ᵏ⁻ʲ⁾ − h⁽ʲ⁾h⁽ᵏ⁻ʲ⁾), for 0 < j < k.
+    def _differentiate(
+        self, near: Clearances, normal: Floats, spare: Floats, motion: Motion
+    ) -> Family:
+        rows, robots = near.terms
+        gain = np.einsum("ed,edm->em", near.for_terms(normal), motion.gain.take(robots, axis=0))
+        h = np.zeros((1 + len(motion.rates), len(spare)))
+        h[0] = spare
+        if self.zone_speed or np.count_nonzero(motion.rates):
+            self._drift(near, normal, motion, h)
+        if self.aggregated:  # The paper's form, distance² − D², is h (h + 2D).
+            shared, apart = len(near.second), 2 * self._fleet.radius[near.first]
+            apart[:shared] = apart[:shared] / 2 + self._fleet.radius[near.second]
+            gain *= 2 * np.maximum(spare + apart, 0.05 * apart)[rows, None]
+            squared = [
+                sum(comb(k, j) * h[j] * h[k - j] for j in range(k + 1)) for k in range(len(h))
+            ]
+            h = 2 * apart * h + squared
+        return Family(self.chain, near.keys, h, rows, robots, gain)
+
+    def _drift(self, near: Clearances, normal: Floats, motion: Motion, h: Floats) -> None:
+        """Fill in h⁽ᵏ⁾ = n·d⁽ᵏ⁾ + κ/2 Σⱼ C(k, j) (d⁽ʲ⁾·d⁽ᵏ⁻ʲ⁾ − h⁽ʲ⁾h⁽ᵏ⁻ʲ⁾), for 0 < j < k.
 
         d is a robot's position relative to the other side, n the normal and κ the curvature.
         """
@@ -119,23 +138,11 @@ class SafetyFunctions:
         if self.zone_speed:
             zones = near.kind == Stop.ZONE_NEAR
             moves[0, zones, :2] -= self.surroundings.zone_velocity[near.other[zones]]
-        h = [spare]
         for k in range(1, len(moves) + 1):
-            h.append(dot(near.normal, moves[k - 1]))
+            h[k] = dot(normal, moves[k - 1])
             for j in range(1, k):
                 across = dot(moves[j - 1], moves[k - j - 1]) - h[j] * h[k - j]
                 h[k] += comb(k, j) / 2 * near.curvature * across
-        rows, robots, normals = near.terms
-        gain = np.einsum("ed,edm->em", normals, motion.gain.take(robots, axis=0))
-        if self.aggregated:  # The paper's form, distance² − D², is h (h + 2D).
-            apart = 2 * self._fleet.radius[near.first]
-            apart[:shared] = apart[:shared] / 2 + self._fleet.radius[near.second]
-            gain *= 2 * np.maximum(spare + apart, 0.05 * apart)[rows, None]
-            h = [
-                2 * apart * h[k] + sum(comb(k, j) * h[j] * h[k - j] for j in range(k + 1))
-                for k in range(len(h))
-            ]
-        return Family(self.chain, near.keys, np.array(h), rows, robots, gain)
 
     def _aggregate(self, families: list[Family]) -> Rows:
         alike: dict[Chain, list[Family]] = {}

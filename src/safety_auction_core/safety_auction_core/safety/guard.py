@@ -73,7 +73,7 @@ class Guard:
             return f"{fleet.robots[row].name} and the map"
         if not (near := self._gaps(t, positions, reading)):
             return None
-        (gap, doubt), (rows, robots, _) = self._sure_gaps(near, reading.spread), near.terms
+        (gap, doubt), (rows, robots) = self._sure_gaps(near, reading.spread), near.terms
         least = self._advance(near, doubt, reading)(fleet.brake(reading.states, self.previous))
         short = rows[(robots == row) & (gap <= sum_by(rows, least, len(gap)))[rows]]
         return self._surroundings.describe(int(near.keys[short[0]])) if len(short) else None
@@ -82,8 +82,6 @@ class Guard:
         """1. Find every gap that a path could close."""
         reach = self._longest_path(reading.age) if reading.age else self._longest
         reach += self._margins.pose_error + self._rounding + reading.spread.max()
-        if self._surroundings.all_beyond(positions, 2 * reach):
-            return None
         near = self._surroundings.within(t, positions, 2 * reach, reach, absent=reading.absent)
         if near.pairs and self._far_sighted:
             fleet, doubt = self._fleet, self._margins.pose_error + self._rounding + reading.spread
@@ -101,7 +99,7 @@ class Guard:
 
         The angle matters only where nothing is left: there a robot must be sure to move away.
         """
-        rows, robots, _ = near.terms
+        rows, robots = near.terms
         error = sum_by(rows, self._margins.pose_error + spread[robots], len(near.gap))
         gap = near.gap - error - self._rounding
         if not np.count_nonzero(error * (gap < 0)):
@@ -111,12 +109,12 @@ class Guard:
 
     def _advance(self, near: Clearances, doubt: Floats, reading: Reading) -> Advance:
         """3. Bound how far each robot's path advances into each of its gaps."""
-        rows, robots, normals = near.terms
+        (rows, robots), toward = near.terms, near.for_terms(-near.normal)
         bend = np.maximum(-near.curvature, 0.0)[rows]  # A link also tightens as a robot sidesteps.
         bounds = []
         for part, paths in self._parts:
             terms, own = part.among(robots)
-            lines = Lines(own, -normals[terms, :2], doubt[rows[terms]], bend[terms])
+            lines = Lines(own, toward[terms, :2], doubt[rows[terms]], bend[terms])
             count = max(1, len(paths.weights(reading.age)) - 1)
             sent = np.array(self._sent[:count])[:, part.index, :2]
             bounds.append(
@@ -142,7 +140,7 @@ class Guard:
         stops: Indices,
     ) -> Floats:
         """5. Give each robot its command if that is allowed, or else slow it, or else brake it."""
-        fleet, (rows, robots, _) = self._fleet, near.terms
+        fleet, (rows, robots) = self._fleet, near.terms
         needed = advance(wanted)
         over = (needed > allowed) & fleet.guarded[robots]
         if not np.count_nonzero(over):

@@ -41,26 +41,28 @@ def between_paths(near: Clearances, positions: Floats, ways: Floats, doubt: Floa
 
 def past_cones(
     near: Clearances, spare: Floats, gain: float, velocity: Floats, wish: Floats
-) -> tuple[Clearances, Floats]:
-    """Return the gaps for the rows. A pair that misses, and wishes to, need only keep missing.
+) -> tuple[Floats, Floats]:
+    """Return the rows' normals and gaps. A pair that misses, and wishes to, need only keep missing.
 
     Its row then says that the relative velocity stays outside the cone of those that collide.
     """
     count = near.pairs
     first, second, normal = near.first[:count], near.second[:count], near.normal[:count]
-    wished = wish.take(first, 0) - wish.take(second, 0)
-    rows = ((dot(normal, wished) < -gain * spare[:count]) & (spare[:count] > 0)).nonzero()[0]
+    wished, left = wish.take(first, 0) - wish.take(second, 0), spare[:count]
+    rows = ((dot(normal, wished) < -gain * left) & (left > 0)).nonzero()[0]
     if not len(rows):
-        return near, spare
+        return near.normal, spare
     normal, wished = normal.take(rows, 0), wished.take(rows, 0)
     moving = velocity.take(first[rows], 0) - velocity.take(second[rows], 0)
     aside = moving - dot(moving, normal)[:, None] * normal
     sine = np.maximum(1 - spare[rows] * near.curvature[rows], 0.0)
     edge = sine[:, None] * normal + (np.sqrt(1 - sine**2) / (norm(aside) + TINY))[:, None] * aside
-    missing = (dot(edge, moving) > 0) & (dot(edge, wished) > 0)
+    missing = (np.minimum(dot(edge, moving), dot(edge, wished)) > 0).nonzero()[0]
+    if not len(missing):
+        return near.normal, spare
     rows, normals, spare = rows[missing], near.normal.copy(), spare.copy()
-    normals[rows], spare[rows] = edge[missing], 0.0
-    return replace(near, normal=normals), spare
+    normals[rows], spare[rows] = edge.take(missing, 0), 0.0
+    return normals, spare
 
 
 def _part(offset: Floats, way: Floats) -> Floats:

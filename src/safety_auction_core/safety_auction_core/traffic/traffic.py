@@ -166,7 +166,7 @@ class Traffic:
     ) -> Indices:
         """Compare the robots' last commands with their wishes. Return who contends in a plan."""
         near, jams, marshal = found.clearances, self._jams, self._marshal
-        rows, robots, _ = near.terms
+        rows, robots = near.terms
         # Turning right gets a robot past robots and obstacles, but not past a wall or a link.
         passable = (near.kind != Stop.WALL_NEAR.value) & (near.kind != Stop.LINK_TAUT.value)
         passable &= broken[: len(passable)]

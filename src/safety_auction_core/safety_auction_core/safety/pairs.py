@@ -1,0 +1,53 @@
+"""Which robots are near each other."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from safety_auction_core.arrays import Floats, Indices, dot
+
+_FEW_ROBOTS = 40  # Up to here, measuring every pair is quicker than choosing among them.
+_SKIN = 4.0  # Radii by which a gap may shrink before the pairs are listed again.
+
+
+class Pairs:
+    """Measures a list of pairs that is sure to hold all the near ones.
+
+    In a large fleet it lists those within a skin more than was asked for. No gap shrinks by more
+    than twice the furthest that a robot has moved since, so the list serves until that is the skin.
+    """
+
+    def __init__(self, radius: Floats) -> None:
+        self._radius, self._largest = radius, float(radius.max())
+        self._few = len(radius) <= _FEW_ROBOTS
+        self._first, self._second = np.triu_indices(len(radius) * self._few, 1)
+        self._apart = radius[self._first] + radius[self._second]
+        each = np.eye(len(radius) * self._few)
+        self._subtract = each[self._first] - each[self._second]
+        self._listed_at, self._listed_within = np.zeros(1), -np.inf
+
+    def within(
+        self, positions: Floats, reach: float
+    ) -> tuple[Indices, Indices, Floats, Floats] | None:
+        """Return the pairs with a gap of at most `reach`: both robots, the offset, their radii."""
+        if self._few:
+            offsets = self._subtract.dot(positions)
+        else:
+            positions = positions.copy()
+            self._list(positions, reach)
+            offsets = positions.take(self._first, 0) - positions.take(self._second, 0)
+        near = (dot(offsets, offsets) <= (self._apart + reach) ** 2).nonzero()[0]
+        if not len(near):
+            return None
+        return self._first[near], self._second[near], offsets.take(near, 0), self._apart[near]
+
+    def _list(self, positions: Floats, reach: float) -> None:
+        moved = positions - self._listed_at
+        if reach + 2 * np.sqrt(dot(moved, moved).max()) <= self._listed_within:
+            return
+        self._listed_at, self._listed_within = positions, reach + _SKIN * self._largest
+        tree = cKDTree(positions, balanced_tree=False, compact_nodes=False)
+        pairs = tree.query_pairs(2 * self._largest + self._listed_within, output_type="ndarray")
+        self._first, self._second = pairs.T.copy()
+        self._apart = self._radius[self._first] + self._radius[self._second]
