@@ -41,10 +41,10 @@ class Rows:
         return self.bounds - self.total(self.terms(inputs))
 
     def __getitem__(self, which: Mask) -> Rows:
-        kept = which[self.rows].nonzero()[0]
-        rows = (which.cumsum() - 1)[self.rows[kept]]
+        chosen, kept = which.nonzero()[0], which[self.rows].nonzero()[0]
+        rows = chosen.searchsorted(self.rows[kept])
         normals = self.normals.take(kept, axis=0)
-        return Rows(self.keys[which], self.bounds[which], rows, self.robots[kept], normals)
+        return Rows(self.keys[chosen], self.bounds[chosen], rows, self.robots[kept], normals)
 
 
 class Chain(Protocol):
@@ -61,7 +61,7 @@ class LinearChain:
     gains: tuple[float, ...]
 
     def __call__(self, values: Floats) -> Floats:
-        return self.weights @ values
+        return self.weights.dot(values)
 
     @cached_property
     def weights(self) -> Floats:

@@ -11,14 +11,16 @@ import numpy as np
 from scipy.linalg.lapack import dposv, dtrtrs
 from scipy.optimize import nnls
 
-from safety_auction_core.arrays import Floats, Indices, Mask, dot
+from safety_auction_core.arrays import Floats, Indices, Mask
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.safety.groups import among, connected
 from safety_auction_core.safety.hocbf import Rows, join
 
 _GIVE = 1e-7  # How far a row yields to its multiplier. It also keeps the dual problem regular.
 _LIMIT_GIVE = 1e-10
-_BATCH = 48  # Rows solved at once, if they come apart: the cost grows with the cube.
+_BATCH = 96  # Rows solved at once, if they come apart: the cost grows with the cube.
+_GUESSES = 6  # At which rows bind, before the slow method that cannot fail to find them.
+_ROUNDING = 1e-9
 
 
 class Unsolved(Exception):
@@ -36,31 +38,41 @@ class Projection:
     """Remembers which rows were binding, as most still are a step later."""
 
     def __init__(self, fleet: Fleet) -> None:
-        self._limits = limit_rows(fleet)
-        self._binding: Indices = np.zeros(0, dtype=np.int64)
+        self._limits = limits = limit_rows(fleet)
+        self._rounding = _ROUNDING * abs(limits.bounds).max(initial=0.0)
+        self._binding: Indices = np.zeros(0, dtype=np.int64)  # Keys, sorted.
 
     def __call__(self, rows: Rows, target: Floats, deficit: Floats, mobility: Floats) -> Floats:
-        """Return the inputs, (N, m), given the rows' deficit at a target within the limits."""
-        deficit = np.concatenate([deficit, self._limits.deficit(target)])
-        rows, count = join([rows, self._limits]), len(target)
-        # In x = (u − target) / √mobility the cost is ‖x‖². Each row is scaled to unit length.
-        root = np.sqrt(mobility)
-        normals = rows.normals * root.take(rows.robots, axis=0)
-        size = np.sqrt(rows.total(dot(normals, normals)))
-        scale = (size > 1e-9 * size.max()) / (size + 1e-300)  # Zero for a row that nobody can move.
-        unit = Rows(
-            rows.keys, deficit * scale, rows.rows, rows.robots, normals * scale[rows.rows, None]
-        )
-        tolerance = 1e-9 * unit.bounds.max()
-        working = changed = (unit.bounds > tolerance) | among(unit.keys, self._binding)
-        change, binding = np.zeros(target.shape), np.zeros(len(deficit), dtype=bool)
+        """Return the inputs, (N, m), given the rows' deficit at the target.
+
+        A robot's limits join the rows only once it has been found to reach one.
+        """
+        limits, limited = self._limits, np.zeros(len(target), dtype=bool)
+        reached = -1 - self._binding[: self._binding.searchsorted(0)]
+        while True:  # Ever more robots are limited, so this ends.
+            known, short = rows, deficit
+            if len(reached):
+                limited[limits.robots[reached]] = True
+                own = limits[limited[limits.robots]]
+                known, short = join([rows, own]), np.concatenate([deficit, own.deficit(target)])
+            inputs = target + self._change(known, short, mobility)
+            reached = (limits.bounds - limits.terms(inputs) > self._rounding).nonzero()[0]
+            if not len(reached) or limited[limits.robots[reached]].all():
+                return inputs
+
+    def _change(self, rows: Rows, deficit: Floats, mobility: Floats) -> Floats:
+        """Return the least change of the inputs that makes up each row's deficit."""
+        rows = Rows(rows.keys, deficit, rows.rows, rows.robots, rows.normals)
+        least = _ROUNDING**2 * np.vdot(rows.normals, rows.normals) * mobility.max()
+        working = changed = (deficit > 0) | among(rows.keys, self._binding)
+        change, binding = np.zeros(mobility.shape), np.zeros(len(deficit), dtype=bool)
         while np.count_nonzero(changed):  # The working set only grows, so this ends.
-            for batch in _batches(unit, working, changed, count):
-                binding[batch] = _solve(unit[batch], change)
-            changed = (unit.deficit(change) > tolerance) & ~working
+            for batch in _batches(rows, working, changed, len(change)):
+                binding[batch] = _solve(rows[batch], mobility, least, change)
+            changed = (rows.deficit(change) > 0) & ~working
             working = working | changed
-        self._binding = np.sort(unit.keys[binding])
-        return target + root * change
+        self._binding = np.sort(rows.keys[binding])
+        return change
 
 
 def _batches(rows: Rows, working: Mask, changed: Mask, count: int) -> list[Mask]:
@@ -80,27 +92,51 @@ def _batches(rows: Rows, working: Mask, changed: Mask, count: int) -> list[Mask]
     return [number == k for k in np.unique(number[chosen])]
 
 
-def _solve(rows: Rows, change: Floats) -> Mask:
-    """Write the shortest x that meets the rows into `change`. Return which rows bind.
+def _solve(rows: Rows, mobility: Floats, least: float, change: Floats) -> Mask:
+    """Write the least change that meets the rows into `change`. Return which rows bind.
 
-    x = Aᵀλ for the λ ≥ 0 that minimises ½ λᵀ(A Aᵀ + εI) λ − bᵀλ.
+    With M the mobility it is M Aᵀλ, for the λ ≥ 0 that minimises ½ λᵀ(A M Aᵀ + ε) λ − bᵀλ.
+    Nobody can move a row whose entry on that diagonal is under `least`, so it is left out.
     """
     count = len(rows.bounds)
     robots = np.bincount(rows.robots).nonzero()[0]
     matrix = np.zeros((count, len(robots), change.shape[1]))
     matrix[rows.rows, robots.searchsorted(rows.robots)] = rows.normals
-    flat = matrix.reshape(count, -1)
-    gram = flat.dot(flat.T)
-    gram.ravel()[:: count + 1] += np.where(rows.keys < 0, _LIMIT_GIVE, _GIVE)
-    root, force, failed = dposv(gram, rows.bounds)
+    matrix = matrix.reshape(count, -1)
+    moves = matrix * mobility.take(robots, 0).ravel()
+    gram, bounds = moves.dot(matrix.T), rows.bounds
+    diagonal = gram.ravel()[:: count + 1]
+    if np.count_nonzero(fixed := diagonal <= least):
+        gram[fixed], gram[:, fixed], diagonal[fixed] = 0.0, 0.0, 1.0
+        bounds = bounds * ~fixed
+    diagonal *= np.where(rows.keys < 0, 1 + _LIMIT_GIVE, 1 + _GIVE)
+    force = _forces(gram, bounds)
+    change[robots] = force.dot(moves).reshape(len(robots), -1)
+    return force > 0
+
+
+def _forces(gram: Floats, bounds: Floats) -> Floats:
+    """Return the λ ≥ 0 that minimises ½ λᵀ G λ − bᵀλ.
+
+    Mostly all rows bind. If not, free those that pull and bind those that are missed, and repeat.
+    """
+    force: Floats
+    root, force, failed = dposv(gram, bounds)
     if failed:
         raise Unsolved("least squares: the rows are not finite")
-    if np.count_nonzero(force < 0):  # Mostly all rows bind, and then that was the answer.
-        try:
-            side = dtrtrs(root, rows.bounds, trans=1)[0]
-            force = nnls(np.triu(root), side, maxiter=30 * count)[0]
-        except (RuntimeError, ValueError, np.linalg.LinAlgError) as error:
-            raise Unsolved(f"least squares: {error}") from error
-    change[robots] = force.dot(flat).reshape(len(robots), -1)
-    binding: Mask = force > 0
-    return binding
+    binding, wrong = np.ones(len(bounds), dtype=bool), force < 0
+    for _ in range(_GUESSES):
+        if not np.count_nonzero(wrong):
+            return force
+        binding ^= wrong
+        kept, force = binding.nonzero()[0], np.zeros(len(bounds))
+        if len(kept):
+            force[kept] = dposv(gram.take(kept, 0).take(kept, 1), bounds[kept])[1]
+        wrong = np.where(binding, force < 0, gram.dot(force) < bounds)
+    try:
+        scale = gram.diagonal() ** -0.5
+        side = dtrtrs(root, bounds, trans=1)[0]
+        force = scale * nnls(np.triu(root) * scale, side, maxiter=30 * len(bounds))[0]
+    except (RuntimeError, ValueError, np.linalg.LinAlgError) as error:
+        raise Unsolved(f"least squares: {error}") from error
+    return force
