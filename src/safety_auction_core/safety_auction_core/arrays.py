@@ -51,6 +51,11 @@ def wrap(angle: Floats) -> Floats:
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
+def zeroed(rows: Floats, which: Mask) -> Floats:
+    """Return the rows with zeros for some: the very same array, if for none."""
+    return rows * ~which[:, None] if np.count_nonzero(which) else rows
+
+
 def sum_by(groups: Indices, values: Floats, count: int) -> Floats:
     """Return the sum of the values in each of `count` groups."""
     return np.bincount(groups, values, count).astype(np.float64, copy=False)

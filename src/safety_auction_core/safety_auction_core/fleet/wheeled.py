@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from safety_auction_core.arrays import TINY, Floats, Mask, dot, norm, rotate, wrap
 from safety_auction_core.fleet.model import Model, Motion, bounds
@@ -13,6 +15,8 @@ from safety_auction_core.scenario.spec import Robot, Scenario
 
 if TYPE_CHECKING:
     from safety_auction_core.fleet.dynamics import Dynamics
+
+_Complex = NDArray[np.complex128]  # (N,), vectors in the plane. A product turns them.
 
 _KEEN = 1.5  # Where the lag allows, a robot turns this much harder round a corner.
 _BRISK = 0.4  # However near its goal, a robot turns as it would at this part of its cruise speed.
@@ -61,7 +65,7 @@ class Wheeled(Model):
         return previous - np.minimum(np.maximum(previous, -self._change), self._change)
 
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
-        return _pair(inputs[:, 0] * np.cos(states[:, 2]), inputs[:, 0] * np.sin(states[:, 2]))
+        return _vectors(inputs[:, 0] * _ahead(states))
 
     def advance(self, states: Floats, inputs: Floats) -> Floats:
         position = states[:, :2] + self.step * self.velocity(states, inputs)
@@ -94,10 +98,10 @@ class DifferentialDrive(Wheeled):
         return DIFFERENTIAL_DRIVE
 
     def motion(self, states: Floats, nominal: Floats, previous: Floats) -> Motion:
-        ahead, columns = np.exp(1j * states[:, 2]), np.empty((len(states), 2), dtype=np.complex128)
+        ahead, gain = _ahead(states), np.empty((len(states), 2, 2))
         lever = np.copysign(self.lever, previous[:, 0] - self._reversing)
-        columns[:, 0], columns[:, 1] = ahead, 1j * lever * ahead
-        return Motion(self._still, columns.view(np.float64).reshape(-1, 2, 2).transpose(0, 2, 1))
+        gain[:, :, 0], gain[:, :, 1] = _vectors(ahead), _vectors(1j * lever * ahead)
+        return Motion(self._still, gain)
 
     def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
         """Slow v and ω together, which keeps the robot on its curve."""
@@ -113,10 +117,10 @@ class DifferentialDrive(Wheeled):
         return inputs
 
     def wish(self, states: Floats, inputs: Floats) -> Floats:
-        return rotate(inputs * self._reach, states[:, 2])
+        return _vectors(_numbers(inputs * self._reach) * _ahead(states))
 
     def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
-        return rotate(wish, -states[:, 2]) / self._reach
+        return _vectors(_numbers(wish) * _ahead(states).conj()) / self._reach
 
     def seek(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
         """Back up to a place that is close behind; for one further off, turn round first."""
@@ -191,6 +195,24 @@ class ConstantSpeedUnicycle(Wheeled):
         arc = 2 * aside / np.maximum(norm(offset) ** 2, TINY)
         turn = np.where(abs(arc) * self.speed > abs(inputs[:, 1]), arc * self.speed, inputs[:, 1])
         return _pair(self.speed, np.where(abs(arc) * self.turn_radius > 1.2, 0.0, turn))
+
+
+def _ahead(states: Floats) -> _Complex:
+    """Return each heading as exp(iθ). A step asks many times, so the last answers are kept."""
+    return _turns(states[:, 2].tobytes())
+
+
+@lru_cache(maxsize=4)
+def _turns(angles: bytes) -> _Complex:
+    return np.exp(1j * np.frombuffer(angles))
+
+
+def _numbers(vectors: Floats) -> _Complex:
+    return np.ascontiguousarray(vectors).view(np.complex128)[:, 0]
+
+
+def _vectors(numbers: _Complex) -> Floats:
+    return numbers[:, None].view(np.float64)
 
 
 def _pair(first: Floats, second: Floats | float) -> Floats:

@@ -23,20 +23,23 @@ class Gears:
 
     def __init__(self, fleet: Fleet, margins: Margins) -> None:
         self._drives = np.array([robot.model == "differential_drive" for robot in fleet.robots])
-        self._speed, self._slight = fleet.speed, _SLIGHT * fleet.agility
+        self._speed, self._flip = fleet.speed, -((_SLIGHT * fleet.agility) ** 2)
         self._pause = _PAUSE * (margins.delay + margins.lag) / margins.step  # Steps.
         self._steady = fleet.wheeled & ~self._drives
-        self._halted = np.zeros(fleet.size)
+        self._any_steady, self._halted = self._steady.any(), np.zeros(fleet.size)
         self._gear, self._asked = np.ones(fleet.size), np.zeros(fleet.size)
 
     def __call__(self, commands: Floats, nominal: Floats, previous: Floats) -> Floats:
         if commands.shape[1] < 2:
             return commands
+        flipped = commands[:, 1] * previous[:, 1] < self._flip
+        if not (self._pause or self._any_steady or np.count_nonzero(flipped)):
+            return commands
         commands = commands.copy()
         v, omega = commands[:, 0], commands[:, 1]
         corrected = self._drives & ((v != nominal[:, 0]) | (omega != nominal[:, 1]))
-        omega[corrected & (omega * previous[:, 1] < -(self._slight**2))] = 0.0
-        if self._steady.any():  # Once the guard has halted it, its rows no longer tell how to turn.
+        omega[corrected & flipped] = 0.0
+        if self._any_steady:  # Once the guard has halted it, its rows no longer tell how to turn.
             halted = self._steady & (previous[:, 0] < _CREEP * nominal[:, 0])
             self._halted = (self._halted + 1) * halted
             turning = (self._halted > _HALTED) & (nominal[:, 1] != 0)

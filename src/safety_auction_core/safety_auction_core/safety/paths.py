@@ -75,14 +75,14 @@ class OnWheels(Paths):
 
     def bound(self, states: Floats, sent: Floats, age: float, lines: Lines) -> Bound:
         weights, robots = self.weights(age), lines.robots
-        earlier = _greatest(_each_way(sent[: len(weights) - 1]))
+        earlier = _greatest(_each_way(sent[: len(weights) - 1].take(robots, axis=1)))
+        twice_braking = self._model.twice_braking.take(robots, 0)
         bearing = np.arctan2(lines.toward[:, 1], lines.toward[:, 0]) - states[robots, 2]
         doubt = lines.doubt + self._margins.heading_error
 
         def bound(commands: Floats) -> Floats:
-            new = _each_way(commands)
-            ways = _held(weights, new, earlier) + new**2 / self._model.twice_braking
-            forward, left, back, right = ways.take(robots, 0).T
+            new = _each_way(commands.take(robots, 0))
+            forward, left, back, right = (_held(weights, new, earlier) + new**2 / twice_braking).T
             off, cone = abs(wrap(bearing - (left - right) / 2)), (left + right) / 2 + doubt
             slant = lines.bend * (forward + back)
             ahead, behind = _facing(off - cone, slant), _facing(np.pi - off - cone, slant)
