@@ -8,7 +8,7 @@ from typing import get_args
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, sum_by
+from safety_auction_core.arrays import Floats, sum_by, zeroed
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
@@ -69,7 +69,7 @@ class Auctioneer:
         if np.count_nonzero(seen.stances):
             held, driving = seen.held | (seen.stances == Stance.PINNED), seen.stances == 0
             seen = replace(seen, held=held, nominal=seen.nominal * driving[:, None])
-        nominal = self._fleet.limit(seen.states, seen.nominal * ~seen.held[:, None])
+        nominal = self._fleet.limit(seen.states, zeroed(seen.nominal, seen.held))
         traffic, due = self._traffic, next(self._beats)
         sight = traffic.sight(seen, nominal) if due else 0.0
         found = self._functions(seen, nominal, sight, self._directions.inputs(nominal))
@@ -107,9 +107,9 @@ class Auctioneer:
             self._bent = traffic.bend(now.survey)
         self._directions = directions = traffic.lead(seen, now.nominal, self._bent)
         self.house.events += drain(traffic.events)
-        inputs = self._fleet.limit(
-            seen.states, directions.inputs(now.nominal) * ~seen.held[:, None]
-        )
+        inputs = directions.inputs(now.nominal)
+        if inputs is not now.nominal:
+            inputs = self._fleet.limit(seen.states, zeroed(inputs, seen.held))
         deficit = rows.deficit(inputs)
         if np.count_nonzero(deficit > 0):
             try:
@@ -129,7 +129,7 @@ class Auctioneer:
             self.house.open(survey.seen.t, robots, since[robots].tolist(), told)
 
     def _mobility(self, now: Situation, deficit: Floats) -> Floats:
-        ease, burden = self._fleet.ease * ~now.seen.held[:, None], self._directions.burden
+        ease, burden = zeroed(self._fleet.ease, now.seen.held), self._directions.burden
         if self._auctions and not self._functions.aggregated:
             return shares.mobility(now.rows, deficit, ease, burden)
         if self._auctions and now.survey.active.any():  # The paper leaves all others alone.

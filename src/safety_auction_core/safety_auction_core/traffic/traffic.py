@@ -9,7 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm, rotate, shorten
+from safety_auction_core.arrays import (
+    TINY,
+    Floats,
+    Indices,
+    Mask,
+    dot,
+    norm,
+    rotate,
+    shorten,
+    zeroed,
+)
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.floor.floor import Lookout
 from safety_auction_core.safety.functions import Constraints, SafetyFunctions
@@ -52,7 +62,9 @@ class Directions:
     waits: Indices  # (N,), the robot that each waits for in that plan; -1 for none.
 
     def inputs(self, nominal: Floats) -> Floats:
-        return nominal * ~self.led[:, None] + self.detour
+        """Return the very same array if no nominal is changed."""
+        kept = zeroed(nominal, self.led)
+        return kept + self.detour if np.count_nonzero(self.detour) else kept
 
 
 class Traffic:
