@@ -111,7 +111,8 @@ class DifferentialDrive(Wheeled):
         load = dot(size, self._load)
         if self._stiff:
             load = np.maximum(load, size[:, 1] / self.turn_rate)
-        inputs = inputs / np.maximum(load, 1.0)[:, None]
+        over = np.count_nonzero(load > 1)
+        inputs = inputs / np.maximum(load, 1.0)[:, None] if over else inputs.copy()
         if previous is not None and self.sluggish:
             return super().limit(states, inputs, previous)
         return inputs

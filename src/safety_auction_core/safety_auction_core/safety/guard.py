@@ -149,18 +149,22 @@ class Guard:
         stops[culprits] = np.where(stops[culprits], stops[culprits], near.kind[rows[over]])
         part = np.ones(fleet.size)
         fits = (allowed - least)[over] / np.maximum((needed - least)[over], TINY)
-        np.minimum.at(part, culprits, np.clip(0.999 * fits, 0.0, 1.0))
-        slowed = brake + part[:, None] * (wanted - brake)
-        turning = slowed.copy()  # A wheeled robot gets free sooner if it may turn on.
-        turns = fleet.wheeled & (abs(slowed[:, 0]) <= abs(wanted[:, 0]))  # Its wheels allow it.
-        turning[turns, 1:] = wanted[turns, 1:]
+        np.minimum.at(part, culprits, np.maximum(0.999 * fits, 0.0))
         commands, refused = wanted, np.bincount(culprits, minlength=fleet.size) > 0
-        for candidate in (turning, slowed):
+        for candidate in self._gentler(wanted, brake, part):
             commands = np.where(refused[:, None], candidate, commands)
             refused &= np.bincount(robots[advance(commands) > allowed], minlength=fleet.size) > 0
             if not refused.any():
                 return commands
         return np.where(refused[:, None], brake, commands)
+
+    def _gentler(self, wanted: Floats, brake: Floats, part: Floats) -> tuple[Floats, Floats]:
+        """Return two commands to try, that go only a part of the way from braking to the wanted."""
+        slowed = brake + part[:, None] * (wanted - brake)
+        turning = slowed.copy()  # A wheeled robot gets free sooner if it may turn on,
+        turns = self._fleet.wheeled & (abs(slowed[:, 0]) <= abs(wanted[:, 0]))  # as wheels allow.
+        np.copyto(turning[:, 1:], wanted[:, 1:], where=turns[:, None])
+        return turning, slowed
 
     def _longest_path(self, age: float) -> float:
         return max((paths.longest(age) for _, paths in self._parts), default=0.0)

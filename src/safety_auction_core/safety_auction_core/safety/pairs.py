@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from safety_auction_core.arrays import Floats, Indices, dot
 
 _FEW_ROBOTS = 40  # Up to here, measuring every pair is quicker than choosing among them.
-_SKIN = 4.0  # Radii by which a gap may shrink before the pairs are listed again.
+_SKIN = 2.0  # Radii by which a gap may shrink before the pairs are listed again.
 
 
 class Pairs:

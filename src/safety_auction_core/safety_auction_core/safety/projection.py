@@ -62,17 +62,19 @@ class Projection:
 
     def _change(self, rows: Rows, deficit: Floats, mobility: Floats) -> Floats:
         """Return the least change of the inputs that makes up each row's deficit."""
-        rows = Rows(rows.keys, deficit, rows.rows, rows.robots, rows.normals)
-        least = _ROUNDING**2 * np.vdot(rows.normals, rows.normals) * mobility.max()
+        root = np.sqrt(mobility)  # In x = change / √mobility the cost is ‖x‖².
+        normals = rows.normals * root.take(rows.robots, axis=0)
+        rows = Rows(rows.keys, deficit, rows.rows, rows.robots, normals)
+        least = _ROUNDING**2 * float(np.vdot(normals, normals))
         working = changed = (deficit > 0) | among(rows.keys, self._binding)
         change, binding = np.zeros(mobility.shape), np.zeros(len(deficit), dtype=bool)
         while np.count_nonzero(changed):  # The working set only grows, so this ends.
             for batch in _batches(rows, working, changed, len(change)):
-                binding[batch] = _solve(rows[batch], mobility, least, change)
+                binding[batch] = _solve(rows[batch], least, change)
             changed = (rows.deficit(change) > 0) & ~working
             working = working | changed
         self._binding = np.sort(rows.keys[binding])
-        return change
+        return root * change
 
 
 def _batches(rows: Rows, working: Mask, changed: Mask, count: int) -> list[Mask]:
@@ -92,26 +94,25 @@ def _batches(rows: Rows, working: Mask, changed: Mask, count: int) -> list[Mask]
     return [number == k for k in np.unique(number[chosen])]
 
 
-def _solve(rows: Rows, mobility: Floats, least: float, change: Floats) -> Mask:
-    """Write the least change that meets the rows into `change`. Return which rows bind.
+def _solve(rows: Rows, least: float, change: Floats) -> Mask:
+    """Write the shortest x that meets the rows into `change`. Return which rows bind.
 
-    With M the mobility it is M Aᵀλ, for the λ ≥ 0 that minimises ½ λᵀ(A M Aᵀ + ε) λ − bᵀλ.
-    Nobody can move a row whose entry on that diagonal is under `least`, so it is left out.
+    x = Aᵀλ for the λ ≥ 0 that minimises ½ λᵀ(A Aᵀ + ε) λ − bᵀλ. Nobody can move a row whose
+    squared length is at most `least`, so it is left out.
     """
     count = len(rows.bounds)
     robots = np.bincount(rows.robots).nonzero()[0]
     matrix = np.zeros((count, len(robots), change.shape[1]))
     matrix[rows.rows, robots.searchsorted(rows.robots)] = rows.normals
     matrix = matrix.reshape(count, -1)
-    moves = matrix * mobility.take(robots, 0).ravel()
-    gram, bounds = moves.dot(matrix.T), rows.bounds
+    gram, bounds = matrix.dot(matrix.T), rows.bounds
     diagonal = gram.ravel()[:: count + 1]
     if np.count_nonzero(fixed := diagonal <= least):
         gram[fixed], gram[:, fixed], diagonal[fixed] = 0.0, 0.0, 1.0
         bounds = bounds * ~fixed
     diagonal *= np.where(rows.keys < 0, 1 + _LIMIT_GIVE, 1 + _GIVE)
     force = _forces(gram, bounds)
-    change[robots] = force.dot(moves).reshape(len(robots), -1)
+    change[robots] = force.dot(matrix).reshape(len(robots), -1)
     return force > 0
 
 
