@@ -18,7 +18,7 @@ def garbled(rows: Floats) -> Indices:
     """Return which rows hold a NaN, an infinity, or a number too large to compute with."""
     if np.vdot(rows, rows) < _HUGE**2:
         return np.zeros(0, dtype=np.int64)
-    return (~(abs(rows) < _HUGE).all(axis=1)).nonzero()[0]
+    return np.flatnonzero(~(abs(rows) < _HUGE).all(axis=1))
 
 
 def dot(a: Floats, b: Floats) -> Floats:

@@ -10,6 +10,7 @@ from kit import drawn, least_gap
 from safety_auction_core.backends.kinematic import Kinematic
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.safety.guard import Guard, _allowed
+from safety_auction_core.safety.pairs import Pairs
 from safety_auction_core.scenario.generators import ring
 from safety_auction_core.scenario.margins import OLDEST_POSE, with_margins
 from safety_auction_core.scenario.spec import Box, Disc, Limits, Link, Robot, Simulation
@@ -178,3 +179,19 @@ def test_a_double_integrator_with_a_delay_may_leave_a_robot_that_it_may_be_touch
     scenario = replace(scenario, safety=replace(scenario.safety, pose_error=0.01, delay=0.1))
     states, away = good([[0, 0, 0, 0], [0, 0.15, 0, 0]]), np.array([[0, -0.1], [0, 0]])
     assert Guard(scenario, Fleet(scenario))(0.0, states, away)[0][0, 1] == pytest.approx(-0.1)
+
+
+@pytest.mark.parametrize("count", [10, 80])
+def test_no_near_pair_is_missed_as_robots_creep_and_leap_and_the_reach_changes(count):
+    random = np.random.default_rng(0)
+    radius, positions = random.uniform(0.03, 0.1, count), random.uniform(0, 3, (count, 2))
+    pairs, velocity = Pairs(radius), random.normal(0, 0.01, (count, 2))
+    for step in range(200):
+        positions += velocity
+        if step % 50 == 49:
+            positions[0] = positions[1]
+        reach = random.choice([0.01, 0.3], p=[0.95, 0.05])
+        gaps = np.linalg.norm(positions[:, None] - positions, axis=2) - radius[:, None] - radius
+        first, second, *_ = pairs.within(positions, reach) or ((), ())
+        expected = np.argwhere(np.triu(gaps <= reach, 1)).tolist()
+        assert sorted(map(list, zip(first, second, strict=True))) == expected

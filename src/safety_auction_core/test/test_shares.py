@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.roles.agents import Agents, settle
 from safety_auction_core.roles.auctioneer import Auctioneer
-from safety_auction_core.safety import shares
+from safety_auction_core.safety import projection, shares
 from safety_auction_core.safety.functions import SafetyFunctions
 from safety_auction_core.safety.groups import connected
 from safety_auction_core.safety.hocbf import Rows, join
@@ -42,8 +42,17 @@ def test_one_binding_constraint_is_split_by_the_papers_formula(credits):
     assert inputs == pytest.approx(np.array(by_pseudo_inverse), abs=1e-6)
 
 
+def test_a_row_that_nobody_can_move_is_left_out():
+    fleet, each = Fleet(ring(2)), np.arange(2)
+    rows = Rows(each, np.array([0.1, 0.1]), each, each, np.array([[1e-17, 0.0], [1.0, 0.0]]))
+    inputs = Projection(fleet)(rows, np.zeros((2, 2)), rows.bounds, fleet.ease)
+    assert inputs == pytest.approx(np.array([[0, 0], [0.1, 0]]), abs=1e-6)
+
+
+@pytest.mark.parametrize("guesses", [0, projection._GUESSES])
 @pytest.mark.parametrize(("count", "seed"), [(6, 1), (12, 1), (30, 2), (150, 3)])
-def test_the_projection_equals_osqp(count, seed):
+def test_the_projection_equals_osqp(count, seed, guesses, monkeypatch):
+    monkeypatch.setattr(projection, "_GUESSES", guesses)
     scenario, fleet, states, target = crowd(count, seed)
     rows = SafetyFunctions(scenario, fleet)(observation(states, target), target).rows
     mobility = fleet.ease * np.random.default_rng(seed).uniform(0.05, 1, (count, 1))

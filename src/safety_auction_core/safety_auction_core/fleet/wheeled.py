@@ -200,16 +200,17 @@ class ConstantSpeedUnicycle(Wheeled):
 
 def _ahead(states: Floats) -> _Complex:
     """Return each heading as exp(iθ). A step asks many times, so the last answers are kept."""
-    return _turns(states[:, 2].tobytes())
+    return _turns(np.asarray(states[:, 2], np.float64).tobytes())
 
 
 @lru_cache(maxsize=4)
 def _turns(angles: bytes) -> _Complex:
-    return np.exp(1j * np.frombuffer(angles))
+    turns: _Complex = np.exp(1j * np.frombuffer(angles))
+    return turns
 
 
 def _numbers(vectors: Floats) -> _Complex:
-    return np.ascontiguousarray(vectors).view(np.complex128)[:, 0]
+    return np.ascontiguousarray(vectors, np.float64).view(np.complex128)[:, 0]
 
 
 def _vectors(numbers: _Complex) -> Floats:

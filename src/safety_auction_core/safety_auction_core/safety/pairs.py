@@ -14,8 +14,8 @@ _SKIN = 2.0  # Radii by which a gap may shrink before the pairs are listed again
 class Pairs:
     """Measures a list of pairs that is sure to hold all the near ones.
 
-    In a large fleet it lists those within a skin more than was asked for. No gap shrinks by more
-    than twice the furthest that a robot has moved since, so the list serves until that is the skin.
+    A large fleet lists the pairs within a skin more than was asked for. No gap has since shrunk by
+    more than twice the furthest move, so the list serves until that uses up the skin.
     """
 
     def __init__(self, radius: Floats) -> None:

@@ -104,15 +104,15 @@ def _solve(rows: Rows, least: float, change: Floats) -> Mask:
     robots = np.bincount(rows.robots).nonzero()[0]
     matrix = np.zeros((count, len(robots), change.shape[1]))
     matrix[rows.rows, robots.searchsorted(rows.robots)] = rows.normals
-    matrix = matrix.reshape(count, -1)
-    gram, bounds = matrix.dot(matrix.T), rows.bounds
+    flat = matrix.reshape(count, -1)
+    gram, bounds = flat.dot(flat.T), rows.bounds
     diagonal = gram.ravel()[:: count + 1]
     if np.count_nonzero(fixed := diagonal <= least):
         gram[fixed], gram[:, fixed], diagonal[fixed] = 0.0, 0.0, 1.0
         bounds = bounds * ~fixed
     diagonal *= np.where(rows.keys < 0, 1 + _LIMIT_GIVE, 1 + _GIVE)
     force = _forces(gram, bounds)
-    change[robots] = force.dot(matrix).reshape(len(robots), -1)
+    change[robots] = force.dot(flat).reshape(len(robots), -1)
     return force > 0
 
 
