@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
-from collections.abc import Iterable, Sequence
+import tracemalloc
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,15 @@ def show(what: str, figure: str, met: bool | None = None) -> None:
     print(f"{what:58} {figure}  {verdict}".rstrip(), flush=True)
     if verdict == "MISSED":
         missed.append(what)
+
+
+def megabytes(work: Callable[[], object]) -> float:
+    """Return the most memory that Python and numpy held for some work."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def simulate(scenario: Scenario) -> dict[str, Any]:

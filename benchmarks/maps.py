@@ -2,7 +2,6 @@
 
 import resource
 import time
-import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
@@ -12,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import shortest
-from common import public, show
+from common import megabytes, public, show
 from plans import watched
 from speed import mean_step
 
@@ -63,7 +62,7 @@ def map_step() -> None:
     room = on_map(50, read_map(file), trips=trips)
     floors = [replace(s, time_limit=600 * room.step) for s in (room, replace(room, map=None))]
     timers = {
-        "SafetyFilter": lambda scenario: mean_step(scenario, 600)[0],
+        "SafetyFilter": lambda scenario: mean_step(scenario, 600),
         "whole run": lambda scenario: 1e3 * np.diff(watched(scenario)[1].clock).mean(),
     }
     for what, timer in timers.items():
@@ -79,7 +78,7 @@ def growth() -> None:
     }
     for what, scenarios in pairs.items():
         times = [min(_set_up(s, _seconds) for _ in range(3)) for s in scenarios]
-        peaks = [_set_up(s, _megabytes) for s in scenarios]
+        peaks = [_set_up(s, megabytes) for s in scenarios]
         for (small, large), unit in ((times, "s"), (peaks, "MB")):
             figure = f"{large / small:.1f} ({large:.3g} {unit} against {small:.3g})"
             show(f"Set-up for ten times the {what} (at most 15)", figure, large / small <= 15)
@@ -131,14 +130,6 @@ def _seconds(work: Callable[[], object]) -> float:
     began = time.perf_counter()
     work()
     return time.perf_counter() - began
-
-
-def _megabytes(work: Callable[[], object]) -> float:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 def _warehouse(width: float, height: float, cell: float) -> Map:

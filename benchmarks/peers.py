@@ -1,6 +1,7 @@
 """The peers, each set to guarantee the scenario's distance between centres."""
 
 import os
+import time
 from collections.abc import Callable
 from importlib.util import find_spec
 
@@ -12,30 +13,44 @@ from safety_auction_core.arrays import Floats
 from safety_auction_core.scenario.spec import Scenario
 
 Filter = Callable[[Floats, Floats], Floats]
-_PROJECTION = 0.03
 
 
-def certificate(scenario: Scenario) -> Filter:
-    """The Robotarium's. It parts points ahead of the axles, so its radius has to be larger."""
-    radius = scenario.safety.distance + 2 * _PROJECTION
-    barrier = create_unicycle_barrier_certificate(150, radius, _PROJECTION)
+def certificate(scenario: Scenario, gain: float = 100, projection: float = 0.05) -> Filter:
+    """The Robotarium's, by default as shipped.
+
+    It parts points `projection` ahead of the axles, which must be twice that further apart than the
+    centres. It adds one of the two to the radius itself.
+    """
+    radius = scenario.safety.distance + projection
+    barrier = create_unicycle_barrier_certificate(gain, radius, projection)
     return lambda poses, nominal: barrier(nominal.T.copy(), poses.T.copy()).T
 
 
-def orca(scenario: Scenario) -> Filter:
-    """Holonomic: it takes and gives planar velocities. It looks 2 s ahead, at 10 neighbours."""
-    distance, speed = scenario.safety.distance, scenario.robots[0].limits.speed
-    world = pyrvo.RVOSimulator(scenario.step, distance + 4 * speed, 10, 2, 2, distance / 2, speed)
-    agents = [world.add_agent((0.0, 0.0)) for _ in scenario.robots]
+class Orca:
+    """It takes and gives planar velocities, and looks `horizon` s ahead, at 10 neighbours.
 
-    def step(poses: Floats, wishes: Floats) -> Floats:
+    Attributes:
+        own: The processor time of each compiled step, without the Python calls that feed it, s.
+    """
+
+    def __init__(self, scenario: Scenario, horizon: float = 2.0) -> None:
+        distance, speed = scenario.safety.distance, scenario.robots[0].limits.speed
+        sight = distance + 2 * horizon * speed
+        self._world = pyrvo.RVOSimulator(
+            scenario.step, sight, 10, horizon, horizon, distance / 2, speed
+        )
+        self._agents = [self._world.add_agent((0.0, 0.0)) for _ in scenario.robots]
+        self.own: list[float] = []
+
+    def __call__(self, poses: Floats, wishes: Floats) -> Floats:
+        world, agents = self._world, self._agents
         for agent, place, wish in zip(agents, poses[:, :2].tolist(), wishes.tolist(), strict=True):
             world.set_agent_position(agent, place)
             world.set_agent_pref_velocity(agent, wish)
+        began = time.process_time()
         world.do_step()
+        self.own.append(time.process_time() - began)
         return np.array([world.get_agent_velocity(agent).to_tuple() for agent in agents])
-
-    return step
 
 
 def cbfpy(scenario: Scenario) -> Filter | None:

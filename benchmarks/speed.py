@@ -1,21 +1,22 @@
 """Makespan, time and memory, beside the peers."""
 
+import gc
 import subprocess
 import sys
 import time
-import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import peers
-from common import show, simulate
+from common import megabytes, show, simulate
 from rps.utilities.transformations import create_si_to_uni_dynamics
+from scipy.spatial.distance import pdist
 
 from safety_auction_core import SafetyFilter, load_scenario
-from safety_auction_core.arrays import Floats, norm, shorten
+from safety_auction_core.arrays import Floats, norm, rotate, shorten
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.navigation.pilot import Pilot
 from safety_auction_core.runs.recorder import Recorder
@@ -25,53 +26,75 @@ from safety_auction_core.simulation import Simulation
 
 RINGS = (2, 4, 8, 12, 20)
 Nominal = Callable[[Floats], Floats]
+_DENSE = 100  # Robots, beyond which a dense matrix with a row for every pair is too slow to time.
+# The best of a small search, each for all the rings. A turn is of every wish to the right, rad.
+CERTIFICATE, CERTIFICATE_TURN = {"gain": 1e6, "projection": 0.005}, 0.3
+ORCA_TURN = 0.35
+ORCA_BRIEF = 0.5  # s. Looking only so far ahead makes its step quicker, and its rings slower.
 
 
 def rings() -> None:
-    """Each peer gets the better of our goal controller and its own."""
-    scenarios = [load_scenario(f"circle_{count}") for count in RINGS]
-    ours = [simulate(scenario)["makespan"] for scenario in scenarios]
-    theirs = [
-        min(_makespan(s, peers.certificate(s), nominal) for nominal in (_ours(s), _robotarium(s)))
-        for s in scenarios
-    ]
-    holonomic = [_as(scenario, model="single_integrator") for scenario in scenarios]
-    orca = [_makespan(s, peers.orca(s), _ours(s)) for s in holonomic]
-    for name, times in (("Safety Auction", ours), ("Robotarium", theirs), ("ORCA", orca)):
-        figure = ", ".join(f"{t:.1f}" if t < scenarios[0].time_limit else "jam" for t in times)
-        show(f"Makespan of rings of {RINGS}, s: {name}", figure)
-    ratio = sum(ours) / sum(theirs)
-    show("Total makespan / Robotarium's (at most 0.75)", f"{ratio:.2f}", ratio <= 0.75)
+    wheeled = [load_scenario(f"circle_{count}") for count in RINGS]
+    holonomic = [_as(scenario, model="single_integrator") for scenario in wheeled]
+    runs = {
+        "Safety Auction": [_run(s) for s in wheeled],
+        "Robotarium, as shipped": [
+            _drive(s, peers.certificate(s), _robotarium(s)) for s in wheeled
+        ],
+        "Robotarium, at its best": [
+            _drive(s, peers.certificate(s, **CERTIFICATE), _ours(s, CERTIFICATE_TURN))
+            for s in wheeled
+        ],
+        "Safety Auction, holonomic": [_run(s) for s in holonomic],
+        "ORCA, as shipped": [_drive(s, peers.Orca(s), _ours(s)) for s in holonomic],
+        "ORCA, at its best": [_drive(s, peers.Orca(s), _ours(s, ORCA_TURN)) for s in holonomic],
+        "ORCA, at its quickest": [
+            _drive(s, peers.Orca(s, ORCA_BRIEF), _ours(s, ORCA_TURN)) for s in holonomic
+        ],
+    }
+    total = {}
+    for name, results in runs.items():
+        times, distances = np.transpose(results)
+        total[name] = times.sum()
+        figure = f"{', '.join(f'{t:.1f}' for t in times)}; in all {times.sum():.1f}"
+        figure += f"; least distance {distances.min():.3f} m"
+        show(f"Rings of {RINGS}, s: {name}", figure.replace("inf", "jam"))
+    ratio = total["Safety Auction"] / total["Robotarium, at its best"]
+    show("Total makespan / Robotarium's best (at most 0.75)", f"{ratio:.2f}", ratio <= 0.75)
+    ratio = total["Safety Auction, holonomic"] / total["ORCA, at its best"]
+    show("Total makespan, holonomic / ORCA's best", f"{ratio:.2f}")
 
 
 def step() -> None:
     """Every filter is timed on the same poses, which ours drives, in three rounds."""
-    times = []
-    for name in ("circle_20", "scatter_20") * 3:
-        s = load_scenario(name)
-        times.append(mean_step(s, 500, peers.certificate(s), peers.orca(s), peers.cbfpy(s)))
-    ours, theirs, orca, cbfpy = np.mean(times, axis=0)
-    figure = f"ours {ours:.2f}, Robotarium {theirs:.1f}, ORCA {orca:.2f}, cbfpy {cbfpy:.1f}"
-    show("Mean step at 20 robots, ms", figure.replace("nan", "not installed"))
-    show("Robotarium's step / ours (at least 8)", f"{theirs / ours:.1f}", theirs / ours >= 8)
-    crowd = _crowd(1000)
-    ours, _, orca = mean_step(crowd, 400, None, peers.orca(crowd))
-    show("Mean step at 1,000 robots, ms", f"ours {ours:.1f}, ORCA {orca:.1f}")
-    show("Our step / ORCA's (at most 2)", f"{ours / orca:.2f}", ours / orca <= 2)
+    few = [load_scenario("circle_20"), load_scenario("scatter_20")]
+    took = _compare(few * 3, 500)
+    theirs = min(times.mean() for name, times in took.items() if "Robotarium" in name)
+    ratio = theirs / took["Safety Auction"].mean()
+    show("Robotarium's step / ours (at least 12)", f"{ratio:.1f}", ratio >= 12)
+    took = _compare([_crowd(1000)] * 3, 300)
+    ours = took["Safety Auction"]
+    for name in ("at its best", "at its quickest"):
+        ratio = ours.mean() / took[f"ORCA, {name}, own step"].mean()
+        show(f"Our step / ORCA's own, {name} (at most 2)", f"{ratio:.1f}", ratio <= 2)
+    ratio = np.percentile(ours, 99) / np.median(ours)
+    show("Our 99th percentile / our median (at most 2.5)", f"{ratio:.1f}", ratio <= 2.5)
 
 
 def scale() -> None:
     small, large = _crowd(1000), _crowd(10_000)
-    took = [mean_step(scenario, 200)[0] for scenario in (small, large, small)]
+    took = [mean_step(scenario, 200) for scenario in (small, large, small)]
     ratio = 2 * took[1] / (took[0] + took[2])
     show("Time at 10,000 / at 1,000 (at most 13)", f"{ratio:.1f} ({took[1]:.0f} ms)", ratio <= 13)
-    peaks = [_peak(lambda s=scenario: mean_step(s, 60)) for scenario in (small, large)]
+    peaks = [megabytes(lambda s=scenario: mean_step(s, 60)) for scenario in (small, large)]
     ratio = peaks[1] / peaks[0]
     show(
         "Memory at 10,000 / at 1,000 (at most 13)", f"{ratio:.1f} ({peaks[1]:.0f} MB)", ratio <= 13
     )
     shuttle = _as(scatter(20), trips=1000)
-    short, long = (_peak(lambda t=t: _record(replace(shuttle, time_limit=t))) for t in (30, 300))
+    short, long = (
+        megabytes(lambda t=t: _record(replace(shuttle, time_limit=t))) for t in (30, 300)
+    )
     show("Memory of a logged run of 300 s / of 30 s", f"{long / short:.2f}", long / short < 1.5)
 
 
@@ -80,9 +103,7 @@ def compiled() -> None:
     for scenario in (scatter(20), _crowd(1000)):
         robots = [replace(r, start=(*r.start[:2], 0.0, 0.0)) for r in scenario.robots]
         limited = _as(replace(scenario, robots=robots), limits=Limits(acceleration=0.3))
-        user, built_in = (
-            mean_step(_as(limited, model=m), 300)[0] for m in (own, "double_integrator")
-        )
+        user, built_in = (mean_step(_as(limited, model=m), 300) for m in (own, "double_integrator"))
         what = f"User model's step / built-in's at {len(scenario.robots):,} (at most 2)"
         show(what, f"{user / built_in:.2f}", user / built_in <= 2)
 
@@ -111,58 +132,99 @@ def _crowd(count: int) -> Scenario:
     return scatter(count, size=(side, side), mixed=True)
 
 
-def _ours(scenario: Scenario) -> Nominal:
+def _ours(scenario: Scenario, turn: float = 0.0) -> Nominal:
+    """Our goal controller, with each wish turned to the right by an angle."""
     fleet, pilot = Fleet(scenario), Pilot(scenario, range(len(scenario.robots)))
-    return lambda x: fleet.limit(x, pilot.nominal(0.0, x, np.zeros((fleet.size, 2)))[0])
+
+    def nominal(states: Floats) -> Floats:
+        inputs = pilot.nominal(0.0, states, np.zeros((fleet.size, 2)))[0]
+        if turn:
+            inputs = fleet.steer(states, rotate(fleet.wish(states, inputs), -turn), inputs)
+        return fleet.limit(states, inputs)
+
+    return nominal
 
 
 def _robotarium(scenario: Scenario) -> Nominal:
     goals, convert = np.array([r.goal for r in scenario.robots]), create_si_to_uni_dynamics()
-    return lambda x: convert(shorten(goals - x[:, :2], Fleet(scenario).speed).T, x.T).T
+    speed = Fleet(scenario).speed
+    return lambda x: convert(shorten(goals - x[:, :2], speed).T, x.T).T
 
 
-def _makespan(scenario: Scenario, safe: peers.Filter, nominal: Nominal) -> float:
+def _run(scenario: Scenario) -> tuple[float, float]:
+    summary = simulate(scenario)
+    return np.inf if summary["stranded"] else summary["makespan"], summary["min_distance"]
+
+
+def _drive(scenario: Scenario, safe: peers.Filter, nominal: Nominal) -> tuple[float, float]:
+    """Return the makespan, infinite for a jam, and the least distance between centres."""
     fleet, goals = Fleet(scenario), np.array([robot.goal for robot in scenario.robots])
-    states, t = fleet.start(), 0.0
-    while t < scenario.time_limit and norm(goals - states[:, :2]).max() > 0.05:
+    states, least = fleet.start(), np.inf
+    for t in np.arange(0.0, scenario.time_limit, scenario.step):
+        least = min(least, pdist(states[:, :2]).min())
+        if norm(goals - states[:, :2]).max() <= 0.05:
+            return t, least
         states = fleet.advance(states, fleet.limit(states, safe(states, nominal(states))))
-        t += scenario.step
-    return t
+    return np.inf, least
 
 
-def mean_step(scenario: Scenario, steps: int, *others: peers.Filter | None) -> Floats:
-    """Return the mean step of ours, in ms, then of one peer on wheels, then of holonomic peers."""
+def mean_step(scenario: Scenario, steps: int) -> float:
+    """Return the mean step of a `SafetyFilter`, ms. The first is left out, as it may compile."""
+    return 1e3 * float(np.mean([took for took, *_ in _steps(scenario, steps)][1:]))
+
+
+def _steps(scenario: Scenario, count: int) -> Iterator[tuple[float, Floats, Floats]]:
+    """Drive through a `SafetyFilter`. Yield the time of each call, its poses and its nominals."""
     fleet, nominal, ours = Fleet(scenario), _ours(scenario), SafetyFilter(scenario)
-    states, calls, took = fleet.start(), [], np.full((1 + len(others), steps), np.nan)
-    for k in range(steps):
-        wanted = nominal(states)
-        if others:
-            calls.append((states, wanted))
-        took[0, k], commands = _timed(ours, states, wanted)
+    states = fleet.start()
+    for _ in range(count):
+        took, commands = _timed(ours, states, wanted := nominal(states))
+        yield took, states, wanted
         states = fleet.advance(states, commands)
-    for row, peer in enumerate(others, start=1):
-        for k, (poses, wanted) in enumerate(calls if peer else ()):
-            took[row, k], _ = _timed(
-                peer, poses, fleet.velocity(poses, wanted) if row > 1 else wanted
-            )
-    return 1e3 * took[:, 1:].mean(axis=1)  # The first call may compile.
+
+
+def _compare(scenarios: list[Scenario], steps: int) -> dict[str, Floats]:
+    """Show each filter's mean step and its 99th percentile. Return the steps' times, ms."""
+    rounds = [_time_all(scenario, steps) for scenario in scenarios]
+    took = {name: 1e3 * np.ravel([times[name][1:] for times in rounds]) for name in rounds[0]}
+    for name, times in took.items():
+        figure = f"mean {times.mean():.3g}, 99th percentile {np.percentile(times, 99):.3g}"
+        show(f"Step at {len(scenarios[0].robots):,}, ms: {name}", figure)
+    return took
+
+
+def _time_all(scenario: Scenario, steps: int) -> dict[str, list[float]]:
+    def replay(safe: peers.Filter, calls: list[tuple[Floats, Floats]]) -> list[float]:
+        gc.freeze()  # Or one filter is charged for the collector's walks through another's objects.
+        times = [_timed(safe, *call)[0] for call in calls]
+        gc.unfreeze()
+        return times
+
+    fleet = Fleet(scenario)
+    wheeled = [(poses, wanted) for _, poses, wanted in _steps(scenario, steps)]
+    planar = [(poses, fleet.velocity(poses, wanted)) for poses, wanted in wheeled]
+    took = {"Safety Auction": replay(SafetyFilter(scenario), wheeled)}
+    orcas = {
+        "at its best": peers.Orca(scenario),
+        "at its quickest": peers.Orca(scenario, ORCA_BRIEF),
+    }
+    for name, orca in orcas.items():
+        took[f"ORCA, {name}, from Python"] = replay(orca, planar)
+        took[f"ORCA, {name}, own step"] = orca.own
+    if fleet.size <= _DENSE:
+        for name, settings in (("as shipped", {}), ("at its best", CERTIFICATE)):
+            took[f"Robotarium, {name}"] = replay(peers.certificate(scenario, **settings), wheeled)
+        if cbfpy := peers.cbfpy(scenario):
+            took["cbfpy"] = replay(cbfpy, planar)
+    return took
 
 
 def _timed(safe: peers.Filter, poses: Floats, nominal: Floats) -> tuple[float, Floats]:
-    began = time.perf_counter()
+    began = time.process_time()
     commands = safe(poses, nominal)
-    return time.perf_counter() - began, commands
+    return time.process_time() - began, commands
 
 
 def _record(scenario: Scenario) -> None:
     with TemporaryDirectory() as folder:
         Simulation(scenario).run([Recorder(Path(folder), scenario)])
-
-
-def _peak(work: Callable[[], object]) -> float:
-    """Return the most memory that Python and numpy held for some work, MB."""
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
