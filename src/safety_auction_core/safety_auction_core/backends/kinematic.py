@@ -25,9 +25,10 @@ class Kinematic:
         age = whole_steps(self._added.pose_age, scenario.step)
         self._past = deque([self.truth], maxlen=age + 1)
         self._random = np.random.default_rng(self._added.seed)
+        self._draws = 1 if scenario.ghostly else self._fleet.size  # Ghosts get a lone robot's luck.
 
     def read(self) -> Floats:
-        states, count = self._past[0].copy(), self._fleet.size
+        states, count = self._past[0].copy(), self._draws
         if sigma := self._added.pose_noise:
             noise = self._random.normal(0.0, sigma, (count, 2))
             states[:, :2] += shorten(noise, np.array(CUT_OFF * sigma))

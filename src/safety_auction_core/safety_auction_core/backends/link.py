@@ -21,7 +21,7 @@ class Link:
         self._random = np.random.default_rng([added.seed, 1])
         longest = whole_steps(added.delay + added.jitter, scenario.step)
         self._under_way: deque[tuple[Indices, Floats]] = deque(maxlen=longest + 1)
-        self._step = 0
+        self._step, self._draws = 0, 1 if scenario.ghostly else fleet.size
         self._newest, self._heard = np.full((2, fleet.size), -1)  # When it was sent, and came.
         self._command = self._obeyed = np.zeros((fleet.size, fleet.input_size))
 
@@ -47,10 +47,10 @@ class Link:
         return obeyed
 
     def _arrivals(self, step: int) -> Indices:
-        added, count, t = self._added, self._fleet.size, step * self._period
+        added, count, t = self._added, self._draws, step * self._period
         delay = added.delay + added.jitter * self._random.random(count)
         lost = self._random.random(count) < added.loss
         for outage in added.outages:
             if outage.at <= t < outage.at + outage.duration:
-                lost |= [name in (outage.robots or self._names) for name in self._names]
+                lost = lost | [name in (outage.robots or self._names) for name in self._names]
         return np.where(lost, _NEVER, step + np.ceil(delay / self._period - 1e-6).astype(np.int64))

@@ -14,8 +14,11 @@ class Pins:
     def __init__(self, scenario: Scenario) -> None:
         self._radii = np.add(scenario.radii, scenario.safety.pose_error or 0.0).tolist()
         self._discs: dict[int, Disc] = {}
+        self._ghostly = scenario.ghostly
 
     def __call__(self, plan: Plan) -> tuple[Disc, ...]:
+        if self._ghostly:
+            return ()
         pinned = (plan.stances == Stance.PINNED.value).nonzero()[0].tolist()
         self._discs = {
             row: self._discs.get(row) or self._disc(plan, row)

@@ -52,11 +52,11 @@ class Auctioneer:
                 raise ScenarioError(
                     f"{name} must be {' or '.join(map(repr, known))}, but is {value!r}"
                 )
-        self._scenario, self._auctions = scenario, allocator == "auction"
+        self._scenario, self._auctions = scenario, allocator == "auction" and not scenario.ghostly
         self._fleet = fleet = Fleet(scenario)
         self._functions = SafetyFunctions(scenario, fleet)
         self._traffic = traffic = Traffic(scenario, fleet, self._functions)
-        self._project = Projection(fleet) if self._auctions else QuadraticProgram(fleet)
+        self._project = Projection(fleet) if allocator == "auction" else QuadraticProgram(fleet)
         self._beats = cycle([True] + [False] * (traffic.stride - 1))
         self._cut_off = np.zeros(fleet.size, dtype=bool)
         self._survey: Survey | None = None

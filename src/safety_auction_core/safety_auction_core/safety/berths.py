@@ -26,7 +26,7 @@ class Berths:
         floor_reach: Beyond this spare gap no row of the floor can bind, m.
     """
 
-    def __init__(self, scenario: Scenario, fleet: Fleet, gain: float) -> None:
+    def __init__(self, scenario: Scenario, fleet: Fleet, gain: Floats) -> None:
         safety, self._fleet, self._gain = scenario.safety, fleet, gain
         margins, paper = Margins.of(scenario), safety.constraint == "aggregate"
         room = np.maximum(_ROOM * fleet.radius, scenario.step * fleet.top_speed)
@@ -67,7 +67,8 @@ class Berths:
             return spare
         gap = np.maximum(spare[shared:], 0.0) * (near.kind[shared:] != Stop.ZONE_NEAR.value)
         speed = np.minimum(np.sqrt(self._braking[near.first[shared:]] * gap), self._steepest * gap)
-        lone = np.where(gap > 0, np.maximum(gap, speed / self._gain), spare[shared:])
+        speed /= self._gain[near.first[shared:]]
+        lone = np.where(gap > 0, np.maximum(gap, speed), spare[shared:])
         return np.concatenate([spare[:shared], lone])
 
 

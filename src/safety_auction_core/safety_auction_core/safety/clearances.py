@@ -69,7 +69,8 @@ class Surroundings:
     def __init__(self, scenario: Scenario) -> None:
         self._names, safety = scenario.names, scenario.safety
         self._radius = radius = np.array(scenario.radii)
-        self._pairs, row = Pairs(radius), {name: i for i, name in enumerate(self._names)}
+        self._pairs = None if scenario.ghostly else Pairs(radius)
+        row = {name: i for i, name in enumerate(self._names)}
         self._links = np.array([[row[name] for name in link.robots] for link in safety.links]).T
         self._ranges = np.array([link.range for link in safety.links])
         self.floor = floor = floor_of(scenario.arena, scenario.obstacles, scenario.map)
@@ -139,7 +140,7 @@ class Surroundings:
         return f"{name} and {self.floor.name_shape(other)}"
 
     def _between(self, positions: Floats, reach: float) -> list[_Gaps]:
-        if not (near := self._pairs.within(positions, reach)):
+        if not (near := self._pairs and self._pairs.within(positions, reach)):
             return []
         first, second, offsets, apart = near
         length, normal = _apart(offsets)

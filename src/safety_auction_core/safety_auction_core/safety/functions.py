@@ -11,9 +11,10 @@ from safety_auction_core.arrays import Floats, Indices, dot, norm
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.fleet.model import Motion
-from safety_auction_core.safety.aggregate import aggregate
+from safety_auction_core.safety.aggregate import aggregate, aggregate_each
 from safety_auction_core.safety.berths import Berths
 from safety_auction_core.safety.clearances import Clearances, Surroundings
+from safety_auction_core.safety.ghosts import rescaled
 from safety_auction_core.safety.hocbf import Chain, Family, LinearChain, Rows, join
 from safety_auction_core.safety.sidelong import past_cones
 from safety_auction_core.scenario.margins import Margins
@@ -40,10 +41,17 @@ class SafetyFunctions:
         self.surroundings = Surroundings(scenario)
         self._fleet = fleet
         self.aggregated = safety.constraint == "aggregate"
-        self._sharpness = safety.sharpness or 7.2 / float(2 * fleet.radius.min()) ** 2
+        self._merge = aggregate_each if scenario.ghostly else aggregate
+        size = fleet.radius.max() if scenario.ghostly else fleet.radius.min()
+        self._sharpness = safety.sharpness or 7.2 / float(2 * size) ** 2
         self.chain = LinearChain(_gains(scenario, fleet, fleet.degree))
         self._lag = Margins.of(scenario).response
-        self._berths = Berths(scenario, fleet, self.chain.gains[0])
+        self._ghostly, (self._pace, self._keenness) = scenario.ghostly, np.ones((2, fleet.size))
+        if scenario.ghostly and not safety.gains:
+            self._pace = _own_gains(scenario, fleet, fleet.agility) / self.chain.gains[0]
+        if scenario.ghostly and not safety.sharpness:
+            self._keenness = (size / fleet.radius) ** 2
+        self._berths = Berths(scenario, fleet, self.chain.gains[0] * self._pace)
         self.zone_speed = norm(self.surroundings.zone_velocity).max(initial=0.0)
         self._blur = float(np.sqrt(_NEGLIGIBLE / self._sharpness)) * self.aggregated
         self._fastest = float(max(fleet.top_speed.max(), self.zone_speed))
@@ -79,6 +87,8 @@ class SafetyFunctions:
             velocity = self._fleet.velocity(seen.states, seen.previous)
             normal, eased = past_cones(near, eased, self.chain.gains[0], velocity, wish)
         families = [self._differentiate(near, normal, eased, motion)]
+        if self._ghostly:
+            families = [rescaled(families[0], self._pace, self._keenness)]
         for function in self.own:
             families += function.families(seen.t, seen.states, nominal, 2 * self._lag)
         each = join([family.condition() for family in families])
@@ -149,18 +159,23 @@ class SafetyFunctions:
         for family in families:
             if len(family.keys):
                 alike.setdefault(family.chain, []).append(family)
-        merged = [aggregate(group, self._sharpness, k) for k, group in enumerate(alike.values())]
+        merged = [self._merge(group, self._sharpness, k) for k, group in enumerate(alike.values())]
         return join([family.condition() for family in merged])
 
 
 def _gains(scenario: Scenario, fleet: Fleet, degree: int) -> tuple[float, ...]:
     gains = scenario.safety.gains
     if gains is None:
-        braking = min((fleet.acceleration / fleet.speed).min(), 1 / Margins.of(scenario).overrun)
-        agility = fleet.agility.max() if degree == 1 else fleet.agility.min()
-        return (float(0.8 * min(agility, braking)),) * degree
+        keenest = degree == 1 and not scenario.ghostly
+        agility = fleet.agility.max() if keenest else fleet.agility.min()
+        return (float(_own_gains(scenario, fleet, agility).min()),) * degree
     if len(gains) < degree:
         raise ScenarioError(
             f"safety.gains has too few gains: {len(gains)}, for a relative degree of {degree}"
         )
     return gains[:degree]
+
+
+def _own_gains(scenario: Scenario, fleet: Fleet, agility: Floats | float) -> Floats:
+    braking = np.minimum(fleet.acceleration / fleet.speed, 1 / Margins.of(scenario).overrun)
+    return 0.8 * np.minimum(agility, braking)

@@ -35,6 +35,7 @@ class Marshal:
         self.intents = intents = Intents(scenario, fleet)
         self.planned, self.led, self._bidding, self._deaf = np.zeros((4, fleet.size), dtype=bool)
         self._walled, self._surveys = bool(scenario.obstacles or scenario.map), 0
+        self._walled &= not scenario.ghostly  # Ghosts get no joint plan.
         self._dispatcher: Dispatcher | None = None
         outside = np.array([robot.controller.type == "topic" for robot in scenario.robots])
         if self._walled and np.count_nonzero(intents.able & (intents.routed | outside)) > 1:
@@ -50,7 +51,7 @@ class Marshal:
         for robot in (self._deaf > before).nonzero()[0].tolist():
             self._report(scene, "deaf", [robot])
         stalled, dispatcher = stalled & self.intents.able, self._dispatcher
-        if np.count_nonzero(stalled) and self._fleet.size > 1:
+        if np.count_nonzero(stalled) and self._fleet.size > 1 and not self._scenario.ghostly:
             place = scene.positions[stalled.argmax()]
             idle = dispatcher and not (self._walled or dispatcher.members)
             if not dispatcher or (idle and not dispatcher.district.holds(place)):
