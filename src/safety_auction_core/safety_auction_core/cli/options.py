@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import codecs
 import signal
 import sys
 from argparse import ArgumentParser
 from collections.abc import Callable
+from io import TextIOWrapper
 from threading import Event
+from typing import Any
 
 from safety_auction_core.errors import SafetyAuctionError
 
@@ -34,6 +37,10 @@ def add_run_options(parser: ArgumentParser, without: str = "") -> None:
 
 def exit_code(command: Callable[[], int]) -> int:
     """Run a command. Bad input or set-up becomes a short message and the code 2."""
+    codecs.register_error("spell_out", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, TextIOWrapper):
+            stream.reconfigure(errors="spell_out")
     try:
         return command()
     except SafetyAuctionError as error:
@@ -52,3 +59,11 @@ def catch_signals() -> Event:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda *_: caught.set())
     return caught
+
+
+def _spell_out(error: Any) -> tuple[str | bytes, int]:
+    """Write what the terminal cannot show as an escape, but a path as the bytes that it came in."""
+    try:
+        return codecs.lookup_error("surrogateescape")(error)
+    except UnicodeError:
+        return codecs.lookup_error("backslashreplace")(error)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import time
 from dataclasses import asdict, replace
 from itertools import count
@@ -25,6 +26,8 @@ SUMMARY, SCENARIO = "summary.json", "scenario.public.yaml"
 PARTS = "parts"  # The earlier parts of a service's log.
 
 _STOPS = ["", *(stop.name.lower() for stop in Stop if stop)]
+# Apostrophes are skipped, so that no two names come out the same.
+_FORMULA = re.compile(r"['\s]*[-+=@－＋＝＠]")
 
 
 def free_folder(out: str | Path | None, scenario: str, service: bool = False) -> Path:
@@ -130,4 +133,6 @@ def _append(file: TextIO, line: dict[str, Any]) -> None:
 
 
 def _field(text: str) -> str:
+    """Return a name for the CSV file. An apostrophe keeps a spreadsheet from running it."""
+    text = "'" + text if _FORMULA.match(text) else text
     return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
