@@ -77,7 +77,9 @@ def test_lockstep_equals_the_one_process_run(tmp_path, name):
         (source := tmp_path / "fleet.yaml").write_text(f"map: '{hall}'{ON_A_MAP}")
     scenario, ros, one = load_scenario(source), tmp_path / "ros", tmp_path / "one"
     assert run(source, "--out", ros, "--no-plots").returncode == 0
-    OneProcess(scenario).run([Recorder(one, scenario)])
+    expected = OneProcess(scenario).run([Recorder(one, scenario)])
+    assert summary(ros)["delay_estimated"] == expected["delay_estimated"]
+    assert summary(ros)["delay"] == pytest.approx(expected["delay"], abs=1e-3)
     np.testing.assert_allclose(table(ros), table(one), rtol=0, atol=1e-6)
     settled = [
         sorted(map(str, (a["credits"] for a in lines(f / "auctions.jsonl")))) for f in (ros, one)

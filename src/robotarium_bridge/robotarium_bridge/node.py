@@ -23,6 +23,7 @@ from robotarium_bridge.plants import Plant, Simulated
 from robotarium_bridge.requests import Requests
 from robotarium_bridge.robots import Robots
 from robotarium_bridge.timing import Timing
+from safety_auction_core.alone import Alone
 from safety_auction_core.arrays import Floats
 from safety_auction_core.cli.commands import finish
 from safety_auction_core.roles.relay import Relay
@@ -80,7 +81,9 @@ class BridgeNode(FleetNode):
         errors, self._open = self._plant.close(), False
         self._requests.close()
         self._run.facts |= self._timing.summary()
-        summary = self._run.close(self._ending or (INTERRUPTED if interrupted else FAILED), errors)
+        ending = self._ending or (INTERRUPTED if interrupted else FAILED)
+        delays = None if self._physical or interrupted else Alone(self.scenario).delays
+        summary = self._run.close(ending, errors, delays)
         finish(self._folder, self._plots and self._relay.step > 0 and not interrupted)
         return int(not succeeded(summary))
 

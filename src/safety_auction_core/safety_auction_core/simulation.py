@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import count
 from typing import Any
 
+import numpy as np
+
+from safety_auction_core.alone import Alone
+from safety_auction_core.arrays import Floats
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.backends.backend import Backend, simulator
 from safety_auction_core.control import Control
@@ -19,7 +24,12 @@ from safety_auction_core.values import Record
 
 
 class Simulation:
-    """Building one refuses a scenario that cannot run, before anything is written."""
+    """Building one refuses a scenario that cannot run, before anything is written.
+
+    Args:
+        alone: Whether to measure the delays, which costs about another run's time. If not, they
+            are estimates. Runs of one scenario can share that cost by sharing an `Alone`.
+    """
 
     def __init__(
         self,
@@ -27,12 +37,14 @@ class Simulation:
         allocator: Allocator = "auction",
         bidding: Bidding = "posted-price",
         backend: Backend | None = None,
+        alone: Alone | bool = True,
     ) -> None:
         require_end(scenario)
         self._scenario = scenario = with_margins(scenario)
         self._facts = {"allocator": allocator, "bidding": bidding}
         self._backend = backend or simulator("kinematic", scenario)
         self._control = Control(scenario, allocator, bidding, bool(scenario.safety.pose_error))
+        self._alone = Alone(scenario) if alone is True else alone
         self._rows = {name: row for row, name in enumerate(scenario.names)}
         self._welfare = {"won": 0.0, "equal_split": 0.0}
 
@@ -47,7 +59,8 @@ class Simulation:
         finally:
             if self._welfare["won"]:
                 run.facts["welfare"] = self._welfare
-            summary = run.close(ending, self._backend.close())
+            delays = partial(self._alone.delays, interrupted=interrupted) if self._alone else None
+            summary = run.close(ending, self._backend.close(), delays, _urgency(self._scenario))
         return summary
 
     def _loop(self, run: Run, interrupted: Callable[[], bool]) -> str:
@@ -81,3 +94,16 @@ class Simulation:
                 history = math.exp(bidder.log_history - largest)
                 self._welfare["won"] += history * bidder.worth(credit, trip)
                 self._welfare["equal_split"] += history * bidder.worth(1 / len(rows), trip)
+
+
+def _urgency(scenario: Scenario) -> Floats:
+    """Return each robot's `base` times its mean `urgency` over its trips, as parts of the most."""
+    logs = []  # Either may be of any size.
+    for robot in scenario.robots:
+        assert robot.valuation
+        cycle = np.log(robot.valuation.urgency[: robot.trips])
+        turns = np.ceil((robot.trips - np.arange(len(cycle))) / len(cycle))
+        mean = np.logaddexp.reduce(cycle + np.log(turns / robot.trips))
+        logs.append(math.log(robot.valuation.base) + mean)
+    weights: Floats = np.exp(np.subtract(logs, max(logs)))
+    return weights

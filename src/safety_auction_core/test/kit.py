@@ -25,10 +25,10 @@ EXAMPLES = REPOSITORY / "examples"
 class Outcome(Log):
     """Simulates a scenario and keeps all of it."""
 
-    def __init__(self, scenario, **options):
+    def __init__(self, scenario, alone=False, **options):
         self.scenario = parse_scenario(scenario) if isinstance(scenario, str) else scenario
         self.records, self.auctions, self.events = [], [], []
-        self.summary = Simulation(self.scenario, **options).run([self])
+        self.summary = Simulation(self.scenario, alone=alone, **options).run([self])
         self.states = np.array([record.states for record in self.records])
 
     def step(self, record, arrived):

@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import os
 import signal
@@ -10,7 +11,7 @@ import pytest
 from kit import EXAMPLES, REPOSITORY
 from PIL import Image
 
-from safety_auction_core import load_scenario
+from safety_auction_core import alone, load_scenario
 from safety_auction_core.cli.main import main
 from safety_auction_core.scenario.generators import scatter
 
@@ -59,12 +60,42 @@ def test_an_earlier_run_is_never_overwritten(tmp_path, capsys):
     assert (tmp_path / "out/trajectory.csv").read_bytes() == before
 
 
-def test_compare_runs_both_allocators_and_draws_two_figures(tmp_path, capsys):
+def test_compare_runs_both_allocators_and_draws_two_figures(tmp_path, capsys, monkeypatch):
+    made_ghosts, make = [], alone._Ghosts
+    monkeypatch.setattr(alone, "_Ghosts", lambda fleet: made_ghosts.append(fleet) or make(fleet))
     assert main(["compare", "four_agent", "--out", "out"]) == 0
     made = {path.name for path in (tmp_path / "out").iterdir()}
     assert made == {"qp", "auction", "trajectories.png", "corrections.png"}
     output = capsys.readouterr().out
     assert all(word in output for word in ("effort", "delay", "Fairness", "Welfare"))
+    assert output.startswith("With the auction, against the QP") and "\nGained: r1 0." in output
+    assert "~" not in output and "not time saved" in output and len(made_ghosts) == 1
+
+
+def named(*names):
+    robots = [{"name": name, "start": [0, k, 0], "goal": [0.1, k]} for k, name in enumerate(names)]
+    return json.dumps({"safety": {"distance": 0.1}, "robots": robots})
+
+
+@pytest.mark.parametrize("command", ["run", "compare"])
+def test_an_ascii_terminal_spells_out_a_name_and_keeps_a_paths_bytes(
+    tmp_path, monkeypatch, command
+):
+    (tmp_path / "fleet.yaml").write_text(named("Zoë"))
+    monkeypatch.setattr(sys, "stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert main([command, "fleet.yaml", "--no-plots", "--out", "caf\udce9"]) == 0
+    assert b"Zo\\xeb" in terminal.buffer.getvalue() and b"caf\xe9" in terminal.buffer.getvalue()
+
+
+def test_no_name_is_a_formula_in_the_trajectory_and_it_reads_back_either_way(tmp_path):
+    risky, plain = ["=1+1", "'=1+1", "+a", "-a", "@a", " =A(1,2)"], ["r-1", "'tis", "a=b"]
+    (tmp_path / "fleet.yaml").write_text(named(*risky, *plain))
+    assert main(["run", "fleet.yaml", "--no-plots", "--out", "out"]) == main(["report", "out"]) == 0
+    log, page = tmp_path / "out/trajectory.csv", (tmp_path / "out/report.html").read_text()
+    written = [row["robot"] for row in csv.DictReader(log.read_text().splitlines())]
+    assert written[:9] == [f"'{name}" for name in risky] + plain
+    log.write_text(log.read_text().replace(",'=", ",=").replace(",''=", ",'="))  # As 0.1.0 wrote.
+    assert main(["report", "out"]) == 0 and (tmp_path / "out/report.html").read_text() == page
 
 
 @pytest.mark.parametrize("name", ["drones", "platoon"])

@@ -115,7 +115,7 @@ def test_a_long_run_is_read_in_stretches(tmp_path, monkeypatch):
 def test_a_simulation_has_nothing_to_observe(tmp_path):
     added = Added(delay=0.1, pose_noise=0.002, lag=0.1, arcs=True)
     scenario = replace(ring(2), simulation=added, time_limit=6, safety=Safety(0.15, delay=0.2))
-    Simulation(scenario).run([Recorder(tmp_path, scenario)])
+    Simulation(scenario, alone=False).run([Recorder(tmp_path, scenario)])
     assert observe(RunFolder(tmp_path)) is None
 
 

@@ -1,4 +1,5 @@
 import csv
+import json
 import math
 import shutil
 import sys
@@ -62,7 +63,7 @@ ON_A_MAP = Scenario(
 
 
 def record(folder, scenario, allocator="auction"):
-    Simulation(scenario, allocator).run([Recorder(folder, scenario)])
+    Simulation(scenario, allocator, alone=False).run([Recorder(folder, scenario)])
     return folder
 
 
@@ -132,6 +133,10 @@ def test_the_page_works_offline_scrubs_and_shows_names_as_text(compared, width):
         )
         assert page.locator(".replay").count() == 2
         assert TAG in page.locator("#key").text_content()
+        lead = page.locator("main > :first-child")
+        assert "against the QP" in lead.locator("h2").text_content()
+        name, qp, auction, _ = lead.locator("tr:nth-child(2) td").all_text_contents()
+        assert (name, qp[0], auction[0]) == (TAG, "~", "~")
         assert "Karma" in page.locator("main").text_content()
         assert page.locator("img").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= width
@@ -244,6 +249,16 @@ def test_the_gif_of_a_moved_comparison_shows_the_map(moved):
     pixels = np.asarray(Image.open(write_gif(moved)).convert("RGB"), int)
     solid = abs(pixels - ImageColor.getrgb(SOLID)).max(axis=2) < 12
     assert label(binary_erosion(solid, iterations=5))[1] == 2  # The pillar of each run.
+
+
+def test_a_summary_that_lists_no_estimates_has_only_estimates(compared, tmp_path):
+    folder = shutil.copytree(compared / "auction", tmp_path / "old")
+    summary = json.loads((folder / "summary.json").read_text())
+    del summary["delay_estimated"], summary["weighted_delay"]
+    for keys, marked in (({}, True), ({"delay_estimated": []}, False)):
+        (folder / "summary.json").write_text(json.dumps(summary | keys))
+        page = write_report(folder).read_text()
+        assert ("Mean delay: ~" in page, '["r2","~' in page) == (marked, marked)
 
 
 def test_a_cut_off_folder_gives_what_is_there_and_an_empty_one_an_error(compared, tmp_path):

@@ -7,12 +7,14 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+from safety_auction_core.alone import Alone
 from safety_auction_core.backends.backend import simulator
 from safety_auction_core.cli.options import catch_signals
 from safety_auction_core.errors import SafetyAuctionError, ScenarioError
 from safety_auction_core.navigation.trips import on_map
 from safety_auction_core.progress import working
-from safety_auction_core.runs.console import Console, table, verdict
+from safety_auction_core.runs.comparison import delay_columns, who_gained
+from safety_auction_core.runs.console import Console, cells, table, verdict
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.preflight import preflight
 from safety_auction_core.runs.recorder import Recorder, free_folder
@@ -45,7 +47,7 @@ def load(name: str, simulated: bool = True) -> Scenario:
 def run(options: Namespace) -> int:
     scenario = load(options.scenario, options.backend != "topics")
     folder = free_folder(options.out, options.scenario)
-    simulation = _simulation(scenario, options.allocator, options)
+    simulation = _simulation(scenario, options.allocator, options, Alone(scenario))
     logs: list[Log] = []
     if options.show:
         from safety_auction_core.reports.live import LiveWindow
@@ -63,15 +65,24 @@ def compare(options: Namespace) -> int:
         scenario = replace(scenario, karma=replace(scenario.karma, ledger=None))
     folder, interrupted = free_folder(options.out, options.scenario), catch_signals().is_set
     allocators: tuple[Allocator, ...] = ("qp", "auction")
+    alone = Alone(scenario)
     simulations = {
-        free_folder(folder / name, ""): _simulation(scenario, name, options) for name in allocators
+        free_folder(folder / name, ""): _simulation(scenario, name, options, alone)
+        for name in allocators
     }
     summaries = {
         path.name: simulation.run([Recorder(path, scenario), Console(scenario, True)], interrupted)
         for path, simulation in simulations.items()
     }
-    for key, title in (("effort", "effort"), ("delay", "delay, s")):
-        print(table(title, {name: summary[key] for name, summary in summaries.items()}), end="\n\n")
+    print(*who_gained(summaries), sep="\n", end="\n\n")
+    efforts = {name: cells(summary["effort"]) for name, summary in summaries.items()}
+    print(
+        table("delay, s", delay_columns(summaries)),
+        table("effort", efforts),
+        "",
+        sep="\n\n",
+        end="",
+    )
     for name, summary in summaries.items():
         print(f"{name}: {verdict(summary)}\n")
     finish(folder, not options.no_plots)
@@ -157,9 +168,11 @@ def finish(folder: Path, plots: bool) -> None:
     print(f"Saved in {folder}", flush=True)
 
 
-def _simulation(scenario: Scenario, allocator: Allocator, options: Namespace) -> Simulation:
+def _simulation(
+    scenario: Scenario, allocator: Allocator, options: Namespace, alone: Alone
+) -> Simulation:
     backend = simulator(options.backend, scenario)
     if not all(robot.present for robot in scenario.robots):
         print("warning: only ROS heeds `present: false`, so all robots take part", file=sys.stderr)
     with working("Finding paths"):
-        return Simulation(scenario, allocator, options.bidding, backend)
+        return Simulation(scenario, allocator, options.bidding, backend, alone)

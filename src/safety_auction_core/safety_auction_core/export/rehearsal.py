@@ -63,7 +63,7 @@ def rehearse(scenario: Scenario) -> int:
             _displace(backend.truth, random)
         elif (pdist(backend.truth[:, :2]) < _START_SPACING).any():
             raise _refusal(f"it cannot reach the starts: keep them {_START_SPACING} m apart")
-        summary = Simulation(scenario, backend=backend).run([_Rules(scenario)])
+        summary = Simulation(scenario, backend=backend, alone=False).run([_Rules(scenario)])
         if not succeeded(summary):
             walls = ", widen tight passages" if scenario.map or scenario.obstacles else ""
             raise _refusal(

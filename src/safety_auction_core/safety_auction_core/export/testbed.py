@@ -24,7 +24,13 @@ def main(text: str, upload: Path, floor: Map | None) -> int:
     """Run a scenario. Its files go to the working folder, which the testbed sends back."""
     scenario = replace(parse_scenario(text, "main.py", upload), map=floor)
     folder = free_folder(None, "testbed") if Path(TRAJECTORY).exists() else Path()
-    simulation = Simulation(scenario, backend=Robotarium(scenario, testbed=True))
+    simulation = Simulation(scenario, backend=Robotarium(scenario, testbed=True), alone=False)
     summary = simulation.run([Recorder(folder, scenario, real=True)])
-    print(*(f"{key}: {value}" for key, value in summary.items()), sep="\n")
+    print(
+        *(
+            f"{key}: {value}".encode("ascii", "backslashreplace").decode()
+            for key, value in summary.items()
+        ),
+        sep="\n",
+    )
     return int(not succeeded(summary))

@@ -32,17 +32,17 @@ class RunFolder:
                 raise SafetyAuctionError(f"{path}: {problem}")
         self.path, self.scenario = path, load_scenario(path / SCENARIO)
         try:
-            self._summary: dict[str, Any] = dict(json.loads((path / SUMMARY).read_bytes()))
+            self.summary: dict[str, Any] = dict(json.loads((path / SUMMARY).read_bytes()))
         except (FileNotFoundError, ValueError, TypeError):
-            self._summary = {}
-        if self._summary.get("version", FORMAT) != FORMAT:
+            self.summary = {}
+        if self.summary.get("version", FORMAT) != FORMAT:
             raise SafetyAuctionError(f"{path}: this run needs a newer release of safety-auction")
-        self.title = _TITLES.get(self._summary.get("allocator", path.name), "Run")
+        self.title = _TITLES.get(self.summary.get("allocator", path.name), "Run")
 
     @property
     def sending(self) -> float:
         """How long after a step's `t` its commands typically went out, s."""
-        return float(self._summary.get("median_step", 0.0))
+        return float(self.summary.get("median_step", 0.0))
 
     def trajectory(self) -> Trajectory:
         return Trajectory(self.path / TRAJECTORY, len(self.scenario.robots))
@@ -55,10 +55,10 @@ class RunFolder:
 
     def outcome(self) -> dict[str, Any]:
         try:
-            headline, *detail = verdict(self._summary).split("\n")
+            headline, *detail = verdict(self.summary).split("\n")
             return {
                 "verdict": headline,
-                "good": succeeded(self._summary),
+                "good": succeeded(self.summary),
                 "detail": " ".join(detail),
             }
         except KeyError:

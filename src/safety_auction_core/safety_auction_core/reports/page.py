@@ -30,6 +30,8 @@ from safety_auction_core.reports.reader import (
     view,
     waypoints,
 )
+from safety_auction_core.runs.comparison import delay_columns, who_gained
+from safety_auction_core.runs.delays import delays
 from safety_auction_core.scenario.spec import Box, Map
 from safety_auction_core.values import Stop
 
@@ -41,6 +43,7 @@ _SAMPLES = 150_000  # Poses a page: two runs of 20 robots for two minutes, with 
 _MAP_PIXELS = 1200  # A side. At four bits each, even noise takes under 1 MB of the page.
 _BIDDERS_LISTED = 6
 _EVENTS_LISTED = 200
+_DELAYS_LISTED = 200
 _MISSING = 0xFFFF
 
 
@@ -79,6 +82,7 @@ def _page(title: str, runs: Sequence[Run], observed: Observed | None) -> str:
         "clipped": clipped,
         "goals": [_pack(axis) for axis in (*goals(scenario).T, goal_headings(scenario))],
         "via": {robot: [_pack(axis) for axis in routes[robot].T] for robot in shown.tolist()},
+        "delays": _delays(runs),
         "runs": [_run(run, shown, index) for run in runs],
         "observed": observed and [observed.rows(), observed.warnings(), observed.notes()],
     }
@@ -89,6 +93,23 @@ def _page(title: str, runs: Sequence[Run], observed: Observed | None) -> str:
         # With no `<` in it, no name can end the element that holds the data.
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
     )
+
+
+def _delays(runs: Sequence[Run]) -> dict[str, Any] | None:
+    """Return who gained time, if two runs are compared, and a table of the delays."""
+    summaries = {run.folder.path.name: run.folder.summary for run in runs}
+    if not all({"delay", "first_arrival"} <= summary.keys() for summary in summaries.values()):
+        return None  # A run was cut off, which its outcome says.
+    compared = len(runs) > 1
+    columns = delay_columns(summaries) if compared else {"delay": delays(runs[0].folder.summary)}
+    names = runs[0].scenario.names
+    rows = [[name, *(c.get(name, "") for c in columns.values())] for name in names[:_DELAYS_LISTED]]
+    if len(names) > len(rows):
+        rows.append([f"and {len(names) - len(rows):,} more in summary.json"])
+    return {
+        "lead": who_gained(summaries) if compared else [],
+        "rows": [["robot", *(f"{title}, s" for title in columns)], *rows],
+    }
 
 
 def _map(floor: Map, box: Box) -> dict[str, Any]:

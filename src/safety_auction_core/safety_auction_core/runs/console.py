@@ -11,6 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 from safety_auction_core.auction.bids import Settlement
+from safety_auction_core.runs.delays import delays, mean_delay
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.run import ARRIVED, succeeded
 from safety_auction_core.scenario.spec import Scenario
@@ -57,9 +58,9 @@ class Console(Log):
     def close(self, summary: dict[str, Any]) -> None:
         self._bar.close()
         if not self._brief:
-            columns = {"effort": summary["effort"], "delay, s": summary["delay"]}
+            columns = {"effort": cells(summary["effort"]), "delay, s": delays(summary)}
             if "karma" in summary:
-                columns["karma"] = summary["karma"]
+                columns["karma"] = cells(summary["karma"])
             print(f"\n{table('robot', columns)}\n\n{verdict(summary)}", flush=True)
 
     def _say(self, kind: str, t: float, text: str) -> None:
@@ -73,11 +74,15 @@ class Console(Log):
             sys.stdout.flush()
 
 
-def table(title: str, columns: dict[str, dict[str, float]]) -> str:
+def cells(values: dict[str, float]) -> dict[str, str]:
+    return {name: f"{value:.3f}" for name, value in values.items()}
+
+
+def table(title: str, columns: dict[str, dict[str, str]]) -> str:
     """Return a table with a row for each key of the first column."""
     names = list(next(iter(columns.values())))
     rows = [[title, *columns]] + [
-        [name, *(f"{c[name]:.3f}" if name in c else "" for c in columns.values())]
+        [name, *(column.get(name, "") for column in columns.values())]
         for name in names[:_MOST_ROWS]
     ]
     lines = aligned(rows)
@@ -102,18 +107,24 @@ def verdict(summary: dict[str, Any]) -> str:
     lines = [f"{safety} {ending.replace('_', ' ')} after {summary['makespan']:.1f} s."]
     if summary["stranded"] and not succeeded(summary):
         lines.append(f"Did not arrive: {listed(summary['stranded'])}.")
+    lines.append(mean_delay(summary))
     facts = [f"Auctions: {summary['auctions']}.", f"Fairness: {summary['fairness']:.2f}."]
     if summary["min_distance"] is not None:
         facts.insert(0, f"Least distance: {summary['min_distance']:.3f} m.")
-    if welfare := summary.get("welfare"):
-        facts.append(f"Welfare: {welfare['won'] / welfare['equal_split']:.3f} × an equal split's.")
     lines.append(" ".join(facts))
+    if welfare := summary.get("welfare"):
+        ratio = welfare["won"] / welfare["equal_split"]
+        lines.append(
+            f"Welfare, the auction's own objective and not time saved: the bidders value their "
+            f"credits at {ratio:.3f} times an equal split."
+        )
     stops = [f"{why.replace('_', ' ')} {count}" for why, count in summary["stops"].items()]
     lines.append(
         f"Guard, in robot steps: {', '.join(stops)}." if stops else "The guard never acted."
     )
-    if summary["unmet_steps"]:
-        lines.append(f"Steps in which the limits left a deficit unmet: {summary['unmet_steps']}.")
+    if summary["unmet_steps"] and summary["breaches"]:  # In a safe run it was of no consequence.
+        steps = summary["unmet_steps"]
+        lines.append(f"Steps in which safety asked for more than the robots could do: {steps}.")
     return "\n".join(lines)
 
 

@@ -34,6 +34,7 @@ class Referee:
         self._least = np.inf
         self._effort, self._delay = np.zeros((2, self._fleet.size))
         self._first_arrival = np.full(self._fleet.size, np.inf)
+        self._diverted: Mask = np.zeros(self._fleet.size, dtype=bool)
         self._stops: Indices = np.zeros(len(Stop), dtype=np.int64)
         self._t, self._unmet = 0.0, 0
         self.events: list[Event] = []
@@ -49,6 +50,14 @@ class Referee:
             return bool(self.arrived.all())
         return bool(self.arrived.any() and (self.arrived | self._absent).all())
 
+    @property
+    def finished(self) -> Floats:
+        """When each robot first finished the scenario's route, s; infinite if it did not.
+
+        A robot that was absent or had another goal before then did not.
+        """
+        return np.where(self._diverted, np.inf, self._first_arrival)
+
     def look(
         self, t: float, states: Floats, goals: Floats | None = None, absent: Mask | None = None
     ) -> None:
@@ -57,7 +66,10 @@ class Referee:
         self._t, self._absent, judged = t, absent, positions
         self._itinerary.direct(goals)
         self._itinerary.update(states, positions)
+        if goals is not None:
+            self._diverted |= ~np.isnan(goals[:, 0]) & (self._first_arrival > t)
         if absent is not None:
+            self._diverted |= absent & (self._first_arrival > t)
             self._itinerary.arrived &= ~absent
             judged = positions[~absent]
         self._first_arrival[self.arrived & (self._first_arrival > t)] = round(t, 9)
@@ -87,8 +99,12 @@ class Referee:
         if record.account and record.account.unmet > 1e-3 * record.account.deficit + _ROUNDING:
             self._unmet += 1
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self, delay: Floats | None = None) -> dict[str, Any]:
+        """Take the delays that were measured, with NaN for the others, which it estimates."""
         names = self._scenario.names
+        delay = np.full(len(names), np.nan) if delay is None else delay
+        estimated = np.isnan(delay)
+        delay = np.where(estimated, self._delay, delay.round(9))
         stops = Counter({stop.name.lower(): int(self._stops[stop]) for stop in Stop if stop})
         due = self._itinerary.bound & (not self._scenario.service)
         if self._absent is not None:
@@ -106,7 +122,8 @@ class Referee:
                 if t < np.inf
             },
             "effort": dict(zip(names, self._effort.tolist(), strict=True)),
-            "delay": dict(zip(names, self._delay.tolist(), strict=True)),
+            "delay": dict(zip(names, delay.tolist(), strict=True)),
+            "delay_estimated": [names[i] for i in estimated.nonzero()[0]],
             "fairness": _jain(self._effort),
             "guard_steps": int(self._stops[Stop.ROBOT_NEAR : Stop.BAD_COMMAND].sum()),
             "stops": dict(+stops),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Mask
 from safety_auction_core.auction.bids import Settlement
+from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.referee import Referee
@@ -18,6 +19,8 @@ from safety_auction_core.values import Event, Record, Stop, drain, faults_among
 
 ARRIVED, TIME_LIMIT, INTERRUPTED, FAILED = "arrived", "time_limit", "interrupted", "failed"
 CONTINUED = "continued"  # A part of a service's log.
+
+Delays = Callable[[Floats], Floats]  # From `Referee.finished` to each robot's delay, or NaN.
 
 
 class Run:
@@ -70,8 +73,20 @@ class Run:
             for log in self._logs:
                 log.event(event)
 
-    def close(self, ending: str, errors: Sequence[str] = ()) -> dict[str, Any]:
-        """Log the final pose, and return the summary. `errors` are those of the backend."""
+    def close(
+        self,
+        ending: str,
+        errors: Sequence[str] = (),
+        delays: Delays | None = None,
+        urgency: Floats | None = None,
+    ) -> dict[str, Any]:
+        """Log the final pose, and return the summary.
+
+        Args:
+            errors: Those of the backend.
+            delays: Measures the delays of a run that came to its end. Without, they are estimates.
+            urgency: (N,), the weights of `weighted_delay`, where all valuations are known.
+        """
         if self._unlogged:
             rest, none = np.zeros_like(self._applied), self._faults * (self._faults == Stop.ABSENT)
             for log in self._logs:
@@ -79,18 +94,33 @@ class Run:
                     Record(*self._unlogged, rest, rest, none, None), self._referee.arrived.sum()
                 )
         summary = self.summary(ending, errors)
+        if delays and ending in (ARRIVED, TIME_LIMIT):
+            summary = self.summary(ending, errors, self._measure(delays, summary["makespan"]))
+        if urgency is not None:
+            mean = np.average(list(summary["delay"].values()), weights=urgency)
+            summary["weighted_delay"] = round(float(mean), 3)
         for log in self._logs:
             log.close(summary)
         return summary
 
-    def summary(self, ending: str = CONTINUED, errors: Sequence[str] = ()) -> dict[str, Any]:
+    def summary(
+        self, ending: str = CONTINUED, errors: Sequence[str] = (), delay: Floats | None = None
+    ) -> dict[str, Any]:
         """Return the figures so far."""
-        summary = self._referee.summary() | self.facts
+        summary = self._referee.summary(delay) | self.facts
         summary |= {"ending": ending, "auctions": self._auctions, "backend_errors": list(errors)}
         summary["safe"] &= not errors
         if self._karma:
             summary["karma"] = self._karma
         return summary
+
+    def _measure(self, delays: Delays, t: float) -> Floats | None:
+        try:
+            return delays(self._referee.finished)
+        except SafetyAuctionError as error:  # A user's maths may fail where only a lone robot goes.
+            message = f"the delays are estimates, as a run alone failed: {error}"
+            self.tell(events=[Event(t, "no_delay", message)])
+            return None
 
     def _announce(self, record: Record) -> None:
         """Tell when a fault takes hold of robots, and when it lets go."""

@@ -53,13 +53,29 @@ function describeLog(run) {
   return entries.sort(([a], [b]) => a - b);
 }
 
-function describeMargins([[head, ...rows], warnings, notes]) {
+function table([head, ...rows]) {
   const row = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
+  return element("table", "", row("th", head), ...rows.map((cells) => row("td", cells)));
+}
+
+function describeDelays({ lead, rows }) {
+  const hint = "A robot's delay is when it first finished its route, less when it would have alone.";
+  const details = element(
+    "details", "",
+    element("summary", "", "Delay by robot"),
+    table(rows),
+    element("p", "hint", `${hint} A ~ marks an estimate, which can be far off.`),
+  );
+  details.open = !lead.length;
+  return element("section", "delays", ...lead.map((line, k) => element(k ? "p" : "h2", "", line)), details);
+}
+
+function describeMargins([rows, warnings, notes]) {
   return element(
     "section", "margins",
     element("h2", "", "Margins"),
     ...warnings.map((warning) => element("p", "alarm", `Warning: ${warning}`)),
-    element("table", "", row("th", head), ...rows.map((cells) => row("td", cells))),
+    table(rows),
     element("p", "hint", notes.join(" ")),
   );
 }
@@ -116,6 +132,7 @@ function start() {
   }
   main.classList.toggle("compare", report.runs.length > 1);
   const panels = report.runs.map((run) => new Panel(main, run, seek));
+  if (report.delays) main[report.runs.length > 1 ? "prepend" : "append"](describeDelays(report.delays));
   if (report.observed) main.append(describeMargins(report.observed));
   let now = 0;
   let playing = null;

@@ -1,0 +1,158 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from kit import Outcome, each_robot, observation, one_robot
+
+from safety_auction_core import ScenarioError
+from safety_auction_core.alone import Alone, _only, _sort
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.runs.comparison import who_gained
+from safety_auction_core.runs.console import verdict
+from safety_auction_core.runs.run import ARRIVED, INTERRUPTED, Run
+from safety_auction_core.safety.functions import SafetyFunctions
+from safety_auction_core.scenario import spec
+from safety_auction_core.scenario.spec import Box, Controller, Disc, Limits, Robot, Safety, Scenario
+
+HEAD_ON = Scenario(
+    Safety(0.15),
+    (Robot("a", (-0.3, 0, 0), (0.3, 0)), Robot("b", (0.3, 0, 3.14), (-0.3, 0))),
+    step=0.1,
+    time_limit=20,
+)
+UNLIKE = one_robot(HEAD_ON, 1, radius=0.03, speed=0.19, limits=Limits(acceleration=2.0))
+# Goals beside the walls, so that the rows bind.
+WALLED = replace(UNLIKE, arena=Box((-0.335, -0.2), (0.38, 0.2)))
+WALLED = one_robot(each_robot(WALLED, goal_tolerance=0.01), 0, start=(-0.2, 0, 0))
+AGGREGATE = replace(WALLED, safety=Safety(0.15, "aggregate"))
+POST = Disc((0, 0.01), 0.05)
+NOISE = spec.Simulation(1, 0.05, 0, 0.004, 0.02, jitter=0.2, lag=0.1, loss=0.2)
+FLEETS = {
+    "routes": one_robot(one_robot(HEAD_ON, 0, via=((0, 0.3),), trips=2), 1, goal=(-0.3, 0, 1)),
+    "noise": replace(HEAD_ON, simulation=NOISE),
+    "blur": replace(HEAD_ON, simulation=spec.Simulation(pose_noise=0.01, heading_noise=0.2)),
+    "pinned": one_robot(HEAD_ON, 1, start=(0, 0, 0), goal=(0, 0), pinned=True),
+    "walls": WALLED,
+    "walls, second order": each_robot(WALLED, model="double_integrator"),
+    "aggregate": AGGREGATE,
+    "stalled": replace(each_robot(HEAD_ON, controller=Controller("line")), obstacles=(POST,)),
+    "aggregate, second order": each_robot(AGGREGATE, model="double_integrator"),
+    "two models": one_robot(WALLED, 0, model="double_integrator"),
+    "obstacle": replace(HEAD_ON, obstacles=(Box((-0.05, 0.1), (0.05, 1)), Disc((0, -0.2), 0.1))),
+    "zone": replace(UNLIKE, safety=Safety(0.15, zones=(spec.Zone((0, -0.3), 0.08, (0, 0.12)),))),
+}
+MATHS = """
+from safety_auction_core import SafetyFunction
+lane = SafetyFunction(lambda x, t: 0.1 + 0.05 * t - x[0])
+near = SafetyFunction(lambda a, b, t: 9 - (a[0] - b[0]) ** 2)
+def steer(t, states, targets): return targets - states
+"""
+
+
+def time_alone(scenario, robot):
+    return Outcome(replace(scenario, robots=(robot,))).summary["first_arrival"][robot.name]
+
+
+@pytest.mark.parametrize("name", FLEETS)
+def test_ghosts_finish_when_each_robot_does_in_a_run_of_its_own(name):
+    fleet = FLEETS[name]
+    times = np.array([time_alone(fleet, robot) for robot in fleet.robots])
+    assert Alone(fleet).delays(times + 1) == pytest.approx([1, 1], abs=1e-6)
+
+
+def test_each_ghost_has_the_aggregate_that_it_has_alone():
+    def half_planes(scenario):
+        fleet = Fleet(scenario)
+        seen = observation(fleet.start() + 0.05, np.zeros((fleet.size, 2)))
+        rows = SafetyFunctions(scenario, fleet)(seen, seen.nominal).rows
+        return rows.normals / rows.bounds[:, None]
+
+    fleet = FLEETS["aggregate, second order"]
+    own = [half_planes(replace(fleet, robots=(robot,))) for robot in fleet.robots]
+    assert half_planes(_only(fleet, [0, 1])) == pytest.approx(np.vstack(own))
+
+
+def test_a_run_reports_the_delay_and_weighs_it_by_true_urgency():
+    keen = spec.Valuation(base=2e300, urgency=(1, 4, 100), overstate=50)
+    fleet = one_robot(HEAD_ON, 0, valuation=keen, trips=2)
+    fleet = one_robot(fleet, 1, valuation=spec.Valuation(base=1e300))
+    summary = Outcome(fleet, alone=True).summary
+    a, b = (summary["first_arrival"][r.name] - time_alone(fleet, r) for r in fleet.robots)
+    assert summary["delay"] == pytest.approx({"a": a, "b": b}) and b > a + 0.2
+    assert summary["weighted_delay"] == pytest.approx((5 * a + b) / 6, abs=1e-3)
+    assert summary["delay_estimated"] == [] and "~" not in verdict(summary)
+
+
+def test_a_robot_that_did_not_finish_has_an_estimate_and_is_marked():
+    fleet = replace(one_robot(HEAD_ON, 0, start=(0.2, 1, 0), goal=(0.3, 1)), time_limit=2)
+    summary = Outcome(fleet, alone=True).summary
+    assert summary["delay_estimated"] == ["b"] and "Mean delay: ~" in verdict(summary)
+
+
+def test_only_a_robot_that_depends_on_no_other_is_timed(tmp_path):
+    (path := tmp_path / "maths.py").write_text(MATHS)
+    robots = [
+        Robot(name, (0, k), (0.3, k), model="single_integrator") for k, name in enumerate("abcdefg")
+    ]
+    robots[4] = replace(robots[4], controller=Controller(spec.Plugin(path, "steer")))
+    robots[5] = replace(robots[5], controller=Controller("topic"))
+    lane = spec.Function(spec.Plugin(path, "lane"))
+    near = spec.Function(spec.Plugin(path, "near"), (("c", "d"),))
+    safety = Safety(0.15, links=(spec.Link(("a", "b"), 2),), functions=(lane, near))
+    fleet = Scenario(safety, tuple(robots), step=0.1)
+    own = time_alone(replace(fleet, safety=Safety(0.15, functions=(lane,))), robots[6])
+    delays = Alone(fleet).delays(np.full(7, own))
+    assert delays == pytest.approx([np.nan] * 6 + [0], nan_ok=True, abs=1e-6)
+
+
+def test_many_kinds_take_few_runs_and_only_robots_with_a_path_share_one():
+    robots = tuple(replace(HEAD_ON.robots[0], name=f"r{k}", speed=0.1 + k / 999) for k in range(40))
+    fleet = replace(FLEETS["obstacle"], robots=robots)
+    assert [len(rows) for rows in _sort(fleet)] == [10] * 4
+    assert [len(rows) for rows in _sort(replace(fleet, obstacles=()))] == [40]
+    assert not list(_sort(each_robot(fleet, controller=Controller("line"))))
+
+
+def test_timing_ends_when_it_is_interrupted_or_a_ghost_is_stuck():
+    assert np.isnan(Alone(HEAD_ON).delays(np.ones(2), interrupted=lambda: True)).all()
+    shut_in = replace(HEAD_ON, arena=Box((-0.5, -1), (0.2, 1)))
+    assert np.isnan(Alone(shut_in).delays(np.ones(2))[0])
+
+
+def closed(ending=ARRIVED, delays=lambda finished: np.where(finished < 9, 1.0, np.nan), **first):
+    run, states = Run(HEAD_ON, []), Fleet(HEAD_ON).start()
+    run.look(0.0, states, **first)
+    run.look(1.0, states[::-1], np.full((2, 3), np.nan))
+    return run.close(ending, (), delays)
+
+
+def test_a_run_that_was_cut_short_or_a_robot_that_was_diverted_has_an_estimate():
+    assert closed()["delay_estimated"] == [] and "weighted_delay" not in closed()
+    assert closed(INTERRUPTED)["delay_estimated"] == ["a", "b"]
+    assert closed(absent=np.array([True, False]))["delay_estimated"] == ["a"]
+    assert closed(goals=np.array([[np.nan] * 3, [1, 1, 0]]))["delay_estimated"] == ["b"]
+
+
+def test_a_run_alone_that_fails_leaves_a_summary_with_estimates():
+    def fail(finished):
+        raise ScenarioError("not finite")
+
+    assert closed(delays=fail)["delay_estimated"] == ["a", "b"]
+
+
+def test_a_comparison_names_who_gained_and_gives_no_mean_if_a_robot_was_stranded():
+    qp = closed() | {"first_arrival": {"a": 5.0, "b": 5.0}, "weighted_delay": 2.0}
+    auction = qp | {"first_arrival": {"a": 4.0, "b": 8.0}, "weighted_delay": 1.5}
+    assert who_gained({"qp": qp, "auction": auction})[1:] == [
+        "Gained: a 1.00 s.",
+        "Lost: b 3.00 s.",
+        "The mean robot lost 1.00 s; weighted by urgency, it gained 0.50 s.",
+    ]
+    stranded = who_gained({"qp": qp, "auction": auction | {"first_arrival": {"a": 4.0}}})
+    assert stranded[1:] == ["Gained: a 1.00 s.", "Finished only with the QP: b."]
+
+
+def test_unmet_steps_are_told_only_after_a_breach():
+    summary = closed() | {"unmet_steps": 77}
+    assert "77" not in verdict(summary)
+    assert "77" in verdict(summary | {"safe": False, "breaches": ["a and b"]})
