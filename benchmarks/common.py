@@ -3,6 +3,7 @@
 import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -38,13 +39,13 @@ def megabytes(work: Callable[[], object]) -> float:
     return peak / 1e6
 
 
-def simulate(scenario: Scenario) -> dict[str, Any]:
-    return Simulation(scenario).run()
+def simulate(scenario: Scenario, alone: bool = False) -> dict[str, Any]:
+    return Simulation(scenario, alone=alone).run()
 
 
-def simulate_all(scenarios: Iterable[Scenario]) -> list[dict[str, Any]]:
+def simulate_all(scenarios: Iterable[Scenario], alone: bool = False) -> list[dict[str, Any]]:
     with ProcessPoolExecutor() as pool:
-        return list(pool.map(simulate, scenarios))
+        return list(pool.map(partial(simulate, alone=alone), scenarios))
 
 
 def sweep(what: str, scenarios: Sequence[Scenario], may_strand: int = 0) -> list[dict[str, Any]]:

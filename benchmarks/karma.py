@@ -162,9 +162,9 @@ def liar() -> None:
     first = replace(fleet.robots[0], valuation=Valuation(growth=1, overstate=100))
     for karma in (Karma(), None):
         excess = _Excess()
-        summary = Simulation(replace(fleet, robots=(first, *fleet.robots[1:]), karma=karma)).run(
-            [excess]
-        )
+        summary = Simulation(
+            replace(fleet, robots=(first, *fleet.robots[1:]), karma=karma), alone=False
+        ).run([excess])
         fine, mean = summary["safe"] and not summary["stranded"], np.mean(excess.wins)
         what = f"A liar's credit above an equal share, {'karma (0.05)' if karma else 'no karma'}"
         figure = f"{mean:+.3f} in {len(excess.wins)} auctions; safe and complete: {fine}"

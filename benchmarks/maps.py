@@ -93,7 +93,7 @@ def memory() -> None:
 def _resident() -> float:
     scenario = replace(on_map(100, _warehouse(30, 50, 0.03)), time_limit=300)
     preflight(scenario)
-    Simulation(scenario).run()
+    Simulation(scenario, alone=False).run()
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
 
 
@@ -107,7 +107,7 @@ class _Track(Log):
 
 def _driven(scenario: Scenario) -> float:
     track = _Track()
-    if Simulation(scenario).run([track])["stranded"]:
+    if Simulation(scenario, alone=False).run([track])["stranded"]:
         return np.inf
     return norm(np.diff([*track.points, scenario.robots[0].goal], axis=0)).sum()
 
@@ -118,7 +118,7 @@ def _set_up(scenario: Scenario, measure: Callable[[Callable[[], object]], float]
     def start() -> None:
         loaded = load_scenario(file)
         preflight(loaded)
-        Simulation(loaded).run()
+        Simulation(loaded, alone=False).run()
 
     floor_of.cache_clear()
     with TemporaryDirectory() as folder:

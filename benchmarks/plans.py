@@ -64,7 +64,7 @@ def instance(name: str, count: int, model: str) -> Scenario | None:
 
 def watched(scenario: Scenario) -> tuple[dict, Watch]:
     watch = Watch(scenario)
-    return Simulation(scenario).run([watch]), watch
+    return Simulation(scenario, alone=False).run([watch]), watch
 
 
 def table() -> None:

@@ -227,4 +227,4 @@ def _timed(safe: peers.Filter, poses: Floats, nominal: Floats) -> tuple[float, F
 
 def _record(scenario: Scenario) -> None:
     with TemporaryDirectory() as folder:
-        Simulation(scenario).run([Recorder(Path(folder), scenario)])
+        Simulation(scenario, alone=False).run([Recorder(Path(folder), scenario)])

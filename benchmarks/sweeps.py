@@ -79,8 +79,8 @@ def look_ahead() -> None:
     for karma in (None, Karma()):
         plain = [replace(scatter(20, k, mixed=True), karma=karma) for k in range(40)]
         off, on = (
-            simulate_all(plain),
-            simulate_all(replace(s, look_ahead=LookAhead()) for s in plain),
+            simulate_all(plain, alone=True),
+            simulate_all((replace(s, look_ahead=LookAhead()) for s in plain), alone=True),
         )
         for key in ("effort", "delay"):
             before, after = (np.array([sum(r[key].values()) for r in runs]) for runs in (off, on))
