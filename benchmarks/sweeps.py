@@ -2,18 +2,14 @@
 
 from dataclasses import replace
 
-import numpy as np
-from common import show, simulate_all, sweep
+from common import show, sweep
 
 from safety_auction_core.scenario.generators import ring, scatter
 from safety_auction_core.scenario.spec import (
-    Karma,
     Limits,
-    LookAhead,
     Robot,
     Scenario,
     Simulation,
-    Valuation,
 )
 
 
@@ -55,38 +51,6 @@ def models() -> None:
         run["guard_steps"] for run in sweep("constant_speed_unicycle: rings of 2 to 8", rings)
     )
     show("  steps in which the guard acted (none)", str(acted), not acted)
-
-
-def priority() -> None:
-    """r1's loss is its arrival time less that of a run alone."""
-    equal = [scatter(12, k, template=Robot("", valuation=Valuation(growth=1))) for k in range(80)]
-    keen = Valuation(base=64, growth=1)
-    favoured = [
-        replace(s, robots=(replace(s.robots[0], valuation=keen), *s.robots[1:])) for s in equal
-    ]
-    alone = np.array(
-        [run["makespan"] for run in simulate_all(replace(s, robots=s.robots[:1]) for s in equal)]
-    )
-    fair, keener = (
-        np.mean([run["first_arrival"]["r1"] for run in simulate_all(scenarios)] - alone)
-        for scenarios in (equal, favoured)
-    )
-    figure = f"{keener / fair:.2f} ({keener:.2f} s against {fair:.2f} s)"
-    show("Time lost at 64 times the value / at equal (at most 0.5)", figure, keener / fair <= 0.5)
-
-
-def look_ahead() -> None:
-    for karma in (None, Karma()):
-        plain = [replace(scatter(20, k, mixed=True), karma=karma) for k in range(40)]
-        off, on = (
-            simulate_all(plain, alone=True),
-            simulate_all((replace(s, look_ahead=LookAhead()) for s in plain), alone=True),
-        )
-        for key in ("effort", "delay"):
-            before, after = (np.array([sum(r[key].values()) for r in runs]) for runs in (off, on))
-            change = (after - before) / before.mean()
-            figure = f"{change.mean():+.1%} ± {change.std() / len(change) ** 0.5:.1%}"
-            show(f"Look-ahead, {'karma' if karma else 'history rule'}: total {key}", figure)
 
 
 def _shifted(scenario: Scenario, by: float) -> Scenario:

@@ -110,7 +110,7 @@ class Market:
 
     def __init__(self, valuations, bidding="posted-price", karma=None):
         scenario = replace(ring(len(valuations)), karma=karma)
-        self.house = AuctionHouse(scenario, bidding, lambda robots, credits: None)
+        self.house = AuctionHouse(scenario, bidding, lambda *_: None)
         self.bidders = [Bidder(valuation) for valuation in valuations]
         self.bids = [[] for _ in valuations]
 

@@ -129,7 +129,7 @@ def test_a_robot_that_has_failed_is_planned_round():
     class Blind(Kinematic):
         def read(self):
             states = super().read()
-            states[1] *= np.nan if self.truth[0, 0] > -4.9 else 1
+            states[1] *= np.nan if self.truth[0, 0] > -5 else 1
             return states
 
     fleet = carts(EAST, "start: [0, 0, 0], goal: [0, 0]", floor=AISLES)

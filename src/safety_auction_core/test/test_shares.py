@@ -116,14 +116,11 @@ def test_independent_conflicts_get_their_own_auctions_and_control_does_not_wait(
 
 
 def test_a_flickering_function_is_one_encounter():
-    conflicts, pair, none = (
-        Conflicts(3, memory=1.0),
-        (np.array([0]), np.array([2])),
-        (np.zeros(0, int),) * 2,
-    )
+    conflicts, parked = Conflicts(3, memory=1.0), np.zeros(3, bool)
+    pair, none = (np.array([0]), np.array([2]), parked), (*np.zeros((2, 0), int), parked)
     assert conflicts.update(1.0, *pair) == ([0, 2], [[0, 2]])
     assert conflicts.update(1.5, *none) == conflicts.update(1.9, *pair) == ([], [])
-    assert conflicts.update(2.0, np.array([1]), np.array([2])) == ([0, 1, 2], [[0, 1, 2]])
+    assert conflicts.update(2.0, np.array([1]), np.array([2]), parked) == ([0, 1, 2], [[0, 1, 2]])
     assert conflicts.since.tolist() == [1.0, 2.0, 1.0]
     assert conflicts.update(3.5, *none) == ([0, 1, 2], [])
 

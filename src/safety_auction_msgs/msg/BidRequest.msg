@@ -6,4 +6,4 @@ float64[] log_prices     # Posted prices; or, with demands, the standing bids, t
 float64[] demands        # Empty for posted prices.
 float64 encounter        # When the robot's encounter began, s.
 float64[<=1] balance     # Its karma, if karma is on.
-float64[<=1] forecast    # Its predicted total deficit, if look-ahead is on.
+float64[<=1] forecast    # The time that it has at stake, as a factor, if look-ahead is on.

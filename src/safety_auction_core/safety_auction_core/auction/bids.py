@@ -30,7 +30,7 @@ class BidRequest(NamedTuple):
     question: Question
     encounter: float  # When the robot's encounter began, s. It tells encounters apart.
     balance: float | None  # Its karma, if karma is on.
-    forecast: float | None  # Its predicted total deficit, if look-ahead is on.
+    forecast: float | None  # The time that it has at stake, as a factor, if look-ahead is on.
 
 
 class Bid(NamedTuple):
@@ -50,6 +50,12 @@ class Settlement:
     rounds: int
     outcome: str = "settled"  # Or why the credit was split equally.
     karma: dict[str, float] = field(default_factory=dict)  # Balances afterwards.
+
+
+class Outcome(NamedTuple):
+    credits: list[float]
+    payments: list[float]
+    log_price: float  # At which the credit was won; not finite if there was none.
 
 
 Result = TypeVar("Result")

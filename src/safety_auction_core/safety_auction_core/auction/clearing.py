@@ -14,7 +14,14 @@ import numpy as np
 from safety_auction_core.arrays import Floats
 from safety_auction_core.auction import psp
 from safety_auction_core.auction.bidder import Bidder
-from safety_auction_core.auction.bids import BidRequest, Point, Question, Rounds, log_balance
+from safety_auction_core.auction.bids import (
+    BidRequest,
+    Outcome,
+    Point,
+    Question,
+    Rounds,
+    log_balance,
+)
 from safety_auction_core.scenario.spec import Valuation
 
 _LADDER = np.r_[-math.inf, np.arange(-9.0, 5.1, 0.25)]  # ln of the posted prices / the balance.
@@ -23,12 +30,12 @@ _GRID, _ZOOMS = np.linspace(0.0, 1.0, 129), 4  # Each zoom narrows the price to 
 _ROUNDING = 1e-12
 
 
-def sealed_round(balances: Sequence[float]) -> Rounds[tuple[list[float], list[float]]]:
-    """Post a ladder of prices to each bidder. Return the credits and the payments."""
+def sealed_round(balances: Sequence[float]) -> Rounds[Outcome]:
+    """Post a ladder of prices to each bidder."""
     budgets = [log_balance(balance) for balance in balances]
     answers = yield {i: Question(tuple((_LADDER + b).tolist())) for i, b in enumerate(budgets)}
     log_price, credits = _clear([answers[i] for i in range(len(budgets))], np.array(budgets))
-    return credits.tolist(), (psp.price(log_price) * credits).tolist()
+    return Outcome(credits.tolist(), (psp.price(log_price) * credits).tolist(), log_price)
 
 
 def stand_in(request: BidRequest, count: int) -> tuple[Point, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -11,6 +12,7 @@ from safety_auction_core.auction.bids import (
     Bid,
     BidRequest,
     NoEquilibrium,
+    Outcome,
     Point,
     Question,
     Rounds,
@@ -33,7 +35,7 @@ class _Auction:
     encounters: Sequence[float]
     forecasts: Sequence[float] | None
     balances: list[float]  # Empty without karma.
-    rounds: Rounds[tuple[list[float], list[float]]]
+    rounds: Rounds[Outcome]
     round: int = 0
     asked_at: float = 0.0
     answers: dict[int, tuple[Point, ...]] = field(default_factory=dict)
@@ -52,9 +54,9 @@ class AuctionHouse:
         self,
         scenario: Scenario,
         bidding: Bidding,
-        award: Callable[[Sequence[int], list[float]], None],
+        award: Callable[[Sequence[int], list[float], float], None],
     ) -> None:
-        """`award` is called with the robots of each settled auction and their credits."""
+        """`award` is called with the robots of each auction, their credits and the log price."""
         self._names, self._procedure, self._award = scenario.names, _PROCEDURES[bidding], award
         karma = scenario.karma
         self.ledger = karma and Ledger(self._names, karma.initial, karma.ledger)
@@ -121,11 +123,13 @@ class AuctionHouse:
                 else:
                     self._give_up(t, auction, why)
 
-    def _rounds(self, count: int) -> Rounds[tuple[list[float], list[float]]]:
-        """One whole auction without karma. Returns the credits and the payments."""
+    def _rounds(self, count: int) -> Rounds[Outcome]:
+        """One whole auction without karma."""
         answers = yield dict.fromkeys(range(count), FREE)
         bids = yield from self._procedure([answers[i][0] for i in range(count)])
-        return psp.credits(bids), [psp.payment(bids, i) for i in range(count)]
+        credits, payments = psp.credits(bids), [psp.payment(bids, i) for i in range(count)]
+        won = (price for (price, _), credit in zip(bids, credits, strict=True) if credit > 0)
+        return Outcome(credits, payments, min(won))
 
     def _answer(self, t: float, robot: int, points: tuple[Point, ...]) -> None:
         del self.awaited[robot]
@@ -136,7 +140,7 @@ class AuctionHouse:
         try:
             self._ask(t, auction, auction.rounds.send(auction.answers))
         except StopIteration as end:
-            self._settle(t, auction, *end.value)
+            self._settle(t, auction, end.value)
         except NoEquilibrium:
             self._give_up(t, auction, "the bids did not settle")
 
@@ -169,16 +173,12 @@ class AuctionHouse:
     def _give_up(self, t: float, auction: _Auction, why: str) -> None:
         count, names = len(auction.robots), tuple(self._names[i] for i in auction.robots)
         self.events.append(Event(t, "equal_split", f"credit split equally: {why}", names))
-        self._settle(t, auction, [1 / count] * count, [0.0] * count, why)
+        self._settle(t, auction, Outcome([1 / count] * count, [0.0] * count, math.nan), why)
 
     def _settle(
-        self,
-        t: float,
-        auction: _Auction,
-        credits: list[float],
-        payments: list[float],
-        outcome: str = "settled",
+        self, t: float, auction: _Auction, result: Outcome, outcome: str = "settled"
     ) -> None:
+        credits, payments, log_price = result
         self.cancel(auction.robots)
         karma = {}
         if self.ledger:
@@ -190,4 +190,4 @@ class AuctionHouse:
         names = [self._names[robot] for robot in auction.robots]
         won, paid = (dict(zip(names, values, strict=True)) for values in (credits, payments))
         self.settlements.append(Settlement(t, won, paid, auction.round, outcome, karma))
-        self._award(auction.robots, credits)
+        self._award(auction.robots, credits, log_price)

@@ -55,13 +55,13 @@ class Auctioneer:
         self._scenario, self._auctions = scenario, allocator == "auction" and not scenario.ghostly
         self._fleet = fleet = Fleet(scenario)
         self._functions = SafetyFunctions(scenario, fleet)
-        self._traffic = traffic = Traffic(scenario, fleet, self._functions)
+        self._traffic = traffic = Traffic(scenario, fleet, self._functions, self._auctions)
         self._project = Projection(fleet) if allocator == "auction" else QuadraticProgram(fleet)
         self._beats = cycle([True] + [False] * (traffic.stride - 1))
         self._cut_off = np.zeros(fleet.size, dtype=bool)
         self._survey: Survey | None = None
         self._bent = self._directions = traffic.unbent()
-        self.house = AuctionHouse(scenario, bidding, traffic.conflicts.award)
+        self.house = AuctionHouse(scenario, bidding, traffic.award)
 
     def observe(self, seen: Observation) -> Situation:
         """Poses → safety functions → HOCBF rows → conflicts, with an auction for each new one."""

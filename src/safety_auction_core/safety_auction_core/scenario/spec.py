@@ -153,7 +153,7 @@ class Karma:
 
 @dataclass(frozen=True)
 class LookAhead:
-    horizon: Key[Positive, "How far ahead an encounter's deficit is predicted, s"] = 2.0
+    horizon: Key[Positive, "For how long a robot is taken to give way, s"] = 2.0
 
 
 @dataclass(frozen=True)
@@ -267,7 +267,7 @@ class Scenario:
     arena: Key[Box | None, "Walls around the fleet"] = None
     obstacles: Key[tuple[Box | Disc, ...], "Fixed shapes to keep clear of"] = ()
     karma: Key[Karma | None, "Makes bidders pay; `{}` turns it on"] = None
-    look_ahead: Key[LookAhead | None, "Scales bids by a forecast; `{}` turns it on"] = None
+    look_ahead: Key[LookAhead | None, "Scales bids by the time at stake; `{}` turns it on"] = None
     simulation: Key[Simulation, "Imperfections that the kinematic simulator adds"] = Simulation()
     map: Key[Map | None, "A Nav2 map's YAML file, or a MovingAI `.map` file"] = None
     log_limit: Key[Positive, "The most that a service's folder holds, MB"] = 1000.0

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Indices
+from safety_auction_core.arrays import Floats, Indices, Mask
 from safety_auction_core.safety.groups import among, connected
 
 
@@ -24,42 +24,51 @@ class Conflicts:
         self.label: Indices = np.full(count, -1)
         self.credit: Floats = np.full(count, np.nan)
         self.since: Floats = np.zeros(count)
+        self._parked: Mask = np.zeros(count, dtype=bool)
         self._edges: Indices = np.zeros(0, dtype=np.int64)  # Sorted.
         self._seen: Floats = np.zeros(0)
 
     def update(
-        self, t: float, first: Indices, second: Indices
+        self, t: float, first: Indices, second: Indices, parked: Mask
     ) -> tuple[list[int], list[list[int]]]:
-        """Join these pairs. Return the robots whose conflict changed, and the new conflicts."""
+        """Join these pairs. Return the robots whose conflict changed, and the new sets of bidders.
+
+        Args:
+            parked: Robots that have nowhere to go. They do not bid, and get credit only where all
+                are parked.
+        """
+        switched, self._parked = (parked != self._parked) & (self.label >= 0), parked
         edges = np.minimum(first, second) * self._count + np.maximum(first, second)
         known = among(edges, self._edges)
         self._seen[self._edges.searchsorted(edges[known])] = t
         alive = self._seen >= t - self._memory
-        if known.all() and alive.all():
+        if known.all() and alive.all() and not np.count_nonzero(switched):
             return [], []
         seen = np.concatenate([self._seen[alive], np.full(len(edges), t)])
         edges = np.concatenate([self._edges[alive], edges])
         self._edges, where = np.unique(edges, return_index=True)
         self._seen = seen[where]
-        return self._regroup(t)
+        return self._regroup(t, switched)
 
     def award(self, robots: Sequence[int], credits: list[float]) -> None:
         self.credit[list(robots)] = credits
 
-    def _regroup(self, t: float) -> tuple[list[int], list[list[int]]]:
+    def _regroup(self, t: float, switched: Mask) -> tuple[list[int], list[list[int]]]:
         label = connected(*np.divmod(self._edges, self._count), self._count)
         size = np.bincount(label)[label]
         label[size == 1] = -1
-        moved = label != self.label
+        moved = (label != self.label) | switched
         touched = np.zeros(self._count + 1, dtype=bool)  # By label; the last stands for none.
         touched[label[moved]] = touched[self.label[moved]] = True
         touched[-1] = False
         changed = (moved | touched[label]).nonzero()[0]
         self.since[(self.label < 0) & (label >= 0)] = t
         self.label = label
-        self.credit[changed] = np.where(label[changed] < 0, np.nan, 1 / size[changed])
+        going = np.bincount(label + 1, ~self._parked)[label + 1]
+        share = np.where(going > 0, ~self._parked / np.maximum(going, 1), 1 / size)
+        self.credit[changed] = np.where(label < 0, np.nan, share)[changed]
         groups: dict[int, list[int]] = {}
-        for robot, lowest in zip(changed.tolist(), label[changed].tolist(), strict=True):
+        bidders = changed[((label >= 0) & ~self._parked & (going > 1))[changed]]
+        for robot, lowest in zip(bidders.tolist(), label[bidders].tolist(), strict=True):
             groups.setdefault(lowest, []).append(robot)
-        groups.pop(-1, None)
         return changed.tolist(), list(groups.values())

@@ -14,6 +14,7 @@ _CIRCLING = 3.0  # Likewise so long without coming nearer, for a robot within
 _CLOSE = 6.0  # so many radii of its target.
 _WEARY = 10.0  # In the open, a plan on a guess of the target waits so long.
 _STUCK = 15.0
+_GOING = 0.5  # Of the cruise speed.
 
 
 class Jams:
@@ -75,6 +76,14 @@ class Jams:
         """Begin afresh with robots that are led, or have a new target."""
         self._stalled[robots] = self._circling[robots] = self.turn[robots] = 0.0
         self._nearest[robots] = np.inf
+
+
+def yielding(pairs: Indices, credit: Floats, wish: Floats, granted: Floats, speed: Floats) -> Mask:
+    """Tell who meets a robot that has more credit and is getting on. To wait for that is no jam."""
+    going = dot(granted, wish) > _GOING * speed * norm(wish)
+    own, other = np.hstack([pairs, pairs[::-1]])
+    waits = going[other] & (credit[other] > credit[own] + 1e-3)
+    return np.bincount(own[waits], minlength=len(wish)) > 0
 
 
 def _within(values: Floats, low: float, high: float) -> Floats:

@@ -7,16 +7,14 @@ import numpy as np
 from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.traffic.conflicts import Conflicts
 from safety_auction_core.traffic.intents import Intents
 from safety_auction_core.traffic.plans.dispatcher import Dispatcher
 from safety_auction_core.traffic.plans.district import District
 from safety_auction_core.traffic.plans.scene import Scene
+from safety_auction_core.traffic.weights import Weights
 from safety_auction_core.values import Event, Observation, drain
 
 _FORESEE = 4  # Surveys from one look along the robots' ways to the next.
-_WEIGHTS = (0.2, 5.0)  # The least and the most that a robot's time counts, by its credit alone.
-_EDGE = 2.0  # More than an equal share counts this much more, and less this much less.
 _NEWS = {  # The kind of each event, and its words.
     "hopeless": ("no_solution", "no way was found for {} near {}, so they stand still"),
     "taken": ("no_solution", "{} stands still near {}, as another robot has taken its goal"),
@@ -33,9 +31,10 @@ class Marshal:
     def __init__(self, scenario: Scenario, fleet: Fleet, events: list[Event]) -> None:
         self._scenario, self._fleet, self._events = scenario, fleet, events
         self.intents = intents = Intents(scenario, fleet)
-        self.planned, self.led, self._bidding, self._deaf = np.zeros((4, fleet.size), dtype=bool)
+        self.planned, self.led, self._deaf = np.zeros((3, fleet.size), dtype=bool)
         self._walled, self._surveys = bool(scenario.obstacles or scenario.map), 0
         self._walled &= not scenario.ghostly  # Ghosts get no joint plan.
+        self.weights = Weights(fleet.size)
         self._dispatcher: Dispatcher | None = None
         outside = np.array([robot.controller.type == "topic" for robot in scenario.robots])
         if self._walled and np.count_nonzero(intents.able & (intents.routed | outside)) > 1:
@@ -64,42 +63,31 @@ class Marshal:
             pairs = dispatcher.review(scene, stalled, foresee)
             for news in drain(dispatcher.news):
                 self._report(scene, *news)
-        contending = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-        self._bidding[contending] = True
-        return contending
+        return np.array(pairs, dtype=np.int64).reshape(-1, 2).T
 
     def lead(
-        self, seen: Observation, nominal: Floats, conflicts: Conflicts
+        self, seen: Observation, nominal: Floats, parked: Mask
     ) -> tuple[Floats, Mask, Indices] | None:
         """Return inputs, the robots that they are for, and whom each waits for."""
         dispatcher, fleet = self._dispatcher, self._fleet
         if not (dispatcher and dispatcher.members):
             self.planned[:] = self.led[:] = False
             return None
-        self._weigh(dispatcher, conflicts)
+        self.planned[:] = False
+        self.planned[list(dispatcher.members)] = True
+        dispatcher.weigh(self.weights(self.planned, parked))
         scene = self.intents(seen, fleet.wish(seen.states, nominal), self.led)
         dispatcher.lead(scene, opening=seen.step == 0)
         self.planned[:], self.led = False, dispatcher.escort.led.copy()
         self.planned[list(dispatcher.members)] = True
         velocity = fleet.velocity(seen.states, seen.previous)
-        inputs = dispatcher.escort.steer(seen.states, scene.positions, velocity)
+        inputs = dispatcher.escort.steer(scene, seen.states, nominal, velocity)
         return inputs, self.led, dispatcher.escort.waits.copy()
 
     def _open(self, centre: Floats) -> Dispatcher:
         able = self.intents.able
         self._dispatcher = Dispatcher(self._fleet, District(self._scenario, able, centre), able)
         return self._dispatcher
-
-    def _weigh(self, dispatcher: Dispatcher, conflicts: Conflicts) -> None:
-        """Each robot keeps the weight from the auction that it last contended in."""
-        self._bidding &= conflicts.label >= 0
-        if not len(rows := self._bidding.nonzero()[0]):
-            return
-        label = conflicts.label
-        share = (conflicts.credit[rows] * np.bincount(label[label >= 0])[label[rows]]).round(3)
-        weights = np.clip(share, *_WEIGHTS) * _EDGE ** np.sign(share - 1)
-        for row, weight in zip(rows.tolist(), weights.tolist(), strict=True):
-            dispatcher.weigh(row, weight)
 
     def _report(self, scene: Scene, news: str, group: list[int]) -> None:
         names = tuple(self._scenario.names[row] for row in sorted(group))

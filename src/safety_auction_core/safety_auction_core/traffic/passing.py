@@ -6,16 +6,18 @@ Here their wishes are bent early, until the line of their relative motion misses
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm, sum_by
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm, shorten, sum_by
 from safety_auction_core.safety.functions import Constraints
 from safety_auction_core.values import Stop
 
+WORTH = 5.0  # With the default curve, a whole credit stands for so much more value, in ln.
 _KEEP_RIGHT = 0.2  # How far, in clearances, a pair goes out of its way to keep right,
 _PRECEDENCE = 0.6  # and to let the robot with more credit pass in front.
+_CROWD = 4  # Robots.
 
 
 @dataclass(frozen=True)
@@ -70,10 +72,23 @@ def foresee(found: Constraints, wish: Floats, zone_velocity: Floats, horizon: fl
     )
 
 
-def swerve(meetings: Meetings, wish: Floats, burden: Floats, merging: Mask) -> Floats:
+def readiness(credit: Floats) -> Floats:
+    """Return how readily each robot swerves.
+
+    A part in proportion to 1 − c buys the winner little time, as even a slight swerve leads it into
+    further meetings. So the part falls with the square of the value that a credit stands for.
+    """
+    ready: Floats = np.exp(-2 * WORTH * np.fmax(credit, 0.0))
+    return ready
+
+
+def swerve(
+    meetings: Meetings, wish: Floats, burden: Floats, merging: Mask, circling: Mask
+) -> Floats:
     """Return the change of each wished velocity, (N, d). A pair shares it by burden.
 
     Robots that are `merging` do so by their speeds alone: side by side, both would miss the door.
+    Those `circling` in a crowd keep right whatever their credit, as one wrong side would jam it.
     """
     first, second, normal, count = meetings.first, meetings.second, meetings.normal, len(wish)
     change = np.zeros_like(wish)
@@ -84,7 +99,9 @@ def swerve(meetings: Meetings, wish: Floats, burden: Floats, merging: Mask) -> F
     # Where both head the same way, the side decides who is in front.
     a, b = wish[first], wish.take(second, axis=0, mode="clip") * (second < count)[:, None]
     together = dot(left, a + b) / (norm(a) + norm(b) + TINY)
-    precedence = np.sign((others - own).round(5)) * together
+    precedence = (
+        np.sign(((others - own) / (own + others + TINY)).round(4)) * together * ~circling[first]
+    )
     side = np.where(meetings.offset + _KEEP_RIGHT + _PRECEDENCE * precedence >= 0, 1.0, -1.0)
     # Move the relative velocity onto that edge of the cone of velocities that collide.
     sine, cosine = meetings.sine, np.sqrt(1 - meetings.sine**2)
@@ -106,19 +123,26 @@ def swerve(meetings: Meetings, wish: Floats, burden: Floats, merging: Mask) -> F
     return change
 
 
-def forecast(found: Constraints, wish: Floats, gain: float, horizon: float) -> Floats:
-    """Predict each robot's total deficit, ∫ S dt in m, if all kept their wishes for `horizon`."""
-    near = found.clearances
-    first, second = near.first[: near.pairs], near.second[: near.pairs]
-    length = 1 / near.curvature[: near.pairs]
-    times = (np.arange(16) + 0.5)[:, None, None] * horizon / 16
-    relative = wish[first] - wish[second]
-    offset = near.normal[: near.pairs] * length[:, None] + times * relative
-    distance = norm(offset) + TINY
-    spare = found.spare[: near.pairs] + distance - length
-    deficit = np.maximum(-dot(offset, relative) / distance - gain * spare, 0.0)
-    total = deficit.mean(axis=0) * horizon
-    return sum_by(first, total, len(wish)) + sum_by(second, total, len(wish))
+def crowding(conflict: Indices, places: Floats, wish: Floats, speed: Floats) -> Floats:
+    """Return how nearly the courses in each robot's crowd meet in one place, from 0 to 1."""
+    label = conflict + 1
+    size = np.bincount(label)
+    if size[1:].max(initial=0) < _CROWD:
+        return np.zeros(len(label))
+    centres = np.column_stack([np.bincount(label, axis) for axis in places.T])
+    inward = (centres / np.maximum(size, 1)[:, None])[label] - places
+    facing = dot(inward, wish) / (norm(inward) * speed + TINY)
+    converging = np.bincount(label, facing) / np.maximum(size, 1)
+    crowds: Floats = np.clip(2 * converging[label] - 1, 0, 1) * (size[label] >= _CROWD)
+    return crowds * (label > 0)
+
+
+def at_stake(meetings: Meetings, wish: Floats, speed: Floats) -> Floats:
+    """Return the part of its progress that each robot would lose if it alone gave way."""
+    everyone, nobody = np.ones(len(wish)), np.zeros(len(wish), dtype=bool)
+    now = replace(meetings, urgency=np.ones(len(meetings.first)))
+    bent = shorten(wish + 2 * swerve(now, wish, everyone, nobody, nobody), speed)
+    return np.maximum(dot(wish - bent, wish), 0.0) / (norm(wish) * speed + TINY)
 
 
 def dead_ahead(meetings: Meetings, broken: Mask, velocity: Floats) -> Meetings:

@@ -5,16 +5,15 @@ Most of this changes over beats, not steps, so it is surveyed five times a beat.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from safety_auction_core.arrays import (
-    TINY,
     Floats,
     Indices,
     Mask,
-    dot,
     norm,
     rotate,
     shorten,
@@ -26,17 +25,18 @@ from safety_auction_core.safety.functions import Constraints, SafetyFunctions
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.traffic import passing
 from safety_auction_core.traffic.conflicts import Conflicts
-from safety_auction_core.traffic.jams import Jams
+from safety_auction_core.traffic.jams import Jams, yielding
 from safety_auction_core.traffic.marshal import Marshal
+from safety_auction_core.traffic.parking import Parking
 from safety_auction_core.values import Event, Observation, Stance, Stop
 
 # In beats:
 _PERIOD = 0.2
 _HORIZON = 2.0  # How far ahead meetings are foreseen, for each degree of the model.
+_USUAL_STAKE = 1.0  # Twice what a robot mostly loses if it alone gives way.
 _MEMORY = 0.6  # How long a conflict outlasts its last active function.
 
 _ROUNDABOUT = 0.5  # rad by which a crowd that converges turns right, before it would jam.
-_CROWD = 4  # Robots.
 _BESIDE = 2.0  # Radii from an obstacle, within which there is no room to circle.
 _LEAST_BURDEN = 1e-4  # Even a robot with all the credit yields when nobody else can.
 
@@ -51,7 +51,7 @@ class Survey:
     broken: Mask  # (K,), the safety functions that the nominals break,
     active: Mask  # (N,), and the robots in those.
     changed: list[int]  # The robots whose conflict has changed.
-    conflicts: list[list[int]]  # Those that are new.
+    conflicts: list[list[int]]  # The bidders of those that are new.
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,9 @@ class Traffic:
     events: What the user must be told, for the owner to drain.
     """
 
-    def __init__(self, scenario: Scenario, fleet: Fleet, functions: SafetyFunctions) -> None:
+    def __init__(
+        self, scenario: Scenario, fleet: Fleet, functions: SafetyFunctions, auctions: bool
+    ) -> None:
         self._fleet, self._functions, self._names = fleet, functions, scenario.names
         beat, step = float(np.median(fleet.beat)), scenario.step
         self.stride = max(1, round(_PERIOD * fleet.beat.min() / step))
@@ -81,6 +83,9 @@ class Traffic:
         self.conflicts = Conflicts(fleet.size, _MEMORY * beat)
         self.events: list[Event] = []
         self._jams = Jams(fleet, self.stride * step)
+        self._parking = Parking(fleet.size)
+        self._parks = auctions and not functions.aggregated  # In the paper every robot bids.
+        self._stakes = np.ones(fleet.size)  # What each robot's last bid was scaled by.
         self._marshal = Marshal(scenario, fleet, self.events)
         shapes = functions.surroundings.floor.shapes
         self._lookout = Lookout(shapes, 4 * fleet.radius.max()) if len(shapes) else None
@@ -136,45 +141,59 @@ class Traffic:
         pairs = np.array([first[real], second[real]])
         if due:
             hindered = active | (self.conflicts.label >= 0)
-            pairs = np.hstack([pairs, self._review(seen, wish, found, broken, hindered)])
-        changed, new = self.conflicts.update(seen.t, pairs[0], pairs[1])
+            pairs = np.hstack([pairs, self._review(seen, wish, found, broken, hindered, pairs)])
+        changed, new = self.conflicts.update(seen.t, pairs[0], pairs[1], self._parking.parked)
         return Survey(seen, nominal, found, wish, meetings, broken, active, changed, new)
 
     def forecast(self, survey: Survey, horizon: float) -> Floats:
-        """Return each robot's predicted total deficit, in its diameters."""
-        total = passing.forecast(survey.found, survey.wish, self._functions.chain.gains[0], horizon)
-        return 0.1 + total / (2 * self._fleet.radius)  # No encounter is quite free.
+        """Return the time that each robot has at stake, as a factor near 1 for its bids."""
+        lost = horizon * passing.at_stake(survey.meetings, survey.wish, self._fleet.speed)
+        forecast: Floats = 0.5 + lost / (_USUAL_STAKE * self._fleet.beat)
+        self._stakes[survey.changed] = forecast[survey.changed]
+        return forecast
+
+    def award(self, robots: Sequence[int], credits: list[float], log_price: float) -> None:
+        """Take an auction's result. A plan counts the time at stake itself."""
+        self.conflicts.award(robots, credits)
+        prices = log_price - np.log(self._stakes[robots])
+        self._marshal.weights.award(robots, np.array(credits), prices)
 
     def bend(self, survey: Survey) -> Directions:
         """Return the burdens and the detours of reactive driving, by the credits as they stand."""
-        fleet, wish, seen = self._fleet, survey.wish, survey.seen
-        turn = np.minimum(self._jams.turn, -_ROUNDABOUT * self._crowding(survey))
+        fleet, wish, seen, marshal = self._fleet, survey.wish, survey.seen, self._marshal
         conflict, credit = self.conflicts.label, self.conflicts.credit
         burden = np.maximum(np.where(conflict >= 0, 1 - credit, 0.5), _LEAST_BURDEN)
-        plain = self.unbent()
+        if self._functions.aggregated:
+            crowding, ready = np.zeros(fleet.size), burden
+        else:
+            crowding = passing.crowding(conflict, fleet.position(seen.states), wish, fleet.speed)
+            ready = passing.readiness(credit)
+        turn, plain = np.minimum(self._jams.turn, -_ROUNDABOUT * crowding), self.unbent()
         if len(survey.meetings.first) or np.count_nonzero(turn):
-            swerving = burden * ~(seen.held | self._marshal.led)
-            change = shorten(
-                passing.swerve(survey.meetings, wish, swerving, self._marshal.merging), fleet.speed
-            )
-            bent = shorten(
-                rotate(wish, turn) + change,
-                np.maximum(fleet.speed, norm(wish)),
-            )
+            ready = ready * ~(seen.held | marshal.led)
+            change = passing.swerve(survey.meetings, wish, ready, marshal.merging, crowding > 0)
+            change = shorten(change, fleet.speed)
+            bent = shorten(rotate(wish, turn) + change, np.maximum(fleet.speed, norm(wish)))
             steered = fleet.steer(seen.states, bent, survey.nominal)
             plain.detour[:] = (steered - survey.nominal) * (norm(change) - turn > 0)[:, None]
         return Directions(burden, plain.detour, plain.led, plain.waits)
 
     def lead(self, seen: Observation, nominal: Floats, bent: Directions) -> Directions:
         """Put the joint plan's inputs in the place of reactive driving, for the robots in it."""
-        if not (orders := self._marshal.lead(seen, nominal, self.conflicts)):
+        if not (orders := self._marshal.lead(seen, nominal, self._parking.parked)):
             return bent
         inputs, led, waits = orders
         burden = np.where(self._marshal.planned, 0.5, bent.burden)
         return Directions(burden, np.where(led[:, None], inputs, bent.detour), led, waits)
 
     def _review(
-        self, seen: Observation, wish: Floats, found: Constraints, broken: Mask, hindered: Mask
+        self,
+        seen: Observation,
+        wish: Floats,
+        found: Constraints,
+        broken: Mask,
+        hindered: Mask,
+        pairs: Indices,
     ) -> Indices:
         """Compare the robots' last commands with their wishes. Return who contends in a plan."""
         near, jams, marshal = found.clearances, self._jams, self._marshal
@@ -186,6 +205,8 @@ class Traffic:
         if self._functions.aggregated:  # The paper's method is left alone until it stalls.
             may_turn &= jams.stalling
         scene = marshal.intents(seen, wish, marshal.led)
+        if self._parks:
+            self._parking.update(scene)
         plannable = marshal.intents.routed.copy()
         plannable[list(scene.paths)] = True
         if self._lookout:  # A door has no room to circle in, unless the nominal knows no way round.
@@ -193,28 +214,17 @@ class Traffic:
             may_turn[beside] &= (jams.stalled & ~marshal.intents.able)[beside]
             plannable[beside] = True  # There a guess is better than no plan.
         granted = self._fleet.wish(seen.states, seen.previous)
+        if self._parks:
+            credit = self.conflicts.credit
+            hindered = hindered & ~yielding(pairs, credit, wish, granted, self._fleet.speed)
         distance = np.where(marshal.intents.routed, norm(scene.targets - scene.positions), np.inf)
         for robot in jams.watch(wish, granted, hindered & ~marshal.led, may_turn, distance):
             name = self._names[robot]
             self.events.append(Event(seen.t, "stuck", f"{name} is stuck", (name,)))
         stalled = jams.stalled & (plannable | jams.weary)
-        pairs = marshal.review(scene, stalled)
+        contending = marshal.review(scene, stalled)
         jams.pardon(marshal.led | (stalled & marshal.planned))
-        return pairs
-
-    def _crowding(self, survey: Survey) -> Floats:
-        """Return how nearly the courses in each robot's crowd meet in one place, from 0 to 1."""
-        label, crowding = self.conflicts.label + 1, np.zeros(self._fleet.size)
-        size = np.bincount(label)
-        if self._functions.aggregated or size[1:].max(initial=0) < _CROWD:
-            return crowding
-        places, wish = self._fleet.position(survey.seen.states), survey.wish
-        centres = np.column_stack([np.bincount(label, axis) for axis in places.T])
-        inward = (centres / np.maximum(size, 1)[:, None])[label] - places
-        facing = dot(inward, wish) / (norm(inward) * self._fleet.speed + TINY)
-        converging = np.bincount(label, facing) / np.maximum(size, 1)
-        crowding = np.clip(2 * converging[label] - 1, 0, 1) * (size[label] >= _CROWD) * (label > 0)
-        return crowding
+        return contending
 
     def _break(self, found: Constraints, nominal: Floats) -> Mask:
         """Return which functions are active. Under the aggregate, none is while that holds."""

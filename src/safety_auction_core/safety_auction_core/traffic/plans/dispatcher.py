@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import Indices, Mask, norm
+from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.traffic.plans.clashes import clashes
 from safety_auction_core.traffic.plans.district import District
@@ -23,6 +23,7 @@ _SHARED = 12  # unless so many stands ahead hold a passage that another will use
 _FORESIGHT = 150  # Stands along a robot's way.
 _BLOCKED = 5.0  # Beats. Where a led robot passes no stand for so long, all are placed afresh.
 _STUCK = 3  # Such blocks in one place, after which that is reported.
+_REWEIGHED = 0.1  # In ln.
 _REST = 6.0  # Robots that the lanes do not serve are left to themselves for so many beats.
 
 
@@ -73,11 +74,12 @@ class Dispatcher:
             usher.dismiss(paths)
         return pairs
 
-    def weigh(self, robot: int, weight: float) -> None:
-        """Set how much a robot's time counts."""
-        if self._roster.weights[robot] != weight and robot in self.members:
+    def weigh(self, weights: Floats) -> None:
+        """Set how much each robot's time counts. Those that have changed much get another try."""
+        changed = abs(np.log(weights / self._roster.weights)) > _REWEIGHED
+        self._roster.weights = weights.tolist()
+        for robot in self.members.keys() & changed.nonzero()[0].tolist():
             self.members[robot].due = -math.inf
-        self._roster.weights[robot] = weight
 
     def lead(self, scene: Scene, opening: bool) -> None:
         """Plan for a step, and move the escort on."""

@@ -9,7 +9,9 @@ import numpy as np
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.traffic.plans.grants import Grants
+from safety_auction_core.traffic.plans.own_way import OwnWay
 from safety_auction_core.traffic.plans.roster import Roster
+from safety_auction_core.traffic.plans.scene import Scene
 from safety_auction_core.traffic.plans.schedule import Visit
 
 # In pitches:
@@ -24,6 +26,7 @@ _AGREED = 0.7  # The cosine between two courses that count as the same.
 _CAREFUL = 5  # Stands.
 _FARTHEST = 9  # Stands that it looks ahead.
 _CREEP = 0.2  # Of its speed. It never slows to less, or two could wait for each other.
+_UNHINDERED = 0.6  # Of its speed. A robot that is slower keeps to the lanes.
 _BEHIND = 1.12  # Sums of two radii that a robot keeps behind the one that it follows.
 
 
@@ -35,6 +38,7 @@ class Escort:
 
     def __init__(self, fleet: Fleet, roster: Roster, pitches: Floats) -> None:
         self._fleet, self._schedule, self._members = fleet, roster.schedule, roster.members
+        self._roster, self._own_way = roster, OwnWay(roster, pitches)
         self._grants, self._pitch, count = Grants(roster), pitches, fleet.size
         spare = np.maximum(pitches - 2 * fleet.radius, 0.0)  # Between robots on two stands.
         self._still = np.clip(spare / 5, _STILL / 4 * pitches, _STILL * pitches)
@@ -98,9 +102,9 @@ class Escort:
         self.led = self._member & ~(self._stop & (self.offsets(positions) < own))
         return passed
 
-    def steer(self, states: Floats, positions: Floats, velocity: Floats) -> Floats:
+    def steer(self, scene: Scene, states: Floats, nominal: Floats, velocity: Floats) -> Floats:
         """Return the inputs that take the led robots along their granted stands."""
-        fleet, offset = self._fleet, self._point - positions
+        fleet, positions, offset = self._fleet, scene.positions, self._point - scene.positions
         away = norm(offset)
         sharp = np.minimum(1.0, 1 + dot(self._in, self._out))  # It cuts no corner that turns back.
         sharp *= self._careful <= 0
@@ -120,7 +124,9 @@ class Escort:
         following = (self._leader >= 0) & (toward > 0.3) & self.led[self._leader]
         gap = np.maximum(gap, _CREEP * fleet.speed / fleet.agility)
         way = np.where(following, np.minimum(way, gap / np.maximum(toward, 0.3)), way)
-        return fleet.pursue(states, aim, way)
+        own = self._own_way(positions, scene.wishes) & (way > self._pitch)
+        own &= norm(velocity) > _UNHINDERED * fleet.speed
+        return np.where(own[:, None], nominal, fleet.pursue(states, aim, way))
 
     def refresh(self) -> None:
         """Take up the robots that have entered the schedule, granting them nothing yet."""
@@ -162,6 +168,7 @@ class Escort:
         self._cutting[robot], self._far[robot] = False, lanes.points[path[:2][-1].stand]
         pitch = float(self._pitch[robot])
         may_cut = self._careful[robot] <= 0 and not self._bends.get(robot)
+        self._own_way.look(robot, bool(may_cut))
         for last, visit in pairwise(path[:_FARTHEST]) if may_cut else ():
             if (
                 last.stop
@@ -170,10 +177,7 @@ class Escort:
                 or (last.stand, visit.stand) in lanes.bends
             ):
                 break
-            beside = (queues.get(stand) for stand, _ in lanes.moves[last.stand])
-            crowded = any(
-                queue and queue[0].granted and queue[0].robot != robot for queue in beside
-            )
+            crowded = self._roster.crowded(robot, last.stand)
             leeway = min(lanes.leeway[last.stand], (_CROWDED if crowded else _FREE) * pitch)
             passed.append((lanes.spots[last.stand] - place, leeway))
             line = lanes.spots[visit.stand] - place

@@ -29,6 +29,7 @@ _NEAREST = 8  # Stands that a place is tried against.
 class Lanes:
     """Attributes:
     moves: For each stand, the stands next to it, with the length of the lane.
+    cuts: For a stand, those in sight across a corner, with the length of the line.
     spots, leeway: Each stand as a complex number, and how far from it a robot keeps off the floor.
     cramped: A ring of robots can hardly turn, so only the complete search asks for that.
     bends: For a lane that is not straight, the points on its way.
@@ -51,13 +52,18 @@ class Lanes:
         ):
             self._join(*lane)
         rest = (~roomy).nonzero()[0][length[~roomy].argsort(kind="stable")]
-        self._bridge(stands, list(zip(first[rest].tolist(), second[rest].tolist(), strict=True)))
+        lines = list(zip(first[rest].tolist(), second[rest].tolist(), strict=True))
+        self.cuts: dict[int, dict[int, float]] = {}
+        for (a, b), cut in zip(lines, length[rest].tolist(), strict=True):
+            self.cuts.setdefault(a, {})[b] = self.cuts.setdefault(b, {})[a] = cut
+        self._bridge(stands, lines)
         self._graph = self._matrix()
         cuts = sparse.csr_matrix((length, (first, second)), (count, count))
         self._cutting = self._graph.maximum(cuts + cuts.T)
         narrow = roadmap.narrow(self.points, _TWO_ABREAST * roadmap.radius) | stands.packed
         self.tight: list[bool] = (narrow | (self._graph @ narrow > 0)).tolist()
         self.distances = lru_cache(fields)(self._distances)
+        self.beelines = lru_cache(fields // 2)(self._beelines)
 
     def near(self, place: Floats) -> list[int]:
         """Return the stands that a robot can go straight to from a place, the nearest first."""
@@ -113,6 +119,11 @@ class Lanes:
         """Return about how far each stand is from one. Of equal ways, the straightest wins."""
         along, cutting = (dijkstra(g, indices=target) for g in (self._graph, self._cutting))
         distances: Sequence[float] = ((1 - STRAIGHTER) * along + STRAIGHTER * cutting).data
+        return distances
+
+    def _beelines(self, target: int) -> Sequence[float]:
+        """Return how far each stand is from one, with corners cut."""
+        distances: Sequence[float] = dijkstra(self._cutting, indices=target).data
         return distances
 
     def _in_sight(self, stands: Stands) -> tuple[Indices, Indices, Floats, Mask]:

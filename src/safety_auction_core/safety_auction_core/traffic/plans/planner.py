@@ -17,7 +17,7 @@ from safety_auction_core.traffic.plans.search import search, through
 from safety_auction_core.traffic.plans.tangle import Tangle
 
 # Work counts the states that a search expands.
-_IDLE, _URGENT = 50, 700  # Each step: to improve the plan, and while a robot has no way.
+_IDLE, _URGENT = 150, 700  # Each step: to improve the plan, and while a robot has no way.
 _OPENING = 150_000  # In the first step.
 _FLEET = 100  # Robots. A larger fleet gets more in proportion.
 _ONE_SEARCH, _PER_STAND = 400, 6  # The most for one search, and more for each stand on its way.
@@ -26,8 +26,11 @@ _FIRST_PLAN = 250  # What a robot's first plan is likely to take.
 _ROUNDS = 100  # The most times that the first step goes through the fleet.
 
 _GROUP = 3  # The most moving robots that are planned afresh with one.
+_LIGHTER = 4  # Every other time, they are up to so many of those that weigh less.
+_TURNS = 10  # By which a robot moves up the line, for each unit of ln of its weight.
 _TRIES = 8  # Before the complete search begins.
 _LOST = 1e6  # s, the cost of a robot without a way. No credit outweighs it.
+_AGES = 60  # Beats. To move a robot that has been at its goal for longer costs no more.
 _WORTHWHILE = 0.2  # The least gain that changes a plan, as a part of a beat.
 
 
@@ -66,15 +69,20 @@ class Planner:
 
     def _next(self, now: float, arrivals: Sequence[float], t: float) -> bool:
         """Do the most pressing piece of work, if there is any."""
-        members, finish, before = self._members, self._roster.finish, self._credit
+        members, before = self._members, self._credit
         due = [r for r, member in members.items() if member.due <= now and not member.hopeless]
         if self._tangle and (self._turn > 0 or not due):
             self._untangle(t, arrivals)
             self._turn -= before - self._credit
         elif due:
-            self._improve(now, min(due, key=lambda r: (finish(r) < math.inf, members[r].tried)))
+            self._improve(now, min(due, key=self._place_in_line))
             self._turn += (before - self._credit) * bool(self._tangle)
         return self._credit < before
+
+    def _place_in_line(self, robot: int) -> tuple[bool, float]:
+        """Robots without a way come first. All take turns, but those that weigh more get more."""
+        turn = self._members[robot].tried - _TURNS * math.log(self._roster.weights[robot])
+        return self._roster.finish(robot) < math.inf, turn
 
     def _retime(self, t: float, arrivals: Sequence[float]) -> None:
         self._timed, self._timed_with = t, self._roster.entries
@@ -105,6 +113,10 @@ class Planner:
         resting, moving = self._in_the_way(robot, lost)
         others = resting + random.sample(moving, min(len(moving), random.randint(0, _GROUP)))
         random.shuffle(others)
+        weights = self._roster.weights
+        lighter = [other for other in moving if weights[other] < weights[robot]][:_LIGHTER]
+        if lighter and not lost and member.failures % 2 == 0:
+            others = sorted(lighter, key=lambda other: -weights[other])
         if self._regroup([robot, *others]) and finish(robot) < math.inf:
             member.due, member.failures, member.reach = now, 0, 0
             return
@@ -165,9 +177,10 @@ class Planner:
         """Find a loosened robot a way to its target, or else out of the way."""
         roster, errand = self._roster, self._members[robot].errand
         last, most = self._schedule.paths[robot][-1], self._most(robot)
+        cutting = roster.favoured(robot)
         for aside in (False, True):
             tail, work = search(
-                self._schedule, robot, errand, roster.shut, roster.busy, most, aside
+                self._schedule, robot, errand, roster.shut, roster.busy, most, aside, cutting
             )
             self._credit -= work + 5
             if tail is not None:
@@ -193,6 +206,7 @@ class Planner:
             errand, last = member.errand, self._schedule.paths[robot][-1]
             short = errand.lanes.distances(errand.target)[last.stand] / errand.speed
             weight = self._roster.weights[robot]
+            finish = max(finish - self._timed, -_AGES * self._beat)
             total += weight * finish if finish < math.inf else _LOST * (1 + 1e-3 * short)
         return total
 

@@ -56,6 +56,16 @@ class Roster:
         self._ticks += 1
         return self._ticks
 
+    def favoured(self, robot: int) -> bool:
+        """Tell whether a robot has the right to cut corners, and to leave the lanes."""
+        return self.weights[robot] > 1 and not self.members[robot].errand.lanes.cramped
+
+    def crowded(self, robot: int, stand: int) -> bool:
+        """Tell whether another robot holds a stand beside this one."""
+        moves = self.members[robot].errand.lanes.moves[stand]
+        beside = (self.schedule.queues.get(other) for other, _ in moves)
+        return any(queue and queue[0].granted and queue[0].robot != robot for queue in beside)
+
     def last_granted(self, robot: int) -> Visit:
         return self.schedule.paths[robot][self.schedule.committed(robot) - 1]
 
@@ -71,4 +81,5 @@ class Roster:
     def alone(self, robot: int) -> float:
         """Return when it could be there if it were alone after its granted stands."""
         errand, last = self.members[robot].errand, self.last_granted(robot)
-        return last.arrival + errand.lanes.distances(errand.target)[last.stand] / errand.speed
+        distances = errand.lanes.beelines if self.favoured(robot) else errand.lanes.distances
+        return last.arrival + distances(errand.target)[last.stand] / errand.speed

@@ -41,7 +41,8 @@ def search(
     shut: Container[int],
     busy: Container[int],
     most: int,
-    aside: bool = False,
+    aside: bool,
+    cutting: bool,
 ) -> tuple[list[Visit] | None, int]:
     """Return the visits to add to a robot's path, if any are found, and the states expanded.
 
@@ -49,9 +50,11 @@ def search(
         shut: Stands that no robot can enter.
         busy: Stands on which it had better not rest.
         aside: Only find a stand to rest on.
+        cutting: Count on the robot to cut corners.
     """
     queues, lanes, target = schedule.queues, errand.lanes, errand.target
-    moves, tight, distances = lanes.moves, lanes.tight, lanes.distances(target)
+    moves, tight = lanes.moves, lanes.tight
+    distances = (lanes.beelines if cutting else lanes.distances)(target)
     pace, start = 1 / errand.speed, schedule.paths[robot][-1]
     final, eager, nobody = errand.final and not aside, _EAGER / errand.speed, list[Visit]()
     # Of ways that are equally long, it takes the one that keeps nearest to a straight line.
@@ -72,7 +75,7 @@ def search(
         _, _, _, step, done = heappop(heap)
         if done:
             return _visits(robot, step, final), expanded
-        state, t, toil, _, _ = step
+        state, t, toil, driven, before = step
         if t + toil > best[state]:
             continue
         expanded += 1
@@ -86,8 +89,14 @@ def search(
         if errand.pinned and errand.final and stand == target:
             continue
         latest = follower.arrival if follower else math.inf
+        # A corner that it cuts shortens the move after it, but never two moves in a row.
+        cuts = lanes.cuts.get(before[0][0]) if cutting and before else None
+        if cuts and before and driven < 0.99 * pace * abs(spots[stand] - spots[before[0][0]]):
+            cuts = None
         for other, length in moves[stand]:
             drive = length * pace
+            if cuts and other in cuts:
+                drive = max(cuts[other] * pace - driven, drive / 3)
             if t + drive > latest or other in shut:
                 continue
             there, more = been or (other == target and not final), toil + _RESTLESS * drive

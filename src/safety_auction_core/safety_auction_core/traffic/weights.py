@@ -1,0 +1,39 @@
+"""How much each robot's time counts in a joint plan.
+
+Credit compares only the robots of one auction, but a plan weighs robots that have never met. So a
+credit is read together with the price at which it was won.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Mask
+from safety_auction_core.traffic.passing import WORTH
+
+_OUTBID = 1.0  # A robot that won nothing counts so much less, in ln, than the price allows.
+_EDGE = 0.6  # To be above the median counts so much more, in ln, so that a small lead tells.
+_WIDEST = 3.0  # ln of the greatest weight.
+_PARKED = 0.2  # The weight of a robot that has nowhere to go.
+
+
+class Weights:
+    def __init__(self, count: int) -> None:
+        self._worth: Floats = np.full(count, np.nan)  # In ln, as of each robot's last auction.
+
+    def award(self, robots: Sequence[int], credits: Floats, log_prices: Floats) -> None:
+        """Take an auction's result. With the default curve, a robot's worth is its valuation."""
+        worth = log_prices + WORTH * credits - _OUTBID * (credits <= 0)
+        self._worth[robots] = np.where(np.isfinite(worth), worth, np.nan)
+
+    def __call__(self, planned: Mask, parked: Mask) -> Floats:
+        """Return the weights: 1 for the median robot of the plan, and for one that has not bid."""
+        self._worth[parked] = np.nan
+        known = np.sort(self._worth[planned & ~np.isnan(self._worth)])
+        median = (known[len(known) // 2] + known[~(len(known) // 2)]) / 2 if len(known) else np.nan
+        above = (self._worth - median).round(3)
+        above += _EDGE * np.sign(above)
+        weights = np.exp(np.minimum(np.maximum(above, -_WIDEST), _WIDEST))
+        return np.where(parked, _PARKED, np.where(np.isnan(weights), 1.0, weights))

@@ -1,0 +1,79 @@
+"""Credit buys time, and a robot with nowhere to go holds nobody up."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from kit import Outcome, observation, one_robot
+from test_plans import on_cells
+
+from safety_auction_core import load_scenario
+from safety_auction_core.roles.auctioneer import Auctioneer
+from safety_auction_core.scenario.generators import ring
+from safety_auction_core.scenario.reader import parse_scenario
+from safety_auction_core.scenario.spec import LookAhead, Valuation
+from safety_auction_core.traffic.weights import Weights
+
+
+def test_parked_robots_make_way_whatever_their_valuations():
+    fleet = one_robot(load_scenario("crowded"), 0, valuation=Valuation(base=1e-3))
+    run = Outcome(fleet)
+    run.assert_safe_and_complete()
+    assert run.summary["makespan"] < 9.5 and not run.auctions  # Alone it takes 8.4 s.
+
+
+def test_a_robot_that_sets_off_again_bids_again():
+    fleet = parse_scenario("""
+    safety: {distance: 0.15}
+    defaults: {controller: {type: topic}}
+    robots: [{name: a}, {name: b}]""")
+    auctioneer, states = Auctioneer(fleet), np.array([[0.0, 0, 0], [0.2, 0, np.pi]])
+
+    def bidders(speed, x):
+        states[1, 0] = x
+        for _ in range(6):
+            auctioneer.observe(observation(states.copy(), np.array([[0.15, 0], [speed, 0]])))
+        return sorted(auctioneer.house.awaited)
+
+    assert bidders(0.0, 0.2) == []
+    assert bidders(0.1, 0.25) == []  # Pushed away, it only wants back.
+    assert bidders(0.1, 0.18) == [0, 1]
+
+
+@pytest.mark.parametrize("count", [4, 12])
+def test_more_value_saves_time_in_a_ring_and_does_not_jam_it(count):
+    equal, keen = (
+        Outcome(one_robot(ring(count), 0, valuation=Valuation(base=base))).summary
+        for base in (1, 8)
+    )
+    assert keen["first_arrival"]["r1"] < equal["first_arrival"]["r1"] - 0.2
+    assert keen["makespan"] < 1.15 * equal["makespan"]
+
+
+def test_the_winner_of_a_door_keeps_its_own_way_across_the_rooms():
+    floor = "......#...... " * 4 + "............. " + "......#...... " * 4
+    fleet = on_cells(floor, (1, 0, 11, 8), (11, 0, 1, 8))
+    run = Outcome(one_robot(fleet, 0, valuation=Valuation(base=2)), alone=True)
+    run.assert_safe_and_complete()
+    assert run.summary["delay"]["r0"] < 0.3 < run.summary["delay"]["r1"]
+
+
+def test_weights_compare_robots_that_have_never_met():
+    weights, everyone = Weights(4), np.ones(4, dtype=bool)
+    weights.award([0, 1], np.array([0.6, 0.4]), np.zeros(2))
+    weights.award([2, 3], np.array([0.6, 0.4]), np.full(2, 1.5))
+    assert weights(everyone, ~everyone).argsort().tolist() == [1, 0, 3, 2]
+
+
+def test_with_look_ahead_the_robot_that_would_lose_more_time_wins_more():
+    fleet = parse_scenario("""
+    safety: {distance: 0.15}
+    robots:
+      - {name: ahead, start: [0, 0, 0], goal: [1, 0], speed: 0.08}
+      - {name: behind, start: [-0.4, 0, 0], goal: [1.5, 0], speed: 0.2}
+    time_limit: 2""")
+    off, on = (
+        Outcome(replace(fleet, look_ahead=ahead)).auctions[0].credits["behind"]
+        for ahead in (None, LookAhead())
+    )
+    assert off == pytest.approx(0.5) and on > 0.52
