@@ -50,6 +50,13 @@ def monotone() -> None:
     show("crowded: time / the QP's (1.15)", figure, auction <= 1.15 * qp)
 
 
+def priority() -> None:
+    equal = [_steady(scatter(12, k)) for k in _seeds(40)]
+    keen = simulate_all((_steady(_favoured(fleet, 64)) for fleet in equal), True)
+    ratio, figure = _ratio(keen, simulate_all(equal, True), lambda run: run["delay"]["r1"])
+    show("r1's delay at 64 times the value / at equal (0.5)", figure, ratio <= 0.5)
+
+
 def look_ahead() -> None:
     for rule, karma in (("growth: 1", None), ("karma", Karma())):
         plain = [replace(_steady(scatter(12, k, mixed=True)), karma=karma) for k in _seeds(60)]
