@@ -33,18 +33,8 @@ def rooms() -> None:
 
 def monotone() -> None:
     """The rings hold no chance, so there is no error to give."""
-    counts = (4, 8, 12, 20)
-    runs = simulate_all((_favoured(ring(count), base) for count in counts for base in BASES), True)
-    delays, makespans = (
-        np.reshape(figures, (len(counts), len(BASES)))
-        for figures in ([run["delay"]["r1"] for run in runs], [run["makespan"] for run in runs])
-    )
-    for count, row in zip(counts, delays, strict=True):
-        rise = (row - np.minimum.accumulate(row)).max()
-        what = f"Ring of {count}: r1's delay at base {BASES} (rises 0.3 s)"
-        show(what, f"{row.round(2).tolist()} s", rise <= 0.3)
-    ratios = makespans.sum(axis=0) / makespans[:, 0].sum()
-    show("  makespans / at equal values (1.15)", str(ratios.round(2)), ratios.max() <= 1.15)
+    _rings((4, 8, 12, 20))
+    _rings((6, 10, 14, 16, 18))
     qp, auction = (run["makespan"] for run in _both(load_scenario("crowded")))
     figure = f"{auction / qp:.2f} ({auction:.1f} s against {qp:.1f} s)"
     show("crowded: time / the QP's (1.15)", figure, auction <= 1.15 * qp)
@@ -75,6 +65,22 @@ def _against_the_qp(what: str, fleets: Sequence[Scenario], most: float) -> None:
     show(f"  weighted delay / the QP's ({most})", figure, ratio <= most)
     ratio, figure = _ratio(auction, qp, lambda run: np.mean([*run["first_arrival"].values()]))
     show("  mean arrival / the QP's (1.05)", figure, ratio <= 1.05)
+
+
+def _rings(counts: Sequence[int]) -> None:
+    runs = simulate_all((_favoured(ring(count), base) for count in counts for base in BASES), True)
+    delays, makespans = (
+        np.reshape(figures, (len(counts), len(BASES)))
+        for figures in ([run["delay"]["r1"] for run in runs], [run["makespan"] for run in runs])
+    )
+    for count, row in zip(counts, delays, strict=True):
+        rise = (row - np.minimum.accumulate(row)).max()
+        what = f"Ring of {count}: r1's delay at base {BASES} (rises 0.3 s)"
+        show(what, f"{row.round(2).tolist()} s", rise <= 0.3)
+    ratios = makespans.sum(axis=0) / makespans[:, 0].sum()
+    worst = (makespans / makespans[:, :1]).max()
+    figure = f"{ratios.round(2)}; in one ring up to {worst:.2f}"
+    show("  sum of makespans / at equal values (1.15)", figure, ratios.max() <= 1.15)
 
 
 def _both(scenario: Scenario) -> list[Summary]:

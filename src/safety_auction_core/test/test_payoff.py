@@ -4,14 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from kit import Outcome, observation, one_robot
+from kit import EXAMPLES, Outcome, observation, one_robot
 from test_plans import on_cells
 
 from safety_auction_core import load_scenario
+from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.roles.auctioneer import Auctioneer
 from safety_auction_core.scenario.generators import ring
 from safety_auction_core.scenario.reader import parse_scenario
 from safety_auction_core.scenario.spec import LookAhead, Valuation
+from safety_auction_core.traffic.conflicts import Conflicts
+from safety_auction_core.traffic.parking import Parking
 from safety_auction_core.traffic.weights import Weights
 
 
@@ -20,6 +23,20 @@ def test_parked_robots_make_way_whatever_their_valuations():
     run = Outcome(fleet)
     run.assert_safe_and_complete()
     assert run.summary["makespan"] < 9.5 and not run.auctions  # Alone it takes 8.4 s.
+
+
+def test_a_robot_that_is_nudged_off_its_goal_stays_parked_and_then_outranks_those_at_home():
+    parking, conflicts = Parking(Fleet(ring(2))), Conflicts(2, memory=1.0)
+    for x, standing in ((0.0, True), (0.06, False)):
+        places = np.array([[x, 0], [1, 0]])
+        parking.update(places, 0 * places, np.array([standing, True]), np.zeros(2, int))
+    assert conflicts.update(0.0, np.array([0]), np.array([1]), parking.rank) == ([0, 1], [])
+    assert conflicts.credit.tolist() == [1, 0]
+
+
+def test_a_drone_that_climbs_straight_up_bids():
+    drones = load_scenario(EXAMPLES / "drones.yaml")
+    assert "high" in Outcome(replace(drones, time_limit=4)).auctions[0].credits
 
 
 def test_a_robot_that_sets_off_again_bids_again():
@@ -40,7 +57,7 @@ def test_a_robot_that_sets_off_again_bids_again():
     assert bidders(0.1, 0.18) == [0, 1]
 
 
-@pytest.mark.parametrize("count", [4, 12])
+@pytest.mark.parametrize("count", [4, 14])
 def test_more_value_saves_time_in_a_ring_and_does_not_jam_it(count):
     equal, keen = (
         Outcome(one_robot(ring(count), 0, valuation=Valuation(base=base))).summary

@@ -18,6 +18,7 @@ from safety_auction_core.safety.projection import Projection, limit_rows
 from safety_auction_core.scenario.generators import ring, scatter
 from safety_auction_core.scenario.spec import Limits, Robot, Valuation
 from safety_auction_core.traffic.conflicts import Conflicts
+from safety_auction_core.traffic.parking import GOING
 
 
 def crowd(count, seed):
@@ -116,11 +117,11 @@ def test_independent_conflicts_get_their_own_auctions_and_control_does_not_wait(
 
 
 def test_a_flickering_function_is_one_encounter():
-    conflicts, parked = Conflicts(3, memory=1.0), np.zeros(3, bool)
-    pair, none = (np.array([0]), np.array([2]), parked), (*np.zeros((2, 0), int), parked)
+    conflicts, rank = Conflicts(3, memory=1.0), np.full(3, GOING)
+    pair, none = (np.array([0]), np.array([2]), rank), (*np.zeros((2, 0), int), rank)
     assert conflicts.update(1.0, *pair) == ([0, 2], [[0, 2]])
     assert conflicts.update(1.5, *none) == conflicts.update(1.9, *pair) == ([], [])
-    assert conflicts.update(2.0, np.array([1]), np.array([2]), parked) == ([0, 1, 2], [[0, 1, 2]])
+    assert conflicts.update(2.0, np.array([1]), np.array([2]), rank) == ([0, 1, 2], [[0, 1, 2]])
     assert conflicts.since.tolist() == [1.0, 2.0, 1.0]
     assert conflicts.update(3.5, *none) == ([0, 1, 2], [])
 

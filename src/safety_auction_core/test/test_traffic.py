@@ -53,6 +53,7 @@ def test_the_robot_with_more_credit_takes_the_bottleneck_first(name, first, base
     run.assert_safe_and_complete()
     past = run.states[..., 0] > 1 if name == "doorway" else run.states[:, [0, 1], [1, 0]] > 0
     assert past.argmax(axis=0).argmin() == first
+    assert name != "doorway" or run.summary["makespan"] < 11.5  # No plan slows a merged pair.
 
 
 @pytest.mark.parametrize("length", [0.1, 1.2])

@@ -8,6 +8,7 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask
 from safety_auction_core.safety.groups import among, connected
+from safety_auction_core.traffic.parking import GOING
 
 
 class Conflicts:
@@ -24,20 +25,19 @@ class Conflicts:
         self.label: Indices = np.full(count, -1)
         self.credit: Floats = np.full(count, np.nan)
         self.since: Floats = np.zeros(count)
-        self._parked: Mask = np.zeros(count, dtype=bool)
+        self._rank: Indices = np.full(count, GOING)
         self._edges: Indices = np.zeros(0, dtype=np.int64)  # Sorted.
         self._seen: Floats = np.zeros(0)
 
     def update(
-        self, t: float, first: Indices, second: Indices, parked: Mask
+        self, t: float, first: Indices, second: Indices, rank: Indices
     ) -> tuple[list[int], list[list[int]]]:
         """Join these pairs. Return the robots whose conflict changed, and the new sets of bidders.
 
         Args:
-            parked: Robots that have nowhere to go. They do not bid, and get credit only where all
-                are parked.
+            rank: As `Parking` gives it. Only robots that are going somewhere bid.
         """
-        switched, self._parked = (parked != self._parked) & (self.label >= 0), parked
+        switched, self._rank = (rank != self._rank) & (self.label >= 0), rank
         edges = np.minimum(first, second) * self._count + np.maximum(first, second)
         known = among(edges, self._edges)
         self._seen[self._edges.searchsorted(edges[known])] = t
@@ -64,11 +64,14 @@ class Conflicts:
         changed = (moved | touched[label]).nonzero()[0]
         self.since[(self.label < 0) & (label >= 0)] = t
         self.label = label
-        going = np.bincount(label + 1, ~self._parked)[label + 1]
-        share = np.where(going > 0, ~self._parked / np.maximum(going, 1), 1 / size)
-        self.credit[changed] = np.where(label < 0, np.nan, share)[changed]
+        rank, place = self._rank[changed], label[changed] + 1
+        highest = np.zeros(self._count + 1, dtype=np.int64)
+        np.maximum.at(highest, place, rank)
+        seated = rank == highest[place]
+        seats = np.bincount(place, seated)[place]
+        self.credit[changed] = np.where(place > 0, seated / seats, np.nan)
         groups: dict[int, list[int]] = {}
-        bidders = changed[((label >= 0) & ~self._parked & (going > 1))[changed]]
+        bidders = changed[(place > 0) & (rank == GOING) & (seats > 1)]
         for robot, lowest in zip(bidders.tolist(), label[bidders].tolist(), strict=True):
             groups.setdefault(lowest, []).append(robot)
         return changed.tolist(), list(groups.values())

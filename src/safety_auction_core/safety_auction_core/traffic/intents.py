@@ -47,11 +47,12 @@ class Intents:
         fleet, route = self._fleet, self._route
         route.direct(seen.goals)
         route.follow(seen.legs)
-        positions, wish, guesses = fleet.position(seen.states)[:, :2], wish[:, :2], self._guesses
+        positions, guesses = fleet.position(seen.states), self._guesses
         idle = norm(wish) <= _IDLE * fleet.speed
+        there = route.bound & route.final & (norm(route.target - positions) <= route.tolerance)
+        positions, wish, there = positions[:, :2], wish[:, :2], there & self.routed
         guesses.update(positions, wish, idle, led, seen.paths)
         targets = np.where(self.routed[:, None], route.target[:, :2], guesses.targets)
-        there = route.bound & route.final & (norm(targets - positions) <= route.tolerance)
         waiting = ~route.bound | (seen.stances == Stance.CUT_OFF.value)
         standing = np.where(self.routed, there | waiting, idle)
         targets = np.where((standing & ~there)[:, None], positions, targets)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from safety_auction_core.arrays import Mask, dot, norm
-from safety_auction_core.traffic.plans.scene import Scene
+from safety_auction_core.arrays import Floats, Indices, Mask, dot, norm
+from safety_auction_core.fleet.fleet import Fleet
 
+AT_HOME, RETURNING, GOING = range(3)  # The ranks.
 _LEAVING = -0.5  # The cosine between its wish and the way back, below which a robot has set off.
 
 
@@ -14,15 +15,22 @@ class Parking:
     """A robot parks where it first wishes to stand. One that only wants back there is still parked.
 
     Attributes:
-        parked: (N,)
+        rank: (N,). In a conflict, only the robots of the highest rank get credit.
     """
 
-    def __init__(self, count: int) -> None:
-        self._places = np.zeros((count, 2))
-        self.parked: Mask = np.zeros(count, dtype=bool)
+    def __init__(self, fleet: Fleet) -> None:
+        self._places = np.zeros((fleet.size, fleet.dimensions))
+        self._legs: Indices = np.zeros(fleet.size, dtype=np.int64)
+        self.rank: Indices = np.full(fleet.size, GOING)
 
-    def update(self, scene: Scene) -> None:
-        self._places = np.where(self.parked[:, None], self._places, scene.positions)
-        wish, back = scene.wishes, self._places - scene.positions
-        returning = self.parked & (dot(wish, back) > _LEAVING * norm(wish) * norm(back))
-        self.parked = returning | scene.standing
+    @property
+    def parked(self) -> Mask:
+        return self.rank < GOING
+
+    def update(self, positions: Floats, wish: Floats, standing: Mask, legs: Indices) -> None:
+        """Take who wishes to stand, and a number for each robot that changes with its goal."""
+        parked, self._legs = self.parked & (legs == self._legs), legs
+        self._places = np.where(parked[:, None], self._places, positions)
+        back = self._places - positions
+        parked &= dot(wish, back) >= _LEAVING * norm(wish) * norm(back)
+        self.rank = np.where(standing, AT_HOME, np.where(parked, RETURNING, GOING))

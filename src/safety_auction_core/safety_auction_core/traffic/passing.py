@@ -16,7 +16,9 @@ from safety_auction_core.values import Stop
 
 WORTH = 5.0  # With the default curve, a whole credit stands for so much more value, in ln.
 _KEEP_RIGHT = 0.2  # How far, in clearances, a pair goes out of its way to keep right,
-_PRECEDENCE = 0.6  # and to let the robot with more credit pass in front.
+_PRECEDENCE = 0.6  # to let the robot with more credit pass in front,
+_BEHIND = 3.0  # and to drop behind it.
+_OUTBID, _ALONGSIDE = 0.8, 0.8  # The least difference of two burdens / their sum; the least cosine.
 _CROWD = 4  # Robots.
 
 
@@ -88,7 +90,7 @@ def swerve(
     """Return the change of each wished velocity, (N, d). A pair shares it by burden.
 
     Robots that are `merging` do so by their speeds alone: side by side, both would miss the door.
-    Those `circling` in a crowd keep right whatever their credit, as one wrong side would jam it.
+    Those `circling` in a crowd give no precedence, as one wrong side would jam it.
     """
     first, second, normal, count = meetings.first, meetings.second, meetings.normal, len(wish)
     change = np.zeros_like(wish)
@@ -99,10 +101,11 @@ def swerve(
     # Where both head the same way, the side decides who is in front.
     a, b = wish[first], wish.take(second, axis=0, mode="clip") * (second < count)[:, None]
     together = dot(left, a + b) / (norm(a) + norm(b) + TINY)
-    precedence = (
-        np.sign(((others - own) / (own + others + TINY)).round(4)) * together * ~circling[first]
-    )
-    side = np.where(meetings.offset + _KEEP_RIGHT + _PRECEDENCE * precedence >= 0, 1.0, -1.0)
+    lead = ((others - own) / (own + others + TINY)).round(4)
+    # A robot that is far outbid must drop behind one alongside, or it would be swept along with it.
+    swept = (abs(lead) > _OUTBID) & (dot(a, b) > _ALONGSIDE * norm(a) * norm(b))
+    precedence = np.where(swept, _BEHIND, _PRECEDENCE * ~circling[first]) * np.sign(lead) * together
+    side = np.where(meetings.offset + _KEEP_RIGHT + precedence >= 0, 1.0, -1.0)
     # Move the relative velocity onto that edge of the cone of velocities that collide.
     sine, cosine = meetings.sine, np.sqrt(1 - meetings.sine**2)
     depth = meetings.closing * sine - side * meetings.sliding * cosine

@@ -83,7 +83,7 @@ class Traffic:
         self.conflicts = Conflicts(fleet.size, _MEMORY * beat)
         self.events: list[Event] = []
         self._jams = Jams(fleet, self.stride * step)
-        self._parking = Parking(fleet.size)
+        self._parking = Parking(fleet)
         self._parks = auctions and not functions.aggregated  # In the paper every robot bids.
         self._stakes = np.ones(fleet.size)  # What each robot's last bid was scaled by.
         self._marshal = Marshal(scenario, fleet, self.events)
@@ -142,7 +142,7 @@ class Traffic:
         if due:
             hindered = active | (self.conflicts.label >= 0)
             pairs = np.hstack([pairs, self._review(seen, wish, found, broken, hindered, pairs)])
-        changed, new = self.conflicts.update(seen.t, pairs[0], pairs[1], self._parking.parked)
+        changed, new = self.conflicts.update(seen.t, pairs[0], pairs[1], self._parking.rank)
         return Survey(seen, nominal, found, wish, meetings, broken, active, changed, new)
 
     def forecast(self, survey: Survey, horizon: float) -> Floats:
@@ -206,7 +206,8 @@ class Traffic:
             may_turn &= jams.stalling
         scene = marshal.intents(seen, wish, marshal.led)
         if self._parks:
-            self._parking.update(scene)
+            legs = scene.legs * marshal.intents.routed  # The others' are only guesses.
+            self._parking.update(self._fleet.position(seen.states), wish, scene.standing, legs)
         plannable = marshal.intents.routed.copy()
         plannable[list(scene.paths)] = True
         if self._lookout:  # A door has no room to circle in, unless the nominal knows no way round.

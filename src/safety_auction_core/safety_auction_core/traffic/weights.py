@@ -29,11 +29,15 @@ class Weights:
         self._worth[robots] = np.where(np.isfinite(worth), worth, np.nan)
 
     def __call__(self, planned: Mask, parked: Mask) -> Floats:
-        """Return the weights: 1 for the median robot of the plan, and for one that has not bid."""
-        self._worth[parked] = np.nan
-        known = np.sort(self._worth[planned & ~np.isnan(self._worth)])
+        """Return the weights: 1 for the median robot of the plan, and for one that has not bid.
+
+        So too for one that this plan has led to its goal, or a crowd would keep stirring itself up.
+        """
+        self._worth[parked & ~planned] = np.nan
+        unknown = np.isnan(self._worth)
+        known = np.sort(self._worth[planned & ~parked & ~unknown])
         median = (known[len(known) // 2] + known[~(len(known) // 2)]) / 2 if len(known) else np.nan
         above = (self._worth - median).round(3)
         above += _EDGE * np.sign(above)
         weights = np.exp(np.minimum(np.maximum(above, -_WIDEST), _WIDEST))
-        return np.where(parked, _PARKED, np.where(np.isnan(weights), 1.0, weights))
+        return np.where(parked & unknown, _PARKED, np.where(parked | np.isnan(weights), 1, weights))

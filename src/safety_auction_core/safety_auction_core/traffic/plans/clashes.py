@@ -44,10 +44,8 @@ def clashes(
                 entrance = count + 1
                 continue
             slack = (_HEADWAY * pitch + _DOUBT * length) / speed / 2
-            then, course = (
-                t + length / speed,
-                lanes.spots[stand] - lanes.spots[way[max(0, count - _NOTICE)][0]],
-            )
+            then, onward = t + length / speed, way[count or min(1, len(way) - 1)][0]
+            course = lanes.spots[onward] - lanes.spots[way[max(0, count - _NOTICE)][0]]
             late = then + slack
             if count == len(way) - 1:  # Nobody can merge behind a robot that stays.
                 late, course = math.inf, course * (not final[robot])

@@ -178,16 +178,19 @@ class Dispatcher:
         agreed = self.escort.agrees(scene.positions, scene.wishes)
         led = (self.escort.led & scene.routed & agreed).nonzero()[0]
         apart = cKDTree(scene.positions).query(scene.positions[led], [2])[0][:, 0]
-        alone = []
+        alone, shut = [], self._roster.shut
         for robot in led[apart > _CLEAR * self._pitch].tolist():
             errand, first = self.members[robot].errand, self._schedule.paths[robot][0]
             if errand.short:
                 continue
-            least = errand.lanes.distances(errand.target)[first.stand] / errand.speed
+            distances, spots = errand.lanes.distances(errand.target), errand.lanes.spots
+            bound = 1.05 * distances[first.stand] + errand.speed * self._beat / 2
+            if any(abs(spots[s] - spots[first.stand]) + distances[s] < bound for s in shut):
+                continue  # Its own way may lead to a robot that has failed.
             ahead = (v.stand for v in self._schedule.paths[robot][:_SHARED])
             if any(errand.lanes.tight[s] and len(self._schedule.queues[s]) > 1 for s in ahead):
                 continue
-            if self._roster.finish(robot) - first.arrival < 1.05 * least + self._beat / 2:
+            if self._roster.finish(robot) - first.arrival < bound / errand.speed:
                 alone.append(robot)
         return alone
 

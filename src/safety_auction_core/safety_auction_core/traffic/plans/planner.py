@@ -17,7 +17,7 @@ from safety_auction_core.traffic.plans.search import search, through
 from safety_auction_core.traffic.plans.tangle import Tangle
 
 # Work counts the states that a search expands.
-_IDLE, _URGENT = 150, 700  # Each step: to improve the plan, and while a robot has no way.
+_IDLE, _URGENT = 250, 700  # Each step: to improve the plan, and while a robot has no way.
 _OPENING = 150_000  # In the first step.
 _FLEET = 100  # Robots. A larger fleet gets more in proportion.
 _ONE_SEARCH, _PER_STAND = 400, 6  # The most for one search, and more for each stand on its way.
@@ -30,7 +30,7 @@ _LIGHTER = 4  # Every other time, they are up to so many of those that weigh les
 _TURNS = 10  # By which a robot moves up the line, for each unit of ln of its weight.
 _TRIES = 8  # Before the complete search begins.
 _LOST = 1e6  # s, the cost of a robot without a way. No credit outweighs it.
-_AGES = 60  # Beats. To move a robot that has been at its goal for longer costs no more.
+_AGES = 200  # Beats. To move a robot that has been at its goal for longer costs no more.
 _WORTHWHILE = 0.2  # The least gain that changes a plan, as a part of a beat.
 
 
