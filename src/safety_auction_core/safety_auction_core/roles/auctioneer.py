@@ -105,7 +105,7 @@ class Auctioneer:
         seen, traffic, rows = now.seen, self._traffic, now.rows
         if now.survey.seen is seen:
             self._bent = traffic.bend(now.survey)
-        self._directions = directions = traffic.lead(seen, now.nominal, self._bent)
+        self._directions = directions = traffic.lead(seen, now.nominal, now.survey, self._bent)
         self.house.events += drain(traffic.events)
         inputs = directions.inputs(now.nominal)
         if inputs is not now.nominal:

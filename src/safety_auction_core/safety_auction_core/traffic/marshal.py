@@ -66,9 +66,13 @@ class Marshal:
         return np.array(pairs, dtype=np.int64).reshape(-1, 2).T
 
     def lead(
-        self, seen: Observation, nominal: Floats, parked: Mask
+        self, seen: Observation, nominal: Floats, parked: Mask, scene: Scene | None
     ) -> tuple[Floats, Mask, Indices] | None:
-        """Return inputs, the robots that they are for, and whom each waits for."""
+        """Return inputs, the robots that they are for, and whom each waits for.
+
+        Args:
+            scene: That of this step, if a survey has drawn it.
+        """
         dispatcher, fleet = self._dispatcher, self._fleet
         if not (dispatcher and dispatcher.members):
             self.planned[:] = self.led[:] = False
@@ -76,7 +80,7 @@ class Marshal:
         self.planned[:] = False
         self.planned[list(dispatcher.members)] = True
         dispatcher.weigh(self.weights(self.planned, parked))
-        scene = self.intents(seen, fleet.wish(seen.states, nominal), self.led)
+        scene = scene or self.intents(seen, fleet.wish(seen.states, nominal), self.led)
         dispatcher.lead(scene, opening=seen.step == 0)
         self.planned[:], self.led = False, dispatcher.escort.led.copy()
         self.planned[list(dispatcher.members)] = True

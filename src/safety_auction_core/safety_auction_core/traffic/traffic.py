@@ -28,6 +28,7 @@ from safety_auction_core.traffic.conflicts import Conflicts
 from safety_auction_core.traffic.jams import Jams, yielding
 from safety_auction_core.traffic.marshal import Marshal
 from safety_auction_core.traffic.parking import Parking
+from safety_auction_core.traffic.plans.scene import Scene
 from safety_auction_core.values import Event, Observation, Stance, Stop
 
 # In beats:
@@ -52,6 +53,7 @@ class Survey:
     active: Mask  # (N,), and the robots in those.
     changed: list[int]  # The robots whose conflict has changed.
     conflicts: list[list[int]]  # The bidders of those that are new.
+    scene: Scene | None  # If it looked for jams.
 
 
 @dataclass(frozen=True)
@@ -139,11 +141,19 @@ class Traffic:
         real = (first != second) & free[first] & free[second]
         real[real] = ~(planned[first[real]] & planned[second[real]])
         pairs = np.array([first[real], second[real]])
-        if due:
+        scene = self._marshal.intents(seen, wish, self._marshal.led) if due else None
+        if scene:
+            if self._parks:
+                legs = scene.legs * self._marshal.intents.routed  # The others' are only guesses.
+                self._parking.update(fleet.position(seen.states), wish, scene.standing, legs)
+            granted, credit = fleet.wish(seen.states, seen.previous), self.conflicts.credit
             hindered = active | (self.conflicts.label >= 0)
-            pairs = np.hstack([pairs, self._review(seen, wish, found, broken, hindered, pairs)])
+            if self._parks:
+                hindered &= ~yielding(pairs, credit, wish, granted, fleet.speed)
+            may_turn = self._blocked_by_others(found, broken)
+            pairs = np.hstack([pairs, self._review(scene, wish, granted, hindered, may_turn)])
         changed, new = self.conflicts.update(seen.t, pairs[0], pairs[1], self._parking.rank)
-        return Survey(seen, nominal, found, wish, meetings, broken, active, changed, new)
+        return Survey(seen, nominal, found, wish, meetings, broken, active, changed, new, scene)
 
     def forecast(self, survey: Survey, horizon: float) -> Floats:
         """Return the time that each robot has at stake, as a factor near 1 for its bids."""
@@ -178,50 +188,42 @@ class Traffic:
             plain.detour[:] = (steered - survey.nominal) * (norm(change) - turn > 0)[:, None]
         return Directions(burden, plain.detour, plain.led, plain.waits)
 
-    def lead(self, seen: Observation, nominal: Floats, bent: Directions) -> Directions:
+    def lead(
+        self, seen: Observation, nominal: Floats, last: Survey, bent: Directions
+    ) -> Directions:
         """Put the joint plan's inputs in the place of reactive driving, for the robots in it."""
-        if not (orders := self._marshal.lead(seen, nominal, self._parking.parked)):
+        scene = last.scene if last.seen is seen else None
+        if not (orders := self._marshal.lead(seen, nominal, self._parking.parked, scene)):
             return bent
         inputs, led, waits = orders
         burden = np.where(self._marshal.planned, 0.5, bent.burden)
         return Directions(burden, np.where(led[:, None], inputs, bent.detour), led, waits)
 
-    def _review(
-        self,
-        seen: Observation,
-        wish: Floats,
-        found: Constraints,
-        broken: Mask,
-        hindered: Mask,
-        pairs: Indices,
-    ) -> Indices:
-        """Compare the robots' last commands with their wishes. Return who contends in a plan."""
-        near, jams, marshal = found.clearances, self._jams, self._marshal
+    def _blocked_by_others(self, found: Constraints, broken: Mask) -> Mask:
+        """Turning right gets a robot past robots and obstacles, but not past a wall or a link."""
+        near = found.clearances
         rows, robots = near.terms
-        # Turning right gets a robot past robots and obstacles, but not past a wall or a link.
         passable = (near.kind != Stop.WALL_NEAR.value) & (near.kind != Stop.LINK_TAUT.value)
         passable &= broken[: len(passable)]
-        may_turn = np.bincount(robots[passable[rows]], minlength=self._fleet.size) > 0
+        return np.bincount(robots[passable[rows]], minlength=self._fleet.size) > 0
+
+    def _review(
+        self, scene: Scene, wish: Floats, granted: Floats, hindered: Mask, may_turn: Mask
+    ) -> Indices:
+        """Compare what the robots were granted with their wishes. Return who contends in a plan."""
+        jams, marshal = self._jams, self._marshal
         if self._functions.aggregated:  # The paper's method is left alone until it stalls.
             may_turn &= jams.stalling
-        scene = marshal.intents(seen, wish, marshal.led)
-        if self._parks:
-            legs = scene.legs * marshal.intents.routed  # The others' are only guesses.
-            self._parking.update(self._fleet.position(seen.states), wish, scene.standing, legs)
         plannable = marshal.intents.routed.copy()
         plannable[list(scene.paths)] = True
         if self._lookout:  # A door has no room to circle in, unless the nominal knows no way round.
             beside = self._lookout.within(scene.positions, (1 + _BESIDE) * self._fleet.radius).point
             may_turn[beside] &= (jams.stalled & ~marshal.intents.able)[beside]
             plannable[beside] = True  # There a guess is better than no plan.
-        granted = self._fleet.wish(seen.states, seen.previous)
-        if self._parks:
-            credit = self.conflicts.credit
-            hindered = hindered & ~yielding(pairs, credit, wish, granted, self._fleet.speed)
         distance = np.where(marshal.intents.routed, norm(scene.targets - scene.positions), np.inf)
         for robot in jams.watch(wish, granted, hindered & ~marshal.led, may_turn, distance):
             name = self._names[robot]
-            self.events.append(Event(seen.t, "stuck", f"{name} is stuck", (name,)))
+            self.events.append(Event(scene.t, "stuck", f"{name} is stuck", (name,)))
         stalled = jams.stalled & (plannable | jams.weary)
         contending = marshal.review(scene, stalled)
         jams.pardon(marshal.led | (stalled & marshal.planned))
