@@ -23,7 +23,6 @@ from rclpy.signals import SignalHandlerOptions
 
 from safety_auction.isolation import environment
 from safety_auction.supervisor import executable
-from safety_auction_core.cli.options import SCENARIO_HELP, add_run_options, catch_signals, exit_code
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.runs.recorder import free_folder
 from safety_auction_core.scenario.consistency import require_routes
@@ -31,6 +30,8 @@ from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.reader import load_scenario
 from safety_auction_core.scenario.spec import Scenario, Topics
 from safety_auction_core.scenario.writer import dump_scenario
+from safety_auction_core.shell.exits import catch_signals, exit_code
+from safety_auction_core.shell.options import SCENARIO_HELP, add_run_options
 
 RING = Path(__file__).with_name("ring_8.yaml")
 _ACCELERATION = 2.5  # m/s², of a robot that states none.

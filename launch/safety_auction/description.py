@@ -17,11 +17,11 @@ from launch_ros.actions import Node
 from safety_auction.isolation import environment
 from safety_auction.plan import Options, Process, fleet_plan
 from safety_auction.supervisor import RESTART_AFTER
-from safety_auction_core.cli.commands import load
-from safety_auction_core.cli.options import CHOICES, SCENARIO_HELP
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.runs.recorder import free_folder
 from safety_auction_core.scenario.reader import load_valuation
+from safety_auction_core.shell.files import load
+from safety_auction_core.shell.options import CHOICES, SCENARIO_HELP
 from safety_auction_ros.offer import Offer
 
 Part = Literal["fleet", "station", "agent"]

@@ -10,9 +10,10 @@ from safety_auction.isolation import environment
 from safety_auction.plan import Options, fleet_plan
 from safety_auction.policy import policy
 from safety_auction.supervisor import supervise
-from safety_auction_core.cli.commands import load
-from safety_auction_core.cli.options import SCENARIO_HELP, add_run_options, catch_signals, exit_code
 from safety_auction_core.runs.recorder import free_folder
+from safety_auction_core.shell.exits import catch_signals, exit_code
+from safety_auction_core.shell.files import load
+from safety_auction_core.shell.options import SCENARIO_HELP, add_run_options
 
 
 def main() -> int:

@@ -126,10 +126,11 @@ def test_an_unasked_bid_is_reported(fleet):
 
 
 def test_an_agent_that_never_bids_and_ignores_its_share_causes_no_collision(tmp_path):
-    """r1's agent is replaced by one that drives at r2 flat out. r2 is parked against a wall."""
+    """r1's agent is replaced by one that drives at r2 flat out. r2 has no room to get past."""
     variables, scenario = loopback(), shuttle(2, radius=0.3)
-    parked = replace(scenario.robots[1], goal=scenario.robots[1].start[:2])
-    scenario = replace(scenario, robots=(replace(scenario.robots[0], goal=(9, 9)), parked))
+    scenario = replace(
+        scenario, robots=(replace(scenario.robots[0], goal=(9, 9)), scenario.robots[1])
+    )
     scenario = replace(scenario, arena=replace(scenario.arena, min=(-0.4, -0.1), max=(1, 0.1)))
     with (
         probing(variables) as probe,

@@ -25,13 +25,13 @@ from robotarium_bridge.robots import Robots
 from robotarium_bridge.timing import Timing
 from safety_auction_core.alone import Alone
 from safety_auction_core.arrays import Floats
-from safety_auction_core.cli.commands import finish
 from safety_auction_core.roles.relay import Relay
 from safety_auction_core.runs.console import Console, listed
 from safety_auction_core.runs.recorder import Recorder, free_folder
 from safety_auction_core.runs.rotation import Rotation
 from safety_auction_core.runs.run import FAILED, INTERRUPTED, Run, succeeded
 from safety_auction_core.service.desk import Desk
+from safety_auction_core.shell.files import finish
 from safety_auction_core.values import Event, Reading, Record
 from safety_auction_msgs import msg
 from safety_auction_ros import qos, topics, wire

@@ -77,8 +77,8 @@ def test_the_winner_of_a_door_keeps_its_own_way_across_the_rooms():
 
 def test_weights_compare_robots_that_have_never_met():
     weights, everyone = Weights(4), np.ones(4, dtype=bool)
-    weights.award([0, 1], np.array([0.6, 0.4]), np.zeros(2))
-    weights.award([2, 3], np.array([0.6, 0.4]), np.full(2, 1.5))
+    for robot, (credit, log_price) in enumerate([(0.6, 0), (0.4, 0), (0.6, 1.5), (0.4, 1.5)]):
+        weights.award(robot, credit, log_price)
     assert weights(everyone, ~everyone).argsort().tolist() == [1, 0, 3, 2]
 
 

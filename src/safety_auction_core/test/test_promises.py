@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from safety_auction_core import load_scenario
-from safety_auction_core.auction.ledger import read_ledger
+from safety_auction_core.auction.ledger import INCOME, read_ledger
 from safety_auction_core.cli.main import main
 from safety_auction_core.reports.folder import RunFolder
 
@@ -56,7 +56,9 @@ def test_a_scenario_runs_on_from_its_ledger_and_writes_every_released_field():
     assert main(["run", "fleet.yaml", "--out", "new", "--no-plots"]) == 0
     balances, auctions = read_ledger(Path("karma.json"))
     assert auctions > 1 and balances["ada"] < stored["balances"]["ada"]
-    assert sum(balances.values()) == pytest.approx(20)
+    first = next(iter(RunFolder(Path("new")).auctions()))
+    for name, held in stored["balances"].items():
+        assert first.karma[name] == pytest.approx(held - first.payments[name] + 10 * INCOME)
     (columns, summary, auction), now = fields("run"), fields("new")
     assert [*now[0][: len(columns) - 1], now[0][-1]] == columns  # New ones come before `stop`.
     assert now[1] >= summary and now[2] >= auction

@@ -14,11 +14,12 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
-from safety_auction_core.cli.options import CHOICES, catch_signals, exit_code
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.scenario.margins import REAL, with_margins
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.reader import load_scenario
+from safety_auction_core.shell.exits import catch_signals, exit_code
+from safety_auction_core.shell.options import CHOICES
 from safety_auction_core.watch.clock import SteadyTime
 from safety_auction_ros.launcher import orphaned
 from safety_auction_ros.loop import Timer, serve

@@ -27,6 +27,7 @@ class Bidder:
 
     def revalue(self, valuation: Valuation) -> None:
         self._curve, self._valuation = curve_for(valuation), valuation
+        self._log_scale = math.log(valuation.base) + math.log(valuation.overstate)
 
     def bid(self, request: BidRequest, trip: int = 0) -> Bid:
         if request.encounter != self._encounter:
@@ -48,8 +49,7 @@ class Bidder:
         own = self._valuation
         growth = own.growth or (_PAPER_GROWTH if request.balance is None else 1.0)
         self.log_history = self._earlier * math.log(growth)
-        weight = self.log_history + math.log(own.base) + math.log(own.overstate)
-        weight += math.log(own.urgency[trip % len(own.urgency)])
+        weight = self.log_history + self._log_scale + math.log(own.urgency[trip % len(own.urgency)])
         if request.balance is not None:
             weight += math.log(_PACE) + log_balance(request.balance)
         if request.forecast is not None:

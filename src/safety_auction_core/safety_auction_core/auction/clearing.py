@@ -24,7 +24,7 @@ from safety_auction_core.auction.bids import (
 )
 from safety_auction_core.scenario.spec import Valuation
 
-_LADDER = np.r_[-math.inf, np.arange(-9.0, 5.1, 0.25)]  # ln of the posted prices / the balance.
+_LADDER = np.r_[-math.inf, np.arange(-9.0, 5.1, 0.125)]  # ln of the posted prices / the balance.
 _DEPTH = 100.0  # A log price this far below the least balance counts as free.
 _GRID, _ZOOMS = np.linspace(0.0, 1.0, 129), 4  # Each zoom narrows the price to one cell.
 _ROUNDING = 1e-12

@@ -9,39 +9,22 @@ from pathlib import Path
 
 from safety_auction_core.alone import Alone
 from safety_auction_core.backends.backend import simulator
-from safety_auction_core.cli.options import catch_signals
 from safety_auction_core.errors import SafetyAuctionError, ScenarioError
 from safety_auction_core.navigation.trips import on_map
 from safety_auction_core.progress import working
 from safety_auction_core.runs.comparison import delay_columns, who_gained
 from safety_auction_core.runs.console import Console, cells, table, verdict
 from safety_auction_core.runs.log import Log
-from safety_auction_core.runs.preflight import preflight
 from safety_auction_core.runs.recorder import Recorder, free_folder
 from safety_auction_core.runs.run import succeeded
 from safety_auction_core.scenario.consistency import require_routes
 from safety_auction_core.scenario.generators import ring, scatter
 from safety_auction_core.scenario.maps.reader import read_map
-from safety_auction_core.scenario.reader import load_scenario
 from safety_auction_core.scenario.spec import Allocator, Scenario
 from safety_auction_core.scenario.writer import dump_scenario
+from safety_auction_core.shell.exits import catch_signals
+from safety_auction_core.shell.files import finish, load
 from safety_auction_core.simulation import Simulation
-
-
-def load(name: str, simulated: bool = True) -> Scenario:
-    """Read a scenario, refuse it if it cannot run, and print its warnings."""
-    with working(f"Reading {name}"):
-        scenario = load_scenario(name)
-    try:
-        if simulated:
-            require_routes(scenario)
-        with working("Checking the routes"):
-            warnings = preflight(scenario)
-    except ScenarioError as error:
-        raise error if name in str(error) else ScenarioError(f"{name}: {error}") from None
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
-    return scenario
 
 
 def run(options: Namespace) -> int:
@@ -156,16 +139,6 @@ def generate(options: Namespace) -> int:
             scenario = (ring if options.layout == "ring" else scatter)(count, seed, mixed=mixed)
     print(dump_scenario(scenario), end="")
     return 0
-
-
-def finish(folder: Path, plots: bool) -> None:
-    """Draw a finished run's figures, and say where it is."""
-    if plots:
-        from safety_auction_core.reports.figures import draw_figures
-
-        with working("Drawing the figures"):
-            draw_figures(folder)
-    print(f"Saved in {folder}", flush=True)
 
 
 def _simulation(

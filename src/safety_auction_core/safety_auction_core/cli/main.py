@@ -6,7 +6,8 @@ import os
 from argparse import ArgumentParser
 from collections.abc import Sequence
 
-from safety_auction_core.cli.options import SCENARIO_HELP, add_run_options, exit_code
+from safety_auction_core.shell.exits import exit_code
+from safety_auction_core.shell.options import SCENARIO_HELP, add_run_options
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

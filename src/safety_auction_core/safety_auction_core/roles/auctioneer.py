@@ -18,8 +18,13 @@ from safety_auction_core.safety.hocbf import Rows
 from safety_auction_core.safety.projection import Projection, Unsolved
 from safety_auction_core.safety.qp import QuadraticProgram
 from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
+from safety_auction_core.traffic.directions import Directions
 from safety_auction_core.traffic.traffic import Survey, Traffic
 from safety_auction_core.values import Account, Event, Observation, Plan, Stance, drain
+
+# Robots. In a larger fleet a survey would make one step several times as long as the rest. So its
+# auctions are spread over the steps until the next survey, and its detours follow a step later.
+_LARGE = 200
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,8 @@ class Situation:
     seen: Observation
     nominal: Floats  # (N, m), within the limits; zero for a robot that does not drive.
     rows: Rows
-    survey: Survey  # The latest.
+    survey: Survey  # The latest,
+    bending: bool  # and whether its detours are due.
 
 
 class Auctioneer:
@@ -52,15 +58,21 @@ class Auctioneer:
                 raise ScenarioError(
                     f"{name} must be {' or '.join(map(repr, known))}, but is {value!r}"
                 )
-        self._scenario, self._auctions = scenario, allocator == "auction" and not scenario.ghostly
+        self._names, self._auctions = (
+            scenario.names,
+            allocator == "auction" and not scenario.ghostly,
+        )
         self._fleet = fleet = Fleet(scenario)
         self._functions = SafetyFunctions(scenario, fleet)
         self._traffic = traffic = Traffic(scenario, fleet, self._functions, self._auctions)
         self._project = Projection(fleet) if allocator == "auction" else QuadraticProgram(fleet)
-        self._beats = cycle([True] + [False] * (traffic.stride - 1))
+        self._beats = cycle(range(traffic.stride))
+        self._spread = fleet.size > _LARGE and traffic.stride > 1 and not self._functions.aggregated
         self._cut_off = np.zeros(fleet.size, dtype=bool)
         self._survey: Survey | None = None
-        self._bent = self._directions = traffic.unbent()
+        self._bent = self._directions = Directions.reactive(
+            np.full(fleet.size, 0.5), np.zeros((fleet.size, fleet.input_size))
+        )
         self.house = AuctionHouse(scenario, bidding, traffic.award)
 
     def observe(self, seen: Observation) -> Situation:
@@ -70,15 +82,23 @@ class Auctioneer:
             held, driving = seen.held | (seen.stances == Stance.PINNED), seen.stances == 0
             seen = replace(seen, held=held, nominal=seen.nominal * driving[:, None])
         nominal = self._fleet.limit(seen.states, zeroed(seen.nominal, seen.held))
-        traffic, due = self._traffic, next(self._beats)
-        sight = traffic.sight(seen, nominal) if due else 0.0
+        traffic, beat = self._traffic, next(self._beats)
+        sight = 0.0 if beat else traffic.sight(seen, nominal)
         found = self._functions(seen, nominal, sight, self._directions.inputs(nominal))
-        if due or not self._survey or traffic.outdated(self._survey, nominal, found):
-            self._survey = survey = traffic.survey(seen, nominal, found, due)
-            if self._auctions and survey.changed:
-                self.house.cancel(survey.changed)
-                self._open(survey)
-        return Situation(seen, nominal, found.rows, self._survey)
+        survey = self._survey
+        if not (beat and survey) or traffic.outdated(survey, nominal, found):
+            self._survey = survey = traffic.survey(seen, nominal, found, due=not beat)
+            self.house.cancel(survey.changed)
+        if self._spread and survey.seen.step:  # The first step's plan needs its credits at once.
+            bending = beat == 1
+            conflicts = survey.conflicts[beat - 1 :: traffic.stride - 1] if beat else []
+        else:
+            bending = survey.seen is seen
+            conflicts = survey.conflicts if bending else []
+        for robots in conflicts if self._auctions else ():
+            told = None if survey.forecast is None else survey.forecast[robots].tolist()
+            self.house.open(seen.t, robots, traffic.conflicts.since[robots].tolist(), told)
+        return Situation(seen, nominal, found.rows, survey, bending)
 
     def allocate(self, now: Situation) -> Plan:
         """Credits → inputs that meet the rows → shares."""
@@ -103,7 +123,7 @@ class Auctioneer:
     def solve(self, now: Situation) -> Floats:
         """Return the inputs that the shares would lead to. It stands in for `allocate`."""
         seen, traffic, rows = now.seen, self._traffic, now.rows
-        if now.survey.seen is seen:
+        if now.bending:
             self._bent = traffic.bend(now.survey)
         self._directions = directions = traffic.lead(seen, now.nominal, now.survey, self._bent)
         self.house.events += drain(traffic.events)
@@ -120,13 +140,6 @@ class Auctioneer:
                 )
                 inputs = self._fleet.brake(seen.states, seen.previous)
         return inputs
-
-    def _open(self, survey: Survey) -> None:
-        ahead, since = self._scenario.look_ahead, self._traffic.conflicts.since
-        forecast = self._traffic.forecast(survey, ahead.horizon) if ahead else None
-        for robots in survey.conflicts:
-            told = None if forecast is None else forecast[robots].tolist()
-            self.house.open(survey.seen.t, robots, since[robots].tolist(), told)
 
     def _mobility(self, now: Situation, deficit: Floats) -> Floats:
         ease, burden = zeroed(self._fleet.ease, now.seen.held), self._directions.burden
@@ -149,10 +162,7 @@ class Auctioneer:
     def _announce(self, seen: Observation) -> None:
         before, self._cut_off = self._cut_off, seen.stances == Stance.CUT_OFF.value
         for robot in (self._cut_off > before).nonzero()[0].tolist():
-            name, cause = (
-                self._scenario.robots[robot].name,
-                "the floor or a pinned robot shuts every way",
-            )
+            name, cause = self._names[robot], "the floor or a pinned robot shuts every way"
             self._tell(seen, "no_path", f"{name} has no path onward, so it waits: {cause}", name)
 
     def _tell(self, seen: Observation, kind: str, message: str, *robots: str) -> None:

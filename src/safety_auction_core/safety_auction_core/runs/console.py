@@ -92,6 +92,8 @@ def table(title: str, columns: dict[str, dict[str, str]]) -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    code = sys.stdout.encoding or "utf-8"  # What the terminal cannot show takes more room.
+    rows = [[name.encode(code, "backslashreplace").decode(code), *cells] for name, *cells in rows]
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return [
         name.ljust(first) + "".join(c.rjust(w + 3) for c, w in zip(cells, widths, strict=True))

@@ -142,17 +142,16 @@ class Surroundings:
     def _between(self, positions: Floats, reach: float) -> list[_Gaps]:
         if not (near := self._pairs and self._pairs.within(positions, reach)):
             return []
-        first, second, offsets, apart = near
-        length, normal = _apart(offsets)
-        curvature = 1 / np.maximum(length, 0.05 * apart)
-        return [_gaps(Stop.ROBOT_NEAR, first, second, length - apart, normal, curvature)]
+        first, second, offsets, length, gap = near
+        curvature = 1 / np.maximum(length, 0.05 * (length - gap))
+        return [_gaps(Stop.ROBOT_NEAR, first, second, gap, _along(offsets, length), curvature)]
 
     def _linked(self, positions: Floats) -> list[_Gaps]:
         if not len(self._ranges):
             return []
         first, second = self._links
-        length, normal = _apart(positions[second] - positions[first])
-        bend = -1 / np.maximum(length, TINY)
+        length = norm(offsets := positions[second] - positions[first])
+        normal, bend = _along(offsets, length), -1 / np.maximum(length, TINY)
         return [_gaps(Stop.LINK_TAUT, first, second, self._ranges - length, normal, bend)]
 
     def _lone(
@@ -179,7 +178,7 @@ class Surroundings:
             offsets = points[:, None] - (self._zones + t * self.zone_velocity)
             distance = norm(offsets) - self.zone_radius
             robot, zone = near = (distance <= radius[:, None] + reach).nonzero()
-            length, normal = _apart(offsets[near])
+            normal = _along(offsets[near], length := norm(offsets[near]))
             curvature = 1 / np.maximum(length, 0.1 * radius[robot])
             add(Stop.ZONE_NEAR, Surfaces(robot, zone, distance[near], normal, curvature))
         return parts
@@ -197,10 +196,10 @@ def _nothing(dimensions: int) -> Clearances:
     return Clearances(none, none, none, empty, np.zeros((0, dimensions)), empty, 0, none)
 
 
-def _apart(offsets: Floats) -> tuple[Floats, Floats]:
-    """Return lengths and directions. Points that coincide are told to part along x."""
-    length = norm(offsets)
-    direction = offsets / (length + 1e-300)[:, None]
+def _along(offsets: Floats, length: Floats) -> Floats:
+    """Return the directions of offsets. Points that coincide are told to part along x."""
     if np.count_nonzero(length) < len(length):
-        direction[length == 0, 0] = 1.0
-    return length, direction
+        offsets, length = offsets.copy(), length.copy()
+        offsets[length == 0, 0] = 1.0
+        length[length == 0] = 1.0
+    return offsets / length[:, None]

@@ -40,6 +40,10 @@ class Rows:
         """Return S = b − A u for each row, by how much the inputs miss it."""
         return self.bounds - self.total(self.terms(inputs))
 
+    def robots_in(self, which: Mask, count: int) -> Mask:
+        """Tell which of `count` robots have a term in some rows."""
+        return np.bincount(self.robots[which[self.rows]], minlength=count) > 0
+
     def __getitem__(self, which: Mask) -> Rows:
         chosen, kept = which.nonzero()[0], which[self.rows].nonzero()[0]
         rows = chosen.searchsorted(self.rows[kept])
@@ -61,7 +65,7 @@ class LinearChain:
     gains: tuple[float, ...]
 
     def __call__(self, values: Floats) -> Floats:
-        return self.weights @ values
+        return self.weights.dot(values)
 
     @cached_property
     def weights(self) -> Floats:

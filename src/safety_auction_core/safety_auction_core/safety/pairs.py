@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import Floats, Indices, dot
+from safety_auction_core.arrays import Floats, Indices, dot, norm
 
 _FEW_ROBOTS = 40  # Up to here, measuring every pair is quicker than choosing among them.
 _SKIN = 2.0  # Radii by which a gap may shrink before the pairs are listed again.
@@ -29,18 +29,20 @@ class Pairs:
 
     def within(
         self, positions: Floats, reach: float
-    ) -> tuple[Indices, Indices, Floats, Floats] | None:
-        """Return the pairs with a gap of at most `reach`: both robots, the offset, their radii."""
+    ) -> tuple[Indices, Indices, Floats, Floats, Floats] | None:
+        """Return the pairs with a gap of at most `reach`: robots, offset, its length, the gap."""
         if self._few:
             offsets = self._subtract.dot(positions)
         else:
             positions = positions.copy()
             self._list(positions, reach)
             offsets = positions.take(self._first, 0) - positions.take(self._second, 0)
-        near = (dot(offsets, offsets) <= (self._apart + reach) ** 2).nonzero()[0]
-        if not len(near):
+        lengths = norm(offsets)
+        gaps = lengths - self._apart
+        if not len(near := (gaps <= reach).nonzero()[0]):
             return None
-        return self._first[near], self._second[near], offsets.take(near, 0), self._apart[near]
+        first, second = self._first[near], self._second[near]
+        return first, second, offsets.take(near, 0), lengths[near], gaps[near]
 
     def _list(self, positions: Floats, reach: float) -> None:
         moved = positions - self._listed_at

@@ -8,7 +8,26 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask
 from safety_auction_core.safety.groups import among, connected
+from safety_auction_core.safety.hocbf import Rows
 from safety_auction_core.traffic.parking import GOING
+from safety_auction_core.traffic.passing import Meetings
+
+
+def joined(each: Rows, broken: Mask, meetings: Meetings, free: Mask, planned: Mask) -> Indices:
+    """Return the pairs, (2, K), that are about to meet or share a broken function.
+
+    A function joins all its `free` robots to one of them. A plan keeps its own robots apart.
+    """
+    free = np.concatenate([free, [False]])  # For a zone.
+    terms = (broken[each.rows] & free[each.robots]).nonzero()[0]
+    rows, robots = each.rows[terms], each.robots[terms]
+    anchor = np.empty(len(broken), dtype=np.int64)
+    anchor[rows] = robots
+    first = np.concatenate([anchor[rows], meetings.first])
+    second = np.concatenate([robots, meetings.second])
+    real = (first != second) & free[first] & free[second]
+    real[real] = ~(planned[first[real]] & planned[second[real]])
+    return np.array([first[real], second[real]])
 
 
 class Conflicts:

@@ -6,6 +6,8 @@ import numpy as np
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.safety.clearances import Clearances
+from safety_auction_core.values import Stop
 
 # Times are in beats: how long a robot takes to cruise its own diameter, or to turn a radian.
 _TURN_LAG = 0.5
@@ -78,10 +80,17 @@ class Jams:
         self._nearest[robots] = np.inf
 
 
+def passable(near: Clearances, broken: Mask, count: int) -> Mask:
+    """Tell who is blocked by a robot or an obstacle. No turn gets it past a wall or a link."""
+    rows, robots = near.terms
+    kinds = (near.kind != Stop.WALL_NEAR.value) & (near.kind != Stop.LINK_TAUT.value)
+    return np.bincount(robots[(kinds & broken[: len(kinds)])[rows]], minlength=count) > 0
+
+
 def yielding(pairs: Indices, credit: Floats, wish: Floats, granted: Floats, speed: Floats) -> Mask:
     """Tell who meets a robot that has more credit and is getting on. To wait for that is no jam."""
     going = dot(granted, wish) > _GOING * speed * norm(wish)
-    own, other = np.hstack([pairs, pairs[::-1]])
+    own, other = pairs.ravel(), pairs[::-1].ravel()
     waits = going[other] & (credit[other] > credit[own] + 1e-3)
     return np.bincount(own[waits], minlength=len(wish)) > 0
 

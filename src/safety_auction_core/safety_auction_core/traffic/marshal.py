@@ -32,12 +32,12 @@ class Marshal:
         self._scenario, self._fleet, self._events = scenario, fleet, events
         self.intents = intents = Intents(scenario, fleet)
         self.planned, self.led, self._deaf = np.zeros((3, fleet.size), dtype=bool)
-        self._walled, self._surveys = bool(scenario.obstacles or scenario.map), 0
-        self._walled &= not scenario.ghostly  # Ghosts get no joint plan.
+        self._surveys = 0
         self.weights = Weights(fleet.size)
         self._dispatcher: Dispatcher | None = None
         outside = np.array([robot.controller.type == "topic" for robot in scenario.robots])
-        if self._walled and np.count_nonzero(intents.able & (intents.routed | outside)) > 1:
+        walled = (scenario.obstacles or scenario.map) and not scenario.ghostly  # They get no plan.
+        if walled and np.count_nonzero(intents.able & (intents.routed | outside)) > 1:
             self._open(np.zeros(2))
 
     @property
@@ -52,13 +52,15 @@ class Marshal:
         stalled, dispatcher = stalled & self.intents.able, self._dispatcher
         if np.count_nonzero(stalled) and self._fleet.size > 1 and not self._scenario.ghostly:
             place = scene.positions[stalled.argmax()]
-            idle = dispatcher and not (self._walled or dispatcher.members)
+            idle = dispatcher and not (dispatcher.district.walled or dispatcher.members)
             if not dispatcher or (idle and not dispatcher.district.holds(place)):
                 dispatcher = self._open(place)
         pairs, foresee = [], self._surveys % _FORESEE == 0
         self._surveys += 1
         if dispatcher and (
-            (foresee and self._walled) or dispatcher.members or np.count_nonzero(stalled)
+            (foresee and dispatcher.district.walled)
+            or dispatcher.members
+            or np.count_nonzero(stalled)
         ):
             pairs = dispatcher.review(scene, stalled, foresee)
             for news in drain(dispatcher.news):

@@ -5,31 +5,25 @@ Most of this changes over beats, not steps, so it is surveyed five times a beat.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from safety_auction_core.arrays import (
-    Floats,
-    Indices,
-    Mask,
-    norm,
-    rotate,
-    shorten,
-    zeroed,
-)
+from safety_auction_core.arrays import Floats, Indices, Mask, norm, rotate, shorten
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.floor.floor import Lookout
 from safety_auction_core.safety.functions import Constraints, SafetyFunctions
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.traffic import passing
-from safety_auction_core.traffic.conflicts import Conflicts
-from safety_auction_core.traffic.jams import Jams, yielding
+from safety_auction_core.traffic.conflicts import Conflicts, joined
+from safety_auction_core.traffic.directions import Directions
+from safety_auction_core.traffic.jams import Jams, passable, yielding
 from safety_auction_core.traffic.marshal import Marshal
 from safety_auction_core.traffic.parking import Parking
 from safety_auction_core.traffic.plans.scene import Scene
-from safety_auction_core.values import Event, Observation, Stance, Stop
+from safety_auction_core.values import Event, Observation, Stance
 
 # In beats:
 _PERIOD = 0.2
@@ -53,20 +47,8 @@ class Survey:
     active: Mask  # (N,), and the robots in those.
     changed: list[int]  # The robots whose conflict has changed.
     conflicts: list[list[int]]  # The bidders of those that are new.
+    forecast: Floats | None  # (N,), with look-ahead: the time at stake, as a factor for bids.
     scene: Scene | None  # If it looked for jams.
-
-
-@dataclass(frozen=True)
-class Directions:
-    burden: Floats  # (N,), 1 − cᵢ.
-    detour: Floats  # (N, m), what is added to each nominal; for a led robot, its whole input.
-    led: Mask  # (N,), a joint plan leads it.
-    waits: Indices  # (N,), the robot that each waits for in that plan; -1 for none.
-
-    def inputs(self, nominal: Floats) -> Floats:
-        """Return the very same array if no nominal is changed."""
-        kept = zeroed(nominal, self.led)
-        return kept + self.detour if np.count_nonzero(self.detour) else kept
 
 
 class Traffic:
@@ -82,6 +64,7 @@ class Traffic:
         beat, step = float(np.median(fleet.beat)), scenario.step
         self.stride = max(1, round(_PERIOD * fleet.beat.min() / step))
         self._horizon = _HORIZON * beat * fleet.degree
+        self._look_ahead = scenario.look_ahead if auctions else None
         self.conflicts = Conflicts(fleet.size, _MEMORY * beat)
         self.events: list[Event] = []
         self._jams = Jams(fleet, self.stride * step)
@@ -91,10 +74,6 @@ class Traffic:
         self._marshal = Marshal(scenario, fleet, self.events)
         shapes = functions.surroundings.floor.shapes
         self._lookout = Lookout(shapes, 4 * fleet.radius.max()) if len(shapes) else None
-
-    def unbent(self) -> Directions:
-        count, detour = self._fleet.size, np.zeros((self._fleet.size, self._fleet.input_size))
-        return Directions(np.full(count, 0.5), detour, np.zeros(count, bool), np.full(count, -1))
 
     def sight(self, seen: Observation, nominal: Floats) -> float:
         """Return the gap within which the nominals can lead to a meeting."""
@@ -112,61 +91,34 @@ class Traffic:
 
     def survey(self, seen: Observation, nominal: Floats, found: Constraints, due: bool) -> Survey:
         """Find the meetings and the conflicts. A survey that is `due` also looks for jams."""
-        fleet, each, wish = self._fleet, found.each, self._fleet.wish(seen.states, nominal)
-        zones = self._functions.surroundings.zone_velocity
-        meetings = passing.foresee(found, wish, zones, self._horizon)
-        # Paths go round pinned robots, and plans keep their own robots apart.
-        planned, pinned = self._marshal.planned, seen.stances == Stance.PINNED.value
-        if np.count_nonzero(planned | pinned):
-            planned, pinned, a, b = (
-                *np.pad([planned, pinned], ((0, 0), (0, 1))),
-                meetings.first,
-                meetings.second,
-            )
-            meetings = meetings[~(pinned[a] | pinned[b] | (planned[a] & planned[b]))]
-        broken = self._break(found, nominal)
-        if self._functions.aggregated:
-            meetings = passing.dead_ahead(meetings, broken, fleet.velocity(seen.states, nominal))
-        terms = broken[each.rows].nonzero()[0]
-        active: Mask = np.bincount(each.robots[terms], minlength=fleet.size) > 0
-
-        # A broken function joins all its robots to one of them. A robot that is held joins none.
-        free = np.concatenate([~seen.held, [False]])
-        terms = terms[free[each.robots[terms]]]
-        rows, robots = each.rows[terms], each.robots[terms]
-        anchor = np.empty(len(broken), dtype=np.int64)
-        anchor[rows] = robots
-        first = np.concatenate([anchor[rows], meetings.first])
-        second = np.concatenate([robots, meetings.second])
-        real = (first != second) & free[first] & free[second]
-        real[real] = ~(planned[first[real]] & planned[second[real]])
-        pairs = np.array([first[real], second[real]])
+        wish, broken = self._fleet.wish(seen.states, nominal), self._break(found, nominal)
+        meetings = self._foresee(seen, nominal, found, wish, broken)
+        active = found.each.robots_in(broken, self._fleet.size)
+        pairs = joined(found.each, broken, meetings, ~seen.held, self._marshal.planned)
         scene = self._marshal.intents(seen, wish, self._marshal.led) if due else None
         if scene:
-            if self._parks:
-                legs = scene.legs * self._marshal.intents.routed  # The others' are only guesses.
-                self._parking.update(fleet.position(seen.states), wish, scene.standing, legs)
-            granted, credit = fleet.wish(seen.states, seen.previous), self.conflicts.credit
+            granted = self._fleet.wish(seen.states, seen.previous)
             hindered = active | (self.conflicts.label >= 0)
             if self._parks:
-                hindered &= ~yielding(pairs, credit, wish, granted, fleet.speed)
-            may_turn = self._blocked_by_others(found, broken)
-            pairs = np.hstack([pairs, self._review(scene, wish, granted, hindered, may_turn)])
+                legs = scene.legs * self._marshal.intents.routed  # The others' are only guesses.
+                self._parking.update(self._fleet.position(seen.states), wish, scene.standing, legs)
+                hindered &= ~yielding(
+                    pairs, self.conflicts.credit, wish, granted, self._fleet.speed
+                )
+            may_turn = passable(found.clearances, broken, self._fleet.size)
+            contending = self._review(scene, wish, granted, hindered, may_turn)
+            pairs = np.concatenate([pairs, contending], axis=1)
         changed, new = self.conflicts.update(seen.t, pairs[0], pairs[1], self._parking.rank)
-        return Survey(seen, nominal, found, wish, meetings, broken, active, changed, new, scene)
-
-    def forecast(self, survey: Survey, horizon: float) -> Floats:
-        """Return the time that each robot has at stake, as a factor near 1 for its bids."""
-        lost = horizon * passing.at_stake(survey.meetings, survey.wish, self._fleet.speed)
-        forecast: Floats = 0.5 + lost / (_USUAL_STAKE * self._fleet.beat)
-        self._stakes[survey.changed] = forecast[survey.changed]
-        return forecast
+        forecast = self._forecast(meetings, wish, changed)
+        return Survey(
+            seen, nominal, found, wish, meetings, broken, active, changed, new, forecast, scene
+        )
 
     def award(self, robots: Sequence[int], credits: list[float], log_price: float) -> None:
         """Take an auction's result. A plan counts the time at stake itself."""
         self.conflicts.award(robots, credits)
-        prices = log_price - np.log(self._stakes[robots])
-        self._marshal.weights.award(robots, np.array(credits), prices)
+        for robot, credit in zip(robots, credits, strict=True):
+            self._marshal.weights.award(robot, credit, log_price - math.log(self._stakes[robot]))
 
     def bend(self, survey: Survey) -> Directions:
         """Return the burdens and the detours of reactive driving, by the credits as they stand."""
@@ -178,15 +130,16 @@ class Traffic:
         else:
             crowding = passing.crowding(conflict, fleet.position(seen.states), wish, fleet.speed)
             ready = passing.readiness(credit)
-        turn, plain = np.minimum(self._jams.turn, -_ROUNDABOUT * crowding), self.unbent()
+        turn = np.minimum(self._jams.turn, -_ROUNDABOUT * crowding)
+        detour = np.zeros(survey.nominal.shape)
         if len(survey.meetings.first) or np.count_nonzero(turn):
             ready = ready * ~(seen.held | marshal.led)
             change = passing.swerve(survey.meetings, wish, ready, marshal.merging, crowding > 0)
             change = shorten(change, fleet.speed)
             bent = shorten(rotate(wish, turn) + change, np.maximum(fleet.speed, norm(wish)))
             steered = fleet.steer(seen.states, bent, survey.nominal)
-            plain.detour[:] = (steered - survey.nominal) * (norm(change) - turn > 0)[:, None]
-        return Directions(burden, plain.detour, plain.led, plain.waits)
+            detour = (steered - survey.nominal) * (norm(change) - turn > 0)[:, None]
+        return Directions.reactive(burden, detour)
 
     def lead(
         self, seen: Observation, nominal: Floats, last: Survey, bent: Directions
@@ -199,13 +152,30 @@ class Traffic:
         burden = np.where(self._marshal.planned, 0.5, bent.burden)
         return Directions(burden, np.where(led[:, None], inputs, bent.detour), led, waits)
 
-    def _blocked_by_others(self, found: Constraints, broken: Mask) -> Mask:
-        """Turning right gets a robot past robots and obstacles, but not past a wall or a link."""
-        near = found.clearances
-        rows, robots = near.terms
-        passable = (near.kind != Stop.WALL_NEAR.value) & (near.kind != Stop.LINK_TAUT.value)
-        passable &= broken[: len(passable)]
-        return np.bincount(robots[passable[rows]], minlength=self._fleet.size) > 0
+    def _foresee(
+        self, seen: Observation, nominal: Floats, found: Constraints, wish: Floats, broken: Mask
+    ) -> passing.Meetings:
+        zones = self._functions.surroundings.zone_velocity
+        meetings = passing.foresee(found, wish, zones, self._horizon)
+        # Paths go round pinned robots, and plans keep their own robots apart.
+        planned, pinned = self._marshal.planned, seen.stances == Stance.PINNED.value
+        if np.count_nonzero(planned | pinned):
+            planned, pinned = np.append(planned, False), np.append(pinned, False)  # For a zone.
+            a, b = meetings.first, meetings.second
+            meetings = meetings[~(pinned[a] | pinned[b] | (planned[a] & planned[b]))]
+        if self._functions.aggregated:
+            return passing.dead_ahead(meetings, broken, self._fleet.velocity(seen.states, nominal))
+        return meetings
+
+    def _forecast(
+        self, meetings: passing.Meetings, wish: Floats, changed: list[int]
+    ) -> Floats | None:
+        if not (self._look_ahead and changed):
+            return None
+        lost = self._look_ahead.horizon * passing.at_stake(meetings, wish, self._fleet.speed)
+        forecast: Floats = 0.5 + lost / (_USUAL_STAKE * self._fleet.beat)
+        self._stakes[changed] = forecast[changed]
+        return forecast
 
     def _review(
         self, scene: Scene, wish: Floats, granted: Floats, hindered: Mask, may_turn: Mask

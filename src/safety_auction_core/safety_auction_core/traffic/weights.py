@@ -6,7 +6,7 @@ credit is read together with the price at which it was won.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
@@ -23,10 +23,10 @@ class Weights:
     def __init__(self, count: int) -> None:
         self._worth: Floats = np.full(count, np.nan)  # In ln, as of each robot's last auction.
 
-    def award(self, robots: Sequence[int], credits: Floats, log_prices: Floats) -> None:
+    def award(self, robot: int, credit: float, log_price: float) -> None:
         """Take an auction's result. With the default curve, a robot's worth is its valuation."""
-        worth = log_prices + WORTH * credits - _OUTBID * (credits <= 0)
-        self._worth[robots] = np.where(np.isfinite(worth), worth, np.nan)
+        worth = log_price + WORTH * credit - _OUTBID * (credit <= 0)
+        self._worth[robot] = worth if math.isfinite(worth) else math.nan
 
     def __call__(self, planned: Mask, parked: Mask) -> Floats:
         """Return the weights: 1 for the median robot of the plan, and for one that has not bid.

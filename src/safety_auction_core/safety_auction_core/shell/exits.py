@@ -1,38 +1,16 @@
-"""What `safety-auction` and `./run` share: their options, and how they end."""
+"""How a program ends: by a signal, or with a message and an exit code."""
 
 from __future__ import annotations
 
 import codecs
 import signal
 import sys
-from argparse import ArgumentParser
 from collections.abc import Callable
 from io import TextIOWrapper
 from threading import Event
 from typing import Any
 
 from safety_auction_core.errors import SafetyAuctionError
-
-CHOICES = {
-    "allocator": ("auction", "qp"),
-    "bidding": ("posted-price", "best-reply"),
-    "backend": ("kinematic", "robotarium", "topics"),
-}
-_HELP = {
-    "allocator": "who splits a correction: the auction, or the minimum-norm baseline",
-    "bidding": "how an auction finds its equilibrium",
-    "backend": "what the commands drive; topics needs ROS",
-}
-SCENARIO_HELP = "a scenario file, or the name of a shipped scenario"
-
-
-def add_run_options(parser: ArgumentParser, without: str = "") -> None:
-    parser.add_argument("--out", metavar="DIR", help="the run folder (default: a new one in runs/)")
-    parser.add_argument("--no-plots", action="store_true", help="draw no figures")
-    for name, values in CHOICES.items():
-        if name != without:
-            text = f"{_HELP[name]} (default: {values[0]})"
-            parser.add_argument(f"--{name}", choices=values, default=values[0], help=text)
 
 
 def exit_code(command: Callable[[], int]) -> int:

@@ -1,0 +1,1 @@
+"""What every program does: `safety-auction`, `./run`, the launch files and the nodes."""

@@ -1,0 +1,39 @@
+"""Reads a scenario before a run, and finishes its folder afterwards, with words for the user."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+from safety_auction_core.errors import ScenarioError
+from safety_auction_core.progress import working
+from safety_auction_core.runs.preflight import preflight
+from safety_auction_core.scenario.consistency import require_routes
+from safety_auction_core.scenario.reader import load_scenario
+from safety_auction_core.scenario.spec import Scenario
+
+
+def load(name: str, simulated: bool = True) -> Scenario:
+    """Read a scenario, refuse it if it cannot run, and print its warnings."""
+    with working(f"Reading {name}"):
+        scenario = load_scenario(name)
+    try:
+        if simulated:
+            require_routes(scenario)
+        with working("Checking the routes"):
+            warnings = preflight(scenario)
+    except ScenarioError as error:
+        raise error if name in str(error) else ScenarioError(f"{name}: {error}") from None
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return scenario
+
+
+def finish(folder: Path, plots: bool) -> None:
+    """Draw a finished run's figures, and say where it is."""
+    if plots:
+        from safety_auction_core.reports.figures import draw_figures
+
+        with working("Drawing the figures"):
+            draw_figures(folder)
+    print(f"Saved in {folder}", flush=True)
