@@ -7,7 +7,7 @@ import pytest
 from kit import EXAMPLES, Outcome, observation, one_robot
 from test_plans import on_cells
 
-from safety_auction_core import load_scenario
+from safety_auction_core import SafetyFilter, load_scenario
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.roles.auctioneer import Auctioneer
 from safety_auction_core.scenario.generators import ring
@@ -73,6 +73,38 @@ def test_the_winner_of_a_door_keeps_its_own_way_across_the_rooms():
     run = Outcome(one_robot(fleet, 0, valuation=Valuation(base=2)), alone=True)
     run.assert_safe_and_complete()
     assert run.summary["delay"]["r0"] < 0.3 < run.summary["delay"]["r1"]
+
+
+@pytest.mark.parametrize("winner", [0, 1])
+def test_a_corridor_goes_to_the_winner_even_if_the_bids_take_some_steps(winner, monkeypatch):
+    def a_round_a_step(t, house, bid):
+        for request in house.requests():
+            house.receive(t, bid(request))
+
+    floor = "..###.. ....... ..###.."
+    fleet = one_robot(
+        on_cells(floor, (1, 0, 6, 0), (5, 0, 0, 0)), winner, valuation=Valuation(base=8)
+    )
+    prompt = Outcome(fleet).summary["first_arrival"]
+    monkeypatch.setattr("safety_auction_core.control.settle", a_round_a_step)
+    assert Outcome(fleet).summary["first_arrival"] == pytest.approx(prompt, abs=0.5)
+    assert min(prompt, key=prompt.get) == f"r{winner}"
+
+
+def test_a_large_fleet_holds_all_its_auctions_in_the_steps_between_two_surveys():
+    rows = np.arange(120)
+    poses = np.array([[x, y, heading] for y in rows for x, heading in ((0, 0), (0.5, np.pi))])
+    safe, held = SafetyFilter(replace(ring(240), arena=None)), []
+    for step in range(
+        18
+    ):  # They set off at the second survey, and leave their places by the third.
+        safe(
+            poses + [0.01, 0, 0] * np.cos(poses[:, 2:]) * (step > 6),
+            np.tile([0.15 * (step > 0), 0], (240, 1)),
+        )
+        held.append([frozenset(auction.credits) for auction in safe.auctions])
+    assert [len(step) for step in held[12:]] == [0, 24, 24, 24, 24, 24]
+    assert len(set().union(*held)) == 120
 
 
 def test_weights_compare_robots_that_have_never_met():

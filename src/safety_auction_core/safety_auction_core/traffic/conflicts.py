@@ -36,6 +36,7 @@ class Conflicts:
     Attributes:
         label: (N,), the lowest index in each robot's conflict; -1 outside one.
         credit: (N,), an equal split until an auction awards another; NaN outside a conflict.
+        undecided: (N,), it bids, and no auction has awarded its credit yet.
         since: (N,), when each robot's encounter began. It lasts while it is in any conflict.
     """
 
@@ -43,6 +44,7 @@ class Conflicts:
         self._count, self._memory = count, memory
         self.label: Indices = np.full(count, -1)
         self.credit: Floats = np.full(count, np.nan)
+        self.undecided: Mask = np.zeros(count, dtype=bool)
         self.since: Floats = np.zeros(count)
         self._rank: Indices = np.full(count, GOING)
         self._edges: Indices = np.zeros(0, dtype=np.int64)  # Sorted.
@@ -70,7 +72,8 @@ class Conflicts:
         return self._regroup(t, switched)
 
     def award(self, robots: Sequence[int], credits: list[float]) -> None:
-        self.credit[list(robots)] = credits
+        for robot, credit in zip(robots, credits, strict=True):
+            self.credit[robot], self.undecided[robot] = credit, False
 
     def _regroup(self, t: float, switched: Mask) -> tuple[list[int], list[list[int]]]:
         label = connected(*np.divmod(self._edges, self._count), self._count)
@@ -91,6 +94,7 @@ class Conflicts:
         self.credit[changed] = np.where(place > 0, seated / seats, np.nan)
         groups: dict[int, list[int]] = {}
         bidders = changed[(place > 0) & (rank == GOING) & (seats > 1)]
+        self.undecided[changed], self.undecided[bidders] = False, True
         for robot, lowest in zip(bidders.tolist(), label[bidders].tolist(), strict=True):
             groups.setdefault(lowest, []).append(robot)
         return changed.tolist(), list(groups.values())

@@ -68,11 +68,12 @@ class Marshal:
         return np.array(pairs, dtype=np.int64).reshape(-1, 2).T
 
     def lead(
-        self, seen: Observation, nominal: Floats, parked: Mask, scene: Scene | None
+        self, seen: Observation, nominal: Floats, parked: Mask, undecided: Mask, scene: Scene | None
     ) -> tuple[Floats, Mask, Indices] | None:
         """Return inputs, the robots that they are for, and whom each waits for.
 
         Args:
+            undecided: The robots whose auctions have yet to settle.
             scene: That of this step, if a survey has drawn it.
         """
         dispatcher, fleet = self._dispatcher, self._fleet
@@ -81,7 +82,7 @@ class Marshal:
             return None
         self.planned[:] = False
         self.planned[list(dispatcher.members)] = True
-        dispatcher.weigh(self.weights(self.planned, parked))
+        dispatcher.weigh(seen.t, self.weights(self.planned, parked), undecided)
         scene = scene or self.intents(seen, fleet.wish(seen.states, nominal), self.led)
         dispatcher.lead(scene, opening=seen.step == 0)
         self.planned[:], self.led = False, dispatcher.escort.led.copy()

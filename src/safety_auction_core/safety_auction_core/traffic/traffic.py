@@ -64,7 +64,7 @@ class Traffic:
         beat, step = float(np.median(fleet.beat)), scenario.step
         self.stride = max(1, round(_PERIOD * fleet.beat.min() / step))
         self._horizon = _HORIZON * beat * fleet.degree
-        self._look_ahead = scenario.look_ahead if auctions else None
+        self._auctions, self._look_ahead = auctions, scenario.look_ahead if auctions else None
         self.conflicts = Conflicts(fleet.size, _MEMORY * beat)
         self.events: list[Event] = []
         self._jams = Jams(fleet, self.stride * step)
@@ -146,7 +146,8 @@ class Traffic:
     ) -> Directions:
         """Put the joint plan's inputs in the place of reactive driving, for the robots in it."""
         scene = last.scene if last.seen is seen else None
-        if not (orders := self._marshal.lead(seen, nominal, self._parking.parked, scene)):
+        parked, undecided = self._parking.parked, self.conflicts.undecided & self._auctions
+        if not (orders := self._marshal.lead(seen, nominal, parked, undecided, scene)):
             return bent
         inputs, led, waits = orders
         burden = np.where(self._marshal.planned, 0.5, bent.burden)

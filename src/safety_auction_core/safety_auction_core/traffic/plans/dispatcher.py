@@ -74,12 +74,17 @@ class Dispatcher:
             usher.dismiss(paths)
         return pairs
 
-    def weigh(self, weights: Floats) -> None:
-        """Set how much each robot's time counts. Those that have changed much get another try."""
-        changed = abs(np.log(weights / self._roster.weights)) > _REWEIGHED
-        self._roster.weights = weights.tolist()
-        for robot in self.members.keys() & changed.nonzero()[0].tolist():
-            self.members[robot].due = -math.inf
+    def weigh(self, t: float, weights: Floats, undecided: Mask) -> None:
+        """Set how much each robot's time counts. Those that have changed much get another try.
+
+        A granted stand is never taken back, so a newcomer gets a beat for its auction to settle.
+        """
+        changed = (abs(np.log(weights / self._roster.weights)) > _REWEIGHED).tolist()
+        self._roster.weights, bidding = weights.tolist(), undecided.tolist()
+        for robot, member in self.members.items():
+            member.bidding = bidding[robot] and t < member.entered + self._beat
+            if changed[robot]:
+                member.due = -math.inf
 
     def lead(self, scene: Scene, opening: bool) -> None:
         """Plan for a step, and move the escort on."""

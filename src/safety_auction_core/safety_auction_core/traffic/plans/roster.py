@@ -12,12 +12,18 @@ from safety_auction_core.traffic.plans.search import Errand
 @dataclass
 class Member:
     errand: Errand
+    entered: float  # When, s.
+    bidding: bool = False  # Its first plan waits for its auction.
     settled: float | None = None  # When it came to its final target, if it is still there.
     failures: int = 0  # Tries in a row that have not bettered its plan.
     due: float = -math.inf  # When it is next worth a try,
     tried: int = 0  # and how lately it had one.
     reach: int = 0  # How often the complete search has found the robots near it too few.
     hopeless: bool = False  # That search has found no way among all.
+
+    @property
+    def plannable(self) -> bool:
+        return not (self.hopeless or self.bidding)
 
     def afresh(self) -> None:
         self.failures, self.due, self.reach, self.hopeless = 0, -math.inf, 0, False
@@ -43,7 +49,7 @@ class Roster:
 
     def enter(self, robot: int, errand: Errand, stand: int, t: float) -> None:
         """Put a robot on a stand that is not taken. Plans through that stand are cut short."""
-        self.members[robot], self.entries = Member(errand), self.entries + 1
+        self.members[robot], self.entries = Member(errand, t), self.entries + 1
         for other in self.schedule.enter(robot, stand, t):
             self.members[other].afresh()
         self.schedule.paths[robot][0].stop = errand.target == stand
