@@ -16,7 +16,7 @@ from rps.utilities.transformations import create_si_to_uni_dynamics
 from scipy.spatial.distance import pdist
 
 from safety_auction_core import SafetyFilter, load_scenario
-from safety_auction_core.arrays import Floats, norm, rotate, shorten
+from safety_auction_core.arrays import TINY, Floats, dot, norm, rotate, shorten
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.navigation.pilot import Pilot
 from safety_auction_core.runs.recorder import Recorder
@@ -27,9 +27,9 @@ from safety_auction_core.simulation import Simulation
 RINGS = (2, 4, 8, 12, 20)
 Nominal = Callable[[Floats], Floats]
 _DENSE = 100  # Robots, beyond which a dense matrix with a row for every pair is too slow to time.
-# The best of a small search, each for all the rings. A turn is of every wish to the right, rad.
-CERTIFICATE, CERTIFICATE_TURN = {"gain": 1e6, "projection": 0.005}, 0.3
-ORCA_TURN = 0.35
+# The best of a small search, each for all the rings.
+CERTIFICATE = {"gain": 1e6, "projection": 0.005}
+TURN, SIGHT = 0.35, 1.0  # A wish turns right by so many rad, for a robot so many metres ahead.
 ORCA_BRIEF = 0.5  # s. Looking only so far ahead makes its step quicker, and its rings slower.
 
 
@@ -42,14 +42,14 @@ def rings() -> None:
             _drive(s, peers.certificate(s), _robotarium(s)) for s in wheeled
         ],
         "Robotarium, at its best": [
-            _drive(s, peers.certificate(s, **CERTIFICATE), _ours(s, CERTIFICATE_TURN))
-            for s in wheeled
+            _drive(s, peers.certificate(s, **CERTIFICATE), _ours(s, TURN)) for s in wheeled
         ],
         "Safety Auction, holonomic": [_run(s) for s in holonomic],
-        "ORCA, as shipped": [_drive(s, peers.Orca(s), _ours(s)) for s in holonomic],
-        "ORCA, at its best": [_drive(s, peers.Orca(s), _ours(s, ORCA_TURN)) for s in holonomic],
+        "ORCA, untuned": [_drive(s, peers.Orca(s), _ours(s)) for s in holonomic],
+        "ORCA, untuned, with noise": [_drive(s, peers.Orca(s), _noisy(s)) for s in holonomic],
+        "ORCA, at its best": [_drive(s, peers.Orca(s), _ours(s, TURN)) for s in holonomic],
         "ORCA, at its quickest": [
-            _drive(s, peers.Orca(s, ORCA_BRIEF), _ours(s, ORCA_TURN)) for s in holonomic
+            _drive(s, peers.Orca(s, ORCA_BRIEF), _ours(s, TURN)) for s in holonomic
         ],
     }
     total = {}
@@ -133,16 +133,28 @@ def _crowd(count: int) -> Scenario:
 
 
 def _ours(scenario: Scenario, turn: float = 0.0) -> Nominal:
-    """Our goal controller, with each wish turned to the right by an angle."""
+    """Our goal controller. A wish is turned right by an angle while another robot is ahead."""
     fleet, pilot = Fleet(scenario), Pilot(scenario, range(len(scenario.robots)))
+    goals = np.array([robot.goal for robot in scenario.robots])
 
     def nominal(states: Floats) -> Floats:
         inputs = pilot.nominal(0.0, states, np.zeros((fleet.size, 2)))[0]
         if turn:
-            inputs = fleet.steer(states, rotate(fleet.wish(states, inputs), -turn), inputs)
+            places = states[:, :2]
+            way, others = (goals - places)[:, None], places - places[:, None]
+            left, apart = norm(way), norm(others)
+            ahead = dot(others, way) / (left + TINY)
+            facing = ((apart < SIGHT) & (ahead > apart / 2) & (ahead < left)).any(axis=1)
+            turned = fleet.steer(states, rotate(fleet.wish(states, inputs), -turn), inputs)
+            inputs = np.where(facing[:, None], turned, inputs)
         return fleet.limit(states, inputs)
 
     return nominal
+
+
+def _noisy(scenario: Scenario) -> Nominal:
+    nominal, random = _ours(scenario), np.random.default_rng(0)
+    return lambda states: nominal(states) + random.normal(0.0, 0.01, (len(states), 2))
 
 
 def _robotarium(scenario: Scenario) -> Nominal:

@@ -48,7 +48,7 @@ class Simulated:
         return None
 
     def apply(self, commands: Floats, stops: Indices) -> Floats:
-        self.watch.told(self._step * self._period, commands)
+        self.watch.told(commands)
         self._reading, self._step = None, self._step + 1
         return self._backend.apply(commands)
 

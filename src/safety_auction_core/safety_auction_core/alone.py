@@ -43,7 +43,7 @@ class Alone:
         if len(finished) == 1:  # It was alone.
             return np.where(done, 0.0, np.nan)
         until = _PATIENCE * finished[done].max(initial=0.0) + _GRACE
-        with working("Timing each robot alone"):
+        with working("Measuring the delays"):
             for rows, ghosts in self._groups if done.any() else ():
                 while (np.isnan(ghosts.finished) & done[rows]).any():
                     if ghosts.t > until or interrupted():

@@ -84,12 +84,10 @@ class Control:
             self._reply = replace(reply, nominal=np.nan_to_num(reply.nominal, posinf=0, neginf=0))
             wanted = reply.commands
         else:  # The nominals were this step's, so the shares would lead to the very same inputs.
-            wanted, account = (
-                agents.adopt(auctioneer.solve(situation), nominal, stances, guard.previous),
-                None,
-            )
+            inputs, account = auctioneer.solve(situation)[0], None
+            wanted = agents.adopt(inputs, nominal, stances, guard.previous)
         commands, stops = guard(t, reading, wanted)
-        self.watch.told(t, guard.previous)
+        self.watch.told(guard.previous)
 
         news = drain(auctioneer.house.settlements), drain(auctioneer.house.events)
         return Decision(commands, stops, self._reply.nominal, account, *news)

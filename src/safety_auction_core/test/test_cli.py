@@ -87,6 +87,14 @@ def test_an_ascii_terminal_spells_out_a_name_and_keeps_a_paths_bytes(
     assert b"Zo\\xeb" in terminal.buffer.getvalue() and b"caf\xe9" in terminal.buffer.getvalue()
 
 
+def test_a_path_that_the_locale_cannot_spell_is_an_error(tmp_path):
+    (tmp_path / "fleet.yaml").write_text('{"map": "ü.yaml", ' + named("a")[1:], "utf-8")
+    program = "from safety_auction_core.cli.main import main; exit(main(['check', 'fleet.yaml']))"
+    plain = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    ended = subprocess.run([sys.executable, "-c", program], env=plain, capture_output=True)
+    assert ended.returncode == 2 and b"PYTHONUTF8=1" in ended.stderr
+
+
 def test_no_name_is_a_formula_in_the_trajectory_and_it_reads_back_either_way(tmp_path):
     risky, plain = ["=1+1", "'=1+1", "+a", "-a", "@a", " =A(1,2)"], ["r-1", "'tis", "a=b"]
     (tmp_path / "fleet.yaml").write_text(named(*risky, *plain))

@@ -80,11 +80,11 @@ def test_a_clock_that_is_behind_is_named_with_its_offset(lag):
 def test_a_pose_that_comes_late_and_never_moves_is_caught_with_a_finite_spread():
     inbox, poses = watch = watching(SCENARIO)
     poses.read(0.0, inbox.sensed())
-    poses.told(0.0, np.zeros((2, 2)))
+    poses.told(np.zeros((2, 2)))
     for now in 0.033 * np.arange(1, 40):
         feed(watch, now - 0.01)  # The bridge reads as a step begins, and as it ends.
         reading = feed(watch, now)
-        poses.told(now, np.array([[0.15, 0], [0, 0]]))
+        poses.told(np.array([[0.15, 0], [0, 0]]))
     assert reading.faults.tolist() == [Stop.NOT_FOLLOWING, Stop.NONE]
     assert 0.09 < reading.spread[0] < 0.4
 

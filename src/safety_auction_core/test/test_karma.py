@@ -63,7 +63,7 @@ def test_any_answers_settle_at_one_price_that_every_bidder_can_afford(bidders):
     house.open(0.0, range(len(held)), [0.0] * len(held))
     for request, (_, own) in zip(house.requests(), bidders, strict=True):
         bid = market.bid(request)
-        house.receive(0.0, bid._replace(points=tuple(own * 99)[: len(bid.points)]))
+        house.receive(0.0, bid._replace(points=tuple(own * len(bid.points))[: len(bid.points)]))
     (settled,) = house.settlements
     credits, paid = (np.array([*each.values()]) for each in (settled.credits, settled.payments))
     assert settled.outcome == "settled"

@@ -73,7 +73,7 @@ def drive(correction, seconds=3.0, grip=1.0):
         inbox.take(heard, 0, pose, "map", stamp, lag, odometry)
         faults.append(watch.read(now, inbox.sensed()).faults[0])
         speed = 0.15 * (faults[-1] == Stop.NONE)
-        watch.told(now, np.array([[speed, 0.0]]))
+        watch.told(np.array([[speed, 0.0]]))
         x += speed * SCENARIO.step
     return faults, x, watch
 

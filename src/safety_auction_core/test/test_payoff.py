@@ -17,6 +17,8 @@ from safety_auction_core.traffic.conflicts import Conflicts
 from safety_auction_core.traffic.parking import Parking
 from safety_auction_core.traffic.weights import Weights
 
+CORRIDOR = on_cells("..###.. ....... ..###..", (1, 0, 6, 0), (5, 0, 0, 0))
+
 
 def test_parked_robots_make_way_whatever_their_valuations():
     fleet = one_robot(load_scenario("crowded"), 0, valuation=Valuation(base=1e-3))
@@ -81,48 +83,72 @@ def test_a_corridor_goes_to_the_winner_even_if_the_bids_take_some_steps(winner, 
         for request in house.requests():
             house.receive(t, bid(request))
 
-    floor = "..###.. ....... ..###.."
-    fleet = one_robot(
-        on_cells(floor, (1, 0, 6, 0), (5, 0, 0, 0)), winner, valuation=Valuation(base=8)
-    )
+    fleet = one_robot(CORRIDOR, winner, valuation=Valuation(base=8))
     prompt = Outcome(fleet).summary["first_arrival"]
     monkeypatch.setattr("safety_auction_core.control.settle", a_round_a_step)
     assert Outcome(fleet).summary["first_arrival"] == pytest.approx(prompt, abs=0.5)
     assert min(prompt, key=prompt.get) == f"r{winner}"
 
 
-def test_a_large_fleet_holds_all_its_auctions_in_the_steps_between_two_surveys():
-    rows = np.arange(120)
-    poses = np.array([[x, y, heading] for y in rows for x, heading in ((0, 0), (0.5, np.pi))])
-    safe, held = SafetyFilter(replace(ring(240), arena=None)), []
-    for step in range(
-        18
-    ):  # They set off at the second survey, and leave their places by the third.
-        safe(
-            poses + [0.01, 0, 0] * np.cos(poses[:, 2:]) * (step > 6),
-            np.tile([0.15 * (step > 0), 0], (240, 1)),
-        )
+def test_a_plan_waits_only_a_beat_for_bids_that_never_come_and_not_at_all_under_the_qp(monkeypatch):
+    prompt = Outcome(CORRIDOR).summary["makespan"]
+    monkeypatch.setattr("safety_auction_core.control.settle", lambda *_: None)
+    assert prompt + 0.2 < Outcome(CORRIDOR).summary["makespan"] < prompt + 0.7  # A beat is 0.6 s.
+    assert Outcome(CORRIDOR, allocator="qp").summary["makespan"] == pytest.approx(prompt, abs=0.1)
+
+
+def test_a_large_fleet_holds_its_auctions_between_two_surveys_and_then_swerves_by_credit():
+    poses = np.array([[x, y, heading] for y in range(120) for x, heading in ((0, 0), (0.4, np.pi))])
+    fleet = one_robot(replace(ring(240), arena=None), 238, valuation=Valuation(base=8))
+    safe, held, turns = SafetyFilter(fleet), [], []
+    for step in range(18):  # They wish to go at the second survey, and have set off by the third.
+        way = [0.01, 0, 0] * np.cos(poses[:, 2:]) * (step > 6)
+        turns.append(safe(poses + way, np.tile([0.15 * (step > 0), 0], (240, 1)))[238:, 1])
         held.append([frozenset(auction.credits) for auction in safe.auctions])
     assert [len(step) for step in held[12:]] == [0, 24, 24, 24, 24, 24]
     assert len(set().union(*held)) == 120
+    assert turns[13][0] == pytest.approx(turns[13][1]) and turns[13][0] < -0.1
+    assert turns[17][1] < 10 * turns[17][0] <= 0
 
 
 def test_weights_compare_robots_that_have_never_met():
-    weights, everyone = Weights(4), np.ones(4, dtype=bool)
-    for robot, (credit, log_price) in enumerate([(0.6, 0), (0.4, 0), (0.6, 1.5), (0.4, 1.5)]):
+    weights, everyone, parked = Weights(8), np.ones(8, dtype=bool), np.arange(8) == 7
+    awards = [(0.6, 0), (0.4, 0), (0.6, 0.2), (0, 2), (1, 20)]  # Worth 3, 2, 3.2, 1 and 25, in ln.
+    for robot, (credit, log_price) in enumerate(awards):
         weights.award(robot, credit, log_price)
-    assert weights(everyone, ~everyone).argsort().tolist() == [1, 0, 3, 2]
+    expected = [1, 0.441, 1.858, 0.352, 14.36, 1, 1, 0.2]
+    assert weights(everyone, parked) == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_parked_robot_with_a_new_goal_is_going_at_once():
+    parking, places, legs = Parking(Fleet(ring(2))), np.zeros((2, 2)), np.zeros(2, int)
+    parking.update(places, places, np.array([True, True]), legs)
+    parking.update(places, places + 1, np.array([False, False]), np.array([0, 1]))
+    assert parking.parked.tolist() == [True, False]
 
 
 def test_with_look_ahead_the_robot_that_would_lose_more_time_wins_more():
     fleet = parse_scenario("""
     safety: {distance: 0.15}
-    robots:
-      - {name: ahead, start: [0, 0, 0], goal: [1, 0], speed: 0.08}
-      - {name: behind, start: [-0.4, 0, 0], goal: [1.5, 0], speed: 0.2}
+    robots:  # The same step aside takes the slow one longer.
+      - {name: slow, start: [0, 0, 0], goal: [1, 0], speed: 0.08}
+      - {name: fast, start: [-0.4, 0, 0], goal: [1.5, 0], speed: 0.2}
     time_limit: 2""")
     off, on = (
-        Outcome(replace(fleet, look_ahead=ahead)).auctions[0].credits["behind"]
+        Outcome(replace(fleet, look_ahead=ahead)).auctions[0].credits["slow"]
         for ahead in (None, LookAhead())
     )
     assert off == pytest.approx(0.5) and on > 0.52
+
+
+@pytest.mark.parametrize("winner", [0, 1])
+def test_along_a_wall_the_robot_that_gives_way_steps_to_the_open_side(winner):
+    fleet = parse_scenario("""
+    safety: {distance: 0.15}
+    obstacles: [{min: [-1, -1], max: [1, -0.09]}]
+    robots:
+      - {name: a, start: [-0.6, 0, 0], goal: [0.6, 0]}
+      - {name: b, start: [0.6, 0, 3.14], goal: [-0.6, 0]}""")
+    run = Outcome(one_robot(fleet, winner, valuation=Valuation(base=8)))
+    run.assert_safe_and_complete()
+    assert run.summary["makespan"] < 9  # Alone it takes 7.8 s.

@@ -73,7 +73,7 @@ class Service:
                 relay.take_reply(row, relay.step, *answer)
             assert set(relay.unanswered) <= self.dead - {B}
             commands, self.stops, account = relay.decide(t, t, reading)
-            self.watch.told(t, commands)
+            self.watch.told(commands)
             states, applied = self.backend.truth.copy(), self.backend.apply(commands)
             self.run.record(Record(t, states, applied, relay.nominal, self.stops, account))
 

@@ -60,8 +60,8 @@ class GoalController:
         short = np.minimum(_SHORT * route.tolerance, inner / 2)
         distance = norm(offset) + detour + np.where(stopping, -short, route.onward)
         inputs = model.seek(states, aims - positions, np.maximum(distance, 0.0) * ~resting)
-        if np.count_nonzero(detour):
-            inputs = model.cornering(inputs, (aims != ends).any(axis=1))
+        if np.count_nonzero(cornering := aims != ends):
+            inputs = model.cornering(inputs, cornering.any(axis=1))
         if self._steady:
             inputs[route.arrived | resting] = 0.0
         elif model.degree > 1 and np.count_nonzero(resting):

@@ -94,7 +94,8 @@ def bidders(scenario: Scenario, rows: Sequence[int]) -> dict[int, Bidder]:
     for row in rows:
         robot = scenario.robots[row]
         if robot.valuation is None:
-            raise ScenarioError(f"robot {robot.name!r} has no valuation to bid from")
+            fix = "give it one, or delete `valuation: null`"
+            raise ScenarioError(f"robot {robot.name!r} has no valuation to bid from: {fix}")
         found[row] = Bidder(robot.valuation)
     return found
 

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import cycle
 from typing import get_args
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, sum_by, zeroed
+from safety_auction_core.arrays import Floats, Indices, sum_by, zeroed
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.roles import rota
 from safety_auction_core.safety import shares
 from safety_auction_core.safety.functions import SafetyFunctions
 from safety_auction_core.safety.hocbf import Rows
@@ -21,10 +21,6 @@ from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
 from safety_auction_core.traffic.directions import Directions
 from safety_auction_core.traffic.traffic import Survey, Traffic
 from safety_auction_core.values import Account, Event, Observation, Plan, Stance, drain
-
-# Robots. In a larger fleet a survey would make one step several times as long as the rest. So its
-# auctions are spread over the steps until the next survey, and its detours follow a step later.
-_LARGE = 200
 
 
 @dataclass(frozen=True)
@@ -66,8 +62,8 @@ class Auctioneer:
         self._functions = SafetyFunctions(scenario, fleet)
         self._traffic = traffic = Traffic(scenario, fleet, self._functions, self._auctions)
         self._project = Projection(fleet) if allocator == "auction" else QuadraticProgram(fleet)
-        self._beats = cycle(range(traffic.stride))
-        self._spread = fleet.size > _LARGE and traffic.stride > 1 and not self._functions.aggregated
+        # The paper's method may survey at any step, so its work cannot be spread.
+        self._rota = rota.rota(traffic.stride, 0 if self._functions.aggregated else fleet.size)
         self._cut_off = np.zeros(fleet.size, dtype=bool)
         self._survey: Survey | None = None
         self._bent = self._directions = Directions.reactive(
@@ -82,33 +78,27 @@ class Auctioneer:
             held, driving = seen.held | (seen.stances == Stance.PINNED), seen.stances == 0
             seen = replace(seen, held=held, nominal=seen.nominal * driving[:, None])
         nominal = self._fleet.limit(seen.states, zeroed(seen.nominal, seen.held))
-        traffic, beat = self._traffic, next(self._beats)
-        sight = 0.0 if beat else traffic.sight(seen, nominal)
+        traffic, jobs, survey = self._traffic, next(self._rota), self._survey
+        due = jobs.survey
+        sight = traffic.sight(seen, nominal) if due else 0.0
         found = self._functions(seen, nominal, sight, self._directions.inputs(nominal))
-        survey = self._survey
-        if not (beat and survey) or traffic.outdated(survey, nominal, found):
-            self._survey = survey = traffic.survey(seen, nominal, found, due=not beat)
+        if due or not survey or traffic.outdated(survey, nominal, found):
+            self._survey = survey = traffic.survey(seen, nominal, found, due)
             self.house.cancel(survey.changed)
-        if self._spread and survey.seen.step:  # The first step's plan needs its credits at once.
-            bending = beat == 1
-            conflicts = survey.conflicts[beat - 1 :: traffic.stride - 1] if beat else []
-        else:
-            bending = survey.seen is seen
-            conflicts = survey.conflicts if bending else []
-        for robots in conflicts if self._auctions else ():
+            jobs = jobs if due else rota.ALL
+        for robots in survey.conflicts[jobs.auctions] if self._auctions else ():
             told = None if survey.forecast is None else survey.forecast[robots].tolist()
             self.house.open(seen.t, robots, traffic.conflicts.since[robots].tolist(), told)
-        return Situation(seen, nominal, found.rows, survey, bending)
+        return Situation(seen, nominal, found.rows, survey, jobs.bend)
 
     def allocate(self, now: Situation) -> Plan:
         """Credits → inputs that meet the rows → shares."""
         seen = now.seen
-        witness = self._fleet.limit(seen.states, self.solve(now), seen.previous)
-        detour, led = self._directions.detour * ~seen.held[:, None], self._directions.led
-        divided, account = (
-            shares.divide(now.rows, witness, detour, led),
-            self._account(now, witness),
-        )
+        inputs, directions = self.solve(now)
+        witness = self._fleet.limit(seen.states, inputs, seen.previous)
+        detour = directions.detour * ~seen.held[:, None]
+        divided = shares.divide(now.rows, witness, detour, directions.led)
+        account = self._account(now, witness, directions.waits)
         return Plan(
             seen.step,
             seen.t,
@@ -120,8 +110,8 @@ class Auctioneer:
             seen.goals,
         )
 
-    def solve(self, now: Situation) -> Floats:
-        """Return the inputs that the shares would lead to. It stands in for `allocate`."""
+    def solve(self, now: Situation) -> tuple[Floats, Directions]:
+        """Return the inputs that the shares would lead to, and why. It stands in for `allocate`."""
         seen, traffic, rows = now.seen, self._traffic, now.rows
         if now.bending:
             self._bent = traffic.bend(now.survey)
@@ -133,23 +123,24 @@ class Auctioneer:
         deficit = rows.deficit(inputs)
         if np.count_nonzero(deficit > 0):
             try:
-                inputs = self._project(rows, inputs, deficit, self._mobility(now, deficit))
+                mobility = self._mobility(now, deficit, directions.burden)
+                inputs = self._project(rows, inputs, deficit, mobility)
             except Unsolved as status:
                 self._tell(
                     seen, "solver_failed", f"the solver failed ({status}), so the fleet brakes"
                 )
                 inputs = self._fleet.brake(seen.states, seen.previous)
-        return inputs
+        return inputs, directions
 
-    def _mobility(self, now: Situation, deficit: Floats) -> Floats:
-        ease, burden = zeroed(self._fleet.ease, now.seen.held), self._directions.burden
+    def _mobility(self, now: Situation, deficit: Floats, burden: Floats) -> Floats:
+        ease = zeroed(self._fleet.ease, now.seen.held)
         if self._auctions and not self._functions.aggregated:
             return shares.mobility(now.rows, deficit, ease, burden)
         if self._auctions and now.survey.active.any():  # The paper leaves all others alone.
             return shares.mobility(now.rows, deficit, ease, burden * now.survey.active)
         return ease  # The split of least norm.
 
-    def _account(self, now: Situation, witness: Floats) -> Account:
+    def _account(self, now: Situation, witness: Floats, waits: Indices) -> Account:
         rows, conflicts = now.rows, self._traffic.conflicts
         deficit = np.maximum(rows.deficit(now.nominal), 0.0)
         given = rows.terms(witness - now.nominal) * (deficit > 0)[rows.rows]
@@ -157,7 +148,7 @@ class Auctioneer:
         credit = conflicts.credit * (1.0 if self._auctions else np.nan)
         correction = sum_by(rows.robots, given, len(witness))
         totals = float(deficit.sum()), float(unmet.sum())
-        return Account(conflicts.label, credit, correction, *totals, self._directions.waits)
+        return Account(conflicts.label, credit, correction, *totals, waits)
 
     def _announce(self, seen: Observation) -> None:
         before, self._cut_off = self._cut_off, seen.stances == Stance.CUT_OFF.value

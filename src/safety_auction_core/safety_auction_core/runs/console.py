@@ -50,7 +50,8 @@ class Console(Log):
         if not self._brief:
             ranked = sorted(settlement.credits.items(), key=lambda item: -item[1])
             won = listed([f"{name} {credit:.4f}" for name, credit in ranked])
-            self._say("auction", settlement.t, f"auction: {won} ({settlement.rounds} rounds)")
+            rounds = f"{settlement.rounds} round{'s' * (settlement.rounds != 1)}"
+            self._say("auction", settlement.t, f"auction: {won} ({rounds})")
 
     def event(self, event: Event) -> None:
         self._say(event.kind, event.t, event.message)
@@ -122,7 +123,9 @@ def verdict(summary: dict[str, Any]) -> str:
         )
     stops = [f"{why.replace('_', ' ')} {count}" for why, count in summary["stops"].items()]
     lines.append(
-        f"Guard, in robot steps: {', '.join(stops)}." if stops else "The guard never acted."
+        f"Slowed or held, in robot steps: {', '.join(stops)}."
+        if stops
+        else "The guard never acted."
     )
     if summary["unmet_steps"] and summary["breaches"]:  # In a safe run it was of no consequence.
         steps = summary["unmet_steps"]

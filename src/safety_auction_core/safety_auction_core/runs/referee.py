@@ -104,7 +104,7 @@ class Referee:
         names = self._scenario.names
         delay = np.full(len(names), np.nan) if delay is None else delay
         estimated = np.isnan(delay)
-        delay = np.where(estimated, self._delay, delay.round(9))
+        delay = np.where(estimated, np.maximum(self._delay, 0.0), delay.round(9))
         stops = Counter({stop.name.lower(): int(self._stops[stop]) for stop in Stop if stop})
         due = self._itinerary.bound & (not self._scenario.service)
         if self._absent is not None:

@@ -56,8 +56,12 @@ class Desk:
     def view(self, reading: Reading) -> Reading:
         """Return what the relay goes by. Absent and halting robots are held."""
         if np.count_nonzero(self.goals.halting):
-            dropped = self.goals.halting & (reading.faults == 0)
-            reading = replace(reading, faults=np.where(dropped, Stop.GOAL_DROPPED, reading.faults))
+            # One that has had no goal only waits for its poses to show where it stands.
+            why = np.where(
+                np.isnan(self.goals.given[:, 0]), Stop.WAITING_FOR_POSES, Stop.GOAL_DROPPED
+            )
+            halting = self.goals.halting & (reading.faults == 0)
+            reading = replace(reading, faults=np.where(halting, why, reading.faults))
         if (absent := self.absent) is None:
             return reading
         states = np.where(absent[:, None] & np.isnan(reading.states), 0.0, reading.states)

@@ -25,6 +25,9 @@ def exit_code(command: Callable[[], int]) -> int:
         print(f"error: {error}", file=sys.stderr)
     except OSError as error:
         print(f"error: {error.filename or 'system'}: {error.strerror or error}", file=sys.stderr)
+    except UnicodeEncodeError as error:
+        problem = f"cannot be a file's name in this locale ({error.encoding}); set PYTHONUTF8=1"
+        print(f"error: {error.object}: {problem}", file=sys.stderr)
     except KeyboardInterrupt:
         return 1
     return 2

@@ -82,9 +82,10 @@ class Marshal:
             return None
         self.planned[:] = False
         self.planned[list(dispatcher.members)] = True
-        dispatcher.weigh(seen.t, self.weights(self.planned, parked), undecided)
         scene = scene or self.intents(seen, fleet.wish(seen.states, nominal), self.led)
-        dispatcher.lead(scene, opening=seen.step == 0)
+        dispatcher.lead(
+            scene, self.weights(self.planned, parked), undecided, opening=seen.step == 0
+        )
         self.planned[:], self.led = False, dispatcher.escort.led.copy()
         self.planned[list(dispatcher.members)] = True
         velocity = fleet.velocity(seen.states, seen.previous)

@@ -6,11 +6,12 @@ Here their wishes are bent early, until the line of their relative motion misses
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm, shorten, sum_by
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm, sum_by
+from safety_auction_core.floor.floor import Surfaces
 from safety_auction_core.safety.functions import Constraints
 from safety_auction_core.values import Stop
 
@@ -18,6 +19,7 @@ WORTH = 5.0  # With the default curve, a whole credit stands for so much more va
 _KEEP_RIGHT = 0.2  # How far, in clearances, a pair goes out of its way to keep right,
 _PRECEDENCE = 0.6  # to let the robot with more credit pass in front,
 _BEHIND = 3.0  # and to drop behind it.
+_OFF_THE_FLOOR = 1.0  # Likewise, so that the one that swerves does not swerve into an obstacle.
 _OUTBID, _ALONGSIDE = 0.8, 0.8  # The least difference of two burdens / their sum; the least cosine.
 _CROWD = 4  # Robots.
 
@@ -31,6 +33,7 @@ class Meetings:
     second: Indices  # (M,), N for a zone.
     normal: Floats  # (M, d)
     left: Floats  # (M, d), the normal turned left, seen from above.
+    distance: Floats  # (M,), between the centres.
     closing: Floats  # (M,), the speed at which the gap shrinks.
     sliding: Floats  # (M,), the relative speed along `left`.
     sine: Floats  # (M,), of the half-angle under which one side sees the other's clearance.
@@ -69,8 +72,9 @@ def foresee(found: Constraints, wish: Floats, zone_velocity: Floats, horizon: fl
     left /= norm(left)[:, None]
     sliding = dot(left, relative[kept])
     urgency = np.minimum(1.0, 3 * (1 - spare[kept] / (closing * horizon)))
+    first, second, distance = first[kept], second[kept], 1 / near.curvature[index]
     return Meetings(
-        index, first[kept], second[kept], normal, left, closing, sliding, sine[kept], urgency
+        index, first, second, normal, left, distance, closing, sliding, sine[kept], urgency
     )
 
 
@@ -84,8 +88,16 @@ def readiness(credit: Floats) -> Floats:
     return ready
 
 
+def leeways(beside: Surfaces, reach: Floats) -> Floats:
+    """Return each robot's way off its nearest surface, (N, 2): the nearer, the longer, up to 1."""
+    away, order = np.zeros((len(reach), 2)), beside.distance.argsort()[::-1]
+    nearness = np.minimum(2 * (1 - beside.distance / reach[beside.point]), 1.0)
+    away[beside.point[order]] = (nearness[:, None] * beside.normal)[order]  # The last one stays.
+    return away
+
+
 def swerve(
-    meetings: Meetings, wish: Floats, burden: Floats, merging: Mask, circling: Mask
+    meetings: Meetings, wish: Floats, burden: Floats, merging: Mask, circling: Mask, leeway: Floats
 ) -> Floats:
     """Return the change of each wished velocity, (N, d). A pair shares it by burden.
 
@@ -105,6 +117,9 @@ def swerve(
     # A robot that is far outbid must drop behind one alongside, or it would be swept along with it.
     swept = (abs(lead) > _OUTBID) & (dot(a, b) > _ALONGSIDE * norm(a) * norm(b))
     precedence = np.where(swept, _BEHIND, _PRECEDENCE * ~circling[first]) * np.sign(lead) * together
+    if np.count_nonzero(leeway):
+        off = leeway[first] + leeway.take(second, axis=0, mode="clip") * (second < count)[:, None]
+        precedence -= _OFF_THE_FLOOR * lead * dot(left[:, :2], off)
     side = np.where(meetings.offset + _KEEP_RIGHT + precedence >= 0, 1.0, -1.0)
     # Move the relative velocity onto that edge of the cone of velocities that collide.
     sine, cosine = meetings.sine, np.sqrt(1 - meetings.sine**2)
@@ -140,12 +155,28 @@ def crowding(conflict: Indices, places: Floats, wish: Floats, speed: Floats) -> 
     return crowds * (label > 0)
 
 
-def at_stake(meetings: Meetings, wish: Floats, speed: Floats) -> Floats:
-    """Return the part of its progress that each robot would lose if it alone gave way."""
-    everyone, nobody = np.ones(len(wish)), np.zeros(len(wish), dtype=bool)
-    now = replace(meetings, urgency=np.ones(len(meetings.first)))
-    bent = shorten(wish + 2 * swerve(now, wish, everyone, nobody, nobody), speed)
-    return np.maximum(dot(wish - bent, wish), 0.0) / (norm(wish) * speed + TINY)
+def at_stake(meetings: Meetings, wish: Floats, speed: Floats, horizon: float) -> Floats:
+    """Return the time that each robot would lose if it alone gave way, on its better side, s.
+
+    It would go as fast as it may along an edge of the cone of velocities that collide, until past.
+    """
+    count, sine = len(wish), meetings.sine[:, None]
+    wish, speed = np.vstack([wish, 0 * wish[0]]), np.append(speed, 0.0)  # For a zone.
+    lost, pair = np.zeros(count + 1), (meetings.first, meetings.second)
+    for (own, other), sign in ((pair, 1), (pair[::-1], -1)):
+        a, b, losses = wish[own], wish[other], []
+        for side in (sine, -sine):
+            edge = sign * (side * meetings.left - np.sqrt(1 - sine**2) * meetings.normal)
+            along = dot(b, edge)
+            room = along**2 + np.maximum(speed[own] ** 2 - dot(b, b), -(along**2))
+            pace = np.maximum(np.sqrt(room) - along, 0.0)
+            behind = dot(a - b - pace[:, None] * edge, a) / (norm(a) * speed[own] + TINY)
+            lasts = np.minimum(meetings.distance / (pace + TINY), horizon)
+            losses.append(
+                np.where(pace > 1e-3 * speed[own], np.maximum(behind, 0.0) * lasts, horizon)
+            )
+        lost += sum_by(own, np.minimum(*losses), count + 1)
+    return lost[:-1]
 
 
 def dead_ahead(meetings: Meetings, broken: Mask, velocity: Floats) -> Meetings:

@@ -13,7 +13,7 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask, norm, rotate, shorten
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.floor.floor import Lookout
+from safety_auction_core.floor.floor import Lookout, Surfaces
 from safety_auction_core.safety.functions import Constraints, SafetyFunctions
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.traffic import passing
@@ -28,7 +28,8 @@ from safety_auction_core.values import Event, Observation, Stance
 # In beats:
 _PERIOD = 0.2
 _HORIZON = 2.0  # How far ahead meetings are foreseen, for each degree of the model.
-_USUAL_STAKE = 1.0  # Twice what a robot mostly loses if it alone gives way.
+_USUAL_STAKE = 0.2  # What a robot mostly loses if it alone gives way,
+_SURE = 0.3  # and what is added for the meetings that this leads it into.
 _MEMORY = 0.6  # How long a conflict outlasts its last active function.
 
 _ROUNDABOUT = 0.5  # rad by which a crowd that converges turns right, before it would jam.
@@ -47,6 +48,7 @@ class Survey:
     active: Mask  # (N,), and the robots in those.
     changed: list[int]  # The robots whose conflict has changed.
     conflicts: list[list[int]]  # The bidders of those that are new.
+    beside: Surfaces | None  # The obstacles beside the robots, if there are any at all.
     forecast: Floats | None  # (N,), with look-ahead: the time at stake, as a factor for bids.
     scene: Scene | None  # If it looked for jams.
 
@@ -73,6 +75,7 @@ class Traffic:
         self._stakes = np.ones(fleet.size)  # What each robot's last bid was scaled by.
         self._marshal = Marshal(scenario, fleet, self.events)
         shapes = functions.surroundings.floor.shapes
+        self._reach = (1 + _BESIDE) * fleet.radius
         self._lookout = Lookout(shapes, 4 * fleet.radius.max()) if len(shapes) else None
 
     def sight(self, seen: Observation, nominal: Floats) -> float:
@@ -95,23 +98,36 @@ class Traffic:
         meetings = self._foresee(seen, nominal, found, wish, broken)
         active = found.each.robots_in(broken, self._fleet.size)
         pairs = joined(found.each, broken, meetings, ~seen.held, self._marshal.planned)
+        places = self._fleet.position(seen.states)
+        beside = self._lookout.within(places[:, :2], self._reach) if self._lookout else None
         scene = self._marshal.intents(seen, wish, self._marshal.led) if due else None
         if scene:
             granted = self._fleet.wish(seen.states, seen.previous)
             hindered = active | (self.conflicts.label >= 0)
             if self._parks:
                 legs = scene.legs * self._marshal.intents.routed  # The others' are only guesses.
-                self._parking.update(self._fleet.position(seen.states), wish, scene.standing, legs)
+                self._parking.update(places, wish, scene.standing, legs)
                 hindered &= ~yielding(
                     pairs, self.conflicts.credit, wish, granted, self._fleet.speed
                 )
             may_turn = passable(found.clearances, broken, self._fleet.size)
-            contending = self._review(scene, wish, granted, hindered, may_turn)
+            contending = self._review(scene, wish, granted, hindered, may_turn, beside)
             pairs = np.concatenate([pairs, contending], axis=1)
         changed, new = self.conflicts.update(seen.t, pairs[0], pairs[1], self._parking.rank)
         forecast = self._forecast(meetings, wish, changed)
         return Survey(
-            seen, nominal, found, wish, meetings, broken, active, changed, new, forecast, scene
+            seen,
+            nominal,
+            found,
+            wish,
+            meetings,
+            broken,
+            active,
+            changed,
+            new,
+            beside,
+            forecast,
+            scene,
         )
 
     def award(self, robots: Sequence[int], credits: list[float], log_price: float) -> None:
@@ -134,7 +150,12 @@ class Traffic:
         detour = np.zeros(survey.nominal.shape)
         if len(survey.meetings.first) or np.count_nonzero(turn):
             ready = ready * ~(seen.held | marshal.led)
-            change = passing.swerve(survey.meetings, wish, ready, marshal.merging, crowding > 0)
+            leeway = np.zeros((fleet.size, 2))
+            if survey.beside:
+                leeway = passing.leeways(survey.beside, self._reach)
+            change = passing.swerve(
+                survey.meetings, wish, ready, marshal.merging, crowding > 0, leeway
+            )
             change = shorten(change, fleet.speed)
             bent = shorten(rotate(wish, turn) + change, np.maximum(fleet.speed, norm(wish)))
             steered = fleet.steer(seen.states, bent, survey.nominal)
@@ -173,13 +194,19 @@ class Traffic:
     ) -> Floats | None:
         if not (self._look_ahead and changed):
             return None
-        lost = self._look_ahead.horizon * passing.at_stake(meetings, wish, self._fleet.speed)
-        forecast: Floats = 0.5 + lost / (_USUAL_STAKE * self._fleet.beat)
+        lost = passing.at_stake(meetings, wish, self._fleet.speed, self._look_ahead.horizon)
+        forecast: Floats = (_SURE + lost / self._fleet.beat) / (_SURE + _USUAL_STAKE)
         self._stakes[changed] = forecast[changed]
         return forecast
 
     def _review(
-        self, scene: Scene, wish: Floats, granted: Floats, hindered: Mask, may_turn: Mask
+        self,
+        scene: Scene,
+        wish: Floats,
+        granted: Floats,
+        hindered: Mask,
+        may_turn: Mask,
+        beside: Surfaces | None,
     ) -> Indices:
         """Compare what the robots were granted with their wishes. Return who contends in a plan."""
         jams, marshal = self._jams, self._marshal
@@ -187,10 +214,9 @@ class Traffic:
             may_turn &= jams.stalling
         plannable = marshal.intents.routed.copy()
         plannable[list(scene.paths)] = True
-        if self._lookout:  # A door has no room to circle in, unless the nominal knows no way round.
-            beside = self._lookout.within(scene.positions, (1 + _BESIDE) * self._fleet.radius).point
-            may_turn[beside] &= (jams.stalled & ~marshal.intents.able)[beside]
-            plannable[beside] = True  # There a guess is better than no plan.
+        if beside:  # A door has no room to circle in, unless the nominal knows no way round.
+            may_turn[beside.point] &= (jams.stalled & ~marshal.intents.able)[beside.point]
+            plannable[beside.point] = True  # There a guess is better than no plan.
         distance = np.where(marshal.intents.routed, norm(scene.targets - scene.positions), np.inf)
         for robot in jams.watch(wish, granted, hindered & ~marshal.led, may_turn, distance):
             name = self._names[robot]

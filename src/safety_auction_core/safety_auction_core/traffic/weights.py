@@ -15,7 +15,8 @@ from safety_auction_core.traffic.passing import WORTH
 
 _OUTBID = 1.0  # A robot that won nothing counts so much less, in ln, than the price allows.
 _EDGE = 0.6  # To be above the median counts so much more, in ln, so that a small lead tells.
-_WIDEST = 3.0  # ln of the greatest weight.
+_WIDEST = 3.0  # The most, in ln, by which a robot counts as above the median.
+_LEAST = 0.3  # The least weight. With none, a robot would wait a minute to save another a second.
 _PARKED = 0.2  # The weight of a robot that has nowhere to go.
 
 
@@ -39,5 +40,5 @@ class Weights:
         median = (known[len(known) // 2] + known[~(len(known) // 2)]) / 2 if len(known) else np.nan
         above = (self._worth - median).round(3)
         above += _EDGE * np.sign(above)
-        weights = np.exp(np.minimum(np.maximum(above, -_WIDEST), _WIDEST))
+        weights = 1 + (1 - _LEAST) * np.expm1(np.minimum(above, _WIDEST))
         return np.where(parked & unknown, _PARKED, np.where(parked | np.isnan(weights), 1, weights))

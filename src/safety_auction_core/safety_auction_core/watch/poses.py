@@ -71,7 +71,7 @@ class PoseWatch:
         self._hold_near_jumps(faults)
         return Reading(states, faults, spread, float(oldest), sensed.notes)
 
-    def told(self, now: float, commands: Floats) -> None:
+    def told(self, commands: Floats) -> None:
         """Take the commands that were sent."""
         self._sent.append(commands)
         if self._following:

@@ -74,21 +74,10 @@ class Dispatcher:
             usher.dismiss(paths)
         return pairs
 
-    def weigh(self, t: float, weights: Floats, undecided: Mask) -> None:
-        """Set how much each robot's time counts. Those that have changed much get another try.
-
-        A granted stand is never taken back, so a newcomer gets a beat for its auction to settle.
-        """
-        changed = (abs(np.log(weights / self._roster.weights)) > _REWEIGHED).tolist()
-        self._roster.weights, bidding = weights.tolist(), undecided.tolist()
-        for robot, member in self.members.items():
-            member.bidding = bidding[robot] and t < member.entered + self._beat
-            if changed[robot]:
-                member.due = -math.inf
-
-    def lead(self, scene: Scene, opening: bool) -> None:
+    def lead(self, scene: Scene, weights: Floats, undecided: Mask, opening: bool) -> None:
         """Plan for a step, and move the escort on."""
         escort, paths = self.escort, self._schedule.paths
+        self._weigh(scene.t, weights, undecided)
         self._follow(scene)
         escort.refresh()
         arrivals = (scene.t + escort.offsets(scene.positions) / self._fleet.speed).tolist()
@@ -106,6 +95,20 @@ class Dispatcher:
                 member.settled = None
             elif member.settled is None:
                 member.settled = scene.t
+
+    def _weigh(self, t: float, weights: Floats, undecided: Mask) -> None:
+        """Set how much each robot's time counts. Those that have changed much get another try.
+
+        A granted stand is never taken back, so a newcomer gets a beat for its auction to settle.
+        """
+        changed = (abs(np.log(weights / self._roster.weights)) > _REWEIGHED).tolist()
+        self._roster.weights, bidding = weights.tolist(), undecided.tolist()
+        for robot, member in self.members.items():
+            if changed[robot] and member.bidding:
+                member.afresh()
+            elif changed[robot]:
+                member.due = -math.inf
+            member.bidding = bidding[robot] and t < member.entered + self._beat
 
     def _follow(self, scene: Scene) -> None:
         """Take up the targets that have changed."""

@@ -24,7 +24,7 @@ class Grants:
         path, queues = self._schedule.paths[robot], self._schedule.queues
         for count in range(1, min(len(path), most + 1)):
             if not (visit := path[count]).granted:
-                if (last := path[count - 1]).stop:
+                if (last := path[count - 1]).stop or self._members[robot].bidding:
                     return count, -1
                 ahead = queues[visit.stand][0]
                 if ahead is visit:

@@ -51,7 +51,7 @@ class Planner:
     def work(self, t: float, arrivals: Sequence[float], opening: bool) -> None:
         """Do a step's work. `arrivals` says when each robot will be at its first stand."""
         members, finish = self._members, self._roster.finish
-        lost = [r for r, member in members.items() if member.plannable and finish(r) == math.inf]
+        lost = [r for r, member in members.items() if not member.hopeless and finish(r) == math.inf]
         income = (_URGENT if lost else _IDLE) + opening * _OPENING
         self._credit = min(self._credit, 0) + income * max(1, len(members) / _FLEET)
         if self._credit <= 0 or not (lost or any(m.due <= t for m in members.values())):
@@ -70,7 +70,7 @@ class Planner:
     def _next(self, now: float, arrivals: Sequence[float], t: float) -> bool:
         """Do the most pressing piece of work, if there is any."""
         members, before = self._members, self._credit
-        due = [r for r, member in members.items() if member.due <= now and member.plannable]
+        due = [r for r, member in members.items() if member.due <= now and not member.hopeless]
         if self._tangle and (self._turn > 0 or not due):
             self._untangle(t, arrivals)
             self._turn -= before - self._credit

@@ -13,17 +13,13 @@ from safety_auction_core.traffic.plans.search import Errand
 class Member:
     errand: Errand
     entered: float  # When, s.
-    bidding: bool = False  # Its first plan waits for its auction.
+    bidding: bool = False  # It is new, and is granted no further stand until its auction settles.
     settled: float | None = None  # When it came to its final target, if it is still there.
     failures: int = 0  # Tries in a row that have not bettered its plan.
     due: float = -math.inf  # When it is next worth a try,
     tried: int = 0  # and how lately it had one.
     reach: int = 0  # How often the complete search has found the robots near it too few.
     hopeless: bool = False  # That search has found no way among all.
-
-    @property
-    def plannable(self) -> bool:
-        return not (self.hopeless or self.bidding)
 
     def afresh(self) -> None:
         self.failures, self.due, self.reach, self.hopeless = 0, -math.inf, 0, False

@@ -57,6 +57,7 @@ class Schedule:
         """Let go of the stand that a robot has reached, and return that visit."""
         visit = self.paths[robot].pop(0)
         self.queues[visit.stand].remove(visit)
+        visit.onward = None  # Or whoever remembers it would keep every later visit in memory.
         return visit
 
     def committed(self, robot: int) -> int:
