@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from kit import Outcome, drawn, each_robot, one_robot
 
-from safety_auction_core import SafetyFilter, ScenarioError
+from safety_auction_core import SafetyFilter, ScenarioError, load_scenario
 from safety_auction_core.navigation.pilot import Pilot
 from safety_auction_core.scenario.reader import parse_scenario
 from safety_auction_core.scenario.spec import Simulation
@@ -181,3 +181,13 @@ def test_a_route_with_a_heading_is_driven_under_delay_and_noise():
     route = "start: [0, 0, 0], via: [[3, 2]], goal: [3, 0, 3], via_tolerance: 0.1, pinned: true"
     fleet = carts(route, "start: [6, 0, 3], goal: [-1, 0], speed: 0.2")
     drive(replace(fleet, simulation=Simulation(1, 0.1, 0, 0.005, 0.01)))
+
+
+def test_a_robots_nominal_is_the_same_in_a_process_of_its_own():
+    """As on ROS, whose lockstep must equal the one-process run."""
+    hall = replace(load_scenario("warehouse"), time_limit=10)
+    rows, rest = range(len(hall.robots)), np.zeros((len(hall.robots), 2))
+    together, apart = Pilot(hall, rows), [Pilot(hall, [row]) for row in rows]
+    for states in Outcome(hall).states:
+        each = [pilot.nominal(0.0, states[[row]], rest[:1])[0] for row, pilot in enumerate(apart)]
+        assert np.vstack(each) == pytest.approx(together.nominal(0.0, states, rest)[0], abs=1e-12)
