@@ -177,7 +177,7 @@ class Planner:
         """Find a loosened robot a way to its target, or else out of the way."""
         roster, errand = self._roster, self._members[robot].errand
         last, most = self._schedule.paths[robot][-1], self._most(robot)
-        cutting = roster.favoured(robot)
+        cutting = roster.cutting(robot)
         for aside in (False, True):
             tail, work = search(
                 self._schedule, robot, errand, roster.shut, roster.busy, most, aside, cutting

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from safety_auction_core.traffic.plans.schedule import Schedule, Visit
 from safety_auction_core.traffic.plans.search import Errand
 
+_SHORT = 35  # Pitches.
+
 
 @dataclass
 class Member:
@@ -62,6 +64,12 @@ class Roster:
         """Tell whether a robot has the right to cut corners, and to leave the lanes."""
         return self.weights[robot] > 1 and not self.members[robot].errand.lanes.cramped
 
+    def cutting(self, robot: int) -> bool:
+        """Tell whether to count on its cutting corners. On a long way that hope adds up too far."""
+        errand, last = self.members[robot].errand, self.last_granted(robot)
+        way = errand.lanes.distances(errand.target)[last.stand]
+        return self.favoured(robot) and way < _SHORT * self.pitch
+
     def crowded(self, robot: int, stand: int) -> bool:
         """Tell whether another robot holds a stand beside this one."""
         moves = self.members[robot].errand.lanes.moves[stand]
@@ -83,5 +91,5 @@ class Roster:
     def alone(self, robot: int) -> float:
         """Return when it could be there if it were alone after its granted stands."""
         errand, last = self.members[robot].errand, self.last_granted(robot)
-        distances = errand.lanes.beelines if self.favoured(robot) else errand.lanes.distances
+        distances = errand.lanes.beelines if self.cutting(robot) else errand.lanes.distances
         return last.arrival + distances(errand.target)[last.stand] / errand.speed
