@@ -65,7 +65,7 @@ class LinearChain:
     gains: tuple[float, ...]
 
     def __call__(self, values: Floats) -> Floats:
-        return self.weights.dot(values)
+        return self.weights @ values
 
     @cached_property
     def weights(self) -> Floats:
