@@ -113,7 +113,8 @@ class Dispatcher:
     def _follow(self, scene: Scene) -> None:
         """Take up the targets that have changed."""
         for robot in (scene.legs != self._legs).nonzero()[0].tolist():
-            self._legs[robot], self._refusals[robot] = scene.legs[robot], 0
+            self._legs[robot] = scene.legs[robot]
+            self._refusals[robot] = self._blocks[robot] = 0
             if robot in self.members and scene.routed[robot]:
                 self._usher.retarget(scene, robot)
             else:
