@@ -105,7 +105,7 @@ def test_a_large_fleet_holds_its_auctions_between_two_surveys_and_then_swerves_b
         way = [0.01, 0, 0] * np.cos(poses[:, 2:]) * (step > 6)
         turns.append(safe(poses + way, np.tile([0.15 * (step > 0), 0], (240, 1)))[238:, 1])
         held.append([frozenset(auction.credits) for auction in safe.auctions])
-    assert [len(step) for step in held[12:]] == [0, 24, 24, 24, 24, 24]
+    assert [len(step) for step in held[12:]] == [0, 0, 30, 30, 30, 30]
     assert len(set().union(*held)) == 120
     assert turns[13][0] == pytest.approx(turns[13][1]) and turns[13][0] < -0.1
     assert turns[17][1] < 10 * turns[17][0] <= 0

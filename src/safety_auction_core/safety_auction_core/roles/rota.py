@@ -23,12 +23,12 @@ ALL = Jobs(True, slice(None), True)
 def rota(stride: int, count: int) -> Iterator[Jobs]:
     """Yield each step's jobs, for `count` robots and a survey every `stride` steps.
 
-    A large fleet spreads its auctions over the steps between. It bends in the first of those, for
-    the new meetings, and in the last, for the new credits. Its opening plan needs all at once.
+    A large fleet bends in the step after a survey, for the new meetings. It spreads the auctions
+    over the rest, and bends in the last for the new credits. Its opening plan needs all at once.
     """
-    none, rest = slice(0), stride - 1
-    at_once = [ALL, *[Jobs(False, none, False)] * rest]
-    if count <= _LARGE or not rest:
+    none, rest = slice(0), stride - 2
+    at_once = [ALL, *[Jobs(False, none, False)] * (stride - 1)]
+    if count <= _LARGE or rest < 1:
         return cycle(at_once)
-    spread = [Jobs(False, slice(k, None, rest), k in (0, rest - 1)) for k in range(rest)]
-    return chain(at_once, cycle([Jobs(True, none, False), *spread]))
+    spread = [Jobs(False, slice(k, None, rest), k == rest - 1) for k in range(rest)]
+    return chain(at_once, cycle([Jobs(True, none, False), Jobs(False, none, True), *spread]))
