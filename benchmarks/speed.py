@@ -29,7 +29,8 @@ Nominal = Callable[[Floats], Floats]
 _DENSE = 100  # Robots, beyond which a dense matrix with a row for every pair is too slow to time.
 # The best of a small search, each for all the rings.
 CERTIFICATE = {"gain": 1e6, "projection": 0.005}
-TURN, SIGHT = 0.35, 1.0  # A wish turns right by so many rad, for a robot so many metres ahead.
+TURNS = 0.25, 0.3, 0.35, 0.4  # rad by which a wish turns right,
+SIGHT = 1.0  # for a robot up to so many metres ahead.
 ORCA_BRIEF = 0.5  # s. Looking only so far ahead makes its step quicker, and its rings slower.
 
 
@@ -41,16 +42,12 @@ def rings() -> None:
         "Robotarium, as shipped": [
             _drive(s, peers.certificate(s), _robotarium(s)) for s in wheeled
         ],
-        "Robotarium, at its best": [
-            _drive(s, peers.certificate(s, **CERTIFICATE), _ours(s, TURN)) for s in wheeled
-        ],
+        "Robotarium, at its best": _best(wheeled, lambda s: peers.certificate(s, **CERTIFICATE)),
         "Safety Auction, holonomic": [_run(s) for s in holonomic],
         "ORCA, untuned": [_drive(s, peers.Orca(s), _ours(s)) for s in holonomic],
         "ORCA, untuned, with noise": [_drive(s, peers.Orca(s), _noisy(s)) for s in holonomic],
-        "ORCA, at its best": [_drive(s, peers.Orca(s), _ours(s, TURN)) for s in holonomic],
-        "ORCA, at its quickest": [
-            _drive(s, peers.Orca(s, ORCA_BRIEF), _ours(s, TURN)) for s in holonomic
-        ],
+        "ORCA, at its best": _best(holonomic, peers.Orca),
+        "ORCA, at its quickest": _best(holonomic, lambda s: peers.Orca(s, ORCA_BRIEF)),
     }
     total = {}
     for name, results in runs.items():
@@ -150,6 +147,14 @@ def _ours(scenario: Scenario, turn: float = 0.0) -> Nominal:
         return fleet.limit(states, inputs)
 
     return nominal
+
+
+def _best(
+    scenarios: list[Scenario], peer: Callable[[Scenario], peers.Filter]
+) -> list[tuple[float, float]]:
+    """Return a peer's runs with the turn that suits it best in all."""
+    tries = ([_drive(s, peer(s), _ours(s, turn)) for s in scenarios] for turn in TURNS)
+    return min(tries, key=lambda runs: sum(makespan for makespan, _ in runs))
 
 
 def _noisy(scenario: Scenario) -> Nominal:
