@@ -27,7 +27,7 @@ from safety_auction_core.simulation import Simulation
 RINGS = (2, 4, 8, 12, 20)
 Nominal = Callable[[Floats], Floats]
 _DENSE = 100  # Robots, beyond which a dense matrix with a row for every pair is too slow to time.
-# The best of a small search, each for all the rings.
+# The best of a small search.
 CERTIFICATE = {"gain": 1e6, "projection": 0.005}
 TURNS = 0.25, 0.3, 0.35, 0.4  # rad by which a wish turns right,
 SIGHT = 1.0  # for a robot up to so many metres ahead.
@@ -152,9 +152,8 @@ def _ours(scenario: Scenario, turn: float = 0.0) -> Nominal:
 def _best(
     scenarios: list[Scenario], peer: Callable[[Scenario], peers.Filter]
 ) -> list[tuple[float, float]]:
-    """Return a peer's runs with the turn that suits it best in all."""
-    tries = ([_drive(s, peer(s), _ours(s, turn)) for s in scenarios] for turn in TURNS)
-    return min(tries, key=lambda runs: sum(makespan for makespan, _ in runs))
+    """Return a peer's quickest run of each scenario, among all the turns."""
+    return [min(_drive(s, peer(s), _ours(s, turn)) for turn in TURNS) for s in scenarios]
 
 
 def _noisy(scenario: Scenario) -> Nominal:
