@@ -141,7 +141,7 @@ def _ours(scenario: Scenario, turn: float = 0.0) -> Nominal:
             way, others = (goals - places)[:, None], places - places[:, None]
             left, apart = norm(way), norm(others)
             ahead = dot(others, way) / (left + TINY)
-            facing = ((apart < SIGHT) & (ahead > apart / 2) & (ahead < left)).any(axis=1)
+            facing = ((apart < SIGHT) & (ahead > 0.4 * apart) & (ahead < left)).any(axis=1)
             turned = fleet.steer(states, rotate(fleet.wish(states, inputs), -turn), inputs)
             inputs = np.where(facing[:, None], turned, inputs)
         return fleet.limit(states, inputs)
