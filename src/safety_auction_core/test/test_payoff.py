@@ -118,6 +118,9 @@ def test_weights_compare_robots_that_have_never_met():
         weights.award(robot, credit, log_price)
     expected = [1, 0.441, 1.858, 0.352, 14.36, 1, 1, 0.2]
     assert weights(everyone, parked) == pytest.approx(expected, abs=1e-3)
+    first = np.arange(8) == 0
+    weights(~first, first)  # It parks outside the plan, so what it once bid is forgotten.
+    assert weights(everyone, first)[0] == 0.2
 
 
 def test_a_parked_robot_with_a_new_goal_is_going_at_once():
