@@ -32,6 +32,7 @@ from safety_auction_core.scenario.spec import Scenario, Topics
 from safety_auction_core.scenario.writer import dump_scenario
 from safety_auction_core.shell.exits import catch_signals, exit_code
 from safety_auction_core.shell.options import SCENARIO_HELP, add_run_options
+from safety_auction_core.writing import write_text
 
 RING = Path(__file__).with_name("ring_8.yaml")
 _ACCELERATION = 2.5  # m/s², of a robot that states none.
@@ -81,7 +82,7 @@ def rehearse(given: Namespace) -> int:
         return code
     truth = floor.truth() | {"behind": behind, "kept_up": behind < _STALL}
     out.mkdir(parents=True, exist_ok=True)
-    (out / "truth.json").write_text(json.dumps(truth, indent=2), "utf-8")
+    write_text(out / "truth.json", json.dumps(truth, indent=2))
     print(f"{account(truth)}\nThe true final poses and the cuts are in {out / 'truth.json'}")
     complete = floor.cuts.over(floor.world.t) if given.cuts else code == 0
     return int(not complete or floor.world.least_gap < 0 or bool(truth["contacts"]))

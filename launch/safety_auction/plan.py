@@ -17,6 +17,7 @@ from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.saving import save_scenario
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.scenario.writer import flow, plain
+from safety_auction_core.writing import write_text
 from safety_auction_ros import ports
 from safety_auction_ros.release import require_jazzy
 
@@ -94,7 +95,7 @@ def fleet_plan(
     ):
         file = valuations.get(robot.name, private / f"{space}.valuation.yaml")
         if robot.name not in valuations and robot.valuation:
-            file.write_text(flow(plain(robot.valuation)) + "\n", "utf-8")
+            write_text(file, flow(plain(robot.valuation)) + "\n")
         own: Parameters = {"row": row, "valuation_file": str(file)}
         plan.append(Process("agent_node", "agent", f"/{space}", shared | own))
     return plan

@@ -10,10 +10,12 @@ from safety_auction.isolation import environment
 from safety_auction.plan import Options, fleet_plan
 from safety_auction.policy import policy
 from safety_auction.supervisor import supervise
+from safety_auction_core import __version__
 from safety_auction_core.runs.recorder import free_folder
 from safety_auction_core.shell.exits import catch_signals, exit_code
 from safety_auction_core.shell.files import load
 from safety_auction_core.shell.options import SCENARIO_HELP, add_run_options
+from safety_auction_core.writing import write_text, writing_to
 
 
 def main() -> int:
@@ -21,6 +23,7 @@ def main() -> int:
     parser.add_argument(
         "scenario", nargs="?", default="four_agent", metavar="SCENARIO", help=SCENARIO_HELP
     )
+    parser.add_argument("--version", action="version", version=f"safety-auction {__version__}")
     add_run_options(parser)
     parser.add_argument("--real-time", action="store_true", help="keep to the clock, not lockstep")
     parser.add_argument("--use-sim-time", action="store_true", help="keep to /clock")
@@ -28,6 +31,14 @@ def main() -> int:
     parser.add_argument("--policy", metavar="FILE", help="write the SROS2 policy, and run nothing")
     arguments = parser.parse_args()
     return exit_code(lambda: _run(arguments))
+
+
+def _write_policy(path: Path, text: str) -> None:
+    if path.parent in (Path("/dev"), Path("/dev/fd")):  # Such as /dev/stdout: no file to replace.
+        with writing_to(path):
+            path.write_text(text, "utf-8")
+    else:
+        write_text(path, text)
 
 
 def _run(given: Namespace) -> int:
@@ -39,7 +50,7 @@ def _run(given: Namespace) -> int:
     with TemporaryDirectory(prefix="safety-auction-") as private:
         plan = fleet_plan(scenario, options, Path(private))
         if given.policy:
-            Path(given.policy).write_text(policy(scenario, plan), "utf-8")
+            _write_policy(Path(given.policy), policy(scenario, plan))
             return 0
         variables = environment(given.backend, len(scenario.robots), given.domain)
         where = "" if physical else f" on loopback, with ROS_DOMAIN_ID={variables['ROS_DOMAIN_ID']}"

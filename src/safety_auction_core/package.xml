@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>safety_auction_core</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>The maths and decisions of Safety Auction, and its command line. Imports no ROS.</description>
   <maintainer email="maintainers@safety-auction.invalid">Safety Auction maintainers</maintainer>
   <license>Apache-2.0</license>

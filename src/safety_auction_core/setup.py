@@ -6,7 +6,7 @@ NAME = "safety_auction_core"
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version="0.2.0",
     description="The maths and decisions of Safety Auction, and its command line.",
     license="Apache-2.0",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),

@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>safety_auction_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>What the nodes of Safety Auction share: topics, conversions and start-up.</description>
   <maintainer email="maintainers@safety-auction.invalid">Safety Auction maintainers</maintainer>
   <license>Apache-2.0</license>

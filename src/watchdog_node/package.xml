@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>watchdog_node</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Runs on a robot: relays its commands, and brakes when they cease.</description>
   <maintainer email="maintainers@safety-auction.invalid">Safety Auction maintainers</maintainer>
   <license>Apache-2.0</license>

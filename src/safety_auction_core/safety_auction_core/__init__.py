@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from safety_auction_core.safety.symbolic import SafetyFunction
     from safety_auction_core.scenario.reader import load_scenario
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Dynamics",
     "SafetyAuctionError",

@@ -7,3 +7,11 @@ class SafetyAuctionError(Exception):
 
 class ScenarioError(SafetyAuctionError, ValueError):
     """A scenario, or a module that it names, cannot be used."""
+
+
+class WriteError(SafetyAuctionError):
+    """A file cannot be written."""
+
+    def __init__(self, target: object, cause: str) -> None:
+        super().__init__(f"{target}: cannot write: {cause}")
+        self.cause = cause

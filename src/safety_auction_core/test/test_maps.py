@@ -111,10 +111,26 @@ def test_negate_modes_and_letter_case_give_the_same_cells(tmp_path, gray, keys):
     assert read_map(nav2(tmp_path, binary(gray), **keys)).free.tolist() == FREE.tolist()
 
 
-def test_a_cell_at_the_threshold_is_free_and_gray_is_the_mean_of_the_colours(tmp_path):
-    colours = np.array([[[255, 102, 255], [255, 255, 101], [101, 255, 255]]], np.uint8)
+def test_a_cell_at_the_threshold_is_free_and_gray_weighs_the_colours_as_nav2_does(tmp_path):
+    at_threshold, pink, yellow = [204, 204, 204], [255, 160, 255], [255, 255, 0]
+    colours = np.array([[at_threshold, [204, 203, 204], pink, yellow]], np.uint8)
     floor = read_map(nav2(tmp_path, saved(colours), free_thresh=0.2))
-    assert floor.free.tolist() == [[True, False, False]]
+    assert floor.free.tolist() == [[True, False, False, True]]
+
+
+@pytest.mark.parametrize("mode", ["RGB", "P"])
+def test_every_colour_is_blocked_or_free_by_its_weighted_gray(tmp_path, mode):
+    colours = np.random.default_rng(0).integers(100, 256, (16, 16, 3), np.uint8)
+    floor = read_map(nav2(tmp_path, saved(colours, mode=mode)))
+    kept = np.asarray(Image.open(tmp_path / "floor.img").convert("RGB"))
+    assert (floor.free[::-1] == (1 - kept @ [0.299, 0.587, 0.114] / 255 <= 0.196)).all()
+
+
+@pytest.mark.parametrize("kind", ["EPS", "JPEG", "TIFF", "GIF"])
+def test_an_image_of_another_format_is_not_opened_whatever_its_name(tmp_path, kind):
+    path = nav2(tmp_path, image="floor.png")
+    (tmp_path / "floor.png").write_bytes(saved(GRAY, kind))
+    assert "floor.png: is cut off, or is no PGM, PNG or BMP image" in refusal(path)
 
 
 @pytest.mark.parametrize(

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import json
 import math
-import os
 from collections.abc import Sequence
 from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from safety_auction_core.arrays import Floats
 from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.reading import parse_json, read_file
+from safety_auction_core.writing import write_text
 
 VERSION = 1
 
@@ -65,36 +67,47 @@ class Ledger:
         if self._path:
             named = self._stored | dict(zip(self._names, balances.tolist(), strict=True))
             content = {"version": VERSION, "auctions": auctions, "balances": named}
-            draft = self._path.with_name(f"{self._path.name}.draft")
-            try:
-                with draft.open("w", encoding="utf-8") as file:
-                    json.dump(content | {"checksum": _checksum(content)}, file, indent=1)
-                    file.flush()
-                    os.fsync(file.fileno())
-                draft.replace(self._path)
-            except OSError as error:
-                raise SafetyAuctionError(f"{self._path}: cannot write: {error.strerror}") from None
+            signed = content | {"checksum": _checksum(content)}
+            write_text(self._path, json.dumps(signed, indent=1), sync=True)
         self.balances, self.auctions = balances, auctions
 
 
 def read_ledger(path: Path) -> tuple[dict[str, float], int]:
     """Return the balances in a file and its count of auctions; none if there is no file yet."""
     try:
-        content = json.loads(path.read_bytes())
+        content = parse_json(read_file(path))
         if content["version"] > VERSION:
             raise SafetyAuctionError(f"{path}: this ledger needs a newer release of safety-auction")
-        if content.pop("checksum") != _checksum(content):
+        checksum, written = content.pop("checksum"), _as_written(content)
+        if checksum not in (_checksum(content), _checksum(written)):
             raise ValueError("its checksum does not match")
-        if not all(0 <= balance < math.inf for balance in content["balances"].values()):
+        if not all(0 <= balance < math.inf for balance in written["balances"].values()):
             raise ValueError("a balance is negative or not finite")
-        return content["balances"], content["auctions"]
+        return written["balances"], written["auctions"]
     except FileNotFoundError:
         return {}, 0
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+    except OSError as error:
+        raise SafetyAuctionError(f"{path}: cannot be read: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
         raise SafetyAuctionError(
             f"{path}: the karma ledger is damaged ({error}). It was left as it is: "
             "restore a copy, or delete it to start afresh"
         ) from None
+
+
+def _as_written(content: dict[str, Any]) -> dict[str, Any]:
+    """Undo another tool's spelling of the numbers, as JSON does not tell 10 from 10.0."""
+    counts = {key: _exactly(int, content[key]) for key in ("version", "auctions")}
+    balances = {name: _exactly(float, held) for name, held in content["balances"].items()}
+    return content | counts | {"balances": balances}
+
+
+def _exactly(kind: type[int] | type[float], value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"{value!r:.40} is not a number")
+    if kind is int and value != int(value):
+        raise ValueError(f"{value!r} is not a whole number")
+    return kind(value)
 
 
 def _checksum(content: object) -> str:

@@ -25,6 +25,7 @@ from safety_auction_core.scenario.writer import dump_scenario
 from safety_auction_core.shell.exits import catch_signals
 from safety_auction_core.shell.files import finish, load
 from safety_auction_core.simulation import Simulation
+from safety_auction_core.writing import refuse_link, writing_to
 
 
 def run(options: Namespace) -> int:
@@ -48,6 +49,8 @@ def compare(options: Namespace) -> int:
         scenario = replace(scenario, karma=replace(scenario.karma, ledger=None))
     folder, interrupted = free_folder(options.out, options.scenario), catch_signals().is_set
     allocators: tuple[Allocator, ...] = ("qp", "auction")
+    for name in allocators:
+        refuse_link(folder / name)
     alone = Alone(scenario)
     simulations = {
         free_folder(folder / name, ""): _simulation(scenario, name, options, alone)
@@ -105,8 +108,12 @@ def report(options: Namespace) -> int:
 
     folder = Path(options.folder)
     with working("Writing the report"):
-        observed = observe(open_runs(folder)[0])
-        written = [write_report(folder, observed)]
+        runs = open_runs(folder)
+        observed = observe(runs[0])
+        written = [write_report(folder, observed, runs)]
+    for opened in runs:
+        for warning in opened.warnings():
+            print(f"warning: {opened.path}: {warning}", file=sys.stderr)
     if observed:
         print(observed.table(), flush=True)
         for warning in observed.warnings():
@@ -132,13 +139,32 @@ def generate(options: Namespace) -> int:
     if options.map and options.layout == "ring":
         raise SafetyAuctionError("--map goes with the layout random, not ring")
     with working("Placing the robots"):
-        if options.map:  # Named in full, as the scenario may be saved anywhere.
-            grid, trips = read_map(Path(options.map).resolve()), options.scen and Path(options.scen)
+        if options.map:
+            grid, trips = read_map(_in_full(options.map)), options.scen and Path(options.scen)
             scenario = on_map(count, grid, seed, mixed=mixed, trips=trips)
         else:
             scenario = (ring if options.layout == "ring" else scatter)(count, seed, mixed=mixed)
-    print(dump_scenario(scenario), end="")
+    folder = _output_folder()
+    if options.map and not folder:
+        print("note: save this in the current folder, where its `map` starts", file=sys.stderr)
+    with writing_to("standard output"):
+        print(dump_scenario(scenario, folder or Path()), end="", flush=True)
     return 0
+
+
+def _in_full(name: str) -> Path:
+    """Return the absolute path of a map. Its image lies beside the file, not beside a link."""
+    path = Path(name)
+    return path.resolve() if path.is_symlink() or ".." in path.parts else path.absolute()
+
+
+def _output_folder() -> Path | None:
+    """Return the folder of the file that standard output goes to, if the system tells."""
+    try:
+        file = Path(f"/proc/self/fd/{sys.stdout.fileno()}").readlink()
+    except OSError:
+        return None
+    return file.parent if file.is_absolute() and file.is_file() else None
 
 
 def _simulation(

@@ -6,6 +6,7 @@ import os
 from argparse import ArgumentParser
 from collections.abc import Sequence
 
+from safety_auction_core import __version__
 from safety_auction_core.shell.exits import exit_code
 from safety_auction_core.shell.options import SCENARIO_HELP, add_run_options
 
@@ -28,6 +29,7 @@ def _parser() -> ArgumentParser:
         description="Keep a fleet of robots from colliding, and let them bid for right of way.",
         epilog="Exit codes: 0, safe and all arrived; 1, ended otherwise; 2, bad input or set-up.",
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def add(name: str, text: str, scenario: bool = True) -> ArgumentParser:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import ast
+from contextlib import ExitStack
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
 from safety_auction_core.export.packing import pack_map
 from safety_auction_core.export.testbed import for_testbed
-from safety_auction_core.scenario.spec import Plugin, Scenario
+from safety_auction_core.scenario.plugins import named_in
+from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.scenario.writer import dump_scenario
+from safety_auction_core.writing import write_text
 
 _PACKAGE = "safety_auction_core"
 _ROOT = Path(__file__).parents[1]
@@ -34,7 +37,8 @@ if main(SCENARIO, Path(__file__).parent, MAP):
 def write_upload(scenario: Scenario, folder: Path) -> list[Path]:
     """Write main.py, the modules that it needs, and the user's own. Return their paths."""
     text, sources = dump_scenario(replace(for_testbed(scenario), map=None)), {}
-    for number, path in enumerate(_own_modules(scenario), start=1):
+    own = sorted({plugin.path for plugin in named_in(scenario)})
+    for number, path in enumerate(own, start=1):
         sources[name := f"user_{number}.py"] = path.read_text("utf-8")
         text = text.replace(f'"{path}:', f'"{name}:')
     lines = "\n".join(f"    {line!r}," for line in text.splitlines())
@@ -48,16 +52,12 @@ def write_upload(scenario: Scenario, folder: Path) -> list[Path]:
             if (file := f"{_flat(module)}.py") not in files:
                 sources[file] = _source(module).read_text("utf-8")
     folder.mkdir(parents=True, exist_ok=True)
-    for name, source in files.items():
-        (folder / name).write_text(source, "utf-8")
+    with ExitStack() as undo:  # A part of an upload is of no use, and would bar the next try.
+        for name, source in files.items():
+            write_text(folder / name, source)
+            undo.callback((folder / name).unlink)
+        undo.pop_all()
     return [folder / name for name in files]
-
-
-def _own_modules(scenario: Scenario) -> list[Path]:
-    kinds: list[object] = [function.type for function in scenario.safety.functions]
-    for robot in scenario.robots:
-        kinds += [robot.controller.type, robot.valuation and robot.valuation.type]
-    return sorted({kind.path for kind in kinds if isinstance(kind, Plugin)})
 
 
 def _flatten(source: str) -> tuple[str, set[str]]:

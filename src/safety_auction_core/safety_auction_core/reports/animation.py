@@ -16,6 +16,7 @@ from safety_auction_core.reports.folder import open_runs
 from safety_auction_core.reports.reader import NAMED, Run, read_runs, view
 from safety_auction_core.reports.scene import Scene
 from safety_auction_core.reports.style import styled
+from safety_auction_core.writing import replacing
 
 _SAMPLES = 200_000
 _FRAME_TIME = 0.08  # s on the screen.
@@ -42,7 +43,9 @@ def write_gif(folder: Path) -> Path:
     first, *rest = (p.quantize(palette=palette, dither=Image.Dither.NONE) for p in pictures)
     durations = [round(1000 * _FRAME_TIME)] * len(rest) + [round(1000 * _LAST_FRAME_TIME)]
     path = folder / "run.gif"
-    first.save(path, save_all=True, append_images=rest, duration=durations if rest else 0, loop=0)
+    duration = durations if rest else 0
+    with replacing(path) as file:
+        first.save(file, "GIF", save_all=True, append_images=rest, duration=duration, loop=0)
     return path
 
 

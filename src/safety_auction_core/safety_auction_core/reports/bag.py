@@ -7,6 +7,7 @@ import math
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -16,26 +17,30 @@ from safety_auction_core.reports.folder import RunFolder, open_runs
 from safety_auction_core.scenario.maps.nav2 import occupancy_grid
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.spec import Map
+from safety_auction_core.writing import refuse_link, writing_to
 
 
 def write_bags(folder: Path) -> list[Path]:
     """Write bag/ into a run folder, or into each run of a `compare` folder."""
-    return [_write(run) for run in open_runs(folder)]
+    runs = open_runs(folder)
+    for run in runs:
+        if run.path != folder:
+            refuse_link(run.path)
+    return [_write(run) for run in runs]
 
 
 def _write(run: RunFolder) -> Path:
     rosbag2 = require("rosbags.rosbag2", "bag")
-    draft, path = run.path / ".draft" / "bag", run.path / "bag"
-    shutil.rmtree(draft.parent, ignore_errors=True)
-    draft.parent.mkdir()
-    try:
+    path = run.path / "bag"
+    with writing_to(path), TemporaryDirectory(".draft", ".", run.path) as drafts:
+        draft = Path(drafts, "bag")
         with rosbag2.Writer(draft, version=8, storage_plugin=rosbag2.StoragePlugin.MCAP) as writer:
             _fill(_Bag(writer, run.scenario.frame), run)
-        if (path / "metadata.yaml").exists():  # An earlier bag of the same run.
+        if path.is_symlink():
+            path.unlink()
+        elif (path / "metadata.yaml").exists():  # An earlier bag of the same run.
             shutil.rmtree(path)
         draft.rename(path)
-    finally:
-        shutil.rmtree(draft.parent)
     return path
 
 
@@ -46,7 +51,7 @@ def _fill(bag: _Bag, run: RunFolder) -> None:
     notes.sort(reverse=True)
     if run.scenario.map:
         bag.grid("/fleet/map", run.scenario.map)
-    for frame in run.trajectory():
+    for frame in run.trajectory:
         while notes and notes[-1][0] <= frame.t + 1e-6:
             bag.text(frame.t, *notes.pop()[1:])
         for i, space in enumerate(spaces):

@@ -18,6 +18,7 @@ from safety_auction_core.reports.reader import NAMED, Run, ceiling, featured, re
 from safety_auction_core.reports.scene import draw_discs, draw_floor, draw_zone, zone_centre
 from safety_auction_core.reports.style import ALARM, GREY, INK, colours, label, styled
 from safety_auction_core.scenario.spec import Box
+from safety_auction_core.writing import replacing
 
 _SAMPLES = 200_000  # Poses a figure; more would not show.
 _DPI = 180
@@ -34,7 +35,9 @@ def draw_figures(folder: Path) -> list[Path]:
     paths = [folder / "trajectories.png", folder / "corrections.png"]
     with styled():
         for path, draw in zip(paths, (trajectories, corrections), strict=True):
-            draw(runs).savefig(path, dpi=_DPI)
+            figure = draw(runs)
+            with replacing(path) as file:
+                figure.savefig(file, format="png", dpi=_DPI)
     return paths
 
 

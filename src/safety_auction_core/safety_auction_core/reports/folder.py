@@ -5,20 +5,24 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from dataclasses import fields
+from functools import cached_property
+from io import TextIOWrapper
 from pathlib import Path
 from typing import Any, TypeVar
 
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.reading import open_file, parse_json
+from safety_auction_core.reports.summary import known_values, read_summary
 from safety_auction_core.reports.trajectory import Trajectory
 from safety_auction_core.runs.console import verdict
 from safety_auction_core.runs.recorder import AUCTIONS, EVENTS, SCENARIO, SUMMARY, TRAJECTORY
-from safety_auction_core.runs.referee import FORMAT
-from safety_auction_core.runs.run import succeeded
+from safety_auction_core.runs.run import CONTINUED, succeeded
 from safety_auction_core.scenario.reader import load_scenario
 from safety_auction_core.values import Event
 
 _TITLES = {"qp": "Minimum-norm QP", "auction": "Auction"}
+_MISSING, _ALTERED = "rows are missing", "one of them was changed, or is of another run"
 _Line = TypeVar("_Line", Settlement, Event)
 
 
@@ -31,12 +35,7 @@ class RunFolder:
                 problem = f"holds no {name}, so it is no run" if path.is_dir() else "no such folder"
                 raise SafetyAuctionError(f"{path}: {problem}")
         self.path, self.scenario = path, load_scenario(path / SCENARIO)
-        try:
-            self.summary: dict[str, Any] = dict(json.loads((path / SUMMARY).read_bytes()))
-        except (FileNotFoundError, ValueError, TypeError):
-            self.summary = {}
-        if self.summary.get("version", FORMAT) != FORMAT:
-            raise SafetyAuctionError(f"{path}: this run needs a newer release of safety-auction")
+        self.summary, self._summary_warnings = read_summary(path / SUMMARY)
         self.title = _TITLES.get(self.summary.get("allocator", path.name), "Run")
 
     @property
@@ -44,8 +43,14 @@ class RunFolder:
         """How long after a step's `t` its commands typically went out, s."""
         return float(self.summary.get("median_step", 0.0))
 
+    @cached_property
     def trajectory(self) -> Trajectory:
-        return Trajectory(self.path / TRAJECTORY, len(self.scenario.robots))
+        return Trajectory(self.path / TRAJECTORY, self.scenario.names)
+
+    def warnings(self) -> list[str]:
+        """Say what the folder lacks, so that no part of a run is taken for the whole."""
+        mismatch = self._mismatch()
+        return self._summary_warnings + ([f"{TRAJECTORY} {mismatch}"] if mismatch else [])
 
     def auctions(self) -> Iterator[Settlement]:
         return self._lines(AUCTIONS, Settlement)
@@ -61,20 +66,60 @@ class RunFolder:
                 "good": succeeded(self.summary),
                 "detail": " ".join(detail),
             }
-        except KeyError:
+        except KeyError as error:
+            if self.summary:
+                words = f"Its summary lacks {error}, so this shows only what was logged."
+                return {"verdict": "The outcome is unknown.", "good": False, "detail": words}
             words = "It has no summary, so this shows what was written."
             return {"verdict": "The run was cut off.", "good": False, "detail": words}
+
+    def _mismatch(self) -> str | None:
+        """Say how the trajectory falls short of the summary, or goes beyond it."""
+        trajectory, steps, robots = self.trajectory, self._steps(), len(self.scenario.robots)
+        rows = trajectory.steps * robots - trajectory.missing
+        if steps is not None and rows != steps * robots:
+            cause = _MISSING if rows < steps * robots else _ALTERED
+            return f"has {rows:,} rows, but {SUMMARY} calls for {steps * robots:,}: {cause}"
+        if trajectory.missing:
+            return f"has {rows:,} rows for {trajectory.steps:,} steps of {robots:,}: {_MISSING}"
+        end = trajectory.times[-1]
+        makespan = self.summary.get("makespan", end)
+        ends = f"ends at {end:g} s, but {SUMMARY} at {makespan:g} s"
+        if end > makespan + self.scenario.step and not trajectory.real:
+            return f"{ends}: {_ALTERED}"
+        uncounted = steps is None and self.summary.get("ending") != CONTINUED
+        if uncounted and end < makespan - self.scenario.step / 2:
+            return f"{ends}: {_MISSING}"
+        return None
+
+    def _steps(self) -> int | None:
+        """Return how many steps the run had, if its summary tells."""
+        if "steps" in self.summary:
+            return int(self.summary["steps"])
+        counts = self.trajectory.times / self.scenario.step
+        regular = not self.trajectory.real and abs(counts - counts.round()).max() < 0.01
+        if not regular or self.scenario.service or not 0 <= self.summary.get("makespan", -1) < 1e15:
+            return None
+        return round(float(self.summary["makespan"]) / self.scenario.step) + 1
 
     def _lines(self, name: str, kind: type[_Line]) -> Iterator[_Line]:
         path, keys = self.path / name, {field.name for field in fields(kind)}
         if not path.exists():
             return
-        with path.open("rb") as file:
-            for number, line in enumerate(file, start=1):
+        names = set(self.scenario.names)
+        with open_file(path) as raw:
+            encoding = json.detect_encoding(raw.read(4))
+            raw.seek(0)
+            for number, line in enumerate(TextIOWrapper(raw, encoding, "replace"), start=1):
+                if not line.strip():
+                    continue
                 try:
-                    yield kind(**{k: value for k, value in json.loads(line).items() if k in keys})
-                except (ValueError, TypeError, AttributeError) as error:
-                    if line.endswith(b"\n"):  # Otherwise it was cut off while being written.
+                    values = known_values(parse_json(line))
+                    if unknown := values.get("credits", {}).keys() - names:
+                        raise ValueError(f"{min(unknown)!r} is no robot of the run's scenario")
+                    yield kind(**{key: value for key, value in values.items() if key in keys})
+                except (ValueError, TypeError) as error:
+                    if line.endswith("\n"):  # Otherwise it was cut off while being written.
                         raise SafetyAuctionError(f"{path}, line {number}: {error}") from None
 
 

@@ -77,7 +77,7 @@ class Observed:
 def observe(folder: RunFolder) -> Observed | None:
     """Return None for a simulation, whose log holds the true poses and what the motors did."""
     declared, names = Margins.of(folder.scenario), folder.scenario.names
-    trajectory = folder.trajectory()
+    trajectory = folder.trajectory
     if not (trajectory.real or declared.delay or declared.pose_error):
         return None  # Real robots get margins where the scenario states none.
     room = max(_STRETCH, min(_MOST_STEPS, _MOST_POSES // len(names)))

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.auction.bids import Settlement
-from safety_auction_core.reports.folder import open_runs
+from safety_auction_core.reports.folder import RunFolder, open_runs
 from safety_auction_core.reports.observed import Observed
 from safety_auction_core.reports.raster import SOLID, rasterise
 from safety_auction_core.reports.reader import (
@@ -34,6 +34,7 @@ from safety_auction_core.runs.comparison import delay_columns, who_gained
 from safety_auction_core.runs.delays import delays
 from safety_auction_core.scenario.spec import Box, Map
 from safety_auction_core.values import Stop
+from safety_auction_core.writing import replacing
 
 _WEB = Path(__file__).with_name("web")
 _STYLES = ("uplot/uPlot.min.css", "page.css")
@@ -47,16 +48,23 @@ _DELAYS_LISTED = 200
 _MISSING = 0xFFFF
 
 
-def write_report(folder: Path, observed: Observed | None = None) -> Path:
-    """Write report.html into a run folder, or into a `compare` folder with both its runs."""
-    folders, samples = open_runs(folder), _SAMPLES
+def write_report(
+    folder: Path, observed: Observed | None = None, opened: Sequence[RunFolder] = ()
+) -> Path:
+    """Write report.html into a run folder, or into a `compare` folder with both its runs.
+
+    Args:
+        opened: The folder's runs, if the caller has opened them already.
+    """
+    folders, samples = opened or open_runs(folder), _SAMPLES
     while True:
         page = _page(folder.resolve().name, read_runs(folders, samples), observed).encode()
         if len(page) <= _LARGEST or samples < _SAMPLES // 8:
             break
         samples //= 2  # Names and auctions took the room.
     path = folder / "report.html"
-    path.write_bytes(page)
+    with replacing(path) as file:
+        file.write(page)
     return path
 
 
@@ -156,7 +164,7 @@ def _run(run: Run, shown: Indices, index: dict[str, int]) -> dict[str, Any]:
 
 def _notes(run: Run) -> list[str]:
     """Say what the page leaves out."""
-    notes = []
+    notes = [f"Warning: {warning}." for warning in run.folder.warnings()]
     if run.stride > 1:
         notes.append(
             f"Thinned to {len(run.t):,} of {run.steps:,} steps. Of every {run.stride}, the page "

@@ -118,7 +118,7 @@ def view_of(scenario: Scenario, points: Floats) -> Box:
 
 
 def _read(folder: RunFolder, samples: int) -> Run:
-    scenario, trajectory = folder.scenario, folder.trajectory()
+    scenario, trajectory = folder.scenario, folder.trajectory
     inner = max(0, trajectory.steps - 2)
     room = max(1, min(_MOST_FRAMES, samples // len(scenario.robots)) - 2)
     stride = max(1, -(-inner // room))

@@ -1,24 +1,26 @@
-"""Streams trajectory.csv one step at a time, so that memory does not grow with a run's length."""
+"""Gives trajectory.csv one step at a time. A file that is still as it was written is streamed."""
 
 from __future__ import annotations
 
-import csv
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.errors import SafetyAuctionError
-from safety_auction_core.values import Stop
+from safety_auction_core.reading import open_file
+from safety_auction_core.reports.sheet import OPTIONAL, REQUIRED, STOPS, Sheet
+from safety_auction_core.runs.recorder import quoted, shielded
 
-_REQUIRED = ("t", "robot", "x", "y", "theta", "v", "omega", "nominal_v", "nominal_omega")
 _ROWS_AT_ONCE = 20_000
 _EMPTY = "nan"
+_TIME = re.compile(rb"-?\d{1,15}(\.\d+)?")
+_LONGEST_HEADER = 65536  # Bytes.
 
 
 @dataclass(frozen=True)
@@ -41,43 +43,50 @@ class Frame:
 
 
 class Trajectory:
-    """The whole steps in a file. A step that was cut off while being written is left out."""
+    """The steps in a file. A step that was cut off while being written is left out.
 
-    def __init__(self, path: Path, robots: int) -> None:
+    Attributes:
+        times: (steps,), s.
+        missing: How many rows those steps lack. A robot has no pose where its row is missing.
+        real: The file has the ages of poses, as that of real robots does.
+    """
+
+    def __init__(self, path: Path, names: Sequence[str]) -> None:
         self._path = path
-        self._robots = robots
-        with path.open("rb") as file:
-            self._columns = next(csv.reader([file.readline().decode("utf-8-sig", "replace")]), [])
-            rows = sum(chunk.count(b"\n") for chunk in iter(lambda: file.read(1 << 20), b""))
-        self.steps, self.real = rows // robots, "pose_age" in self._columns
+        self._names = names
+        with open_file(path) as file:
+            self._columns = file.readline(_LONGEST_HEADER).decode("latin-1")[:-1].split(",")
+            times = _times_as_written(file, self._columns, names)
+        self._sheet = None
+        if times is None:
+            self._sheet = Sheet(path, names) if path.stat().st_size else None
+            times = self._sheet.columns["t"][:, 0].tolist() if self._sheet else []
+        self.times: Floats = np.array(times)
+        self.steps = len(times)
+        self.missing = self._sheet.missing if self._sheet else 0
+        self.real = "pose_age" in (self._sheet.columns if self._sheet else self._columns)
         if not self.steps:
             raise SafetyAuctionError(f"{path} holds no whole step, so there is nothing to show")
-        if missing := [name for name in _REQUIRED if name not in self._columns]:
-            raise SafetyAuctionError(f"{path} lacks the column {missing[0]!r}")
 
     def __iter__(self) -> Iterator[Frame]:
-        for frames in self.stretches(max(1, _ROWS_AT_ONCE // self._robots)):
+        for frames in self.stretches(max(1, _ROWS_AT_ONCE // len(self._names))):
             yield from frames
 
     def stretches(self, at_once: int, every: int = 1) -> Iterator[list[Frame]]:
         """Split the steps into stretches of a length, and parse one of `every` of them."""
+        if self._sheet:
+            for first in range(0, self.steps, at_once * every):
+                part = slice(first, first + at_once)
+                yield _frames({name: cells[part] for name, cells in self._sheet.columns.items()})
+            return
         with self._path.open(encoding="utf-8", errors="replace") as file:
             file.readline()
             for first in range(0, self.steps, at_once):
-                lines = list(islice(file, min(at_once, self.steps - first) * self._robots))
-                if first // at_once % every:
-                    continue
-                try:
-                    frames = _frames(self._table(lines).reshape(-1, self._robots))
-                except ValueError as error:
-                    line = 2 + first * self._robots
-                    raise SafetyAuctionError(
-                        f"{self._path} is damaged in lines {line} to {line + len(lines) - 1}: "
-                        f"{error}"
-                    ) from error
-                yield frames
+                lines = list(islice(file, min(at_once, self.steps - first) * len(self._names)))
+                if first // at_once % every == 0:
+                    yield _frames(self._table(lines))
 
-    def _table(self, lines: list[str]) -> NDArray[Any]:
+    def _table(self, lines: list[str]) -> dict[str, Floats]:
         """Parse rows with numpy's reader, which is fast but takes no empty field."""
         text = "".join(lines)
         for _ in range(2):  # Neighbouring empty fields share a comma.
@@ -85,35 +94,66 @@ class Trajectory:
         rows = text.replace(",\n", f",{_EMPTY}\n").split("\n")
         kinds = {"robot": "U1", "stop": "U32"}  # The rows' order tells the robot.
         dtype = [(name, kinds.get(name, "f8")) for name in self._columns]
-        return np.loadtxt(rows, dtype, delimiter=",", quotechar='"', comments=None, ndmin=1)
+        try:
+            table = np.loadtxt(rows, dtype, delimiter=",", quotechar='"', comments=None, ndmin=1)
+        except ValueError as error:
+            Sheet(self._path, self._names)  # Its error names the line and the value.
+            raise SafetyAuctionError(f"{self._path} is damaged: {error}") from None
+        table = table.reshape(-1, len(self._names))
+        stops = np.zeros(table.shape)
+        stopped = table["stop"] != _EMPTY
+        stops[stopped] = [STOPS[name] for name in table["stop"][stopped].tolist()]
+        return {name: table[name] for name in self._columns if name not in kinds} | {"stop": stops}
 
 
-def _frames(table: NDArray[Any]) -> list[Frame]:
-    """Turn a table of shape (steps, N) into a frame a step."""
-    names = table.dtype.names or ()
+def _times_as_written(
+    file: BinaryIO, columns: list[str], names: Sequence[str]
+) -> list[float] | None:
+    """Return the time of each step, or None unless all rows are as the recorder writes them."""
+    further = columns[len(REQUIRED) :]
+    if columns[: len(REQUIRED)] != list(REQUIRED) or further[-1:] != ["stop"]:
+        return None
+    if not all(map(OPTIONAL.fullmatch, further)) or len(set(further)) < len(further):
+        return None
+    fields = [f",{quoted(shielded(name))},".encode() for name in names]
+    ending = re.compile(rf"(?:[-.\d]*,){{{len(columns) - 3}}}(?:{'|'.join(STOPS)})?\n".encode())
+    times: list[float] = []
+    while lines := list(islice(file, len(names))):
+        t = lines[0].partition(b",")[0]
+        whole = len(lines) - (not lines[-1].endswith(b"\n"))
+        for line, field in zip(lines[:whole], fields, strict=False):
+            if not (line.startswith(t + field) and ending.fullmatch(line, len(t) + len(field))):
+                return None
+        if whole < len(lines) and ending.fullmatch(lines[-1].rpartition(fields[whole])[2] + b"\n"):
+            return None  # Its last row may be whole, and lack only the line end.
+        if whole < len(names):
+            break
+        if not _TIME.fullmatch(t) or (times and float(t) < times[-1]):
+            return None
+        times.append(float(t))
+    return times
+
+
+def _frames(table: dict[str, Floats]) -> list[Frame]:
+    """Turn columns of shape (steps, N) into a frame a step."""
+    names, t = list(table), table["t"]
 
     def column(name: str) -> Floats:
-        return table[name] if name in names else np.full(table.shape, np.nan)
+        """Adding zero undoes the sign of -0.0, which a spreadsheet drops."""
+        return table[name] + 0.0 if name in table else np.full(t.shape, np.nan)
 
     def columns(*wanted: str) -> Floats:
         return np.stack([column(name) for name in wanted], axis=-1)
 
-    t = table["t"]
-    if not (t == t[:, :1]).all():
-        raise ValueError("a step does not have one row for each robot")
     positions = columns("x", "y")
     if "z" in names:
-        positions = np.dstack([positions, np.nan_to_num(table["z"])])
+        positions = np.dstack([positions, np.nan_to_num(column("z"))])
     commands, nominal = columns("v", "omega"), columns("nominal_v", "nominal_omega")
     deviation = np.linalg.norm(commands - nominal, axis=-1)
     if inputs := [name for name in names if name.startswith("input_")]:
         wished = columns(*(name.replace("input", "nominal") for name in inputs))
         general = np.linalg.norm(np.nan_to_num(columns(*inputs) - wished), axis=-1)
         deviation = np.where(np.isnan(deviation), general, deviation)
-    stops = np.zeros(table.shape, np.int64)
-    if "stop" in names:
-        stopped = table["stop"] != _EMPTY
-        stops[stopped] = [_stop(name) for name in table["stop"][stopped].tolist()]
     fields = zip(
         t[:, 0].tolist(),
         positions,
@@ -124,17 +164,10 @@ def _frames(table: NDArray[Any]) -> list[Frame]:
         np.nan_to_num(column("conflict"), nan=-1).astype(np.int64),
         column("credit"),
         np.nan_to_num(column("correction")),
-        np.nan_to_num(column("deficit")[:, 0]).tolist(),
-        stops,
+        np.nan_to_num(np.fmax.reduce(column("deficit"), axis=1)).tolist(),
+        np.nan_to_num(table["stop"]).astype(np.int64),
         column("pose_age"),
         np.nan_to_num(column("waits_for"), nan=-1).astype(np.int64),
         strict=True,
     )
     return [Frame(*values) for values in fields]
-
-
-def _stop(name: str) -> Stop:
-    try:
-        return Stop[name.upper()]
-    except KeyError:
-        raise ValueError(f"{name!r} is not a reason to stop") from None

@@ -112,7 +112,7 @@ def verdict(summary: dict[str, Any]) -> str:
         lines.append(f"Did not arrive: {listed(summary['stranded'])}.")
     lines.append(mean_delay(summary))
     facts = [f"Auctions: {summary['auctions']}.", f"Fairness: {summary['fairness']:.2f}."]
-    if summary["min_distance"] is not None:
+    if summary.get("min_distance") is not None:
         facts.insert(0, f"Least distance: {summary['min_distance']:.3f} m.")
     lines.append(" ".join(facts))
     if welfare := summary.get("welfare"):

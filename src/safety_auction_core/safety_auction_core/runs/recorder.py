@@ -5,20 +5,23 @@ from __future__ import annotations
 import json
 import re
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
 from safety_auction_core.auction.bids import Settlement
-from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.errors import SafetyAuctionError, WriteError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.runs.log import Log
 from safety_auction_core.scenario.saving import save_scenario
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Event, Record, Stop
+from safety_auction_core.writing import Journal, write_text
 
 TRAJECTORY, AUCTIONS, EVENTS = "trajectory.csv", "auctions.jsonl", "events.jsonl"
 LOGS = TRAJECTORY, AUCTIONS, EVENTS
@@ -53,44 +56,65 @@ class Recorder(Log):
     def __init__(self, folder: Path, scenario: Scenario, real: bool = False) -> None:
         """With `real` robots it also logs the age of each pose."""
         self._folder, self._fleet = folder, Fleet(scenario)
-        folder.mkdir(parents=True, exist_ok=True)
-        self._trajectory, self._auctions, self._events = map(self._create, LOGS)
-        if not (scenario.service and (folder / SCENARIO).exists()):  # A map is slow to write.
-            save_scenario(scenario.public(), folder / SCENARIO)
-        self._names = [_field(name) for name in scenario.names]
+        self._names = [quoted(shielded(name)) for name in scenario.names]
         self._columns = [*_columns(self._fleet), "waits_for", *["pose_age"] * real]
         self._waits = self._columns.index("waits_for")
         self._real = real
         self._numbers = ",".join(
             "%.0f" if name in ("conflict", "waits_for") else "%.8f" for name in self._columns
         )
-        self._trajectory.write(",".join(["t", "robot", *self._columns, "stop"]) + "\n")
+        self._steps = 0
+        self._logs: dict[str, Journal] = {}
+        folder.mkdir(parents=True, exist_ok=True)
+        with self._tidily():
+            for name in LOGS:
+                self._logs[name] = Journal(folder / name)
+            if not (scenario.service and (folder / SCENARIO).exists()):  # A map is slow to write.
+                save_scenario(scenario, folder / SCENARIO, shared=True)
+        self._append(TRAJECTORY, ",".join(["t", "robot", *self._columns, "stop"]))
 
     @property
     def size(self) -> int:
         """The bytes written."""
-        return sum(file.tell() for file in (self._trajectory, self._auctions, self._events))
+        return sum(log.size for log in self._logs.values())
 
     def step(self, record: Record, arrived: int) -> None:
         rows = ((self._numbers % tuple(row)).replace("nan", "") for row in self._table(record))
-        self._trajectory.writelines(
-            f"{record.t:.6f},{name},{numbers},{_STOPS[stop]}\n"
+        lines = (
+            f"{record.t:.6f},{name},{numbers},{_STOPS[stop]}"
             for name, numbers, stop in zip(self._names, rows, record.stops.tolist(), strict=True)
         )
-        self._trajectory.flush()
+        self._append(TRAJECTORY, "\n".join(lines))
+        self._steps += 1
 
     def auction(self, settlement: Settlement) -> None:
         line = vars(replace(settlement, t=round(settlement.t, 6)))
-        _append(self._auctions, {key: value for key, value in line.items() if value != {}})
+        filled = {key: value for key, value in line.items() if value != {}}
+        self._append(AUCTIONS, json.dumps(filled))
 
     def event(self, event: Event) -> None:
-        _append(self._events, asdict(event) | {"t": round(event.t, 6)})
+        self._append(EVENTS, json.dumps(asdict(event) | {"t": round(event.t, 6)}))
 
     def close(self, summary: dict[str, Any]) -> None:
-        for file in (self._trajectory, self._auctions, self._events):
-            file.close()
-        text = json.dumps(summary, indent=1, ensure_ascii=False)
-        (self._folder / SUMMARY).write_text(text + "\n", "utf-8")
+        text = json.dumps(summary | {"steps": self._steps}, indent=1, ensure_ascii=False)
+        with self._tidily():
+            for log in self._logs.values():
+                log.close()
+            write_text(self._folder / SUMMARY, text + "\n")
+
+    def _append(self, name: str, lines: str) -> None:
+        with self._tidily():
+            self._logs[name].append(lines + "\n")
+
+    @contextmanager
+    def _tidily(self) -> Iterator[None]:
+        """Leave no empty file after a write that fails, which ends the run."""
+        try:
+            yield
+        except WriteError:
+            for log in self._logs.values():
+                log.remove_if_empty()
+            raise
 
     def _table(self, record: Record) -> Any:
         """Return a list of numbers a robot, with NaN for what it does not have."""
@@ -114,9 +138,6 @@ class Recorder(Log):
         table[record.stops == Stop.ABSENT.value, :3] = np.nan
         return table.tolist()
 
-    def _create(self, name: str) -> TextIO:
-        return (self._folder / name).open("x", encoding="utf-8", newline="")
-
 
 def _columns(fleet: Fleet) -> list[str]:
     columns = ["x", "y", "theta", "v", "omega", "nominal_v", "nominal_omega"]
@@ -127,12 +148,11 @@ def _columns(fleet: Fleet) -> list[str]:
     return columns
 
 
-def _append(file: TextIO, line: dict[str, Any]) -> None:
-    file.write(json.dumps(line) + "\n")
-    file.flush()
+def shielded(name: str) -> str:
+    """Return a name with an apostrophe in front, if a spreadsheet would run it as a formula."""
+    return "'" + name if _FORMULA.match(name) else name
 
 
-def _field(text: str) -> str:
-    """Return a name for the CSV file. An apostrophe keeps a spreadsheet from running it."""
-    text = "'" + text if _FORMULA.match(text) else text
+def quoted(text: str) -> str:
+    """Return a text as a field of the CSV file."""
     return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text

@@ -10,11 +10,13 @@ from typing import Any
 
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.reading import read_file
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.recorder import LOGS, PARTS, SCENARIO, SUMMARY, Recorder
 from safety_auction_core.scenario.saving import MAP
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Event, Record
+from safety_auction_core.writing import refuse_link, replacing, writing_to
 
 _PART = 0.1  # Of the limit.
 _SETTING = (SCENARIO, MAP.name, MAP.with_suffix(".png").name)  # Every part has a copy.
@@ -28,8 +30,11 @@ class Rotation(Log):
     ) -> None:
         self._folder, self._scenario, self._real, self._summary = folder, scenario, real, summary
         self._limit = 1e6 * scenario.log_limit
-        (folder / PARTS).mkdir(parents=True, exist_ok=True)
-        self._lock = (folder / PARTS / ".lock").open("w")
+        lock = folder / PARTS / ".lock"
+        refuse_link(lock.parent)
+        refuse_link(lock)
+        lock.parent.mkdir(parents=True, exist_ok=True)
+        self._lock = lock.open("a")
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -62,12 +67,20 @@ class Rotation(Log):
         """Make the newest part an earlier one, and leave room for two more."""
         folder, shelf = self._folder, self._folder / PARTS
         parts = sorted(part for part in shelf.iterdir() if part.name.isdecimal())
+        for part in parts:
+            refuse_link(part)
         parts.append(shelf / f"{int(parts[-1].name) + 1 if parts else 1:08d}")
         parts[-1].mkdir()
         for name in (*_SETTING, *LOGS, SUMMARY):
-            if (folder / name).exists():
-                (shutil.copy if name in _SETTING else shutil.move)(folder / name, parts[-1] / name)
-        sizes = [sum(file.stat().st_size for file in part.rglob("*")) for part in parts]
+            if not (folder / name).exists():
+                continue
+            if name in _SETTING:
+                with replacing(parts[-1] / name) as copy:
+                    copy.write(read_file(folder / name))
+            else:
+                with writing_to(parts[-1] / name):
+                    shutil.move(folder / name, parts[-1] / name)
+        sizes = [sum(file.lstat().st_size for file in part.rglob("*")) for part in parts]
         while parts and sum(sizes) + 2 * max(_PART * self._limit, sizes[-1]) > self._limit:
             shutil.rmtree(parts.pop(0))
             sizes.pop(0)

@@ -2,12 +2,15 @@
 
 import sys
 import traceback
+from collections.abc import Iterator
+from dataclasses import is_dataclass
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from types import ModuleType
 
 from safety_auction_core.errors import ScenarioError
+from safety_auction_core.reading import read_file
 from safety_auction_core.scenario.scalars import suggestion
 from safety_auction_core.scenario.spec import Plugin
 
@@ -17,7 +20,7 @@ def load(plugin: Plugin) -> object:
     named = f"{plugin.origin}: " if plugin.origin else ""
     path = plugin.path.resolve()
     try:
-        code = path.read_bytes()
+        code = read_file(path)
     except OSError as error:
         raise ScenarioError(f"{named}{path} cannot be read: {error.strerror}") from None
     try:
@@ -28,6 +31,17 @@ def load(plugin: Plugin) -> object:
         hint = suggestion(plugin.name, contents)
         raise ScenarioError(f"{named}{path} defines no {plugin.name!r}{hint}")
     return contents[plugin.name]
+
+
+def named_in(part: object) -> Iterator[Plugin]:
+    """Yield each of the user's objects that a scenario, or a part of one, names."""
+    if isinstance(part, Plugin):
+        yield part
+    elif isinstance(part, tuple):
+        for item in part:
+            yield from named_in(item)
+    elif is_dataclass(part):
+        yield from named_in(tuple(vars(part).values()))
 
 
 def describe_failure(error: BaseException, path: Path) -> str:

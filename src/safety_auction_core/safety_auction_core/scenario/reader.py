@@ -24,7 +24,7 @@ def load_scenario(scenario: str | os.PathLike[str]) -> Scenario:
         ScenarioError: The file is missing, ambiguous, past a limit, or breaks the schema.
     """
     path = find_scenario(scenario)
-    return parse_scenario(read_text(path), str(path), path.parent)
+    return parse_scenario(read_text(path, piped=True), str(path), path.parent)
 
 
 def parse_scenario(text: str, name: str = "scenario", folder: Path = Path()) -> Scenario:
@@ -49,7 +49,7 @@ def parse_scenario(text: str, name: str = "scenario", folder: Path = Path()) -> 
 def load_valuation(path: str | os.PathLike[str]) -> Valuation:
     """Read one robot's own file: the keys of a valuation, bare or under `valuation`."""
     path = Path(path)
-    root = parse(read_text(path), Source(str(path), path.parent.resolve()))
+    root = parse(read_text(path, piped=True), Source(str(path), path.parent.resolve()))
     wrapped = isinstance(root.value, dict) and len(root.value) == 1
     return read_as(Valuation, root.at("valuation") if wrapped else root)
 

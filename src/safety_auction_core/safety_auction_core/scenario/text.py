@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from safety_auction_core.errors import ScenarioError
+from safety_auction_core.reading import open_file
 from safety_auction_core.scenario.nodes import Source
 
 MOST_BYTES = 16 * 2**20
@@ -16,9 +17,13 @@ _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f]")
 _MISREAD = re.compile("[\x80-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
-def read_text(path: Path) -> str:
-    """Return a file's text. UTF-8, UTF-16 and UTF-32 are told apart as YAML and JSON prescribe."""
-    data = _read(path, MOST_BYTES + 1)
+def read_text(path: Path, piped: bool = False) -> str:
+    """Return a file's text. UTF-8, UTF-16 and UTF-32 are told apart as YAML and JSON prescribe.
+
+    Args:
+        piped: The user gave the path, and not a file, so it may be a pipe.
+    """
+    data = _read(path, MOST_BYTES + 1, piped)
     _check_size(len(data), str(path))
     return _decode(data)
 
@@ -42,9 +47,9 @@ def tidy(text: str, source: Source) -> str:
     return "\n".join(lines)
 
 
-def _read(path: Path, size: int) -> bytes:
+def _read(path: Path, size: int, piped: bool = False) -> bytes:
     try:
-        with path.open("rb") as file:
+        with path.open("rb") if piped else open_file(path) as file:
             return file.read(size)
     except OSError as error:
         raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from None

@@ -1,6 +1,7 @@
 """Write scenarios: as a file that reads back equal, and as a plain map for JSON."""
 
 import json
+import os
 import re
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -11,12 +12,15 @@ from safety_auction_core.scenario.spec import Map, Plugin, Scenario
 _WORD = re.compile(r"(?!(y|n|yes|no|on|off|true|false|null)$)[a-z_][a-z0-9_]*", re.IGNORECASE)
 
 
-def dump_scenario(scenario: Scenario) -> str:
+def dump_scenario(scenario: Scenario, folder: Path | None = None) -> str:
     """Return a scenario as YAML, a robot a line, without the values that are defaults.
 
     Valuations are written too, unless withheld: dump `scenario.public()` for others to read.
+
+    Args:
+        folder: Where the text will be saved. Absolute paths are then written relative to it.
     """
-    keys = {"version": scenario.version} | plain(scenario, sparse=True)
+    keys = {"version": scenario.version} | plain(scenario, sparse=True, folder=folder)
     robots = keys.pop("robots")
     shared = {
         key: value
@@ -31,7 +35,7 @@ def dump_scenario(scenario: Scenario) -> str:
     return "\n".join([*lines, "robots:", *(f"  - {flow(robot)}" for robot in own), ""])
 
 
-def plain(value: Any, sparse: bool = False) -> Any:
+def plain(value: Any, sparse: bool = False, folder: Path | None = None) -> Any:
     """Return part of a scenario as maps, lists, numbers and text, under the file's keys.
 
     Left out are the keys that hold None or, if `sparse`, those that hold their default.
@@ -39,19 +43,25 @@ def plain(value: Any, sparse: bool = False) -> Any:
     if value is None or isinstance(value, float | int | str):
         return value
     if isinstance(value, Plugin):
-        return f"{value.path}:{value.name}"
+        return f"{_spelt(value.path, folder)}:{value.name}"
     if isinstance(value, Map):
-        return str(value.path)
+        return _spelt(value.path, folder)
     if isinstance(value, Path):
-        return str(value)
+        return _spelt(value, folder)
     if is_dataclass(value):
         held = ((key, getattr(value, key.name)) for key in fields(value))
         return {
-            key.name: plain(item, sparse)
+            key.name: plain(item, sparse, folder)
             for key, item in held
             if (item != key.default if sparse else item is not None)
         }
-    return [plain(item, sparse) for item in value]
+    return [plain(item, sparse, folder) for item in value]
+
+
+def _spelt(path: Path, folder: Path | None) -> str:
+    if folder is None or not path.is_absolute():
+        return str(path)
+    return os.path.relpath(path.resolve() if ".." in path.parts else path, folder.resolve())
 
 
 def flow(value: Any) -> str:

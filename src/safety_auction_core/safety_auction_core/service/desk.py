@@ -45,7 +45,8 @@ class Desk:
             self._set(row, present := robot.present if recalled is None else recalled)
             if present != robot.present:
                 kind, undo = ("joined", "leave") if present else ("left", "join")
-                self._tell(row, kind, f"it had {kind} before this start ({file}): {undo} undoes it")
+                text = f"it had {kind} before this start ({self._memory.file}): {undo} undoes it"
+                self._tell(row, kind, text)
 
     def review(self, now: float, t: float, reading: Reading) -> None:
         """Begin a step."""

@@ -50,7 +50,7 @@ class Goals:
                 tell(row, FAILED, f"goal {goal} failed: the bridge was restarted")
                 self._note(row, "")
             if robot.goal:
-                text = f"it stands, as a new goal has replaced the scenario's ({memory.path})"
+                text = f"it stands, as a new goal has replaced the scenario's ({memory.file})"
                 tell(row, "route_dropped", text)
 
     def prepare(self) -> Gate:

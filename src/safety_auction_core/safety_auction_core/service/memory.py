@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 from zlib import crc32
 
-from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.errors import SafetyAuctionError, WriteError
+from safety_auction_core.reading import parse_json, read_file
 from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.writing import write_text, writing_to
 
 
 class Memory:
@@ -31,6 +32,11 @@ class Memory:
                 known = {"present": True} if known.get("present") else {}
             self._robots[robot.name] = known | ({"entry": entry} if self._service else {})
 
+    @property
+    def file(self) -> str:
+        """The file as events name it. They go into the run folder, so its home is left out."""
+        return f"{self.path.parent.name}/{self.path.name}" if self.path else ""
+
     def recall(self, row: int, key: str) -> Any:
         """Return None for what was never noted."""
         return self._robots[self._names[row]].get(key)
@@ -40,23 +46,18 @@ class Memory:
         self._robots[self._names[row]][key] = value
         if not self.path:
             return None
-        draft = self.path.with_name(f"{self.path.name}.draft")
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            with draft.open("w", encoding="utf-8") as file:
-                json.dump(self._robots, file)
-                if sync:
-                    file.flush()
-                    os.fsync(file.fileno())
-            draft.replace(self.path)
-        except OSError as error:
-            return f"a restart would forget it: {self.path}: {error.strerror}"
+            with writing_to(self.path):
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+            write_text(self.path, json.dumps(self._robots), sync)
+        except WriteError as error:
+            return f"a restart would forget it: {self.file}: {error.cause}"
         return None
 
 
 def _read(path: Path) -> dict[str, dict[str, Any]]:
     try:
-        return {name: dict(known) for name, known in json.loads(path.read_bytes()).items()}
+        return {name: dict(known) for name, known in parse_json(read_file(path)).items()}
     except (FileNotFoundError, NotADirectoryError):
         return {}
     except (OSError, ValueError, TypeError, AttributeError) as error:

@@ -9,6 +9,7 @@ from safety_auction_core.errors import ScenarioError
 from safety_auction_core.progress import working
 from safety_auction_core.runs.preflight import preflight
 from safety_auction_core.scenario.consistency import require_routes
+from safety_auction_core.scenario.plugins import named_in
 from safety_auction_core.scenario.reader import load_scenario
 from safety_auction_core.scenario.spec import Scenario
 
@@ -17,6 +18,8 @@ def load(name: str, simulated: bool = True) -> Scenario:
     """Read a scenario, refuse it if it cannot run, and print its warnings."""
     with working(f"Reading {name}"):
         scenario = load_scenario(name)
+    for module in dict.fromkeys(plugin.path for plugin in named_in(scenario)):
+        print(f"note: running the Python module {module}, which {name} names", file=sys.stderr)
     try:
         if simulated:
             require_routes(scenario)

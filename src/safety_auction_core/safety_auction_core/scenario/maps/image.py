@@ -1,4 +1,4 @@
-"""From a map's image, in any format that Pillow reads, to how light each pixel is."""
+"""From a map's image, a PGM, PNG or BMP file, to how light each pixel is."""
 
 from __future__ import annotations
 
@@ -14,12 +14,17 @@ from PIL import Image, UnidentifiedImageError
 
 from safety_auction_core.arrays import Floats
 from safety_auction_core.errors import ScenarioError
+from safety_auction_core.reading import open_file
 from safety_auction_core.scenario.maps.limit import MOST_CELLS, check_size, too_large
 
 _CRLF_HEADER = re.compile(rb"P[56](?:(?:\s|#[^\r\n]*[\r\n])+\d+){3}\r\n")
 _LONGEST_HEADER = 65536  # Bytes.
 _STRIP = 2**18  # Pixels converted at a time, as all at once would take 12 bytes each.
-_CLEAR = 3 * 255 + 1  # The code of a transparent pixel. Any other's is the sum of its colours.
+# Pillow knows many more, and starts other programs for some. Its PPM reader is the one for PGM.
+_FORMATS = ("PPM", "PNG", "BMP")
+_LUMA = np.array([299, 587, 114], np.uint32)  # Thousandths of red, green and blue in a gray.
+_FINENESS = 250  # Codes from one whole gray to the next. With more they would pass 16 bits.
+_CLEAR = 255 * _FINENESS + 1  # The code of a transparent pixel.
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ def read_shades(path: Path) -> Shades:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # Our limit is lower.
-            with Image.open(path) as image:
+            with open_file(path) as file, Image.open(file, formats=_FORMATS) as image:
                 check_size(path, *image.size)
                 return _shades(_realigned(path, image))
     except ScenarioError:
@@ -58,7 +63,7 @@ def _realigned(path: Path, image: Image.Image) -> Image.Image:
         pixels = start[header.end() :] + file.read()
     if pixels.count(b"\n") == pixels.count(b"\r\n"):  # The whole file's line ends were converted.
         pixels = pixels.replace(b"\r\n", b"\n")
-    return Image.open(BytesIO(header[0][:-1] + pixels))
+    return Image.open(BytesIO(header[0][:-1] + pixels), formats=_FORMATS)
 
 
 def _shades(image: Image.Image) -> Shades:
@@ -70,6 +75,7 @@ def _shades(image: Image.Image) -> Shades:
     codes, rows = np.empty((height, width), np.uint16), 1 + _STRIP // width
     for top in range(0, height, rows):
         strip = image.crop((0, top, width, min(top + rows, height))).convert("RGBA")
-        red, green, blue, alpha = np.asarray(strip, np.uint16).transpose(2, 0, 1)
-        codes[top : top + rows] = np.where(alpha == 255, red + green + blue, _CLEAR)
-    return Shades(codes, np.append(np.arange(_CLEAR) / 3, np.nan))
+        pixels = np.asarray(strip)
+        gray = pixels[..., :3] @ _LUMA // (1000 // _FINENESS)
+        codes[top : top + rows] = np.where(pixels[..., 3] == 255, gray, _CLEAR)
+    return Shades(codes, np.append(np.arange(_CLEAR) / _FINENESS, np.nan))

@@ -37,7 +37,7 @@ def read_trips(path: Path, floor: Map, count: int) -> list[tuple[Point, Point]]:
     """Return the starts and goals of the first `count` trips, at the centres of their cells."""
     trips: list[tuple[Point, Point]] = []
     height, width = floor.free.shape
-    for number, line in enumerate(read_text(path).splitlines(), start=1):
+    for number, line in enumerate(read_text(path, piped=True).splitlines(), start=1):
         if not (words := line.split()) or words[0].lower() == "version":
             continue
         place = f"{path}, line {number}"

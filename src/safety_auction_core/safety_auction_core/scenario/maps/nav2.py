@@ -16,6 +16,7 @@ from safety_auction_core.scenario.spec import Map
 from safety_auction_core.scenario.syntax import parse
 from safety_auction_core.scenario.text import read_text
 from safety_auction_core.scenario.writer import flow
+from safety_auction_core.writing import replacing, write_text
 
 _REQUIRED = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")
 _MODES = ("trinary", "scale", "raw")
@@ -58,10 +59,11 @@ def read_nav2(path: Path) -> Map:
 def write_nav2(floor: Map, path: Path) -> None:
     """Write a YAML file, and a PNG beside it, that read back as an equal map."""
     image = path.with_suffix(".png")
-    Image.fromarray(floor.free[::-1].astype(np.uint8) * 255).save(image)
+    with replacing(image) as file:
+        Image.fromarray(floor.free[::-1].astype(np.uint8) * 255).save(file, "PNG")
     values = (image.name, floor.cell, [*floor.origin, 0.0], 0, 0.65, 0.196)
     lines = (f"{key}: {flow(value)}\n" for key, value in zip(_REQUIRED, values, strict=True))
-    path.write_text("".join(lines), "utf-8")
+    write_text(path, "".join(lines))
 
 
 def occupancy_grid(floor: Map) -> NDArray[np.int8]:
