@@ -49,8 +49,8 @@ def compare(options: Namespace) -> int:
         scenario = replace(scenario, karma=replace(scenario.karma, ledger=None))
     folder, interrupted = free_folder(options.out, options.scenario), catch_signals().is_set
     allocators: tuple[Allocator, ...] = ("qp", "auction")
-    for name in allocators:
-        refuse_link(folder / name)
+    for allocator in allocators:
+        refuse_link(folder / allocator)
     alone = Alone(scenario)
     simulations = {
         free_folder(folder / name, ""): _simulation(scenario, name, options, alone)

@@ -21,6 +21,9 @@ from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Observation, Stop
 
 _MOST = 5  # Warnings of one kind.
+_LONG_STEP = 2.0  # Diameters that a robot cruises in one step.
+_VERY_LONG = 5.0  # s. Such a step is suspect whatever the robots' size.
+_SHORT_STEP = 10_000  # Steps in which a robot cruises its diameter.
 
 
 def preflight(scenario: Scenario) -> list[str]:
@@ -37,7 +40,12 @@ def preflight(scenario: Scenario) -> list[str]:
             Bidder(valuation)
     if scenario.karma and scenario.karma.ledger:
         read_ledger(scenario.karma.ledger)
-    kinds = [_settings(scenario), _goals(scenario, fleet), _pace(scenario, fleet)]
+    kinds = [
+        _step(scenario, fleet),
+        _settings(scenario),
+        _goals(scenario, fleet),
+        _pace(scenario, fleet),
+    ]
     if all(robot.start for robot in scenario.robots):
         kinds.append(_starts(fleet, functions, pilot))
     warnings = [*(scenario.map.warnings if scenario.map else ()), *obstructions(scenario)]
@@ -113,6 +121,23 @@ def _pace(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
             way = math.dist(robot.place, robot.start[: len(robot.place)]) - robot.goal_tolerance
             if (needed := robot.trips * way / speed) > (scenario.time_limit or math.inf):
                 yield f"{robot.name} needs {needed:.0f} s, which is more than time_limit"
+
+
+def _step(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
+    """Find a step that looks like a mistake in its unit."""
+    step = scenario.step
+    crossing = float((2 * fleet.radius / fleet.speed).min())
+    if step > _LONG_STEP * crossing or step >= _VERY_LONG:
+        yield (
+            f"step is {step:g} s, in which a robot cruises {step / crossing:.3g} times its own "
+            f"diameter; if that is in milliseconds, write {step / 1000:g}, or if in Hz, "
+            f"{1 / step:.3g}"
+        )
+    if crossing / step > _SHORT_STEP:
+        yield (
+            f"step is {step:g} s, so a robot needs {crossing / step:,.0f} steps to cruise its own "
+            "diameter, and a run will take very long"
+        )
 
 
 def _settings(scenario: Scenario) -> Iterator[str]:

@@ -50,9 +50,10 @@ class Node:
 
     def refusal(self, demand: str, hint: str = "") -> ScenarioError:
         """Return the error for a value that is not what its key demands."""
-        return self.error(f"must be {demand}, but is {self._shown()}{hint}")
+        return self.error(f"must be {demand}, but is {self.shown()}{hint}")
 
-    def _shown(self) -> str:
+    def shown(self) -> str:
+        """Return the value as an error quotes it."""
         if isinstance(self.value, dict):  # Never spelt out: it may hold a valuation.
             return "a map"
         if isinstance(self.value, list):

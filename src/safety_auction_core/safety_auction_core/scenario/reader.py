@@ -8,6 +8,7 @@ from typing import Any
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.scenario import scalars
 from safety_auction_core.scenario.consistency import check_consistency
+from safety_auction_core.scenario.limits import check_limits
 from safety_auction_core.scenario.nodes import Node, Source
 from safety_auction_core.scenario.schema import read_as, read_keys
 from safety_auction_core.scenario.spec import VERSION, Robot, Scenario, Valuation
@@ -43,6 +44,7 @@ def parse_scenario(text: str, name: str = "scenario", folder: Path = Path()) -> 
         fleet["robots"] = tuple(read_as(Robot, entry, shared) for entry in entries)
     scenario = read_as(Scenario, replace(root, value=keys), fleet)
     check_consistency(scenario, root)
+    check_limits(scenario, root)
     return scenario
 
 

@@ -19,10 +19,12 @@ from safety_auction_core.scenario.checks import (
     Factor,
     Name,
     NonNegative,
+    Period,
     Point,
     Polygon,
     Positive,
     Real,
+    Size,
     Vector,
 )
 
@@ -101,13 +103,13 @@ class Function:
 
 @dataclass(frozen=True)
 class Safety:
-    distance: Key[Positive, "Twice the `radius` of a robot that states none, m"]
+    distance: Key[Size, "Twice the `radius` of a robot that states none, m"]
     constraint: Key[
         Literal["pairwise", "aggregate"],
         "One constraint a safety function, or the paper's single log-sum-exp constraint",
     ] = "pairwise"
     gains: Key[
-        Key[tuple[Positive, ...], NOT_EMPTY] | None,
+        Key[tuple[Size, ...], NOT_EMPTY] | None,
         "Class-K gains, 1/s, one a derivative; none: chosen to suit the fleet",
     ] = None
     sharpness: Key[Positive | None, "λ of the aggregate; none: chosen to suit the fleet"] = None
@@ -158,10 +160,10 @@ class LookAhead:
 
 @dataclass(frozen=True)
 class Limits:
-    speed: Key[Positive, "Top speed, m/s; on wheels, of abs(v) + wheel_base / 2 · abs(ω)"] = 0.2
+    speed: Key[Size, "Top speed, m/s; on wheels, of abs(v) + wheel_base / 2 · abs(ω)"] = 0.2
     wheel_base: Key[Positive, "Distance between the wheels, m"] = 0.11
     turn_rate: Key[Positive | None, "Bound on abs(ω), rad/s"] = None
-    acceleration: Key[Positive | None, "Bound on the change of v, or of the velocity, m/s²"] = None
+    acceleration: Key[Size | None, "Bound on the change of v, or of the velocity, m/s²"] = None
     reverse_speed: Key[
         NonNegative | None, "On wheels, a bound on −v, m/s; 0: it never reverses"
     ] = None
@@ -229,12 +231,12 @@ class Robot:
     trips: Key[int, ABOVE_ZERO, "3 means goal, start, goal"] = 1
     goal_tolerance: Key[Positive, "How near the goal counts as there, m"] = 0.05
     model: Key[ModelName | Plugin, "How the robot moves"] = "differential_drive"
-    speed: Key[Positive, "Cruise speed, m/s"] = 0.15
+    speed: Key[Size, "Cruise speed, m/s"] = 0.15
     limits: Key[Limits, "Bounds on its commands"] = Limits()
     controller: Key[Controller, "Where its nominal comes from"] = Controller()
     valuation: Key[Valuation | None, "What credit is worth to it; null: withheld"] = Valuation()
     topics: Key[Topics, "How the `topics` backend reaches it"] = Topics()
-    radius: Key[Positive | None, "Its size, m; none: half of `safety.distance`"] = None
+    radius: Key[Size | None, "Its size, m; none: half of `safety.distance`"] = None
     footprint: Key[Polygon, "In place of `radius`: Nav2's polygon; its farthest corner counts"] = ()
     via_tolerance: Key[
         Positive | None, "How near a waypoint counts as passed, m; none: twice the radius"
@@ -259,7 +261,7 @@ class Scenario:
     safety: Key[Safety, "What must hold"]
     robots: Key[tuple[Robot, ...], NOT_EMPTY, "The fleet"]
     version: Key[int, ABOVE_ZERO, "Format version"] = VERSION
-    step: Key[Positive, "Control period, s"] = 0.033
+    step: Key[Period, "Control period, s"] = 0.033
     time_limit: Key[
         Positive | None, "A run ends then, or once all have arrived, s; null, on ROS: a service"
     ] = 120.0

@@ -28,6 +28,9 @@ def exit_code(command: Callable[[], int]) -> int:
     except UnicodeEncodeError as error:
         problem = f"cannot be a file's name in this locale ({error.encoding}); set PYTHONUTF8=1"
         print(f"error: {error.object}: {problem}", file=sys.stderr)
+    except MemoryError:
+        advice = "check the units of the scenario's numbers, or use fewer robots or a smaller floor"
+        print(f"error: out of memory; {advice}", file=sys.stderr)
     except KeyboardInterrupt:
         return 1
     return 2
