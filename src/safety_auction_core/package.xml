@@ -7,7 +7,7 @@
   <maintainer email="maintainers@safety-auction.invalid">Safety Auction maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- The qp allocator also needs osqp, which has no rosdep key: pip install osqp -->
+  <!-- The qp allocator also needs osqp, which has no rosdep key: see docs/ros.md -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
