@@ -101,6 +101,7 @@ FORMS = {
     "Unicode text": lambda rows: saved(rows, "utf-16", delimiter="\t"),
     "Windows' code page": lambda rows: saved(rows, "cp1252"),
     "a Mac's code page": lambda rows: saved(rows, "mac_roman"),
+    "accents apart": lambda rows: saved(rows).replace("ë".encode(), "e\u0308".encode()),
     "blank lines": lambda rows: saved(rows) + b"\n" * 7,
     "empty rows": lambda rows: saved([*rows[:5], [""] * 15, *rows[5:], *[[""] * 15] * 4]),
     "no last line end": lambda rows: saved(rows)[:-1],

@@ -76,7 +76,7 @@ def read_ledger(path: Path) -> tuple[dict[str, float], int]:
     """Return the balances in a file and its count of auctions; none if there is no file yet."""
     try:
         content = parse_json(read_file(path))
-        if content["version"] > VERSION:
+        if _exactly(int, content["version"]) > VERSION:
             raise SafetyAuctionError(f"{path}: this ledger needs a newer release of safety-auction")
         checksum, written = content.pop("checksum"), _as_written(content)
         if checksum not in (_checksum(content), _checksum(written)):

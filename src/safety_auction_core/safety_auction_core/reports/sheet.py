@@ -9,6 +9,7 @@ import csv
 import json
 import math
 import re
+import unicodedata
 from array import array
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -151,7 +152,9 @@ class Sheet:
             if math.isfinite(value := float(text)) or column != "t":
                 return value
         mark = "comma" if self._decimal == "," else "point"
-        demand = f"a number, with a decimal {mark} as in the rest of the file"
+        demand = "a number"
+        if re.fullmatch(r"[-+]?[\d.,]+", cell.strip()):
+            demand += f", with a decimal {mark} as in the rest of the file"
         raise self._error(line, f"{column} must be {demand}, but is {shortened(cell)!r}")
 
     def _stop(self, line: int, cells: list[str]) -> int:
@@ -168,6 +171,7 @@ class Sheet:
             rows = {spelt(name): row for row, name in enumerate(names)}
             if len(rows) < len(names):
                 continue
+            rows = {spelt(shielded(name)): row for row, name in enumerate(names)} | rows
             found = {label: rows[read(label)] for label in written if read(label) in rows}
             if len(found) == len(written):
                 return np.array([found[label] for label in labels], np.int64)
@@ -215,7 +219,7 @@ def _key(cell: str) -> str:
 
 def _retyped(name: str) -> str:
     """Return what is left of a name that a spreadsheet has taken as typed: 007 is then 7."""
-    name = name.strip().lstrip("' ").casefold()
+    name = unicodedata.normalize("NFKC", name).strip().lstrip("' ").casefold()
     with suppress(ValueError):
         return repr(float(name.replace(",", ".")))
     return name

@@ -57,7 +57,8 @@ def read_summary(path: Path) -> tuple[dict[str, Any], list[str]]:
         return {}, []
     except ValueError as error:
         return {}, [f"{path.name} is left out, as it is cut off or damaged: {error}"]
-    if isinstance(content, dict) and content.get("version") not in (FORMAT, None):
+    version = content.get("version") if isinstance(content, dict) else None
+    if isinstance(version, int | float) and version > FORMAT:
         raise SafetyAuctionError(f"{path.parent}: this run needs a newer release of safety-auction")
     try:
         summary = known_values(content)
