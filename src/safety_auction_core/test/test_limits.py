@@ -3,12 +3,17 @@
 import json
 import re
 
+import numpy as np
 import pytest
 from kit import Outcome
+from scipy.spatial import cKDTree
 
 from safety_auction_core import ScenarioError
+from safety_auction_core.floor import soundings
+from safety_auction_core.floor.floor import Floor
 from safety_auction_core.runs.preflight import preflight
 from safety_auction_core.scenario.reader import parse_scenario
+from safety_auction_core.scenario.spec import Box
 from safety_auction_core.shell.exits import exit_code
 
 POST = "obstacles: [{center: [0, 0.5], radius: 0.1}]\n"
@@ -104,6 +109,21 @@ def test_an_extreme_number_that_costs_nothing_still_runs(text):
 )
 def test_a_crowd_within_the_limit_loads(text):
     assert len(parse_scenario(text).robots) > 100
+
+
+def test_a_place_deep_in_a_vast_obstacle_is_sounded_without_a_slow_search(monkeypatch):
+    sought = []
+
+    class Tree(cKDTree):
+        def query(self, points):
+            sought.extend(points.tolist())
+            return super().query(points)
+
+    monkeypatch.setattr(soundings, "cKDTree", Tree)
+    floor = Floor(None, (Box((1, 1), (1e9, 1e9)),), None)
+    sound = soundings.Soundings(floor, (), Box((-9, -9), (99, 99)), 0.1)
+    assert sound(np.array([[50.0, 60.0], [0.0, 5.0]]))[0] == pytest.approx([-49, 1])
+    assert sought == [[0, 5]]
 
 
 @pytest.mark.parametrize(

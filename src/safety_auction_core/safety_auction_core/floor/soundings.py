@@ -63,10 +63,12 @@ class Soundings:
 
     def _nearest(self, points: Floats) -> Indices:
         """Return each point's shape. Inside one, the nearest mark may be that of a neighbour."""
-        owners: Indices = self._owners[self._tree.query(points)[1]]
+        owners: Indices = np.full(len(points), -1)
         if len(self._solid):
             inside, solid = self._solids.around(points, 0.0)
             owners[inside] = self._solid[solid]
+        free = owners < 0  # Deep inside a large shape, the search for a mark would be slow.
+        owners[free] = self._owners[self._tree.query(points[free])[1]]
         if self._floor.arena:
             walls = self._floor.walls(points)
             outside = (walls < 0).any(axis=0)

@@ -28,7 +28,7 @@ MOST_STEPS_TO_GIVE_WAY = 100_000_000
 MOST_PAIRS_IN_A_HEAP = 8_000
 MOST_OVERLAPS = 15_000_000
 # Joint plans lay lanes over all the floor among obstacles. The area is in squared diameters.
-LARGEST_FLOOR = 4_000_000
+LARGEST_FLOOR = 5_000_000
 # Paths are found on squares that line every wall. The length is in radii.
 LONGEST_WALLS = 3_000_000
 
@@ -277,7 +277,8 @@ class _Limits:
 
     def _error(self, key: _Key, problem: str) -> ScenarioError:
         node = self._root.at(*key)
-        return node.error(f"is {node.shown()}: {problem}")
+        value = "too large or too far off" if isinstance(node.value, dict) else node.shown()
+        return node.error(f"is {value}: {problem}")
 
 
 def _largest_heap(points: Floats, radii: Floats, most: int) -> tuple[int, int]:
