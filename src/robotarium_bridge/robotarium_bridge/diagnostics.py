@@ -1,4 +1,4 @@
-"""/diagnostics: each robot's state, and each mistake in the wiring, for people."""
+"""/diagnostics: each robot's state, each mistake in the wiring and each assumed margin."""
 
 from __future__ import annotations
 
@@ -49,6 +49,8 @@ class Diagnostics:
         for what, message in self._mistakes.items():
             level = DiagnosticStatus.WARN if what == topics.CLOCK else DiagnosticStatus.ERROR
             report.status.append(_status(level, what, message))
+        for key, message in self._node.assumptions.items():
+            report.status.append(_status(DiagnosticStatus.WARN, key, message))
         if self._node.scenario.service:  # It has no end at which to say this.
             report.status.append(_status(DiagnosticStatus.OK, "/fleet", self._timing.tally()))
         self._publisher.publish(report)

@@ -32,7 +32,7 @@ from safety_auction_core.runs.rotation import Rotation
 from safety_auction_core.runs.run import FAILED, INTERRUPTED, Run, succeeded
 from safety_auction_core.service.desk import Desk
 from safety_auction_core.shell.files import finish
-from safety_auction_core.values import Event, Reading, Record
+from safety_auction_core.values import Event, Reading, Record, drain
 from safety_auction_msgs import msg
 from safety_auction_ros import qos, topics, wire
 from safety_auction_ros.node import FleetNode, spin
@@ -75,6 +75,8 @@ class BridgeNode(FleetNode):
         self._requests = Requests(self, self._desk, self._plant, self._run, self._number)
         Advice(self, self._plant, self._desk.courses, self._diagnostics, self._advise)
         publish_map(self)
+        for sentence in self.assumptions.values():
+            print(f"warning: {sentence}", file=sys.stderr, flush=True)
         self._metronome = self.every(scenario.step, self._tick, self.now)
 
     def finish(self, interrupted: bool) -> int:
@@ -113,7 +115,8 @@ class BridgeNode(FleetNode):
     def _end_step(self) -> None:
         now, answered = self.now(), not len(self._relay.unanswered)
         reading, truth = self._read(now)
-        commands, stops, account = self._relay.decide(now, self._t, reading)
+        sent = now - self._start if self._physical else self._t  # Simulators move by whole steps.
+        commands, stops, account = self._relay.decide(now, sent, reading)
         applied, self._open = self._plant.apply(commands, stops), False
         if self._relay.step > 1:
             self._timing.count(self._began, self.now(), answered)
@@ -123,6 +126,7 @@ class BridgeNode(FleetNode):
         )
         if not (self.real_time or self._relay.emergency):  # Or a stop would use up the run.
             self._begin_step(self.now())  # First, so that the log is written meanwhile.
+        self._run.tell(events=drain(self._relay.guard.events))
         self._run.record(record)
         self._diagnostics.update(stops, reading.notes)
 

@@ -11,7 +11,7 @@ from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.roles.agents import Agents, settle
 from safety_auction_core.roles.auctioneer import Auctioneer
-from safety_auction_core.safety.guard import Guard
+from safety_auction_core.safety.guard.guard import Guard
 from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
 from safety_auction_core.values import (
     Account,
@@ -53,10 +53,18 @@ class Control:
         self._step, rest = 0, self._guard.previous
         self._reply = Reply(rest, rest, np.zeros(len(rest), dtype=np.int64))
 
-    def __call__(self, states: Floats, outside: Floats | None = None) -> Decision:
-        """Decide on the next step. The nominals come from `outside`, or else from the agents."""
+    def __call__(
+        self, states: Floats, outside: Floats | None = None, t: float | None = None
+    ) -> Decision:
+        """Decide on the next step. The nominals come from `outside`, or else from the agents.
+
+        Args:
+            t: The time since the first step, s, if steps do not come one period apart.
+        """
         auctioneer, agents, guard, step = self._auctioneer, self.agents, self._guard, self._step
-        t, self._step = step * self._period, step + 1
+        self._step += 1
+        if t is None:
+            t = step * self._period
 
         reading = self.watch.read(t, Sensed.at(t, states))
         if np.count_nonzero(reading.faults) and np.isnan(reading.states).any():
@@ -89,8 +97,9 @@ class Control:
         commands, stops = guard(t, reading, wanted)
         self.watch.told(guard.previous)
 
-        news = drain(auctioneer.house.settlements), drain(auctioneer.house.events)
-        return Decision(commands, stops, self._reply.nominal, account, *news)
+        settlements = drain(auctioneer.house.settlements)
+        events = drain(auctioneer.house.events) + drain(guard.events)
+        return Decision(commands, stops, self._reply.nominal, account, settlements, events)
 
     def _take(self, t: float, reading: Reading, nominal: Floats) -> tuple[Reading, Reply]:
         if len(bad := garbled(nominal)):

@@ -43,6 +43,8 @@ class Stop(IntEnum):
     # Or a request does:
     ABSENT = 18
     GOAL_DROPPED = 19
+    # Or the step came later than the margins allow:
+    LATE_STEP = 20
 
     @property
     def words(self) -> str:

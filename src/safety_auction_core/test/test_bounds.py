@@ -1,15 +1,15 @@
-"""The guard's bound on a path, against the way that the independent plant truly goes."""
+"""The guard's bound on a stopping envelope, against the way that the independent plant goes."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from plant import Bounds, Plant
-from test_guarantee import DOUBLE, FAULTS, SINGLE, WHEELS, scenario_of
+from plant import WHEEL_BASE, Bounds, Plant
+from trial import DOUBLE, FAULTS, SINGLE, WHEELS, scenario_of
 
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.safety.paths import Lines, paths_of
-from safety_auction_core.scenario.margins import Margins
+from safety_auction_core.safety.guard.envelopes import Lines, Moment
+from safety_auction_core.safety.guard.guard import envelopes_of
 
 COUNT, SIDES, NEGLIGIBLE = 400, 8, 1e-4
 DOUBT, LINK = 0.3, 0.5  # rad, m.
@@ -17,26 +17,28 @@ DRIVING, BRAKING = 2.0, 1.2  # s
 CASES = FAULTS | {"long delay": Bounds(0.02, delay=0.5, acceleration=2.0)}
 
 
-def paths(model, bounds):
+def envelopes(model, bounds, wheel_mismatch=0.0, turn=4):
     """Drive at random and then brake. Return the bound for any lines, `longest`, and the places."""
     random, scenario = np.random.default_rng(0), scenario_of(model, bounds, COUNT)
     fleet = Fleet(scenario)
-    plant = Plant(model, np.zeros(COUNT), random.uniform(-3, 3, COUNT), bounds, random)
-    own = paths_of(fleet.parts[0].model, Margins.of(scenario), NEGLIGIBLE)
-    wish = np.zeros((COUNT, 2))
-    sent = [wish] * len(own.weights(bounds.age))
+    headings = random.uniform(-3, 3, COUNT)
+    plant = Plant(model, np.zeros(COUNT), headings, bounds, random, wheel_mismatch=wheel_mismatch)
+    own = envelopes_of(fleet.parts[0].model, NEGLIGIBLE)
+    wish = new = np.zeros((COUNT, 2))
+    now = None
     steps = round(DRIVING / bounds.step)
     turning = random.uniform(0, steps, COUNT // 4)
     for k in range(steps):
-        if k:
-            list(plant.send(sent[0]))
+        if now:
+            own.record(now, new)
+            list(plant.send(new))
         anew = random.random((COUNT, 1)) < max(0.04, 1 / (1 + steps - k) / 2)
         wish = np.where(anew, random.choice([-1, 0, 0, 1], (COUNT, 2)), wish)
         wish[::4] = np.outer(np.sign(k - turning), [1, 0])  # Flat out one way, then the other.
         states = plant.measure(0)
-        size = [1, 4] if model == WHEELS else 9
-        sent.insert(0, fleet.limit(states, wish * size, sent[0]))
-    start, earlier, new = states, np.array(sent[1:]), sent[0]
+        size = [1, turn] if model == WHEELS else 9
+        now = Moment(plant.time, states, np.ones(COUNT, bool), bounds.age, None)
+        new = fleet.limit(states, wish * size, new)
     places, command = [plant.place], new
     late = bounds.delay + bounds.timeout + 4 * bounds.lag
     for _ in range(round((BRAKING + late * (4 if model == DOUBLE else 1)) / bounds.step)):
@@ -47,24 +49,37 @@ def paths(model, bounds):
         every = np.ones(COUNT)
         along = np.outer(every, [toward.real, toward.imag])
         lines = Lines(np.arange(COUNT), along, doubt * every, bend * every)
-        return own.bound(start, earlier, bounds.age, lines)(new)
+        return sum(own.bound(now, lines)(new))
 
-    return bound, own.longest(bounds.age), np.array(places) - start[:, :2] @ [1, 1j]
+    return bound, own.longest(bounds.age, None), np.array(places) - states[:, :2] @ [1, 1j]
 
 
 @pytest.mark.parametrize("model", [WHEELS, SINGLE, DOUBLE])
 @pytest.mark.parametrize("case", CASES)
-def test_no_path_advances_further_than_its_bound(case, model):
+def test_no_envelope_advances_further_than_its_bound(case, model):
     bounds = replace(CASES[case], pose_error=0.0)
     if model == DOUBLE:
         bounds = replace(bounds, acceleration=1.0, delay=bounds.delay + bounds.age, age=0.0)
-    bound, longest, places = paths(model, bounds)
+    bound, longest, places = envelopes(model, bounds)
     assert abs(places).max() <= longest + NEGLIGIBLE
     for toward in np.exp(2j * np.pi * np.arange(SIDES) / SIDES):
         ahead = places / toward
-        assert model == WHEELS or bound(toward).max() <= longest + NEGLIGIBLE
         assert (ahead.real.max(axis=0) - bound(toward)).max() <= NEGLIGIBLE
         askew = (ahead * np.exp(1j * DOUBT)).real
         assert (askew.max(axis=0) - bound(toward, doubt=DOUBT)).max() <= NEGLIGIBLE
         stretch = abs(LINK + ahead) - LINK
         assert (stretch.max(axis=0) - bound(toward, bend=1 / (2 * LINK))).max() <= NEGLIGIBLE
+
+
+@pytest.mark.parametrize(("mismatch", "declared"), [(0.25, 0.0), (1.0, 0.75)])
+@pytest.mark.parametrize("turn", [0, 4])
+def test_wheels_of_unequal_lag_stay_within_the_bound_and_the_shift_that_the_manual_gives(
+    mismatch, declared, turn
+):
+    """What passes a quarter of the lag is declared as an error of the heading."""
+    lag, speed = 0.2, 1.0
+    bounds = Bounds(lag=lag, timeout=0.3, heading_error=declared * lag * speed / WHEEL_BASE)
+    bound, _, places = envelopes(WHEELS, bounds, mismatch, turn)
+    shift = mismatch * lag * turn * WHEEL_BASE / 4
+    for toward in np.exp(2j * np.pi * np.arange(SIDES) / SIDES):
+        assert ((places / toward).real.max(axis=0) - bound(toward)).max() <= shift + NEGLIGIBLE

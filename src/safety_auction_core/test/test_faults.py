@@ -106,8 +106,8 @@ def test_silence_stops_one_robot_or_all_and_an_answer_heals():
     relay, auctioneer, forward = Relay(SCENARIO, True), Auctioneer(SCENARIO), np.array([0.1, 0.0])
     reading = Reading(np.array([[0, 0, 0.0], [1, 0, 0]]), np.zeros(2, int), np.zeros(2))
 
-    def stops_after_a_third_of_a_second(answering, planned=True, command=forward):
-        for _ in range(9):
+    def stops_after_half_a_second(answering, planned=True, command=forward):
+        for _ in range(15):
             now = 0.033 * relay.step
             situation = auctioneer.observe(relay.observation(now, now, reading))
             if planned:
@@ -118,13 +118,13 @@ def test_silence_stops_one_robot_or_all_and_an_answer_heals():
         assert (commands[:, 0] == 0.1 * (stops == 0)).all()
         return stops.tolist()
 
-    assert stops_after_a_third_of_a_second([0, 1]) == [0, 0]
-    assert stops_after_a_third_of_a_second([0]) == [0, Stop.NO_COMMAND]
-    assert stops_after_a_third_of_a_second([], planned=False) == [Stop.NO_AUCTIONEER] * 2
-    assert stops_after_a_third_of_a_second([0, 1], command=np.ones(7)) == [Stop.BAD_COMMAND] * 2
-    assert stops_after_a_third_of_a_second([0, 1]) == [0, 0]
+    assert stops_after_half_a_second([0, 1]) == [0, 0]
+    assert stops_after_half_a_second([0]) == [0, Stop.NO_COMMAND]
+    assert stops_after_half_a_second([], planned=False) == [Stop.NO_AUCTIONEER] * 2
+    assert stops_after_half_a_second([0, 1], command=np.ones(7)) == [Stop.BAD_COMMAND] * 2
+    assert stops_after_half_a_second([0, 1]) == [0, 0]
     relay.emergency = True
-    assert stops_after_a_third_of_a_second([0, 1]) == [Stop.EMERGENCY_STOP] * 2
+    assert stops_after_half_a_second([0, 1]) == [Stop.EMERGENCY_STOP] * 2
 
 
 def test_a_held_robot_takes_no_share_and_the_other_keeps_clear_of_where_it_may_be():

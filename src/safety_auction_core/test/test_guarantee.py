@@ -3,100 +3,14 @@
 Each fault is tried alone too, so that no term of the guard's bound can hide behind another.
 """
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from plant import Bounds, Plant
-
-from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.safety.guard import Guard
-from safety_auction_core.scenario.spec import Box, Disc, Limits, Link, Robot, Safety, Scenario
-from safety_auction_core.values import Reading
-
-WHEELS, STEADY = "differential_drive", "constant_speed_unicycle"
-SINGLE, DOUBLE = "single_integrator", "double_integrator"
-COUNT, RADIUS, RANGE = 120, 0.3, 1.5
-LAYOUTS = ["wall", "post", "pair", "link"]
-FAULTS = {
-    "none": Bounds(),
-    "delay": Bounds(delay=0.15),
-    "timeout": Bounds(timeout=0.3),
-    "lag": Bounds(lag=0.2),
-    "age": Bounds(age=0.15),
-    "pose error": Bounds(pose_error=0.08),
-    "heading error": Bounds(heading_error=0.3),
-    "braking": Bounds(acceleration=1.0),
-    "slow turns": Bounds(acceleration=1.0, angular_acceleration=2.0),
-    "braking unheard": Bounds(acceleration=1.0, timeout=0.1),
-    "all": Bounds(0.05, 0.1, 0.5, 0.1, 0.05, 0.02, 0.05, 1.0, 4.0),
-}
-
-
-def scenario_of(model, bounds, count):
-    keys = {key: None if value == np.inf else value for key, value in asdict(bounds).items()}
-    changes = {key: keys.pop(key) for key in ("acceleration", "angular_acceleration")}
-    step, _, limits = keys.pop("step"), keys.pop("age"), Limits(1.0, 0.3, **changes)
-    robots = tuple(Robot(f"r{k}", model=model, speed=0.5, limits=limits) for k in range(count))
-    return Scenario(Safety(2 * RADIUS, **keys), robots, step=step)
-
-
-class Trial:
-    """Robots far apart, each beside its own hazard: a wall, a post, a robot, or its link's end."""
-
-    def __init__(self, model, layout, bounds, seed):
-        self.layout, self.random = layout, np.random.default_rng(seed)
-        self.posts = 100.0 * np.arange(COUNT) + 0j
-        places = self.posts + 1j * (RADIUS + 0.2 + 1.3 * self.random.random(COUNT))
-        if layout in ("pair", "link"):
-            places[1::2] = places[::2] + 1.0 + (layout == "pair") * self.random.random(COUNT // 2)
-        self.plant = Plant(model, places, self.random.uniform(-3, 3, COUNT), bounds, self.random)
-        scenario, self.age = scenario_of(model, bounds, COUNT), bounds.age
-        links = tuple(Link((f"r{k}", f"r{k + 1}"), RANGE) for k in range(0, COUNT, 2))
-        scenario = replace(
-            scenario,
-            safety=replace(scenario.safety, links=links * (layout == "link")),
-            arena=Box((-1e5, 0), (1e5, 1e5)) if layout == "wall" else None,
-            obstacles=tuple(Disc((p.real, 0), 0.01) for p in self.posts) * (layout == "post"),
-        )
-        self.guard = Guard(scenario, Fleet(scenario))
-
-    def hazard(self, places):
-        """Return each robot's gap, and the direction in which it shrinks."""
-        if self.layout == "wall":
-            return places.imag - RADIUS, np.full(COUNT, -1j)
-        other = self.posts if self.layout == "post" else places.reshape(-1, 2)[:, ::-1].ravel()
-        distance, toward = abs(other - places), (other - places) / abs(other - places)
-        if self.layout == "link":
-            return RANGE - distance, -toward
-        return distance - RADIUS - (0.01 if self.layout == "post" else RADIUS), toward
-
-    def run(self, steps=130):
-        """Return each robot's least gap, and how far it went."""
-        plant, random = self.plant, self.random
-        least, way = np.full(COUNT, np.inf), np.zeros(COUNT)
-        none, (slant, sign, blur) = np.zeros(COUNT, int), np.zeros((3, COUNT))
-        for k in range(steps):
-            anew = (random.random(COUNT) < 0.06) | (k == 0)  # Ram it, graze it, or draw back.
-            angles = random.choice([0, 0, 1.0, 1.4, 1.57, 1.7, 2.8], COUNT)
-            slant = np.where(anew, angles * random.choice([-1, 1], COUNT), slant)
-            sign = np.where(anew, random.choice([-1, 1, 1], COUNT), sign)
-            blur = np.where(anew, random.choice([0, 0, 1.57, -1.57], COUNT), blur)
-            toward = self.hazard(plant.place)[1]
-            states = plant.measure(-toward * np.exp(1j * blur))
-            aim = toward * np.exp(1j * slant)
-            commands = 50 * np.column_stack([aim.real, aim.imag])
-            if plant.model in (WHEELS, STEADY):
-                turn = np.angle(sign * aim * np.exp(-1j * plant.heading))
-                commands = np.column_stack([0.7 * sign, np.clip(8 * turn, -4, 4)])
-            safe, _ = self.guard(0.0, Reading(states, none, 0.0 * none, self.age), commands)
-            before = plant.place
-            for places in plant.send(safe):
-                least = np.minimum(least, self.hazard(places)[0])
-            way += abs(plant.place - before)
-        return least, way
+from plant import Bounds
+from trial import COUNT, DOUBLE, FAULTS, LAYOUTS, RADIUS, SINGLE, STEADY, WHEELS, Trial
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -136,3 +50,50 @@ def either(low, high, otherwise=0.0):
 )
 def test_no_breach_under_any_mix_of_margins(model, layout, bounds, seed):
     assert Trial(model, layout, bounds, seed).run(80)[0].min() >= 0
+
+
+@settings(max_examples=25)
+@given(
+    st.floats(0.1, 0.3),
+    st.floats(0.2, 0.6),
+    st.floats(1.0, 5.0),
+    st.integers(2, 12),
+    st.integers(0, 99),
+)
+def test_no_late_command_drives_a_double_integrator_into_the_wall_that_it_left(
+    delay, timeout, acceleration, pushes, seed
+):
+    """It backs away, and brakes by itself in an outage. Then just one command gets through."""
+    bounds = Bounds(delay=delay, timeout=timeout, acceleration=acceleration)
+    trial = Trial(DOUBLE, "wall", bounds, seed)
+    plant, random = trial.plant, trial.random
+    plant.place = plant.place.real + 1j * (RADIUS + random.uniform(0.001, 0.3, COUNT))
+    plant.habit[:] = 0
+    dies = pushes + random.integers(0, 3, COUNT)
+    returns = dies + random.integers(1, (delay + timeout) / bounds.step + 4, COUNT)
+    for k in range(80):
+        wanted = np.outer(np.where(k < dies, 1, -1), [0, acceleration])
+        for places in trial.step(plant.measure(0), wanted, lost=(k >= dies) & (k != returns)):
+            assert places.imag.min() >= RADIUS
+
+
+@pytest.mark.parametrize("bounds", [Bounds(), Bounds(delay=0.1, timeout=0.5)])
+@pytest.mark.parametrize("layout", ["wall", "post", "pair"])
+def test_a_fast_robot_whose_wheels_each_brake_gently_keeps_clear(layout, bounds):
+    trial = Trial(WHEELS, layout, replace(bounds, acceleration=0.5), seed=1, top=1.5)
+    trial.plant.separate[:] = trial.plant.ramps[:] = True
+    least, way = trial.run(200)
+    assert least.min() >= 0 and way.max() > 2
+
+
+@pytest.mark.parametrize("model", [WHEELS, SINGLE, DOUBLE])
+@pytest.mark.parametrize("fault", ["none", "braking", "all"])
+@pytest.mark.parametrize("pace", ["slow", "quick", "uneven"])
+def test_no_breach_when_steps_do_not_keep_their_period(pace, fault, model):
+    bounds = replace(FAULTS[fault], age=0.0)
+    if model == DOUBLE:
+        bounds = replace(bounds, acceleration=1.0)
+    ticks = {"slow": [20], "quick": [3], "uneven": [20, 1, 8, 17, 3, 20, 20, 2]}[pace]
+    trial = Trial(model, "wall", bounds, seed=0)
+    least, way = trial.run(200 if pace == "quick" else 70, lambda k: ticks[k % len(ticks)])
+    assert least.min() >= 0 and way.max() > 0.2

@@ -9,7 +9,7 @@ from kit import drawn, least_gap
 
 from safety_auction_core.backends.kinematic import Kinematic
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.safety.guard import Guard, _allowed
+from safety_auction_core.safety.guard.guard import Guard, _allowed
 from safety_auction_core.safety.pairs import Pairs
 from safety_auction_core.scenario.generators import ring
 from safety_auction_core.scenario.margins import OLDEST_POSE, with_margins
@@ -105,18 +105,18 @@ def test_overlapping_robots_may_part_but_not_close_in():
 @pytest.mark.parametrize("value", [np.nan, np.inf, -1e300])
 def test_a_garbled_command_brakes_within_the_limits(value):
     guard = guard_for(1, limits=Limits(acceleration=1.0))
-    for _ in range(9):
-        guard(0.0, good([[0, 0, 0]]), np.array([[0.1, 0.0]]))
-    commands, stops = guard(0.0, good([[0, 0, 0]]), np.array([[0.1, value]]))
+    for k in range(9):
+        guard(0.033 * k, good([[0, 0, 0]]), np.array([[0.1, 0.0]]))
+    commands, stops = guard(0.033 * 9, good([[0, 0, 0]]), np.array([[0.1, value]]))
     assert commands[0] == pytest.approx([0.067, 0])
     assert stops[0] == Stop.BAD_COMMAND
 
 
 def test_a_robot_keeps_clear_of_all_the_places_where_a_lost_one_may_be():
     guard, place = guard_for(2), 0.0
-    for _ in range(200):
+    for k in range(200):
         reading = good([[place, 0, 0], [1, 0, 0]], spread=[0, 0.3])
-        place += 0.033 * guard(0.0, reading, np.array([[0.2, 0], [0, 0]]))[0][0, 0]
+        place += 0.033 * guard(0.033 * k, reading, np.array([[0.2, 0], [0, 0]]))[0][0, 0]
     assert place == pytest.approx(1 - 0.3 - 0.15, abs=1e-3)
 
 
@@ -134,7 +134,10 @@ def test_a_robot_that_may_be_touching_moves_only_where_it_is_sure_to_part(model)
         )
         if model == "differential_drive":
             states[0, 2], commands[0] = angle, (0.1, 0)
-        assert Guard(scenario, fleet)(0.0, good(states), commands)[0].any() == allowed
+        safe, stops = Guard(scenario, fleet)(0.0, good(states), commands)
+        assert stops[0] == (Stop.NONE if allowed else Stop.ROBOT_NEAR)
+        east, north = fleet.velocity(states, safe)[0]
+        assert north <= -abs(east) * np.tan(np.radians(5)) and (north < 0 or not allowed)
 
 
 @pytest.mark.parametrize("model", ["differential_drive", "single_integrator", "double_integrator"])
@@ -145,7 +148,8 @@ def test_robots_that_are_out_of_range_may_close_in_but_not_sidestep(model):
         fleet, commands = Fleet(scenario), np.array([[0.1, 0], [0, 0]])
         states = np.zeros((2, fleet.state_size))
         states[1, :2] = place
-        assert Guard(scenario, fleet)(0.0, good(states), commands)[0].any() == allowed
+        east = fleet.velocity(states, Guard(scenario, fleet)(0.0, good(states), commands)[0])[0, 0]
+        assert (abs(east) > 1e-12) == allowed
 
 
 @given(st.floats(0, 1), st.floats(0, 1), st.floats(0, 1))
@@ -159,8 +163,9 @@ def test_what_one_side_may_advance_fits_whether_the_other_brakes_or_not(gap, fir
 def test_two_robots_on_an_empty_floor_are_seen_in_time_with_the_oldest_poses(age):
     guard, late = guard_for(2, limits=Limits(1.0, acceleration=1.0)), int(age / 0.033)
     past = [np.array([[0, 0, 0], [4, 0, np.pi]])] * (1 + late)
-    for _ in range(150):
-        commands, _ = guard(0.0, replace(good(past[-1 - late]), age=age), np.tile([1.0, 0], (2, 1)))
+    for k in range(150):
+        reading = replace(good(past[-1 - late]), age=age)
+        commands, _ = guard(0.033 * k, reading, np.tile([1.0, 0], (2, 1)))
         past.append(past[-1] + 0.033 * commands[:, :1] * [[1, 0, 0], [-1, 0, 0]])
     assert 0.15 <= past[-1][1, 0] - past[-1][0, 0] < 0.2
 
@@ -168,7 +173,8 @@ def test_two_robots_on_an_empty_floor_are_seen_in_time_with_the_oldest_poses(age
 @given(st.lists(st.tuples(st.floats(-1, 1), st.floats(-9, 9)), min_size=30, max_size=30))
 def test_commands_keep_every_limit_of_a_wheeled_robot(wishes):
     guard = guard_for(1, limits=Limits(0.2, 0.3, 1.2, 2.0, 0.05, 9.0))
-    sent = [guard(0.0, good([[0, 0, 0]]), np.array([wish]))[0][0] for wish in wishes for _ in "ab"]
+    twice = np.repeat(wishes, 2, axis=0)
+    sent = [guard(0.033 * k, good([[0, 0, 0]]), wish[None])[0][0] for k, wish in enumerate(twice)]
     v, omega = np.transpose([(0, 0), *sent])
     assert v.min() >= -0.05 - 1e-12 and (abs(v) + 0.15 * abs(omega)).max() <= 0.2 + 1e-12
     assert abs(np.diff(v)).max() <= 0.066 + 1e-12 and abs(np.diff(omega)).max() <= 0.297 + 1e-12

@@ -26,7 +26,7 @@ def filtered(bounds, count=1, speed=0.3, radius=0.22, model="differential_drive"
     robots = tuple(replace(robot, name=f"r{k}") for k in range(count))
     scenario = Scenario(Safety(2 * radius, **keys), robots, step=bounds.step)
     places, random = 5j * np.arange(count), np.random.default_rng(0)
-    return SafetyFilter(scenario), Plant(model, places, np.zeros(count), bounds, random)
+    return SafetyFilter(scenario), Plant(model, places, np.zeros(count), bounds, random, 0.11)
 
 
 def noise(plant):

@@ -285,7 +285,9 @@ def test_a_robot_without_a_goal_stays_where_it_is_put_during_an_emergency_stop()
         service.shift[A, 0] -= 0.02
         service.drive(1)
     service.relay.emergency = False
-    service.drive(30)
+    service.drive(1)
+    assert service.stops[A] == Stop.POSE_JUMPED  # No command explains the move.
+    service.drive(120)
     assert service.stops[A] == Stop.NONE and service.place(A) == [0, 0]
 
 

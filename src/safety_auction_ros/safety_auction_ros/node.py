@@ -15,7 +15,7 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from safety_auction_core.errors import SafetyAuctionError
-from safety_auction_core.scenario.margins import REAL, with_margins
+from safety_auction_core.scenario.margins import REAL, assumptions, with_margins
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.reader import load_scenario
 from safety_auction_core.shell.exits import catch_signals, exit_code
@@ -34,6 +34,7 @@ class FleetNode(Node):
     """A node with the fleet's scenario, less the valuations. It offers no parameter services.
 
     Attributes:
+        assumptions: By key, a sentence on each margin for real robots that is only assumed.
         done: Set it to end the process.
         owes_results: Set it if `finish` has ended actions.
         now: The fleet's steady clock, s: `simulated_time` if there is that.
@@ -49,8 +50,9 @@ class FleetNode(Node):
         self.real_time = self.setting("real_time", True) or self.backend == "topics" or follows
         if not (path := self.setting("scenario", "")):
             raise SafetyAuctionError(f"the {name} needs the parameter `scenario`")
-        assumed = REAL if self.backend == "topics" else None
-        self.scenario = with_margins(load_scenario(path).public(), assumed)
+        stated, real = load_scenario(path).public(), self.backend == "topics"
+        self.scenario = with_margins(stated, REAL if real else None)
+        self.assumptions = assumptions(stated, REAL) if real else {}
         self.spaces = namespaces(self.scenario.names)
         self.ticks: list[Timer] = []
         self.done = self.owes_results = False

@@ -1,4 +1,4 @@
-"""Runs auctions side by side. It learns nothing but bids, and keeps none once they settle."""
+"""Runs auctions side by side. It keeps no bid beyond the end of its auction."""
 
 from __future__ import annotations
 
@@ -65,7 +65,7 @@ class AuctionHouse:
         self.events: list[Event] = []
         self._seats: dict[int, tuple[_Auction, int]] = {}
         self._unsent: list[BidRequest] = []
-        self._accepted: dict[int, Bid] = {}
+        self._answered: dict[int, tuple[int, int]] = {}  # Each robot's last auction and round.
         self._count = 0
 
     def open(
@@ -97,11 +97,12 @@ class AuctionHouse:
 
     def receive(self, t: float, bid: Bid) -> None:
         if fault := self._fault(bid):
-            if bid != self._accepted.get(bid.robot):  # A request sent twice is answered twice.
+            # A request that was sent twice is answered twice.
+            if bid[:2] != self._answered.get(bid.robot):
                 name = self._names[bid.robot]
                 self.events.append(Event(t, "bid_ignored", f"{name}: {fault} bid ignored", (name,)))
             return
-        self._accepted[bid.robot] = bid
+        self._answered[bid.robot] = bid.auction, bid.round
         self._answer(t, bid.robot, bid.points)
 
     def expire(self, t: float, patience: float) -> None:

@@ -12,7 +12,7 @@ import sympy
 from safety_auction_core.arrays import Floats
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.dynamics import HIGHEST_DEGREE, Dynamics, vanishes, vectorise
-from safety_auction_core.fleet.model import Model, Motion
+from safety_auction_core.fleet.model import Model, Motion, StepTiming
 from safety_auction_core.scenario import plugins
 from safety_auction_core.scenario.spec import Plugin, Robot, Scenario
 
@@ -49,11 +49,17 @@ class CompiledModel(Model):
         rates = table[: self.degree * d].reshape(self.degree, d, -1).transpose(0, 2, 1)
         return Motion(rates, table[self.degree * d :].T.reshape(-1, d, self.input_size))
 
-    def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
+    def limit(
+        self,
+        states: Floats,
+        inputs: Floats,
+        previous: Floats | None,
+        timing: StepTiming | None = None,
+    ) -> Floats:
         limited: Floats = np.minimum(np.maximum(inputs, -self._bounds), self._bounds)
         return limited
 
-    def brake(self, states: Floats, previous: Floats) -> Floats:
+    def brake(self, states: Floats, previous: Floats, timing: StepTiming | None = None) -> Floats:
         rest = np.zeros((len(states), self.dimensions))
         return self.limit(states, self.steer(states, rest, np.zeros_like(previous)), None)
 

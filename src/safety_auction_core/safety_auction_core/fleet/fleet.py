@@ -11,7 +11,7 @@ import numpy as np
 from safety_auction_core.arrays import Floats, Indices, Mask
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.integrators import DoubleIntegrator, SingleIntegrator
-from safety_auction_core.fleet.model import Model, Motion
+from safety_auction_core.fleet.model import Model, Motion, StepTiming
 from safety_auction_core.fleet.wheeled import ConstantSpeedUnicycle, DifferentialDrive, Wheeled
 from safety_auction_core.scenario.spec import Plugin, Robot, Scenario
 
@@ -103,11 +103,25 @@ class Fleet:
     def position(self, states: Floats) -> Floats:
         return self._each("position", self.dimensions, "x", states)
 
-    def limit(self, states: Floats, inputs: Floats, previous: Floats | None = None) -> Floats:
-        return self._each("limit", self.input_size, "xuu", states, inputs, previous)
+    def limit(
+        self,
+        states: Floats,
+        inputs: Floats,
+        previous: Floats | None = None,
+        timing: StepTiming | None = None,
+    ) -> Floats:
+        return self._each("limit", self.input_size, "xuu", states, inputs, previous, timing=timing)
 
-    def brake(self, states: Floats, previous: Floats) -> Floats:
-        return self._each("brake", self.input_size, "xu", states, previous)
+    def brake(self, states: Floats, previous: Floats, timing: StepTiming | None = None) -> Floats:
+        return self._each("brake", self.input_size, "xu", states, previous, timing=timing)
+
+    def motor_speed(self, states: Floats, inputs: Floats) -> Floats:
+        speed = np.zeros(self.size)
+        for part in self.parts:
+            model, rows = part.model, part.index
+            own = states[rows, : model.state_size], inputs[rows, : model.input_size]
+            speed[rows] = model.motor_speed(*own)
+        return speed
 
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
         return self._each("velocity", self.dimensions, "xu", states, inputs)
@@ -147,10 +161,12 @@ class Fleet:
             rates[:, rows, :d], gain[rows, :d, :m] = motion.rates, motion.gain
         return Motion(rates, gain)
 
-    def _each(self, method: str, width: int, kinds: str, *arrays: Floats | None) -> Floats:
+    def _each(
+        self, method: str, width: int, kinds: str, *arrays: Floats | None, **keys: Any
+    ) -> Floats:
         """Call each model on its rows. `kinds` marks states x, inputs u, points p or sizes s."""
         if self._only:
-            whole: Floats = getattr(self._only, method)(*arrays)
+            whole: Floats = getattr(self._only, method)(*arrays, **keys)
             return whole
         whole = np.zeros((self.size, width))
         for part in self.parts:
@@ -160,7 +176,7 @@ class Fleet:
                 None if array is None else array[part.rows, : sizes[kind]]
                 for kind, array in zip(kinds, arrays, strict=True)
             ]
-            block = getattr(model, method)(*own)
+            block = getattr(model, method)(*own, **keys)
             whole[part.rows, : block.shape[1]] = block
         return whole
 

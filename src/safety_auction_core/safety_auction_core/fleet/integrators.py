@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, shorten
-from safety_auction_core.fleet.model import Model, Motion
+from safety_auction_core.arrays import Floats, norm, shorten
+from safety_auction_core.fleet.model import Model, Motion, StepTiming
 from safety_auction_core.scenario.spec import Robot, Scenario
 
 if TYPE_CHECKING:
@@ -52,13 +52,19 @@ class SingleIntegrator(Integrator):
     def motion(self, states: Floats, nominal: Floats, previous: Floats) -> Motion:
         return Motion(np.zeros((1, len(states), 2)), self._gain)
 
-    def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
-        return (
-            shorten(inputs, self.top_speed) if previous is None else self._toward(previous, inputs)
-        )
+    def limit(
+        self,
+        states: Floats,
+        inputs: Floats,
+        previous: Floats | None,
+        timing: StepTiming | None = None,
+    ) -> Floats:
+        if previous is None:
+            return shorten(inputs, self.top_speed)
+        return self._toward(previous, inputs, timing)
 
-    def brake(self, states: Floats, previous: Floats) -> Floats:
-        return self._toward(previous, np.zeros_like(previous))
+    def brake(self, states: Floats, previous: Floats, timing: StepTiming | None = None) -> Floats:
+        return self._toward(previous, np.zeros_like(previous), timing)
 
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
         return inputs
@@ -72,10 +78,11 @@ class SingleIntegrator(Integrator):
     def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
         return wish
 
-    def _toward(self, velocity: Floats, wish: Floats) -> Floats:
+    def _toward(self, velocity: Floats, wish: Floats, timing: StepTiming | None) -> Floats:
         """Return the velocity nearest to `wish` that one step can reach."""
         change = shorten(wish, self.top_speed) - velocity
-        return velocity + shorten(change, self.acceleration * self.step)
+        elapsed = timing.elapsed if timing else self.step
+        return velocity + shorten(change, self.acceleration * elapsed)
 
 
 class DoubleIntegrator(Integrator):
@@ -86,15 +93,18 @@ class DoubleIntegrator(Integrator):
 
     def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
         super().__init__(robots, scenario)
-        # Commands that answer an old velocity overshoot, unless they are this gentle.
         margins = self.margins
-        late = margins.overrun > self.step
-        self.settling = 3 * margins.overrun + margins.lag if late else self.step
+        self.settling = self.settling_at(None)
         self.acceleration = np.minimum(self.acceleration, 2 * self.top_speed / self.settling)
         self.agility = np.minimum(self.agility, self.acceleration / self.speed)
         self.agility = np.minimum(self.agility, 1 / self.settling)
         self.drift = np.minimum(self.top_speed, self.acceleration * (margins.overrun - self.step))
         self.extent = np.tile(self.acceleration[:, None], _SIDES)
+
+    def settling_at(self, timing: StepTiming | None) -> float:
+        """Return T, s. It brakes by −v / T, as harder answers to an old velocity overshoot."""
+        blind = self.margins.overrun + (timing.overdue if timing else 0.0)
+        return 3 * blind + self.margins.lag if blind > self.step else self.step
 
     def dynamics(self) -> Dynamics:
         from safety_auction_core.fleet.dynamics import DOUBLE_INTEGRATOR
@@ -104,13 +114,23 @@ class DoubleIntegrator(Integrator):
     def motion(self, states: Floats, nominal: Floats, previous: Floats) -> Motion:
         return Motion(np.array([states[:, 2:], np.zeros_like(nominal)]), self._gain)
 
-    def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
-        wish = states[:, 2:] + self.settling * shorten(inputs, self.acceleration)
+    def limit(
+        self,
+        states: Floats,
+        inputs: Floats,
+        previous: Floats | None,
+        timing: StepTiming | None = None,
+    ) -> Floats:
+        settling = self.settling_at(timing)
+        wish = states[:, 2:] + settling * shorten(inputs, self.acceleration)
         change = shorten(wish, self.top_speed) - states[:, 2:]
-        return shorten(change / self.settling, self.acceleration)
+        return shorten(change / settling, self.acceleration)
 
-    def brake(self, states: Floats, previous: Floats) -> Floats:
-        return shorten(-states[:, 2:] / self.settling, self.acceleration)
+    def brake(self, states: Floats, previous: Floats, timing: StepTiming | None = None) -> Floats:
+        return shorten(-states[:, 2:] / self.settling_at(timing), self.acceleration)
+
+    def motor_speed(self, states: Floats, inputs: Floats) -> Floats:
+        return norm(states[:, 2:]) + self.margins.overrun * norm(inputs)
 
     def halt(self, states: Floats, previous: Floats) -> Floats:
         return shorten(-states[:, 2:] / max(self.step, 4 * self.margins.lag), self.acceleration)

@@ -36,6 +36,14 @@ class Motion:
         return Motion(rates, gain)
 
 
+@dataclass(frozen=True)
+class StepTiming:
+    """How a step came, where that was not one period after the step before."""
+
+    elapsed: float  # Since the previous command, s.
+    overdue: float  # By how much a command may outlast its step and the timeout, s.
+
+
 class Model(ABC):
     """Robots that share their dynamics. Arrays have a row a robot: states (N, n), inputs (N, m).
 
@@ -80,11 +88,17 @@ class Model(ABC):
         """Return how the position answers the input."""
 
     @abstractmethod
-    def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
+    def limit(
+        self,
+        states: Floats,
+        inputs: Floats,
+        previous: Floats | None,
+        timing: StepTiming | None = None,
+    ) -> Floats:
         """Return the inputs within the limits; with `previous`, those on their change too."""
 
     @abstractmethod
-    def brake(self, states: Floats, previous: Floats) -> Floats:
+    def brake(self, states: Floats, previous: Floats, timing: StepTiming | None = None) -> Floats:
         """Return the input that stops the robot soonest, along a straight line."""
 
     @abstractmethod
@@ -110,6 +124,10 @@ class Model(ABC):
     def stopping(self, time: float | Floats) -> Floats:
         """Return how far each robot can go if it starts to brake after a time, m."""
         return self.top_speed * (time + self.top_speed / (2 * self.acceleration))
+
+    def motor_speed(self, states: Floats, inputs: Floats) -> Floats:
+        """Return the greatest speed, (N,), at which the inputs can move the robot or a wheel."""
+        return norm(self.velocity(states, inputs))
 
     def halt(self, states: Floats, previous: Floats) -> Floats:
         """Return the input with which a robot stops by itself, knowing its state as it is."""

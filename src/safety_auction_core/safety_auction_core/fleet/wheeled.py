@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safety_auction_core.arrays import TINY, Floats, Mask, dot, norm, rotate, wrap
-from safety_auction_core.fleet.model import Model, Motion, bounds
+from safety_auction_core.fleet.model import Model, Motion, StepTiming, bounds
 from safety_auction_core.scenario.spec import Robot, Scenario
 
 if TYPE_CHECKING:
@@ -38,31 +38,41 @@ class Wheeled(Model):
         turning = bounds(robot.limits.angular_acceleration for robot in robots)
         self.agility = np.minimum(self.agility, np.sqrt(turning) / 2)  # Or its turns overshoot.
         self.beat = np.maximum(self.beat, np.sqrt(2 / turning))
-        self._change = _pair(self.acceleration, turning) * self.step
-        self.twice_braking = np.tile(2 * _pair(self.acceleration, turning), 2)
-        self.sluggish = bool(np.isfinite(self._change).any())
+        self.angular_acceleration = turning
+        self._rates = _pair(self.acceleration, turning)
+        self.sluggish = bool(np.isfinite(self._rates).any())
         faces = np.array([[1.0, 1], [1, -1], [-1, 1], [-1, -1], [0, 1], [0, -1], [-1, 0]])
         self.faces = np.tile(faces, (len(robots), 1, 1))
         self.faces[:, :4, 1] *= self.half_base[:, None]
         turn = np.where(turn_rate < np.inf, self.turn_rate, np.inf)
         self.extent = np.column_stack([*[self.top_speed] * 4, turn, turn, self.reverse_speed])
 
-    def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
+    def limit(
+        self,
+        states: Floats,
+        inputs: Floats,
+        previous: Floats | None,
+        timing: StepTiming | None = None,
+    ) -> Floats:
         """Keep v as far as the limits allow, and give ω what the wheels have left."""
         top = self.top_speed
         if previous is not None and self.sluggish:
-            inputs = np.minimum(
-                np.maximum(inputs, previous - self._change), previous + self._change
-            )
-            top = top - self.half_base * np.maximum(abs(previous[:, 1]) - self._change[:, 1], 0.0)
+            change = self._change(timing)
+            inputs = np.minimum(np.maximum(inputs, previous - change), previous + change)
+            top = top - self.half_base * np.maximum(abs(previous[:, 1]) - change[:, 1], 0.0)
         v = np.minimum(np.maximum(inputs[:, 0], -np.minimum(top, self.reverse_speed)), top)
         turn = np.minimum(self.turn_rate, (self.top_speed - abs(v)) / self.half_base)
         return _pair(v, np.minimum(np.maximum(inputs[:, 1], -turn), turn))
 
-    def brake(self, states: Floats, previous: Floats) -> Floats:
+    def brake(self, states: Floats, previous: Floats, timing: StepTiming | None = None) -> Floats:
         if not self.sluggish:
             return np.zeros(previous.shape)
-        return previous - np.minimum(np.maximum(previous, -self._change), self._change)
+        change = self._change(timing)
+        return previous - np.minimum(np.maximum(previous, -change), change)
+
+    def motor_speed(self, states: Floats, inputs: Floats) -> Floats:
+        speed: Floats = abs(inputs[:, 0]) + self.half_base * abs(inputs[:, 1])
+        return speed
 
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
         return _vectors(inputs[:, 0] * _ahead(states))
@@ -70,6 +80,10 @@ class Wheeled(Model):
     def advance(self, states: Floats, inputs: Floats) -> Floats:
         position = states[:, :2] + self.step * self.velocity(states, inputs)
         return np.column_stack([position, wrap(states[:, 2] + self.step * inputs[:, 1])])
+
+    def _change(self, timing: StepTiming | None) -> Floats:
+        """Return by how much v and ω may differ from the previous command, (N, 2)."""
+        return self._rates * (timing.elapsed if timing else self.step)
 
 
 class DifferentialDrive(Wheeled):
@@ -103,7 +117,13 @@ class DifferentialDrive(Wheeled):
         gain[:, :, 0], gain[:, :, 1] = _vectors(ahead), _vectors(1j * lever * ahead)
         return Motion(self._still, gain)
 
-    def limit(self, states: Floats, inputs: Floats, previous: Floats | None) -> Floats:
+    def limit(
+        self,
+        states: Floats,
+        inputs: Floats,
+        previous: Floats | None,
+        timing: StepTiming | None = None,
+    ) -> Floats:
         """Slow v and ω together, which keeps the robot on its curve."""
         if self._shy:
             inputs = _pair(np.maximum(inputs[:, 0], -self.reverse_speed), inputs[:, 1])
@@ -114,7 +134,7 @@ class DifferentialDrive(Wheeled):
         over = np.count_nonzero(load > 1)
         inputs = inputs / np.maximum(load, 1.0)[:, None] if over else inputs.copy()
         if previous is not None and self.sluggish:
-            return super().limit(states, inputs, previous)
+            return super().limit(states, inputs, previous, timing)
         return inputs
 
     def wish(self, states: Floats, inputs: Floats) -> Floats:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import Floats, Indices, norm
+from safety_auction_core.arrays import Floats, Indices, dot, norm
 from safety_auction_core.scenario.spec import Box, Disc
 
 _SIZE_CLASS = 4.0  # Shapes within this factor in size share a search tree.
@@ -42,9 +42,19 @@ class Shapes:
     def __getitem__(self, which: Indices) -> Shapes:
         return Shapes(self.low.take(which, 0), self.high.take(which, 0), self.radius[which])
 
+    def nearest(self, points: Floats) -> Floats:
+        """Return the point of rectangle k, before it is grown, that is nearest to point k."""
+        nearest: Floats = np.minimum(np.maximum(points, self.low), self.high)
+        return nearest
+
+    def distance_along(self, points: Floats, normals: Floats) -> Floats:
+        """Return by how much point k lies beyond all of shape k, in direction k."""
+        furthest = np.where(normals > 0, self.high, self.low)
+        return dot(normals, points - furthest) - self.radius
+
     def measure(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the distance from point k to shape k, negative inside, and its gradient."""
-        offset = points - np.minimum(np.maximum(points, self.low), self.high)
+        offset = points - self.nearest(points)
         length = norm(offset)
         normal = offset / (length + 1e-300)[:, None]
         if np.count_nonzero(length) < len(length):

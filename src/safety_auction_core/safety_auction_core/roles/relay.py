@@ -9,7 +9,7 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.safety.guard import Guard
+from safety_auction_core.safety.guard.guard import Guard
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Account, Observation, Plan, Reading, Stance, Stop
 
@@ -100,7 +100,11 @@ class Relay:
     def decide(
         self, now: float, t: float, reading: Reading
     ) -> tuple[Floats, Indices, Account | None]:
-        """End the step. Return the guarded commands, a Stop for each robot, and the account."""
+        """End the step. Return the guarded commands, a Stop for each robot, and the account.
+
+        Args:
+            t: The run's time at which the commands go out.
+        """
         faults = self._faults(now, reading)
         commands, stops = self.guard(t, replace(reading, faults=faults), self._commands)
         account = self._plan.account if self._plan and self.planned else None

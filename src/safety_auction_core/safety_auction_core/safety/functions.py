@@ -14,9 +14,9 @@ from safety_auction_core.fleet.model import Motion
 from safety_auction_core.safety.aggregate import aggregate, aggregate_each
 from safety_auction_core.safety.berths import Berths
 from safety_auction_core.safety.clearances import Clearances, Surroundings
+from safety_auction_core.safety.collision_cone import past_cones
 from safety_auction_core.safety.ghosts import rescaled
 from safety_auction_core.safety.hocbf import Chain, Family, LinearChain, Rows, join
-from safety_auction_core.safety.sidelong import past_cones
 from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Observation, Stop

@@ -6,12 +6,16 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.scenario.spec import Robot, Scenario
 
 CUT_OFF = 3.0  # Simulated noise stays within this many standard deviations.
 OLDEST_POSE = 0.2  # s. An older one is stale.
-TESTBED = {"delay": 0.1, "pose_error": 0.005, "heading_error": 0.02}  # A lab with motion capture.
+WHEEL_MISMATCH = 0.25  # The lags of a robot's two wheels differ by at most this part of the bound.
+# A lab with motion capture, and robots that brake gently.
+TESTBED = {"delay": 0.1, "pose_error": 0.005, "heading_error": 0.02, "acceleration": 0.5}
 REAL = TESTBED | {"timeout": 0.5}  # As most bases have it.
+_UNITS = {"delay": "s", "timeout": "s", "lag": "s", "pose_error": "m", "heading_error": "rad"}
+_MOST_NAMES = 3
 
 
 @dataclass(frozen=True)
@@ -56,12 +60,45 @@ def simulated(scenario: Scenario) -> dict[str, float]:
 
 def with_margins(scenario: Scenario, assumed: dict[str, float] | None = None) -> Scenario:
     """Fill in the margins that are left open: as `assumed`, or else as simulated."""
+    assumed = assumed or {}
     margins: dict[str, Any] = {
-        key: value
-        for key, value in (simulated(scenario) | (assumed or {})).items()
+        key: assumed.get(key, value)
+        for key, value in simulated(scenario).items()
         if getattr(scenario.safety, key) is None
     }
-    return replace(scenario, safety=replace(scenario.safety, **margins))
+    robots = scenario.robots
+    if braking := assumed.get("acceleration"):
+        robots = tuple(
+            replace(robot, limits=replace(robot.limits, acceleration=braking))
+            if _stops_at_once(robot)
+            else robot
+            for robot in robots
+        )
+    return replace(scenario, safety=replace(scenario.safety, **margins), robots=robots)
+
+
+def assumptions(scenario: Scenario, assumed: dict[str, float]) -> dict[str, str]:
+    """Return, by key, a sentence on each margin that a scenario leaves to `assumed`."""
+    filled, found = with_margins(scenario, assumed).safety, {}
+    for key, unit in _UNITS.items():
+        if getattr(scenario.safety, key) is None:
+            found[f"safety.{key}"] = f"{getattr(filled, key):g} {unit}"
+    if "safety.pose_error" in found:
+        found["safety.pose_error"] += ", which suits motion capture but not AMCL or odometry"
+    if names := without_braking(scenario):
+        found["limits.acceleration"] = f"{assumed['acceleration']:g} m/s² for {names}"
+    return {key: f"{key} is only assumed to be {value}" for key, value in found.items()}
+
+
+def without_braking(scenario: Scenario) -> str:
+    """Name the robots that have no `limits.acceleration`, and so are taken to stop at once."""
+    names = [robot.name for robot in scenario.robots if _stops_at_once(robot)]
+    more = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _stops_at_once(robot: Robot) -> bool:
+    return robot.limits.acceleration is None and isinstance(robot.model, str)
 
 
 def whole_steps(time: float, step: float) -> int:

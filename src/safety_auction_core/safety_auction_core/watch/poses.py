@@ -13,12 +13,16 @@ from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.values import Reading, Sensed, Stop
 from safety_auction_core.watch.following import Following
 from safety_auction_core.watch.frames import correction
+from safety_auction_core.watch.reach import Reach
 
 SETTLING = 5.0  # A pose that has jumped is believed once it has stayed put for so long.
 _PROBATION = 0.5  # Poses must be good for so long, or a flickering fault would never hold.
 _JITTER = 0.1  # s by which the time between two poses may be off.
+_ROUNDING = 1e-4  # m. Poses may have been rounded, as to single precision.
 # Localisation may correct a pose by so much at once, m and rad, or by twice the declared errors.
 _SMALL_SHIFT, _SMALL_TURN = 0.15, 0.2
+
+_JUMP_NOTE = "its commands do not explain the move; if its poses are noisy, raise safety.pose_error"
 
 _Fix = tuple[Floats, Floats]  # States, and the same without localisation's corrections.
 
@@ -48,8 +52,9 @@ class PoseWatch:
         self._reckoned: dict[int, Floats] = {}  # The states of robots that have to brake blind.
         rest = np.zeros((fleet.size, fleet.input_size))
         self._sent = deque([rest], 1 + whole_steps(margins.delay, margins.step))
-        limits = [robot.limits for robot in scenario.robots]
-        self._fastest_turn = np.array([2 * own.speed / own.wheel_base for own in limits])
+        self._half_base = np.array([robot.limits.wheel_base / 2 for robot in scenario.robots])
+        self._reach = Reach(fleet, margins, OLDEST_POSE + _JITTER)
+        self._anchor = self._states  # The odometry from which `_reach` counts.
         self.absent: Mask | None = None
         self._none, self._zeros = np.zeros(fleet.size, dtype=np.int64), np.zeros(fleet.size)
 
@@ -69,13 +74,17 @@ class PoseWatch:
             faults[(astray > 0) & (faults == 0)], spread = Stop.NOT_FOLLOWING, spread + astray
         states, oldest = self._reckon(faults > 0), age[faults == 0].max(initial=0.0)
         self._hold_near_jumps(faults)
-        return Reading(states, faults, spread, float(oldest), sensed.notes)
+        notes = sensed.notes
+        if self._jumps:
+            notes = dict.fromkeys(self._jumps, _JUMP_NOTE) | notes
+        return Reading(states, faults, spread, float(oldest), notes)
 
     def told(self, commands: Floats) -> None:
         """Take the commands that were sent."""
         self._sent.append(commands)
         if self._following:
             self._following.told(commands)
+            self._reach.told(np.nan_to_num(self._blind_states()), commands)
         if self._reckoned:
             moved = self._fleet.advance(self._blind_states(), commands)
             self._reckoned = {row: moved[row] for row in self._reckoned}
@@ -92,6 +101,7 @@ class PoseWatch:
     def _forget(self, robots: Mask) -> None:
         self._states = np.where(robots[:, None], np.nan, self._states)
         self._odometry = np.where(robots[:, None], np.nan, self._odometry)
+        self._anchor = np.where(robots[:, None], np.nan, self._anchor)
         self._taken = np.where(robots, -np.inf, self._taken)
         if self._following:
             self._following.resume(robots)
@@ -116,35 +126,60 @@ class PoseWatch:
 
     def _jumped(self, now: float, fix: _Fix, taken: Floats, fresh: Mask) -> Mask:
         assert self._following
-        since = np.where(fresh, taken, np.inf) - np.maximum(self._taken, -1e18)
-        further = self._following.spread
-        jumped = fresh & self._too_far((self._states, self._odometry), fix, since, further)
-        for row in [row for row in self._jumps if fresh[row] and not jumped[row]]:
-            del self._jumps[row]
-        for row in jumped.nonzero()[0].tolist():
-            claimed, began = self._jumps.pop(row, (fix, now))
-            if self._too_far(claimed, fix, self._zeros, self._zeros)[row]:
-                claimed, began = fix, now
-            jumped[row] = now - began < SETTLING
-            if jumped[row]:
-                self._jumps[row] = (claimed[0].copy(), claimed[1].copy()), began
+        self._reach.advance(now)
+        unseen = np.minimum(np.maximum(now - self._taken - OLDEST_POSE, 0.0), 1e9)
+        further = self._fleet.drift * unseen + self._following.spread
+        leapt = fresh & self._too_far(self._anchor, fix[1], self._reach.way + further)
+        leapt |= fresh & self._relocalised((self._states, self._odometry), fix)
+        jumped = leapt & ~self._settled(now, fix, fresh, leapt)
+
+        # A standing robot keeps its anchor, or its pose could walk off by an error a step. So does
+        # a moving one while its pose repeats, as that pose may be an old one.
+        driven = (self._reach.way > self._margins.pose_error) | (further > 0)
+        current = (fix[1] != self._odometry).any(axis=1) | (self._reach.speed * _JITTER < _ROUNDING)
+        anew = fresh & ~jumped & (leapt | np.isnan(self._anchor[:, 0]) | driven & current)
+        self._anchor = np.where(anew[:, None], fix[1], self._anchor)
+        self._reach.restart(anew, taken - _JITTER)
         return jumped
 
-    def _too_far(self, before: _Fix, after: _Fix, time: Floats, further: Floats) -> Mask:
-        """Tell which robots cannot have made a move in the time. From NaN, any can."""
+    def _settled(self, now: float, fix: _Fix, fresh: Mask, leapt: Mask) -> Mask:
+        """Note where poses have leapt to. Tell which have stayed there for long enough."""
+        for row in [row for row in self._jumps if fresh[row] and not leapt[row]]:
+            del self._jumps[row]
+        settled = np.zeros(len(leapt), dtype=bool)
+        for row in leapt.nonzero()[0].tolist():
+            claimed, began = self._jumps.pop(row, (fix, now))
+            moved = self._too_far(claimed[1], fix[1], self._zeros)
+            if (moved | self._relocalised(claimed, fix))[row]:
+                claimed, began = fix, now
+            settled[row] = now - began >= SETTLING
+            if not settled[row]:
+                self._jumps[row] = (claimed[0].copy(), claimed[1].copy()), began
+        return settled
+
+    def _too_far(self, before: Floats, after: Floats, way: Floats) -> Mask:
+        """Tell which robots cannot have made a move, if no motor covered more than a way.
+
+        From NaN, any can.
+        """
         fleet, margins = self._fleet, self._margins
         with np.errstate(invalid="ignore", over="ignore"):
-            change, time = after[1] - before[1], np.minimum(time, 1e9) + margins.delay + _JITTER
-            way = np.minimum(fleet.stopping(time), self._range(time)) + further
+            change, way = after - before, way + _ROUNDING
             far: Mask = norm(fleet.position(change)) > way + 2 * margins.pose_error
             if fleet.wheeled.any():
-                turn = time * self._fastest_turn + 2 * margins.heading_error
-                far |= fleet.wheeled & (abs(wrap(change[:, 2])) > turn) & (further == 0)
-            if after[0] is not after[1]:
-                shift, turn = correction(*before, *after)
-                far |= shift > max(_SMALL_SHIFT, 2 * margins.pose_error)
-                far |= turn > max(_SMALL_TURN, 2 * margins.heading_error)
+                turn = way / self._half_base + 2 * margins.heading_error
+                far |= fleet.wheeled & (abs(wrap(change[:, 2])) > turn)
         return far & fleet.guarded
+
+    def _relocalised(self, before: _Fix, after: _Fix) -> Mask:
+        """Tell which robots localisation has moved by more than a correction."""
+        if after[0] is after[1]:
+            return self._none > 0
+        with np.errstate(invalid="ignore", over="ignore"):
+            shift, turn = correction(*before, *after)
+            far: Mask = shift > max(_SMALL_SHIFT, 2 * self._margins.pose_error)
+            far |= turn > max(_SMALL_TURN, 2 * self._margins.heading_error)
+        return far & self._fleet.guarded
 
     def _range(self, age: Floats) -> Floats:
         """Return how far from its last good pose each robot may come to rest, m."""

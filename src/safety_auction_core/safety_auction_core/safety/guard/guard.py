@@ -1,0 +1,269 @@
+"""The guard: the last word on every command. It trusts no agent and no auctioneer.
+
+It keeps the robots' stopping envelopes clear of each other and of all that stands still. The
+numbered comments are the steps of the argument in docs/safety.md.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, garbled, norm, sum_by
+from safety_auction_core.fleet.fleet import Fleet, Part
+from safety_auction_core.fleet.integrators import DoubleIntegrator, SingleIntegrator
+from safety_auction_core.fleet.model import Model
+from safety_auction_core.fleet.wheeled import Wheeled
+from safety_auction_core.safety.clearances import Clearances, Surroundings
+from safety_auction_core.safety.guard.envelopes import Envelopes, Lines, Moment
+from safety_auction_core.safety.guard.escape import Escape
+from safety_auction_core.safety.guard.integrators import AccelerationEnvelopes, VelocityEnvelopes
+from safety_auction_core.safety.guard.separating_axis import between_robots, past_shapes
+from safety_auction_core.safety.guard.step_clock import StepClock
+from safety_auction_core.safety.guard.wheels import WheelEnvelopes
+from safety_auction_core.scenario.margins import Margins
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.values import Event, Reading, Stop
+
+# Every gap keeps this many radii spare, against rounding.
+_ROUNDING_RADII = 2e-4
+# Envelopes of at most this many radii are parted well enough by the line between the centres.
+_SHORT_ENVELOPE_RADII = 0.5
+
+
+@dataclass(frozen=True)
+class _Gaps:
+    """The gaps that envelopes could close. Each has a *term* for each robot in it."""
+
+    near: Clearances
+    sure: Floats  # (K,), each gap less the pose errors, m. If negative, the sides may be touching.
+    lines: Lines  # (E,), for each term.
+
+
+_Advance = Callable[[Floats], Floats]  # From commands, (N, m), to a length for each term, (E,).
+
+
+class Guard:
+    """Lets through only the commands after which every robot can still stop in time.
+
+    Attributes:
+        previous: (N, m), the commands that it let through last.
+        events: What the user must be told, for the owner to drain.
+    """
+
+    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self._surroundings = Surroundings(scenario)
+        self._margins = Margins.of(scenario)
+        self._clock = StepClock(self._margins)
+        self._escape = Escape(fleet, self._margins.heading_error)
+        self._rounding = _ROUNDING_RADII * float(fleet.radius.min())
+        self._parts = [
+            (part, envelopes_of(part.model, self._rounding / 2))
+            for part in fleet.parts
+            if part.model.guarded
+        ]
+        self._usual_reach = self._reach(0.0)
+        self.previous: Floats = np.zeros((fleet.size, fleet.input_size))
+        self.events: list[Event] = []
+
+    def __call__(self, t: float, reading: Reading, commands: Floats) -> tuple[Floats, Indices]:
+        """Return the safe commands, (N, m), and a Stop for each robot. One at fault brakes.
+
+        Args:
+            t: When the commands will be sent, s. It never goes back.
+        """
+        fleet, states = self._fleet, reading.states
+        self._clock.tick(t)
+        stops = self._faults(t, reading, commands)
+        brake = fleet.brake(states, self.previous, self._clock.timing)
+        if np.count_nonzero(stops):
+            commands = np.where(stops[:, None] > 0, brake, commands)
+        commands = fleet.limit(states, commands, self.previous, self._clock.timing)
+
+        if gaps := self._gaps(t, reading):
+            commands = self._guarded(t, reading, gaps, commands, brake, stops)
+        else:
+            self._escape.end()
+        for part, envelopes in self._parts:
+            envelopes.record(self._moment(t, reading, part), commands[part.index, :2])
+        self.previous = commands
+        return commands.copy(), stops
+
+    def shut_out(self, t: float, reading: Reading, row: int) -> str | None:
+        """Name the gap, if any, in which the claim would fail with a robot that has just joined."""
+        fleet, positions = self._fleet, self._fleet.position(reading.states)
+        if self._surroundings.floor.buried(positions[:, :2])[row]:
+            return f"{fleet.robots[row].name} and the map"
+        if not (gaps := self._gaps(t, reading)):
+            return None
+        rows, robots = gaps.near.terms
+        brake = fleet.brake(reading.states, self.previous, self._clock.timing)
+        least = sum_by(rows, self._advance(t, reading, gaps.lines)(brake), len(gaps.sure))
+        short = rows[(robots == row) & (gaps.sure <= least)[rows]]
+        return self._surroundings.describe(int(gaps.near.keys[short[0]])) if len(short) else None
+
+    def _faults(self, t: float, reading: Reading, commands: Floats) -> Indices:
+        """Return a Stop for each robot that must brake, whatever is near it."""
+        stops = reading.faults.copy()
+        if len(bad := garbled(commands)):
+            stops[bad[stops[bad] == 0]] = Stop.BAD_COMMAND
+        if self._clock.late:
+            stops[stops == 0] = Stop.LATE_STEP
+            self.events.append(Event(t, "slow_loop", self._clock.complaint()))
+        if (floor := self._surroundings.floor).mapped:
+            buried = floor.buried(self._fleet.position(reading.states)[:, :2])
+            stops[(stops == 0) & buried] = Stop.OBSTACLE_NEAR
+        return stops
+
+    def _gaps(self, t: float, reading: Reading) -> _Gaps | None:
+        """1. Find every gap that an envelope could close."""
+        fleet, margins = self._fleet, self._margins
+        positions = fleet.position(reading.states)
+        reach = self._reach(reading.age) if reading.age or self._clock.timing else self._usual_reach
+        errors = margins.pose_error + reading.spread
+        within = reach + self._rounding + errors.max()
+        near = self._surroundings.within(t, positions, 2 * within, within, absent=reading.absent)
+        if not len(near.gap):
+            return None
+        if reach > _SHORT_ENVELOPE_RADII * fleet.radius.min():
+            velocity = fleet.velocity(reading.states, self.previous)
+            time = margins.overrun + margins.step + norm(velocity) / (2 * fleet.acceleration)
+            ways, least = velocity * time[:, None], errors + self._rounding
+            near = between_robots(near, positions, ways, least)
+            near = past_shapes(near, self._surroundings.floor.shapes, positions, ways, least)
+        return self._less_errors(near, errors)
+
+    def _less_errors(self, near: Clearances, errors: Floats) -> _Gaps:
+        """2. Find what is sure to be left of each gap, and the angle that its normal may be off.
+
+        The angle matters only where nothing is left: there a robot must be sure to move away.
+        """
+        rows, robots = near.terms
+        error = sum_by(rows, errors[robots], len(near.gap))
+        sure, doubt = near.gap - error - self._rounding, np.zeros(len(near.gap))
+        if np.count_nonzero(error * (sure < 0)):
+            apart = sum_by(rows, self._fleet.radius[robots], len(sure)) + np.maximum(near.gap, 0.0)
+            doubt = np.arcsin(np.minimum(error / apart, 1.0)) * (sure < 0)
+        bend = np.maximum(-near.curvature, 0.0)  # A link also tightens as a robot sidesteps.
+        toward = near.for_terms(-near.normal)[:, :2]
+        return _Gaps(near, sure, Lines(robots, toward, doubt[rows], bend[rows]))
+
+    def _advance(
+        self, t: float, reading: Reading, lines: Lines, slipping: Mask | bool = True
+    ) -> _Advance:
+        """3. Bound how far each robot's envelope advances into each of its gaps.
+
+        Args:
+            slipping: The terms in which slip counts.
+        """
+        bounds = []
+        for part, envelopes in self._parts:
+            terms, own = part.among(lines.robots)
+            own_lines = lines if part.whole else replace(lines.among(terms), robots=own)
+            bound = envelopes.bound(self._moment(t, reading, part), own_lines)
+            bounds.append((terms, part, bound))
+
+        def advance(commands: Floats) -> Floats:
+            course, slip = np.zeros((2, len(lines.robots)))
+            for terms, part, bound in bounds:
+                course[terms], slip[terms] = bound(commands[part.index, :2])
+            found: Floats = course + slip * slipping
+            return found
+
+        return advance
+
+    def _guarded(
+        self, t: float, reading: Reading, gaps: _Gaps, wanted: Floats, brake: Floats, stops: Indices
+    ) -> Floats:
+        """Return the commands that keep the claim, and note in `stops` whom that held back."""
+        fleet, (rows, robots) = self._fleet, gaps.near.terms
+        advance = self._advance(t, reading, gaps.lines)
+        least, needed = advance(brake), advance(wanted)
+        allowed = _allowed(gaps.near, gaps.sure, least)
+        over = (needed > allowed) & fleet.guarded[robots]
+        _note(stops, gaps, over)
+
+        free = (reading.faults == 0) & (not self._clock.late)
+        proposed = self._escape(reading.states, wanted, free, gaps.lines, gaps.sure[rows], over)
+        if np.count_nonzero(escaping := self._escape.escaping):
+            # No move at all is free of slip, so none counts in the margins that a robot leaves.
+            leaving = escaping[robots] & (gaps.sure[rows] < self._escape.clear[robots])
+            # A turn changes side by way of zero, or noisy poses would shake the robot.
+            proposed[fleet.wheeled & (proposed[:, 1] * self.previous[:, 1] < 0), 1] = 0.0
+            proposed = fleet.limit(reading.states, proposed, self.previous, self._clock.timing)
+            wanted = np.where(escaping[:, None], proposed, wanted)
+            advance = self._advance(t, reading, gaps.lines, ~leaving)
+            least, needed = advance(brake), advance(wanted)
+            allowed = np.where(leaving, _allowed(gaps.near, gaps.sure, least), allowed)
+            over = (needed > allowed) & fleet.guarded[robots]
+            _note(stops, gaps, leaving)
+
+        if not np.count_nonzero(over):
+            return wanted
+        fits = (allowed - least)[over] / np.maximum((needed - least)[over], TINY)
+        part = np.ones(fleet.size)
+        np.minimum.at(part, robots[over], np.maximum(0.999 * fits, 0.0))
+        return self._slowed(wanted, brake, part, lambda tried: robots[advance(tried) > allowed])
+
+    def _slowed(
+        self, wanted: Floats, brake: Floats, part: Floats, culprits: Callable[[Floats], Indices]
+    ) -> Floats:
+        """5. Slow each robot whose command is not allowed. If that is not allowed either, brake it.
+
+        Args:
+            part: (N,), how much of the way from braking to the wanted command should fit.
+            culprits: Returns the robots for which some commands are not allowed.
+        """
+        fleet = self._fleet
+        slowed = brake + part[:, None] * (wanted - brake)
+        turning = slowed.copy()  # A wheeled robot gets free sooner if it may turn on.
+        turns = fleet.wheeled & (abs(slowed[:, 0]) <= abs(wanted[:, 0]))
+        np.copyto(turning[:, 1:], wanted[:, 1:], where=turns[:, None])
+        # A crawl would keep the residue of its speed alive, and that would forbid the turn.
+        crawls = turns & np.isfinite(fleet.acceleration) & (brake[:, 0] == 0)
+        slowed[crawls, 0], slowed[crawls, 1:] = 0.0, wanted[crawls, 1:]
+        commands, refused = wanted, part < 1
+        for candidate in (turning, slowed):
+            commands = np.where(refused[:, None], candidate, commands)
+            refused &= np.bincount(culprits(commands), minlength=len(part)) > 0
+            if not refused.any():
+                return commands
+        return np.where(refused[:, None], brake, commands)
+
+    def _moment(self, t: float, reading: Reading, part: Part) -> Moment:
+        states, sound = reading.states[part.index], reading.faults[part.index] == 0
+        return Moment(t, states, sound, reading.age, self._clock.timing)
+
+    def _reach(self, age: float) -> float:
+        """Return a distance from its pose that no envelope passes, m."""
+        timing = self._clock.timing
+        return max((envelopes.longest(age, timing) for _, envelopes in self._parts), default=0.0)
+
+
+def envelopes_of(model: Model, negligible: float) -> Envelopes[Any]:
+    """Return the bounds for a built-in model."""
+    if isinstance(model, Wheeled):
+        return WheelEnvelopes(model, negligible)
+    if isinstance(model, SingleIntegrator):
+        return VelocityEnvelopes(model, negligible)
+    assert isinstance(model, DoubleIntegrator)
+    return AccelerationEnvelopes(model, negligible)
+
+
+def _allowed(near: Clearances, gap: Floats, least: Floats) -> Floats:
+    """4. Each side may advance as far as if it braked, plus half of what that leaves."""
+    rows = near.terms[0]
+    spare = np.maximum(gap, 0.0) - sum_by(rows, least, len(gap))
+    allowed: Floats = least + np.minimum(spare, spare / np.bincount(rows))[rows]
+    return allowed
+
+
+def _note(stops: Indices, gaps: _Gaps, terms: Mask) -> None:
+    """Give the robots of some terms the kind of their gap as a Stop, unless they have one."""
+    if np.count_nonzero(terms):
+        rows, robots = (column[terms] for column in gaps.near.terms)
+        stops[robots] = np.where(stops[robots], stops[robots], gaps.near.kind[rows])

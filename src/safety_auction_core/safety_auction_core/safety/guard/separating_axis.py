@@ -1,0 +1,93 @@
+"""A robot that would pass clear of another, or of a corner, is parted from it along its course.
+
+A gap measured between their nearest points shrinks fast even then, and would make the robot brake.
+Any line between two convex bodies serves the guard's argument, with the gap measured along it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from safety_auction_core.arrays import TINY, Floats, Indices, dot, norm
+from safety_auction_core.floor.shapes import Shapes
+from safety_auction_core.safety.clearances import Clearances
+from safety_auction_core.values import Stop
+
+_ROUNDS = 2  # Of finding the nearest point on each side to the last one on the other.
+
+
+def between_robots(near: Clearances, positions: Floats, ways: Floats, errors: Floats) -> Clearances:
+    """Measure each pair's gap along the line that best parts their ways.
+
+    Args:
+        ways: (N, d), from each robot's position to about where it would stop.
+        errors: (N,), by how much each position may be off. A line with a smaller gap is not taken.
+    """
+    if not (count := near.pairs):
+        return near
+    first, second = near.first[:count], near.second[:count]
+    offset = positions.take(first, 0) - positions.take(second, 0)
+    own, other = ways.take(first, 0), ways.take(second, 0)
+    on_other = np.zeros(offset.shape)
+    for _ in range(_ROUNDS):
+        on_own = _nearest(on_other - offset, own)
+        on_other = _nearest(offset + on_own, other)
+    normal = _direction(offset + on_own - on_other)
+    gap = near.gap[:count] + dot(normal - near.normal[:count], offset)
+    least = errors[first] + errors[second]
+    return _where_better(near, np.arange(count), normal, gap, least, own, other)
+
+
+def past_shapes(
+    near: Clearances, shapes: Shapes, positions: Floats, ways: Floats, errors: Floats
+) -> Clearances:
+    """Do as `between_robots`, for the gaps to obstacles and to the edges of a map."""
+    rows = (near.kind == Stop.OBSTACLE_NEAR.value).nonzero()[0]
+    if not len(rows):
+        return near
+    robots, shapes = near.first[rows], shapes[near.other[rows]]
+    point, way = positions.take(robots, 0)[:, :2], ways.take(robots, 0)[:, :2]
+    on_way = way
+    for _ in range(_ROUNDS):
+        on_way = _nearest(shapes.nearest(point + on_way) - point, way)
+    normal = np.zeros((len(rows), positions.shape[1]))
+    normal[:, :2] = _direction(point + on_way - shapes.nearest(point + on_way))
+    before = shapes.distance_along(point, near.normal[rows, :2])
+    gap = near.gap[rows] + shapes.distance_along(point, normal[:, :2]) - before
+    own = ways.take(robots, 0)
+    return _where_better(near, rows, normal, gap, errors[robots], own, np.zeros(own.shape))
+
+
+def _where_better(
+    near: Clearances,
+    rows: Indices,
+    normal: Floats,
+    gap: Floats,
+    least: Floats,
+    own: Floats,
+    other: Floats,
+) -> Clearances:
+    """Take the new lines that leave more of their gap, once both sides have gone their ways."""
+
+    def left(normal: Floats, gap: Floats) -> Floats:
+        return gap + np.minimum(dot(normal, own), 0.0) - np.maximum(dot(normal, other), 0.0)
+
+    better = left(normal, gap) > left(near.normal.take(rows, 0), near.gap[rows])
+    better &= (gap > least) & (dot(normal, normal) > 1 - 1e-9)
+    gaps, normals = near.gap.copy(), near.normal.copy()
+    gaps[rows[better]], normals[rows[better]] = gap[better], normal[better]
+    return replace(near, gap=gaps, normal=normals)
+
+
+def _nearest(offset: Floats, way: Floats) -> Floats:
+    """Return the point of a way that comes nearest to an offset from its start."""
+    part = dot(offset, way) / (dot(way, way) + TINY)
+    point: Floats = way * np.minimum(np.maximum(part, 0.0), 1.0)[:, None]
+    return point
+
+
+def _direction(vectors: Floats) -> Floats:
+    directions: Floats = vectors / (norm(vectors) + TINY)[:, None]
+    return directions
