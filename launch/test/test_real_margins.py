@@ -4,7 +4,7 @@ import time
 from unittest.mock import Mock
 
 from nav_msgs.msg import Odometry
-from rig import Graph, loopback, shuttle, until
+from rig import Graph, loopback, probing, shuttle, until
 
 from robotarium_bridge.robots import Robots
 from safety_auction_core import load_scenario
@@ -14,12 +14,22 @@ from safety_auction_core.values import Stop
 SCENARIO = shuttle(1)
 
 
-def test_the_bridge_fills_in_the_margins_for_real_robots(tmp_path):
-    with Graph(SCENARIO, tmp_path, loopback(), backend="topics") as graph:
+def test_the_bridge_fills_in_the_margins_for_real_robots_and_names_them(tmp_path, capfd):
+    variables = loopback()
+    with (
+        probing(variables) as probe,
+        Graph(SCENARIO, tmp_path, variables, backend="topics") as graph,
+    ):
+        probe.watch()
         graph.start("/bridge")
+        probe.until(lambda: "limits.acceleration" in probe.states)
+        assert "0.5 m/s² for r1" in probe.states["limits.acceleration"]
+        assert "only assumed to be 0.005 m" in probe.states["safety.pose_error"]
         saved = graph.out / "scenario.public.yaml"
         until(lambda: saved.exists() and saved.read_text())
     assert Margins.of(load_scenario(saved)) == Margins(0.033, 0.1, 0.5, 0.0, 0.005, 0.02)
+    assert load_scenario(saved).robots[0].limits.acceleration == 0.5
+    assert "warning: safety.timeout is only assumed to be 0.5 s" in capfd.readouterr().err
 
 
 def located():

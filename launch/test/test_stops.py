@@ -1,6 +1,7 @@
 """Stops that hold when our own processes die. The tests share one graph, in this order."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -8,7 +9,7 @@ from dataclasses import replace
 
 import pytest
 from geometry_msgs.msg import Twist
-from rig import PATIENCE, Graph, StandIns, loopback, probing, shuttle
+from rig import PATIENCE, Graph, StandIns, lines, loopback, probing, shuttle
 
 from safety_auction import supervisor
 from safety_auction.plan import Process
@@ -53,6 +54,17 @@ def test_a_relocalisation_is_a_jump(fleet):
     robots.spoil("r2", "relocalised")
     probe.until_stopped("pose jumped", "r2")
     robots.spoil("r2", "none")
+
+
+def test_a_bridge_that_was_held_up_for_longer_than_the_timeout_says_so(fleet):
+    probe, _, graph, _ = fleet
+    probe.until_moving("r1", "r2")
+    graph.running["/bridge"].send_signal(signal.SIGSTOP)
+    held_until = time.monotonic() + 0.8  # The hold is the fault, so it has to last.
+    probe.until(lambda: time.monotonic() > held_until)
+    graph.running["/bridge"].send_signal(signal.SIGCONT)
+    (events,) = graph.out.parent.glob("runs/*/events.jsonl")
+    probe.until(lambda: any(event["kind"] == "slow_loop" for event in lines(events)))
 
 
 def test_the_watchdog_brakes_a_base_that_would_keep_its_last_command(fleet):

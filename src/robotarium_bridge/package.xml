@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>robotarium_bridge</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>The node that guards the commands and relays them to a simulator or to robots.</description>
   <maintainer email="maintainers@safety-auction.invalid">Safety Auction maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -41,9 +41,8 @@ def serve_emergency_stop(node: FleetNode, hold: Callable[[bool], None]) -> None:
 
 def _create(file: Path) -> None:
     """Make a file that outlasts a power cut."""
-    file.touch()
-    for path in (file, file.parent):
-        handle = os.open(path, os.O_RDONLY)
+    for path, flags in ((file, os.O_CREAT | os.O_NOFOLLOW), (file.parent, 0)):
+        handle = os.open(path, os.O_RDONLY | flags, 0o666)
         try:
             os.fsync(handle)
         finally:

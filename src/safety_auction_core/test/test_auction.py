@@ -1,3 +1,4 @@
+import gc
 import math
 
 import numpy as np
@@ -11,7 +12,7 @@ from safety_auction_core import ScenarioError
 from safety_auction_core.auction import psp
 from safety_auction_core.auction.bids import Bid
 from safety_auction_core.auction.curves import Tabulated, curve_for
-from safety_auction_core.scenario.spec import Valuation
+from safety_auction_core.scenario.spec import Karma, Valuation
 
 CURVES = ("exponential", "logarithmic", "power", "quadratic")
 bid_profiles = st.lists(st.tuples(st.floats(-3, 3), st.floats(0, 1)), min_size=2, max_size=8)
@@ -150,3 +151,27 @@ def test_a_curve_agrees_with_its_finite_differences_and_its_table(name):
 def test_a_users_valuation_is_checked(function, words):
     with pytest.raises(ScenarioError, match=words):
         Tabulated(function, "mine")
+
+
+def numbers_in(thing, seen):
+    """Yield every float that can be reached from an object."""
+    if isinstance(thing, float):
+        yield thing
+    elif isinstance(thing, np.ndarray):
+        yield from thing.ravel().tolist()
+    elif id(thing) not in seen and not callable(thing):
+        seen.add(id(thing))
+        for part in gc.get_referents(thing):
+            yield from numbers_in(part, seen)
+
+
+@pytest.mark.parametrize(
+    ("bidding", "karma"), [("posted-price", None), ("best-reply", None), ("posted-price", Karma())]
+)
+def test_the_house_keeps_no_bid_once_an_auction_has_settled(bidding, karma):
+    market = Market([Valuation(base=1.7), Valuation(base=2.9)], bidding, karma)
+    market.hold()
+    market.house.settlements.clear()
+    points = [point for bids in market.bids for bid in bids for point in bid.points]
+    said = {number for point in points for number in point} - {0.0, 1.0}
+    assert said and not said & set(numbers_in(market.house, set()))

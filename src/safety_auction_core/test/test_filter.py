@@ -60,3 +60,14 @@ def test_an_example_script_runs(script):
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "All arrived" in output
     assert script == "own_loop.py" or "No errors" in output
+
+
+def test_it_loads_a_scenario_that_is_given_by_its_path_or_name(tmp_path):
+    (file := tmp_path / "fleet.yaml").write_text("safety: {distance: 0.2}\nrobots: [{name: a}]")
+    for given in (file, str(file)):
+        assert SafetyFilter(given)([[0, 0, 0]], FORWARD[:1]).tolist() == [[0.15, 0]]
+    assert SafetyFilter("head_on")([[0, 0, 0], [0, 2, 0]], FORWARD).any()
+    with pytest.raises(ValueError, match="no such file"):
+        SafetyFilter(tmp_path / "missing.yaml")
+    with pytest.raises(ValueError, match="not a dict"):
+        SafetyFilter({"robots": []})

@@ -10,6 +10,7 @@ from pathlib import Path
 from safety_auction_core.alone import Alone
 from safety_auction_core.backends.backend import simulator
 from safety_auction_core.errors import SafetyAuctionError, ScenarioError
+from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.navigation.trips import on_map
 from safety_auction_core.progress import working
 from safety_auction_core.runs.comparison import delay_columns, who_gained
@@ -20,7 +21,8 @@ from safety_auction_core.runs.run import succeeded
 from safety_auction_core.scenario.consistency import require_routes
 from safety_auction_core.scenario.generators import ring, scatter
 from safety_auction_core.scenario.maps.reader import read_map
-from safety_auction_core.scenario.spec import Allocator, Scenario
+from safety_auction_core.scenario.margins import REAL, TESTBED, assumptions
+from safety_auction_core.scenario.spec import Allocator, Scenario, Topics
 from safety_auction_core.scenario.writer import dump_scenario
 from safety_auction_core.shell.exits import catch_signals
 from safety_auction_core.shell.files import finish, load
@@ -81,9 +83,25 @@ def check(options: Namespace) -> int:
         require_routes(scenario)
     except ScenarioError as error:
         print(f"warning: {error}; it can run only with --backend topics", file=sys.stderr)
+    _name_assumed_margins(scenario)
     count = len(scenario.robots)
     print(f"{options.scenario}: valid, with {count} robot{'s' * (count != 1)}")
     return 0
+
+
+def _name_assumed_margins(scenario: Scenario) -> None:
+    """Any fleet on wheels can drive real robots. For one that is plainly meant to, this warns."""
+    if not Fleet(scenario).wheeled.all():
+        return
+    meant = scenario.service or any(
+        robot.start is None or robot.controller.type == "topic" or robot.topics != Topics()
+        for robot in scenario.robots
+    )
+    for sentence in assumptions(scenario, REAL).values():
+        if meant:
+            print(f"warning: on real robots, {sentence}", file=sys.stderr)
+        else:
+            print(f"note: on real robots, {sentence}")
 
 
 def export(options: Namespace) -> int:
@@ -96,6 +114,8 @@ def export(options: Namespace) -> int:
     with working("Rehearsing"):
         duration = rehearse(scenario)
     files = write_upload(scenario, folder)
+    for sentence in assumptions(scenario, TESTBED).values():
+        print(f"note: on the testbed, {sentence}")
     print(f"Upload the {len(files)} files in {folder}, and mark main.py as the main file.")
     print(f"For the form: {len(scenario.robots)} robots, estimated duration {duration} s.")
     return 0
@@ -145,11 +165,20 @@ def generate(options: Namespace) -> int:
         else:
             scenario = (ring if options.layout == "ring" else scatter)(count, seed, mixed=mixed)
     folder = _output_folder()
-    if options.map and not folder:
+    if options.map and not folder and not _is_named_elsewhere(Path(options.map)):
         print("note: save this in the current folder, where its `map` starts", file=sys.stderr)
+        folder = Path()
     with writing_to("standard output"):
-        print(dump_scenario(scenario, folder or Path()), end="", flush=True)
+        print(dump_scenario(scenario, folder), end="", flush=True)
     return 0
+
+
+def _is_named_elsewhere(path: Path) -> bool:
+    """Tell whether the user gave a full path outside the current folder.
+
+    A script that does so may save the output anywhere, where only that very path still holds.
+    """
+    return path.is_absolute() and not path.is_relative_to(Path.cwd())
 
 
 def _in_full(name: str) -> Path:

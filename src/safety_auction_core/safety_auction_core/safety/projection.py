@@ -19,6 +19,7 @@ from safety_auction_core.safety.hocbf import Rows, join
 _GIVE = 1e-7  # How far a row yields to its multiplier. It also keeps the dual problem regular.
 _LIMIT_GIVE = 1e-10
 _BATCH = 96  # Rows solved at once, if they come apart: the cost grows with the cube.
+_MOST_ROWS = 8000  # In one group. The dense matrices of more would take gigabytes.
 _GUESSES = 6  # At which rows bind, before the slow method that cannot fail to find them.
 _ROUNDING = 1e-9
 
@@ -101,6 +102,8 @@ def _solve(rows: Rows, least: float, change: Floats) -> Mask:
     squared length is at most `least`, so it is left out.
     """
     count = len(rows.bounds)
+    if count > _MOST_ROWS:
+        raise Unsolved(f"least squares: {count:,} rows bind together, of {_MOST_ROWS:,} at most")
     robots = np.bincount(rows.robots).nonzero()[0]
     matrix = np.zeros((count, len(robots), change.shape[1]))
     matrix[rows.rows, robots.searchsorted(rows.robots)] = rows.normals
