@@ -17,17 +17,17 @@ def pytest_xdist_auto_num_workers():
 def validate_every_plan(monkeypatch):
     """Fail a test in which the planner leaves an invalid plan, which the guard would hide."""
     # Not at the top, as numpy must not load before its threads are set.
-    from safety_auction_core.traffic.plans.planner import Planner
-    from safety_auction_core.traffic.plans.validator import faults
+    from safety_auction_core.mapf.lns import AnytimeLNS
+    from safety_auction_core.mapf.validator import faults
 
-    work, checked = Planner.work, []
+    work, checked = AnytimeLNS.work, []
 
     def work_and_validate(planner, *arguments, **keywords):
         work(planner, *arguments, **keywords)
-        instance = planner._roster
-        ends = [(path[0], path[-1]) for path in instance.schedule.paths.values()]
+        instance = planner.instance
+        ends = [(path[0], path[-1]) for path in instance.table.paths.values()]
         if ends != checked:  # A path has changed, or a robot has moved on.
             checked[:] = ends
             assert faults(instance) == []
 
-    monkeypatch.setattr(Planner, "work", work_and_validate)
+    monkeypatch.setattr(AnytimeLNS, "work", work_and_validate)

@@ -19,7 +19,7 @@ from safety_auction_core.scenario.spec import (
     Simulation,
     Valuation,
 )
-from safety_auction_core.traffic.plans.district import District
+from safety_auction_core.traffic.graph.area import PlanningArea
 
 CROSSING = """arena: {min: [-5, -5], max: [5, 5]}
 obstacles:
@@ -189,7 +189,7 @@ def test_a_small_robot_that_is_parked_by_the_wall_of_a_corridor_lets_a_large_one
 def test_no_lane_leads_through_boxes_that_abut_the_walls():
     floor = DOOR.replace("[5,", "[5.63,").replace("max: [8, 4]", "max: [8.3, 4]")
     fleet = carts("start: [1, 1, 0], goal: [7, 1]", "start: [7, 3, 0], goal: [1, 3]", floor=floor)
-    x, y = District(fleet, np.ones(2, bool), np.zeros(2)).stands.points.T
+    x, y = PlanningArea(fleet, np.ones(2, bool), np.zeros(2)).vertices.points.T
     assert (abs(y - 2)[(x > 3) & (x < 5.63)] < 0.45).all()
 
 

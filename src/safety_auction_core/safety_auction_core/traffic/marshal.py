@@ -7,9 +7,9 @@ import numpy as np
 from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.traffic.graph.area import PlanningArea
 from safety_auction_core.traffic.intents import Intents
 from safety_auction_core.traffic.plans.dispatcher import Dispatcher
-from safety_auction_core.traffic.plans.district import District
 from safety_auction_core.traffic.plans.scene import Scene
 from safety_auction_core.traffic.weights import Weights
 from safety_auction_core.values import Event, Observation, drain
@@ -52,13 +52,13 @@ class Marshal:
         stalled, dispatcher = stalled & self.intents.able, self._dispatcher
         if np.count_nonzero(stalled) and self._fleet.size > 1 and not self._scenario.ghostly:
             place = scene.positions[stalled.argmax()]
-            idle = dispatcher and not (dispatcher.district.walled or dispatcher.members)
-            if not dispatcher or (idle and not dispatcher.district.holds(place)):
+            idle = dispatcher and not (dispatcher.district.has_obstacles or dispatcher.members)
+            if not dispatcher or (idle and not dispatcher.district.contains(place)):
                 dispatcher = self._open(place)
         pairs, foresee = [], self._surveys % _FORESEE == 0
         self._surveys += 1
         if dispatcher and (
-            (foresee and dispatcher.district.walled)
+            (foresee and dispatcher.district.has_obstacles)
             or dispatcher.members
             or np.count_nonzero(stalled)
         ):
@@ -94,7 +94,7 @@ class Marshal:
 
     def _open(self, centre: Floats) -> Dispatcher:
         able = self.intents.able
-        self._dispatcher = Dispatcher(self._fleet, District(self._scenario, able, centre), able)
+        self._dispatcher = Dispatcher(self._fleet, PlanningArea(self._scenario, able, centre), able)
         return self._dispatcher
 
     def _report(self, scene: Scene, news: str, group: list[int]) -> None:

@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from safety_auction_core.arrays import Mask
-from safety_auction_core.traffic.plans.lanes import Lanes
-from safety_auction_core.traffic.plans.schedule import Schedule
+from safety_auction_core.mapf.graph import Graph
+from safety_auction_core.mapf.reservations import ReservationTable
 
 _MERGING = 0.3  # The cosine above which two robots go the same way, and need no plan.
 _NOTICE = 8  # A clash counts once a robot is within so many stands of the passage.
@@ -18,8 +18,8 @@ _DOUBT = 0.08  # and further by this part of the time until then.
 
 def clashes(
     t: float,
-    schedule: Schedule,
-    ways: Mapping[int, tuple[Lanes, list[tuple[int, float]], float]],
+    schedule: ReservationTable,
+    ways: Mapping[int, tuple[Graph, list[tuple[int, float]], float]],
     parked: Mapping[int, int],
     pitch: float,
     final: Mask,
@@ -40,12 +40,12 @@ def clashes(
     for robot, (lanes, way, speed) in ways.items():
         entrance = 0
         for count, (stand, length) in enumerate(way):
-            if not lanes.tight[stand]:
+            if not lanes.single_lane[stand]:
                 entrance = count + 1
                 continue
             slack = (_HEADWAY * pitch + _DOUBT * length) / speed / 2
             then, onward = t + length / speed, way[count or min(1, len(way) - 1)][0]
-            course = lanes.spots[onward] - lanes.spots[way[max(0, count - _NOTICE)][0]]
+            course = lanes.points[onward] - lanes.points[way[max(0, count - _NOTICE)][0]]
             late = then + slack
             if count == len(way) - 1:  # Nobody can merge behind a robot that stays.
                 late, course = math.inf, course * (not final[robot])

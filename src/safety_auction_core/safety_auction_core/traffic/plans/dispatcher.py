@@ -9,11 +9,11 @@ from scipy.spatial import cKDTree
 
 from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.mapf.instance import Instance
+from safety_auction_core.mapf.lns import AnytimeLNS
+from safety_auction_core.traffic.graph.area import PlanningArea
 from safety_auction_core.traffic.plans.clashes import clashes
-from safety_auction_core.traffic.plans.district import District
 from safety_auction_core.traffic.plans.escort import Escort
-from safety_auction_core.traffic.plans.planner import Planner
-from safety_auction_core.traffic.plans.roster import Roster
 from safety_auction_core.traffic.plans.scene import Scene
 from safety_auction_core.traffic.plans.usher import NEAR, Usher
 from safety_auction_core.values import drain
@@ -33,13 +33,13 @@ class Dispatcher:
     news: What the user must be told, and of which robots, for the owner to drain.
     """
 
-    def __init__(self, fleet: Fleet, district: District, able: Mask) -> None:
+    def __init__(self, fleet: Fleet, district: PlanningArea, able: Mask) -> None:
         self._fleet, self.district, self._able, count = fleet, district, able, fleet.size
-        self._beat, self._pitch = float(np.median(fleet.beat)), district.stands.pitch
-        self._roster = roster = Roster(self._pitch, district.busy, [1.0] * count)
-        self._schedule, self.members = roster.schedule, roster.members
-        self._planner = Planner(roster, self._beat)
-        self.escort = Escort(fleet, roster, district.pitches)
+        self._beat, self._pitch = float(np.median(fleet.beat)), district.vertices.spacing
+        self._roster = roster = Instance(self._pitch, district.shared_goals, [1.0] * count)
+        self._schedule, self.members = roster.table, roster.members
+        self._planner = AnytimeLNS(roster, self._beat)
+        self.escort = Escort(fleet, roster, district)
         self._usher = Usher(fleet, district, roster, self.escort)
         self._legs, self._blocks, self._refusals = np.zeros((3, count), dtype=np.int64)
         self._moved, self._excused = np.zeros(count), np.full(count, -np.inf)
@@ -56,7 +56,7 @@ class Dispatcher:
         self._check_goals(scene)
         blocked = self._unblock(scene)
         free = self._able & scene.present & (scene.fixed == 0) & (scene.t >= self._excused)
-        free &= self.district.holds(scene.positions)
+        free &= self.district.contains(scene.positions)
         jammed = (free & (blocked | (stalled & ~escort.led))).nonzero()[0].tolist()
         usher.dismiss(jammed)
         pairs = [(robot, robot) for robot in jammed]
@@ -86,7 +86,7 @@ class Dispatcher:
             if self.members.keys() >= set(group):  # Or they have just been given another try.
                 self._give_up(scene, group)
         self._moved[escort.advance(scene.positions)] = scene.t
-        staying = (scene.routed & self.district.holds(scene.targets)) | scene.standing
+        staying = (scene.routed & self.district.contains(scene.targets)) | scene.standing
         led, stays = escort.led.tolist(), staying.tolist()
         for robot, member in list(self.members.items()):
             if not (led[robot] or stays[robot]):
@@ -104,11 +104,11 @@ class Dispatcher:
         changed = (abs(np.log(weights / self._roster.weights)) > _REWEIGHED).tolist()
         self._roster.weights, bidding = weights.tolist(), undecided.tolist()
         for robot, member in self.members.items():
-            if changed[robot] and member.bidding:
-                member.afresh()
+            if changed[robot] and member.on_hold:
+                member.restart_search()
             elif changed[robot]:
                 member.due = -math.inf
-            member.bidding = bidding[robot] and t < member.entered + self._beat
+            member.on_hold = bidding[robot] and t < member.entered + self._beat
 
     def _follow(self, scene: Scene) -> None:
         """Take up the targets that have changed."""
@@ -122,7 +122,7 @@ class Dispatcher:
 
     def _check_goals(self, scene: Scene) -> None:
         """Report the robots whose goals are taken, and send them on once those are free."""
-        for robot in [robot for robot, member in self.members.items() if member.errand.short]:
+        for robot in [robot for robot, member in self.members.items() if member.task.goal_taken]:
             if not self._usher.forestalled(scene, robot):
                 self._usher.retarget(scene, robot)
             elif self._refusals[robot] < 2:
@@ -152,7 +152,7 @@ class Dispatcher:
 
     def _give_up(self, scene: Scene, group: list[int]) -> None:
         """The lanes are coarser than the floor, so the robots get one more try by themselves."""
-        lost = [robot for robot in group if self._roster.finish(robot) == math.inf]
+        lost = [robot for robot in group if self._roster.arrival(robot) == math.inf]
         if (refusals := self._refusals[group].min()) == 0:
             self._usher.dismiss(group)
             self._excused[group] = scene.t + _REST * self._beat
@@ -167,7 +167,7 @@ class Dispatcher:
             for other in sorted(tree.query_ball_point(scene.positions[robot], NEAR * self._pitch)):
                 if free[other] and other not in self.members and other != robot:
                     pairs.append((robot, other))
-                    if other not in seen and self.district.walled:
+                    if other not in seen and self.district.has_obstacles:
                         seen.add(other)
                         asking.append(other)
         return pairs
@@ -176,7 +176,7 @@ class Dispatcher:
         """Return who would clash in a passage, and hand back the led robots that would not."""
         alone, outside, found = self._alone(scene), free.copy(), []
         outside[list(self.members)] = False
-        if self.district.walled:
+        if self.district.has_obstacles:
             seekers = (outside & scene.routed & ~scene.standing).nonzero()[0].tolist()
             found = self._clashes(scene, seekers + alone, (outside & scene.standing).nonzero()[0])
         self._usher.dismiss(sorted(set(alone).difference(*found)))
@@ -187,32 +187,37 @@ class Dispatcher:
         agreed = self.escort.agrees(scene.positions, scene.wishes)
         led = (self.escort.led & scene.routed & agreed).nonzero()[0]
         apart = cKDTree(scene.positions).query(scene.positions[led], [2])[0][:, 0]
-        alone, shut = [], self._roster.shut
+        alone, shut = [], self._roster.blocked
         for robot in led[apart > _CLEAR * self._pitch].tolist():
-            errand, first = self.members[robot].errand, self._schedule.paths[robot][0]
-            if errand.short:
+            errand, first = self.members[robot].task, self._schedule.paths[robot][0]
+            if errand.goal_taken:
                 continue
-            distances, spots = errand.lanes.distances(errand.target), errand.lanes.spots
-            bound = 1.05 * distances[first.stand] + errand.speed * self._beat / 2
-            if any(abs(spots[s] - spots[first.stand]) + distances[s] < bound for s in shut):
+            distances, spots = (
+                errand.graph.distances.along_edges(errand.target),
+                errand.graph.points,
+            )
+            bound = 1.05 * distances[first.vertex] + errand.speed * self._beat / 2
+            if any(abs(spots[s] - spots[first.vertex]) + distances[s] < bound for s in shut):
                 continue  # Its own way may lead to a robot that has failed.
-            ahead = (v.stand for v in self._schedule.paths[robot][:_SHARED])
-            if any(errand.lanes.tight[s] and len(self._schedule.queues[s]) > 1 for s in ahead):
+            ahead = (v.vertex for v in self._schedule.paths[robot][:_SHARED])
+            if any(
+                errand.graph.single_lane[s] and len(self._schedule.queues[s]) > 1 for s in ahead
+            ):
                 continue
-            if self._roster.finish(robot) - first.arrival < bound / errand.speed:
+            if self._roster.arrival(robot) - first.arrival < bound / errand.speed:
                 alone.append(robot)
         return alone
 
     def _clashes(self, scene: Scene, seekers: list[int], parked: Indices) -> list[tuple[int, int]]:
         def stand(robot: int) -> int:
-            return int(lanes[robot].nearest(scene.positions[robot, None])[0])
+            return int(self.district.locators[robot].nearest(scene.positions[robot, None])[0])
 
-        lanes, ways = self.district.lanes, {}
+        lanes, ways = self.district.graphs, {}
         for robot in seekers:
             if robot in scene.paths:
-                way = lanes[robot].along(scene.paths[robot])
+                way = self.district.locators[robot].along(scene.paths[robot])
             elif targets := self._usher.targets(scene, robot):
-                way = lanes[robot].way(stand(robot), targets[0], _FORESIGHT)
+                way = lanes[robot].shortest_route(stand(robot), targets[0], _FORESIGHT)
             else:
                 continue
             ways[robot] = lanes[robot], way[:_FORESIGHT], float(self._fleet.speed[robot])

@@ -8,11 +8,13 @@ import numpy as np
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.traffic.plans.grants import Grants
+from safety_auction_core.mapf.adg import ActionDependencyGraph
+from safety_auction_core.mapf.graph import Graph
+from safety_auction_core.mapf.instance import Instance
+from safety_auction_core.mapf.reservations import Visit
+from safety_auction_core.traffic.graph.area import PlanningArea
 from safety_auction_core.traffic.plans.own_way import OwnWay
-from safety_auction_core.traffic.plans.roster import Roster
 from safety_auction_core.traffic.plans.scene import Scene
-from safety_auction_core.traffic.plans.schedule import Visit
 
 # In pitches:
 _AHEAD = 0.8  # How far along its lanes a robot aims, which cuts their corners.
@@ -36,10 +38,11 @@ class Escort:
     waits: (N,), the robot that each is waiting for; -1 for none.
     """
 
-    def __init__(self, fleet: Fleet, roster: Roster, pitches: Floats) -> None:
-        self._fleet, self._schedule, self._members = fleet, roster.schedule, roster.members
+    def __init__(self, fleet: Fleet, roster: Instance, area: PlanningArea) -> None:
+        pitches, self._points, self._locators = area.spacings, area.vertices.points, area.locators
+        self._fleet, self._schedule, self._members = fleet, roster.table, roster.members
         self._roster, self._own_way = roster, OwnWay(roster, pitches)
-        self._grants, self._pitch, count = Grants(roster), pitches, fleet.size
+        self._grants, self._pitch, count = ActionDependencyGraph(roster), pitches, fleet.size
         spare = np.maximum(pitches - 2 * fleet.radius, 0.0)  # Between robots on two stands.
         self._still = np.clip(spare / 5, _STILL / 4 * pitches, _STILL * pitches)
         self._foresight = (2 + fleet.stopping(fleet.beat / 2) // pitches).astype(int).tolist()
@@ -92,10 +95,10 @@ class Escort:
         passed = (self._there & self._open).nonzero()[0].tolist()
         for robot in passed:
             self._pass(robot)
-        for ring in self._grants.rings((self._there & (self.waits >= 0)).nonzero()[0].tolist()):
-            for robot in ring:
-                self._pass(robot)
-            passed += ring
+        waiting = (self._there & (self.waits >= 0)).nonzero()[0].tolist()
+        for robot in self._grants.commit_cycles(waiting):
+            self._pass(robot)
+            passed.append(robot)
         if passed:
             self._grant_all(positions)
         own = _OWN * self._pitch * np.where(self.led, 1, 2)
@@ -136,10 +139,10 @@ class Escort:
     def _grant_all(self, positions: Floats) -> None:
         there = (self._there | ~self.led).tolist()
         for robot, path in self._schedule.paths.items():
-            count, waits = self._grants.grant(robot, self._foresight[robot], there)
+            count, waits = self._grants.commit(robot, self._foresight[robot], there)
             bends = len(self._bends.get(robot, ()))
-            short = self._members[robot].errand.short
-            shown = path[0], path[count - 1], path[-1], path[0].stop, short, bends, waits
+            short = self._members[robot].task.goal_taken
+            shown = path[0], path[count - 1], path[-1], path[0].at_target, short, bends, waits
             if shown != self._shown.get(robot):
                 self._shown[robot], self.waits[robot] = shown, waits
                 self._show(robot, path[:count])
@@ -147,16 +150,18 @@ class Escort:
 
     def _show(self, robot: int, granted: list[Visit]) -> None:
         """Write a robot's next points into the arrays."""
-        errand = self._members[robot].errand
-        lanes = errand.lanes
-        points = [*self._bends.get(robot, ()), lanes.points[granted[0].stand]]
+        errand = self._members[robot].task
+        lanes = errand.graph
+        points = [*self._bends.get(robot, ()), self._points[granted[0].vertex]]
         for last, visit in pairwise(granted):
-            if last.stop:
+            if last.at_target:
                 break
-            points += [*lanes.bends.get((last.stand, visit.stand), ()), lanes.points[visit.stand]]
+            points += [*_polyline(lanes, last, visit), self._points[visit.vertex]]
         legs = [complex(*(b - a)) for a, b in pairwise(points)]
         self._member[robot], self._open[robot] = True, bool(legs)
-        self._stop[robot] = granted[0].stop and not (self._bends.get(robot) or errand.short)
+        self._stop[robot] = granted[0].at_target and not (
+            self._bends.get(robot) or errand.goal_taken
+        )
         self._point[robot], self._beyond[robot] = points[0], sum(map(abs, legs))
         out = legs[0] / (abs(legs[0]) + TINY) if legs else 0j
         self._out[robot] = out.real, out.imag
@@ -164,40 +169,47 @@ class Escort:
     def _look(self, robot: int, place: complex) -> None:
         """Find the farthest stand that a robot can make for in a straight line."""
         path, queues = self._schedule.paths[robot], self._schedule.queues
-        lanes, passed = self._members[robot].errand.lanes, list[tuple[complex, float]]()
-        self._cutting[robot], self._far[robot] = False, lanes.points[path[:2][-1].stand]
+        lanes, passed = self._members[robot].task.graph, list[tuple[complex, float]]()
+        self._cutting[robot], self._far[robot] = False, self._points[path[:2][-1].vertex]
         pitch = float(self._pitch[robot])
         may_cut = self._careful[robot] <= 0 and not self._bends.get(robot)
         self._own_way.look(robot, bool(may_cut))
         for last, visit in pairwise(path[:_FARTHEST]) if may_cut else ():
             if (
-                last.stop
-                or queues[visit.stand][0] is not visit
-                or (last is path[0] and not visit.granted)
-                or (last.stand, visit.stand) in lanes.bends
+                last.at_target
+                or queues[visit.vertex][0] is not visit
+                or (last is path[0] and not visit.committed)
+                or (last.vertex, visit.vertex) in lanes.polylines
             ):
                 break
-            crowded = self._roster.crowded(robot, last.stand)
-            leeway = min(lanes.leeway[last.stand], (_CROWDED if crowded else _FREE) * pitch)
-            passed.append((lanes.spots[last.stand] - place, leeway))
-            line = lanes.spots[visit.stand] - place
+            crowded = self._roster.neighbour_held(robot, last.vertex)
+            leeway = min(
+                self._locators[robot].slack[last.vertex], (_CROWDED if crowded else _FREE) * pitch
+            )
+            passed.append((lanes.points[last.vertex] - place, leeway))
+            line = lanes.points[visit.vertex] - place
             along = line / (abs(line) + TINY)
             ahead = ((spot / along, most) for spot, most in passed) if line else ()
             if not line or any(
                 abs(spot.imag) > most or spot.real > abs(line) for spot, most in ahead
             ):
                 break
-            self._cutting[robot], self._far[robot] = True, lanes.points[visit.stand]
+            self._cutting[robot], self._far[robot] = True, self._points[visit.vertex]
             self._out[robot] = along.real, along.imag
 
     def _pass(self, robot: int) -> None:
-        path, lanes = self._schedule.paths[robot], self._members[robot].errand.lanes
+        path, lanes = self._schedule.paths[robot], self._members[robot].task.graph
         if self._bends.get(robot):
             self._bends[robot].pop(0)
         else:
             left = self._grants.release(robot)
-            self._bends[robot] = list(lanes.bends.get((left.stand, path[0].stand), ()))
+            self._bends[robot] = _polyline(lanes, left, path[0])
             self._careful[robot] -= 1
             self._leader[robot] = self._grants.leader(path[0])
-        onward = (self._bends[robot] or [lanes.points[path[0].stand]])[0] - self._point[robot]
+        onward = (self._bends[robot] or [self._points[path[0].vertex]])[0] - self._point[robot]
         self._in[robot], self._there[robot] = onward / (norm(onward) + TINY), False
+
+
+def _polyline(graph: Graph, last: Visit, visit: Visit) -> list[Floats]:
+    between = graph.polylines.get((last.vertex, visit.vertex), ())
+    return [np.array([point.real, point.imag]) for point in between]

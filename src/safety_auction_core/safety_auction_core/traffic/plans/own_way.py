@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from safety_auction_core.arrays import TINY, Floats, Mask
-from safety_auction_core.traffic.plans.roster import Roster
+from safety_auction_core.mapf.instance import Instance
 
 _STANDS = 3  # That it looks ahead.
 _FREE, _CROWDED = 1.1, 0.4  # Pitches by which it may miss one; if another robot is beside that.
@@ -19,7 +19,7 @@ _ONWARD = 0.75  # The least cosine between its wish and the last of them, or it 
 
 
 class OwnWay:
-    def __init__(self, roster: Roster, pitches: Floats) -> None:
+    def __init__(self, roster: Instance, pitches: Floats) -> None:
         self._roster, self._pitch = roster, pitches
         self._spots = np.zeros((len(pitches), _STANDS), dtype=np.complex128)
         self._leeway = np.zeros((len(pitches), _STANDS))
@@ -27,14 +27,14 @@ class OwnWay:
     def look(self, robot: int, allowed: bool) -> None:
         """Note the next stands, as far as the robot is the first in their queues."""
         roster, self._leeway[robot] = self._roster, 0.0
-        if not (allowed and roster.favoured(robot)):
+        if not (allowed and roster.may_take_shortcuts(robot)):
             return
-        lanes, schedule = roster.members[robot].errand.lanes, roster.schedule
+        lanes, schedule = roster.members[robot].task.graph, roster.table
         for k, (last, visit) in enumerate(pairwise(schedule.paths[robot][: _STANDS + 1])):
-            if last.stop or schedule.queues[visit.stand][0] is not visit:
+            if last.at_target or schedule.queues[visit.vertex][0] is not visit:
                 return
-            leeway = _CROWDED if roster.crowded(robot, visit.stand) else _FREE
-            self._spots[robot, k:] = lanes.spots[visit.stand]
+            leeway = _CROWDED if roster.neighbour_held(robot, visit.vertex) else _FREE
+            self._spots[robot, k:] = lanes.points[visit.vertex]
             self._leeway[robot, k] = leeway * self._pitch[robot]
 
     def __call__(self, positions: Floats, wishes: Floats) -> Mask:

@@ -1,0 +1,1 @@
+"""Multi-agent path finding (MAPF) on a bare graph. It knows nothing of floors, models or bids."""

@@ -1,0 +1,106 @@
+"""The graph that robots are planned on, its distance tables, and one robot's task."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+Neighbours = Sequence[Sequence[tuple[int, float]]]  # By vertex: each neighbour, and how far it is.
+Route = list[tuple[int, float]]  # Vertices in order, each with the length up to it.
+
+# The weight of straightness in a distance, so that of equally long paths the straightest wins.
+STRAIGHTNESS_WEIGHT = 0.1
+# Keeps the direction of an edge without length finite.
+_TINY_LENGTH = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """An undirected graph in the plane, on each vertex of which one robot can wait."""
+
+    points: Sequence[complex]  # Of each vertex, x + iy.
+    neighbours: Neighbours
+    # By vertex, the vertices in sight across a corner, with the length of the straight line.
+    shortcuts: Mapping[int, Mapping[int, float]]
+    # For each direction of an edge that is not straight, the points between its ends.
+    polylines: Mapping[tuple[int, int], Sequence[complex]]
+    single_lane: Sequence[bool]  # By vertex: a robot that waits there lets nobody pass.
+    cycles_blocked: bool  # Robots can hardly rotate round a cycle, so only the joint search may.
+    distances: DistanceTable
+
+    def shortest_route(self, start: int, target: int, most: int) -> Route:
+        """Return up to `most` vertices of the shortest path, which ignores all robots."""
+        distances = self.distances.along_edges(target)
+        route = [(start, 0.0)]
+        while start != target and len(route) < most and distances[start] < math.inf:
+            start, length = min(
+                self.neighbours[start], key=lambda edge: edge[1] + distances[edge[0]]
+            )
+            route.append((start, route[-1][1] + length))
+        return route
+
+    def direction(self, start: int, end: int) -> complex:
+        """Return the unit vector along which an edge leaves its first vertex."""
+        polyline = self.polylines.get((start, end))
+        line = (polyline[0] if polyline else self.points[end]) - self.points[start]
+        return line / (abs(line) + _TINY_LENGTH)
+
+
+class DistanceTable:
+    """Gives every vertex's distance to a target, and keeps those of the last `capacity` targets.
+
+    Attributes:
+        along_edges: Gives about the distances along the edges.
+        with_shortcuts: Gives the distances for a robot that takes every shortcut.
+    """
+
+    def __init__(
+        self, neighbours: Neighbours, shortcuts: Mapping[int, Mapping[int, float]], capacity: int
+    ) -> None:
+        across = [list(shortcuts.get(vertex, {}).items()) for vertex in range(len(neighbours))]
+        self._edges = adjacency(neighbours)
+        self._edges_and_shortcuts = self._edges.maximum(adjacency(across))
+        self.along_edges = lru_cache(capacity)(self._along_edges)
+        self.with_shortcuts = lru_cache(capacity // 2)(self._with_shortcuts)
+
+    def _along_edges(self, target: int) -> Sequence[float]:
+        along = dijkstra(self._edges, indices=target)
+        across = dijkstra(self._edges_and_shortcuts, indices=target)
+        blended = (1 - STRAIGHTNESS_WEIGHT) * along + STRAIGHTNESS_WEIGHT * across
+        distances: Sequence[float] = blended.data  # A memoryview is quicker to index.
+        return distances
+
+    def _with_shortcuts(self, target: int) -> Sequence[float]:
+        distances: Sequence[float] = dijkstra(self._edges_and_shortcuts, indices=target).data
+        return distances
+
+
+@dataclass(frozen=True)
+class Task:
+    """What one robot wants of a plan."""
+
+    graph: Graph  # Robots of different sizes share the vertices, but not all edges.
+    speed: float
+    target: int
+    final: bool  # It stays at the target. If not, it goes on to rest out of the others' way.
+    pinned: bool  # It cannot leave the target once it is there.
+    goal_taken: bool = False  # Another robot has its goal, so the target is only a place to wait.
+
+    def distances(self, shortcuts: bool = False) -> Sequence[float]:
+        """Return each vertex's distance to the target."""
+        table = self.graph.distances
+        return table.with_shortcuts(self.target) if shortcuts else table.along_edges(self.target)
+
+
+def adjacency(neighbours: Neighbours) -> sparse.csr_matrix:
+    """Return the square matrix of the edges' lengths."""
+    edges = np.array([edge for row in neighbours for edge in row]).reshape(-1, 2)
+    starts = np.cumsum([0, *map(len, neighbours)])
+    shape = len(neighbours), len(neighbours)
+    return sparse.csr_matrix((edges[:, 1], edges[:, 0].astype(int), starts), shape)

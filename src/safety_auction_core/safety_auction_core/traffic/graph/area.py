@@ -1,0 +1,111 @@
+"""The part of the floor on which robots are planned, with a graph for each size of robot."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Indices, Mask, norm
+from safety_auction_core.floor.floor import floor_of
+from safety_auction_core.navigation.atlas import Atlas
+from safety_auction_core.navigation.roadmap import Roadmap
+from safety_auction_core.scenario.spec import Box, Scenario
+from safety_auction_core.traffic.graph.edges import build_graph
+from safety_auction_core.traffic.graph.locator import VertexLocator
+from safety_auction_core.traffic.graph.vertices import place_vertices
+
+# A graph is dear, so robots of further sizes share that of the next larger.
+_MOST_GRAPHS = 3
+# An open floor may have no end, so the area reaches only so far from where it is first needed.
+_OPEN_FLOOR_REACH_RADII = 60
+# Only so many of a robot's waypoints get vertices, as a dense route would displace the lattice.
+_WAYPOINT_VERTICES = 8
+# Robots avoid resting so near a goal that several share, where they would be in the way.
+_SHARED_GOAL_REACH_SPACINGS = 1.5
+
+
+class PlanningArea:
+    """The whole floor if that has obstacles, and otherwise a square round `centre`.
+
+    Attributes:
+        graphs, locators: Those of each robot.
+        spacings: (N,), how close the vertices for each robot's size can be.
+        shared_goals: The vertices at and beside the places that several robots must visit.
+    """
+
+    def __init__(self, scenario: Scenario, plannable: Mask, centre: Floats) -> None:
+        robots = scenario.robots
+        cache = Atlas(scenario)
+        floor = floor_of(scenario.arena, scenario.obstacles, scenario.map)
+        radii = np.array([cache.size(robot)[0] for robot in robots])
+        sizes = _graph_sizes(radii[plannable])
+        samples = [robots[int((plannable & (radii == size)).argmax())] for size in sizes]
+        self.has_obstacles = not cache.bare
+        if self.has_obstacles:
+            self.window = cache.window(float(sizes[0]))
+            roadmaps = [cache.roadmap(robot) for robot in samples]
+        else:
+            self.window = _square(centre, _OPEN_FLOOR_REACH_RADII * sizes[0], scenario.arena)
+            roadmaps = [Roadmap(floor, (), self.window, *cache.size(robot)) for robot in samples]
+
+        owners, goals = _goals(scenario, plannable)
+        inside = self.contains(goals)
+        owners, goals = owners[inside], goals[inside]
+        self.vertices = vertices = place_vertices(
+            floor, self.window, roadmaps, goals, radii[owners]
+        )
+        locators = [VertexLocator(vertices, roadmap) for roadmap in roadmaps]
+        graphs = [
+            build_graph(vertices, roadmap, locator, tables=2 * len(robots) + 8)
+            for roadmap, locator in zip(roadmaps, locators, strict=True)
+        ]
+        classes = [max(0, int((sizes >= radius).sum()) - 1) for radius in radii]
+        self.graphs = [graphs[k] for k in classes]
+        self.locators = [locators[k] for k in classes]
+        self.spacings: Floats = vertices.spacing * sizes[classes] / sizes[0]
+
+        visits = set(zip(owners.tolist(), map(tuple, goals.tolist()), strict=True))
+        self.shared_goals: set[int] = set()
+        for goal, count in Counter(goal for _, goal in visits).items():
+            if count > 1:
+                reach = _SHARED_GOAL_REACH_SPACINGS * vertices.spacing
+                self.shared_goals.update(self.vertices_near(np.array(goal), reach))
+
+    def contains(self, places: Floats) -> Mask:
+        return np.asarray(((places >= self.window.min) & (places <= self.window.max)).all(axis=-1))
+
+    def vertices_near(self, place: Floats, reach: float | Floats) -> list[int]:
+        near: list[int] = (norm(self.vertices.points - place) < reach).nonzero()[0].tolist()
+        return near
+
+
+def _graph_sizes(radii: Floats) -> Floats:
+    """Return the radii that get a graph of their own, the largest first."""
+    sizes = np.unique(radii)
+    count = min(_MOST_GRAPHS, len(sizes))
+    ranks = np.linspace(len(sizes) - 1, 0, count, endpoint=len(sizes) <= _MOST_GRAPHS)
+    chosen: Floats = sizes[ranks.round().astype(int)]
+    return chosen
+
+
+def _square(centre: Floats, reach: float, arena: Box | None) -> Box:
+    low, high = centre - reach, centre + reach
+    if arena:
+        low, high = np.maximum(low, arena.min), np.minimum(high, arena.max)
+    return Box(tuple(low.tolist()), tuple(high.tolist()))
+
+
+def _goals(scenario: Scenario, plannable: Mask) -> tuple[Indices, Floats]:
+    """Return the owners, (K,), and the places, (K, 2), that robots must visit.
+
+    The earlier win where two overlap: so first the last goals, then the ends of other trips, then
+    the waypoints.
+    """
+    robots = list(enumerate(scenario.robots))
+    last = [(row, r.place if r.trips % 2 else r.start) for row, r in robots if r.goal]
+    turns = [(row, place) for row, r in robots if r.trips > 1 for place in (r.place, r.start)]
+    waypoints = [(row, place) for row, r in robots for place in r.via[:_WAYPOINT_VERTICES]]
+    goals = [(row, place) for row, place in (*last, *turns, *waypoints) if place and plannable[row]]
+    owners = np.array([row for row, _ in goals], dtype=np.int64)
+    return owners, np.array([place[:2] for _, place in goals]).reshape(-1, 2)

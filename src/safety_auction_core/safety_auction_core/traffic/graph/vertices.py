@@ -1,0 +1,182 @@
+"""Places the vertices of the MAPF graph, so far apart that a robot can wait on each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from safety_auction_core.arrays import Floats, Mask
+from safety_auction_core.floor.floor import Floor
+from safety_auction_core.navigation.roadmap import Roadmap
+from safety_auction_core.scenario.spec import Box
+
+# The spacing where the floor has no grid of its own, which leaves robots room to pass a corner.
+_SPACING_DIAMETERS = 1.35
+# No spacing is less, or robots on neighbouring vertices would touch.
+_LEAST_SPACING_DIAMETERS = 1.1
+# A coarser grid of the floor's is subdivided, as it would waste room.
+_MOST_SPACING_DIAMETERS = 2.2
+# How well coordinates must line up with a grid, from 0 to 1, so that chance finds none.
+_LEAST_GRID_FIT = 0.97
+# No vertex is added nearer to another, as it would lie on that one's edges.
+_LEAST_GAP_SPACINGS = 0.8
+# A goal with so many others close by is dense: a robot that waits on it walls some of them in.
+_DENSE_GOAL_NEIGHBOURS = 3
+# A vertex may lie so far off the goal that it is for, since a robot drives the last bit by itself.
+_GOAL_SHIFT_RADII = 3.0
+# A vertex keeps so far from the obstacles, so that a robot can stand on it.
+_CLEARANCE_RADII = 1.05
+
+
+@dataclass(frozen=True)
+class Vertices:
+    """The vertices that the graphs of all sizes of robot share."""
+
+    points: Floats  # (M, 2)
+    sizes: Floats  # (M,), the largest radius that each is for.
+    spacing: float
+    dense_goal: Mask  # (M,), a robot's goal with others close on several sides.
+
+
+def place_vertices(
+    floor: Floor, window: Box, roadmaps: Sequence[Roadmap], goals: Floats, radii: Floats
+) -> Vertices:
+    """Take the robots' own goals, then passages, then a lattice, and fill what is left.
+
+    Args:
+        roadmaps: One for each size of robot, the largest first.
+        goals, radii: (K, 2) and (K,), the goals and waypoints, and the radii of their robots.
+    """
+    diameter = 2 * roadmaps[0].radius
+    grid = _grid(floor, goals, diameter)
+    spacing, corner = grid or (_SPACING_DIAMETERS * diameter, np.array(window.min))
+    # The least distance between two vertices, in sums of their radii.
+    gap = max(_LEAST_SPACING_DIAMETERS, _LEAST_GAP_SPACINGS * spacing / diameter)
+    goals, sizes = _goal_vertices(roadmaps, goals, radii)
+    points = goals
+
+    def add(candidates: Floats, roadmap: Roadmap, spaced: bool = False) -> None:
+        nonlocal points, sizes
+        radius = roadmap.radius
+        for size in np.unique(sizes):
+            apart = cKDTree(points[sizes == size]).query(candidates)[0]
+            candidates = candidates[apart >= gap * (radius + size) * (1 - 1e-9)]
+        candidates = candidates[roadmap.clearance_at(candidates) >= _CLEARANCE_RADII * radius]
+        if not spaced:
+            candidates = candidates[_disjoint(candidates, np.full(len(candidates), gap * radius))]
+        points = np.vstack([points, candidates])
+        sizes = np.r_[sizes, [radius] * len(candidates)]
+
+    for roadmap in roadmaps:
+        radius = roadmap.radius
+        width = gap * radius + radius
+        middles, room = roadmap.stand_off(roadmap.nodes[roadmap.clearance < width], width)
+        middles = middles[np.argsort(-room.round(6), kind="stable")]
+        if roadmap is roadmaps[0]:
+            if not grid:
+                add(_two_abreast(roadmap, 2 * gap * radius), roadmap)
+                add(middles[roadmap.narrow(middles, 0.999 * width)], roadmap)
+            add(_lattice(window, spacing, corner), roadmap, spaced=True)
+            add(_lattice(window, spacing / 2, corner), roadmap)  # For the holes beside the goals.
+        else:  # Only where no larger robot comes, as they would lie on its edges.
+            larger = roadmaps[roadmaps.index(roadmap) - 1]
+            middles = middles[roadmap.narrow(middles, larger.radius)]
+        add(middles, roadmap)
+    dense_goal = np.zeros(len(points), dtype=bool)
+    apart = cKDTree(goals).query(goals, [_DENSE_GOAL_NEIGHBOURS + 1])[0][:, 0]
+    dense_goal[: len(goals)] = apart < 1.5 * spacing
+    return Vertices(points, sizes, spacing, dense_goal)
+
+
+def _two_abreast(roadmap: Roadmap, apart: float) -> Floats:
+    """Return places in pairs along opposite walls, where there is room for two but not for three.
+
+    A lattice would mostly fit only one there, and so miss a passing bay.
+    """
+    radius = roadmap.radius
+    least = (1 + 1e-3) * _CLEARANCE_RADII * radius
+    beside = roadmap.nodes[roadmap.clearance < 1.5 * radius]
+    clearance, normal = roadmap.sound(beside)
+    beside = beside + (least - clearance)[:, None] * normal
+    along = normal[:, ::-1] * [radius / 2, -radius / 2]
+    rooms = [roadmap.clearance_at(beside + side * along) for side in (-1, 1)]
+    rows = (np.max(rooms, axis=0) < least + radius / 20).nonzero()[0]  # Not round a corner.
+    width = np.zeros(len(beside))
+    ended = np.zeros(len(beside), dtype=bool)
+    while len(rows):
+        width[rows] += radius / 2
+        room = roadmap.clearance_at(beside[rows] + width[rows, None] * normal[rows])
+        ended[rows] = room < least
+        width[rows] -= np.maximum(least - room, 0.0)
+        rows = rows[~ended[rows] & (width[rows] < 2 * apart)]
+    rows = (ended & (width >= apart)).nonzero()[0]
+    rows = rows[np.lexsort([*beside[rows].T.round(6), -(width[rows] * 4 // radius)])]
+    opposite = beside[rows] + width[rows, None] * normal[rows]
+    return np.stack([beside[rows], opposite], axis=1).reshape(-1, 2)
+
+
+def _goal_vertices(
+    roadmaps: Sequence[Roadmap], goals: Floats, radii: Floats
+) -> tuple[Floats, Floats]:
+    """Return the goals that are clear of the obstacles and of each other, and the size of each."""
+    for roadmap in roadmaps[-2::-1]:  # A larger robot must take turns on one that blocks its way.
+        moved, room = roadmap.stand_off(goals, _CLEARANCE_RADII * roadmap.radius)
+        room_for_both = _CLEARANCE_RADII * (roadmap.radius + radii.max(initial=0.0))
+        shifted = (radii < roadmap.radius) & (room >= roadmap.radius)
+        shifted &= np.hypot(*(moved - goals).T) < _GOAL_SHIFT_RADII * radii
+        shifted &= roadmap.narrow(moved, room_for_both)
+        goals = np.where(shifted[:, None], moved, goals)
+    clearance = roadmaps[0].clearance_at(goals)
+    legal = (clearance >= radii).nonzero()[0]
+    kept = legal[_disjoint(goals[legal], radii[legal])]
+    goals = goals[kept]
+    apart = cKDTree(goals).query(goals, [2])[0][:, 0]
+    classes = np.array([roadmap.radius for roadmap in roadmaps[::-1]])
+    fitting = classes.searchsorted(np.minimum(clearance[kept], apart / 2), "right") - 1
+    return goals, classes[np.maximum(fitting, classes.searchsorted(radii[kept]))]
+
+
+def _disjoint(points: Floats, radii: Floats) -> list[int]:
+    """Take discs in their order, leaving out each that overlaps one already taken."""
+    tree = cKDTree(points)
+    widest = radii.max(initial=0.0)
+    free = np.ones(len(points), dtype=bool)
+    taken = []
+    for k in range(len(points)):
+        if free[k]:
+            taken.append(k)
+            near = np.array(tree.query_ball_point(points[k], radii[k] + widest))
+            free[near[np.hypot(*(points[near] - points[k]).T) < radii[k] + radii[near]]] = False
+    return taken
+
+
+def _grid(floor: Floor, goals: Floats, diameter: float) -> tuple[float, Floats] | None:
+    """Return the spacing and one centre of a grid that the walls lie on, and best the goals too."""
+    arena = [floor.arena.min, floor.arena.max] if floor.arena else []
+    walled = len(floor.shapes) > 0
+    marks = np.vstack([floor.shapes.low, floor.shapes.high, *arena]) if walled else goals
+    axes = [np.unique((axis - axis[:1]).round(6)) for axis in marks.T]
+    steps = np.unique(np.concatenate([np.diff(axis) for axis in axes]).round(6))[:20]
+    spacings = (steps[:, None] / np.arange(1, 41)).ravel()
+    spacings = spacings[spacings >= _LEAST_SPACING_DIAMETERS * diameter]
+    spacings = spacings[spacings <= _MOST_SPACING_DIAMETERS * diameter]
+    grids = []
+    for spacing in np.unique(spacings).tolist():
+        phases = np.array([np.exp(2j * np.pi * axis / spacing).mean() for axis in axes])
+        if abs(phases).min() >= _LEAST_GRID_FIT:
+            centre = marks[0] + spacing * (np.angle(phases) / (2 * np.pi) + walled / 2)
+            goal_fit = np.cos(2 * np.pi * (goals - centre) / spacing).sum() / max(goals.size, 1)
+            misses_goals = goal_fit < _LEAST_GRID_FIT / 2
+            off_usual = abs(np.log(spacing / diameter / _SPACING_DIAMETERS))
+            grids.append(((misses_goals, off_usual), spacing, centre))
+    return min(grids, key=lambda grid: grid[0])[1:] if grids else None
+
+
+def _lattice(window: Box, spacing: float, corner: Floats) -> Floats:
+    low, high = (np.array(side - corner) / spacing for side in (window.min, window.max))
+    x, y = (np.arange(np.ceil(a), np.floor(b) + 1) for a, b in zip(low, high, strict=True))
+    points: Floats = corner + spacing * np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    return points
