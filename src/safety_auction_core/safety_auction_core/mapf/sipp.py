@@ -34,6 +34,8 @@ def sipp(
 ) -> tuple[list[Visit] | None, int]:
     """Return the visits to add to a robot's path, if any are found, and the states expanded.
 
+    The robot can come back to the last vertex of its path only if that visit has a departure.
+
     Args:
         most: The states that it may expand.
         rest_only: Leave the target aside, and only find a vertex to rest on.

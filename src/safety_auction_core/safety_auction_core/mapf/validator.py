@@ -19,11 +19,12 @@ from safety_auction_core.mapf.reservations import ReservationTable
 def faults(instance: Instance) -> list[str]:
     """Return a sentence for each fault of the plan. A valid plan need not reach the targets yet."""
     table = instance.table
-    return (
-        [*_disagreements(instance)]
-        or [*_broken_paths(instance), *_vertex_conflicts(table), *_edge_conflicts(table)]
-        or [*_deadlock(table)]
-    )
+    return [*_disagreements(instance)] or [
+        *_broken_paths(instance),
+        *_vertex_conflicts(table),
+        *_edge_conflicts(table),
+        *_deadlock(table),
+    ]
 
 
 def _disagreements(instance: Instance) -> Iterator[str]:

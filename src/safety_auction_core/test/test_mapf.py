@@ -1,0 +1,255 @@
+"""The MAPF solver and its validator on bare graphs, against brute force."""
+
+import math
+from itertools import combinations, pairwise, product
+
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from safety_auction_core.mapf.adg import ActionDependencyGraph
+from safety_auction_core.mapf.graph import DistanceTable, Graph, Task
+from safety_auction_core.mapf.instance import Instance
+from safety_auction_core.mapf.joint_search import joint_search
+from safety_auction_core.mapf.lns import AnytimeLNS
+from safety_auction_core.mapf.reservations import Visit
+from safety_auction_core.mapf.sipp import sipp
+from safety_auction_core.mapf.validator import faults
+
+SIDES = (1, 1j, -1, -1j)
+
+
+def grid(points):
+    """The graph of some cells, on which a move takes a second."""
+    neighbours = [[(k, 1.0) for k, b in enumerate(points) if b - a in SIDES] for a in points]
+    return Graph(
+        points=points,
+        neighbours=neighbours,
+        shortcuts={},
+        polylines={},
+        single_lane=[False] * len(points),
+        cycles_blocked=False,
+        distances=DistanceTable(neighbours, {}, capacity=8),
+    )
+
+
+LINE = grid([0, 1, 2, 3])
+SQUARE = grid([0, 1, 1 + 1j, 1j])
+CROSS = grid([0, *SIDES])
+
+
+@st.composite
+def graphs(draw):
+    """Up to seven connected cells of a 3 × 3 grid."""
+    points = [0j]
+    for _ in range(draw(st.integers(2, 6))):
+        beside = dict.fromkeys(point + side for point in points for side in SIDES)
+        free = [p for p in beside if p not in points and 0 <= p.real < 3 and 0 <= p.imag < 3]
+        points.append(draw(st.sampled_from(free)))
+    return grid(points)
+
+
+@st.composite
+def problems(draw):
+    """A graph, and the starts and the goals of up to four robots."""
+    graph = draw(graphs())
+    orders = st.permutations(range(len(graph.points)))
+    count = draw(st.integers(2, min(4, len(graph.points))))
+    return graph, tuple(draw(orders)[:count]), tuple(draw(orders)[:count])
+
+
+def options(graph, vertex):
+    return [vertex, *(other for other, _ in graph.neighbours[vertex])]
+
+
+def legal(before, after):
+    """The textbook's rule for one time step: no vertex conflict, and no edge conflict."""
+    pairs = combinations(zip(before, after, strict=True), 2)
+    return not any(b == d or (a, b) == (d, c) for (a, b), (c, d) in pairs)
+
+
+def successors(graph, now):
+    return [after for after in product(*(options(graph, v) for v in now)) if legal(now, after)]
+
+
+def solvable(graph, starts, goals):
+    reached = frontier = {starts}
+    while frontier and goals not in reached:
+        frontier = {after for now in frontier for after in successors(graph, now)} - reached
+        reached = reached | frontier
+    return goals in reached
+
+
+def task(graph, goal):
+    return Task(graph, speed=1.0, target=goal, final=True, pinned=False)
+
+
+def posed(graph, starts, goals, weights=None):
+    instance = Instance(1.0, set(), weights or [1.0] * len(starts))
+    for robot, (start, goal) in enumerate(zip(starts, goals, strict=True)):
+        instance.add(robot, task(graph, goal), start, 0.0)
+    return instance
+
+
+def planned(graph, *walks):
+    """The plan in which each robot is on the vertices of its walk, second by second."""
+    instance = posed(graph, [walk[0] for walk in walks], [walk[-1] for walk in walks])
+    for robot, walk in enumerate(walks):
+        moves = enumerate(pairwise(walk), start=1)
+        instance.table.extend(robot, [Visit(robot, b, t, 1.0) for t, (a, b) in moves if a != b])
+    return instance
+
+
+@settings(max_examples=150)
+@given(problems(), st.data())
+def test_the_validator_accepts_exactly_the_walks_without_a_conflict(problem, data):
+    graph, starts, _ = problem
+    steps = [starts]
+    for _ in range(2):
+        steps.append(tuple(data.draw(st.sampled_from(options(graph, v))) for v in steps[-1]))
+    valid = all(legal(before, after) for before, after in pairwise(steps))
+    assert (faults(planned(graph, *zip(*steps, strict=True))) == []) == valid
+
+
+@pytest.mark.parametrize(
+    ("graph", "walks", "expected"),
+    [
+        (LINE, [(0, 1, 2), (1, 2, 3)], []),
+        (SQUARE, [(0, 1), (1, 2), (2, 3), (3, 0)], []),
+        (LINE, [(0, 1, 0), (2, 1, 2)], ["vertex conflict: robots 0 and 1 at 1"]),
+        (LINE, [(0, 1), (1, 0)], ["edge conflict: robots 0 and 1 on 0–1"]),
+        (LINE, [(0, 2)], ["robot 0 jumps from vertex 0 to 2"]),
+    ],
+    ids=["following", "rotation", "same time", "swap", "jump"],
+)
+def test_the_validator_names_the_fault(graph, walks, expected):
+    assert faults(planned(graph, *walks)) == expected
+
+
+def test_the_validator_finds_an_order_that_cannot_be_carried_out():
+    assert faults(planned(LINE, (0, 1, 2), (1,))) == [
+        "vertex conflict: robots 1 and 0 at 1",
+        "deadlock: robots [0] cannot carry out the order",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "expected"),
+    [
+        (lambda plan, _: plan.blocked.add(2), "enters the blocked vertex 2"),
+        (lambda plan, _: plan.members.clear(), "are not the members"),
+        (lambda plan, _: plan.table.queues[1].clear(), "do not hold exactly"),
+        (lambda _, path: setattr(path[0], "committed", False), "does not hold its first"),
+        (lambda _, path: setattr(path[2], "committed", True), "out of turn"),
+        (lambda _, path: setattr(path[2], "departure", 9.0), "does not stay"),
+        (lambda _, path: setattr(path[1], "arrival", 1.5), "as it leaves the last"),
+    ],
+)
+def test_the_validator_finds_a_table_that_is_out_of_order(spoil, expected):
+    instance = planned(LINE, (0, 1, 2))
+    spoil(instance, instance.table.paths[0])
+    (fault,) = faults(instance)
+    assert expected in fault
+
+
+def test_the_validator_finds_two_robots_committed_to_one_vertex():
+    instance = planned(LINE, (0, 1), (1, 2))
+    instance.table.paths[0][1].committed = True
+    assert faults(instance) == ["vertex conflict: robots 1 and 0 at 1"]
+
+
+def test_every_test_that_plans_runs_the_validator():
+    with pytest.raises(AssertionError, match="jumps"):
+        AnytimeLNS(planned(LINE, (0, 2)), time_scale=1.0).work(0.0, [0.0], first_step=False)
+
+
+@given(graphs())
+def test_distances_and_routes_are_the_shortest(graph):
+    reached = {0}
+    for hops in range(len(graph.points)):
+        distances = graph.distances.along_edges(0)
+        assert reached == {v for v, distance in enumerate(distances) if distance < hops + 0.5}
+        assert all(len(graph.shortest_route(v, 0, most=99)) <= hops + 1 for v in reached)
+        reached = {other for vertex in reached for other in options(graph, vertex)}
+
+
+def earliest_arrival(graph, start, goal, others):
+    """Search every vertex at every time. `others` holds their configurations, second by second."""
+    others = others + [others[-1]] * len(graph.points)
+    reached = {start}
+    for t, (before, after) in enumerate(pairwise(others)):
+        if goal in reached and not any(goal in later for later in others[t:]):
+            return t
+        moves = ((v, w) for v in reached for w in options(graph, v))
+        reached = {w for v, w in moves if legal((v, *before), (w, *after))}
+    return math.inf
+
+
+@settings(max_examples=150)
+@given(problems(), st.data())
+def test_sipp_finds_a_valid_path_whenever_there_is_one_and_nearly_the_quickest(problem, data):
+    graph, starts, goals = problem
+    others = [starts[1:]]
+    for _ in range(4):
+        others.append(data.draw(st.sampled_from(successors(graph, others[-1]))))
+    instance = planned(graph, starts[:1], *zip(*others, strict=True))
+    instance.assign(0, task(graph, goals[0]))
+    instance.table.paths[0][-1].departure = 1.0
+    tail, _ = sipp(instance, 0, most=1000, rest_only=False, shortcuts=False)
+    best = earliest_arrival(graph, starts[0], goals[0], others)
+    assert (tail is None) == (best == math.inf)
+    if tail is not None:
+        instance.table.extend(0, tail)
+        assert faults(instance) == []
+        assert best <= instance.arrival(0) <= 1.15 * 1.25 * best  # The heuristic and the surcharge.
+
+
+@given(problems())
+@example((SQUARE, (0, 1, 2, 3), (2, 3, 0, 1)))
+def test_the_joint_search_solves_exactly_the_problems_that_have_a_solution(problem):
+    graph, starts, goals = problem
+    search = joint_search(starts, [task(graph, goal) for goal in goals], [True] * len(goals), ())
+    with pytest.raises(StopIteration) as end:
+        while True:
+            next(search)
+    solution = end.value.value
+    assert (solution is not None) == solvable(graph, starts, goals)
+    if solution:
+        assert (solution[0], solution[-1]) == (starts, goals)
+        assert all(after in successors(graph, before) for before, after in pairwise(solution))
+
+
+@given(problems(), st.randoms(use_true_random=True))
+def test_robots_that_dawdle_arrive_without_a_conflict_unless_there_is_no_solution(problem, random):
+    graph, starts, goals = problem
+    robots = range(len(starts))
+    instance = posed(graph, starts, goals, [random.choice([0.5, 1.0, 4.0]) for _ in robots])
+    planner, order = AnytimeLNS(instance, time_scale=1.0), ActionDependencyGraph(instance)
+    now = starts
+    for t in range(500):
+        planner.work(t, [t] * len(robots), first_step=False)
+        if now == goals or planner.unsolvable:
+            break
+        turns = [order.commit(robot, 2, [True] * len(robots)) for robot in robots]
+        moving = [robot for robot in robots if turns[robot][0] > 1 and random.random() < 0.7]
+        for robot in moving + order.commit_cycles([r for r in robots if turns[r][1] >= 0]):
+            order.release(robot)
+        before, now = now, tuple(instance.table.paths[robot][0].vertex for robot in robots)
+        assert legal(before, now)
+    assert (now == goals) == solvable(graph, starts, goals) != bool(planner.unsolvable)
+
+
+@pytest.mark.parametrize(("weights", "arrivals"), [([4.0, 1.0], [2, 3]), ([1.0, 4.0], [3, 2])])
+def test_the_robot_that_weighs_more_crosses_first(weights, arrivals):
+    instance = posed(CROSS, (1, 2), (3, 4), weights)
+    AnytimeLNS(instance, time_scale=1.0).work(0.0, [0.0, 0.0], first_step=True)
+    assert [instance.arrival(robot) for robot in (0, 1)] == arrivals
+
+
+def test_lns_reverses_an_order_when_the_weights_change():
+    instance = planned(CROSS, (1, 0, 3), (2, 2, 0, 4))
+    instance.weights = [1.0, 4.0]
+    for member in instance.members.values():
+        member.failures = 2  # They are not new.
+    AnytimeLNS(instance, time_scale=1.0).work(0.0, [0.0, 0.0], first_step=False)
+    assert [instance.arrival(robot) for robot in (0, 1)] == [3, 2]
