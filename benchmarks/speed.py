@@ -18,7 +18,7 @@ from scipy.spatial.distance import pdist
 from safety_auction_core import SafetyFilter, load_scenario
 from safety_auction_core.arrays import TINY, Floats, dot, norm, rotate, shorten
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.navigation.pilot import Pilot
+from safety_auction_core.navigation.nominal import NominalControl
 from safety_auction_core.runs.recorder import Recorder
 from safety_auction_core.scenario.generators import scatter
 from safety_auction_core.scenario.spec import Limits, Plugin, Robot, Scenario
@@ -131,7 +131,7 @@ def _crowd(count: int) -> Scenario:
 
 def _ours(scenario: Scenario, turn: float = 0.0) -> Nominal:
     """Our goal controller. A wish is turned right by an angle while another robot is ahead."""
-    fleet, pilot = Fleet(scenario), Pilot(scenario, range(len(scenario.robots)))
+    fleet, pilot = Fleet(scenario), NominalControl(scenario, range(len(scenario.robots)))
     goals = np.array([robot.goal for robot in scenario.robots])
 
     def nominal(states: Floats) -> Floats:

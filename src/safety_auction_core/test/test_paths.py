@@ -13,7 +13,7 @@ from safety_auction_core import load_scenario
 from safety_auction_core.cli.main import main
 from safety_auction_core.floor.floor import Floor
 from safety_auction_core.floor.soundings import Soundings
-from safety_auction_core.navigation.obstructions import obstructions
+from safety_auction_core.navigation.reachability import obstructions
 from safety_auction_core.runs.referee import Referee
 from safety_auction_core.scenario.saving import save_scenario
 from safety_auction_core.scenario.spec import Box, Disc, Limits, Map, Robot, Safety, Scenario

@@ -7,7 +7,7 @@ import pytest
 from kit import Outcome, drawn, each_robot, one_robot
 
 from safety_auction_core import SafetyFilter, ScenarioError, load_scenario
-from safety_auction_core.navigation.pilot import Pilot
+from safety_auction_core.navigation.nominal import NominalControl
 from safety_auction_core.scenario.reader import parse_scenario
 from safety_auction_core.scenario.spec import Simulation
 
@@ -70,7 +70,7 @@ def test_two_robots_that_share_a_waypoint_both_get_past_it(tolerance):
 
 def test_a_restarted_pilot_carries_on_with_its_waypoint():
     scenario = carts("start: [0, 0, 0], via: [[4, 0], [4, 3], [0, 3]], goal: [0, 0]")
-    pilot = Pilot(scenario, [0])
+    pilot = NominalControl(scenario, [0])
     pilot.resume(np.array([0]), np.array([1]))
     nominal, _ = pilot.nominal(0.0, np.array([[0.5, 3.0, 0.0]]), np.zeros((1, 2)))
     assert nominal[0] == pytest.approx([0.5, 0.0])  # Towards [4, 3], though [0, 3] is beside it.
@@ -187,7 +187,7 @@ def test_a_robots_nominal_is_the_same_in_a_process_of_its_own():
     """As on ROS, whose lockstep must equal the one-process run."""
     hall = replace(load_scenario("warehouse"), time_limit=10)
     rows, rest = range(len(hall.robots)), np.zeros((len(hall.robots), 2))
-    together, apart = Pilot(hall, rows), [Pilot(hall, [row]) for row in rows]
+    together, apart = NominalControl(hall, rows), [NominalControl(hall, [row]) for row in rows]
     for states in Outcome(hall).states:
         each = [pilot.nominal(0.0, states[[row]], rest[:1])[0] for row, pilot in enumerate(apart)]
         assert np.vstack(each) == pytest.approx(together.nominal(0.0, states, rest)[0], abs=1e-12)

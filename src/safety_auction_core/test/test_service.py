@@ -11,7 +11,7 @@ from safety_auction_core.cli.main import main
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.navigation.itinerary import Itinerary
-from safety_auction_core.navigation.pilot import Pilot
+from safety_auction_core.navigation.nominal import NominalControl
 from safety_auction_core.roles.agents import Agents, settle
 from safety_auction_core.roles.auctioneer import Auctioneer
 from safety_auction_core.roles.relay import Relay
@@ -124,7 +124,7 @@ def test_a_new_goal_is_one_more_leg_whatever_others_have_counted():
     )
     route.resume(*np.zeros((2, 3), int))
     assert route.target[C].tolist() == [2, 3]
-    nominal = Pilot(scenario, range(3)).nominal(0.0, np.ones((3, 3)), np.zeros((3, 2)))[0]
+    nominal = NominalControl(scenario, range(3)).nominal(0.0, np.ones((3, 3)), np.zeros((3, 2)))[0]
     assert nominal.any(axis=1).tolist() == [False, False, True]  # Two have no goal yet.
 
 

@@ -10,18 +10,23 @@ import numpy as np
 from safety_auction_core.arrays import Floats, Indices, Mask, norm, wrap
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.model import Model
-from safety_auction_core.navigation.guide import Guide
+from safety_auction_core.navigation.goal_checker import GoalChecker, within_tolerance
 from safety_auction_core.navigation.itinerary import Itinerary
-from safety_auction_core.navigation.rest import Rest
+from safety_auction_core.navigation.lookahead import Lookahead
 from safety_auction_core.scenario import plugins
 from safety_auction_core.scenario.spec import Disc, Plugin, Robot, Scenario
 from safety_auction_core.values import Stance
 
 Steering = tuple[Floats, Indices]
 
-_SHORT = 0.3  # A robot means to stop this part of its tolerance short of a goal.
-_EXACT, _PINNING = 0.01, 5  # A pinned one closes in to so many radii, for so many beats at most.
-_CREEP = 0.05  # Of its cruise speed. A robot at its goal that is slower stops dead.
+# A robot means to stop this part of its tolerance short of a goal, so that it does not overshoot.
+_STOP_SHORT_FRACTION = 0.3
+# A pinned robot closes in so far, as the others were told exactly where it will stand.
+_PINNED_TOLERANCE_RADII = 0.01
+# It tries for so long at most, since noise may keep it from ever getting so near.
+_PINNED_PATIENCE_TIME_SCALES = 5
+# A robot at its goal that is slower than this part of its cruise speed brakes, or it would drift.
+_STOP_DEAD_SPEED_FRACTION = 0.05
 
 
 class Controller(Protocol):
@@ -35,13 +40,17 @@ class GoalController:
     """Drives round the obstacles to the next target, parks there, and returns if pushed away."""
 
     def __init__(self, model: Model, robots: Sequence[Robot], scenario: Scenario) -> None:
-        self._model, self._dock = model, _Dock(model, scenario)
-        self._guide = Guide(scenario, robots, model.speed) if model.dimensions > 1 else None
+        self._model = model
+        self._align = _AlignHeading(model, scenario)
+        self._lookahead = Lookahead(scenario, robots, model.speed) if model.dimensions > 1 else None
         # A pinned robot will not make way, so it must stand where the others were told.
-        pinned, error = np.array([robot.pinned for robot in robots]), model.margins.pose_error
-        self._exact = np.where(pinned, np.maximum(_EXACT * model.radius, error), np.inf)
-        patience = np.where(pinned, _PINNING, 1) * model.beat / scenario.step
-        self._rest = Rest(patience, model.dimensions, error)
+        pinned = np.array([robot.pinned for robot in robots])
+        error = model.margins.pose_error
+        self._exact = np.where(
+            pinned, np.maximum(_PINNED_TOLERANCE_RADII * model.radius, error), np.inf
+        )
+        patience = np.where(pinned, _PINNED_PATIENCE_TIME_SCALES, 1) * model.beat / scenario.step
+        self._goal_checker = GoalChecker(patience, model.dimensions, error)
         self._steady = bool((model.ease == 0).any())  # It cannot slow down by degrees.
 
     def __call__(
@@ -49,25 +58,29 @@ class GoalController:
     ) -> Steering:
         model = self._model
         positions = model.position(states)
-        ends, aims, detour = route.target.copy(), route.target.copy(), np.zeros(len(states))
-        if self._guide:
-            bearings = self._guide(positions[:, :2], ends[:, :2].copy(), route.tolerance, pins)
-            aims[:, :2], ends[:, :2], detour = bearings
-        offset, cut_off = ends - positions, (ends != route.target).any(axis=1)
+        aims = route.target.copy()
+        ends = route.target.copy()
+        extra_length = np.zeros(len(states))
+        if self._lookahead:
+            points = self._lookahead(positions[:, :2], ends[:, :2].copy(), route.tolerance, pins)
+            aims[:, :2], ends[:, :2], extra_length = points
+        offset = ends - positions
+        cut_off = (ends != route.target).any(axis=1)
         stopping = route.stopping | cut_off
         inner = np.where(route.final, self._exact, np.inf)
-        resting = self._rest(offset, route.tolerance, inner) & stopping
-        short = np.minimum(_SHORT * route.tolerance, inner / 2)
-        distance = norm(offset) + detour + np.where(stopping, -short, route.onward)
+        resting = self._goal_checker.update(offset, route.tolerance, inner) & stopping
+        short = np.minimum(_STOP_SHORT_FRACTION * route.tolerance, inner / 2)
+        distance = norm(offset) + extra_length + np.where(stopping, -short, route.onward)
         inputs = model.seek(states, aims - positions, np.maximum(distance, 0.0) * ~resting)
         if np.count_nonzero(cornering := aims != ends):
             inputs = model.cornering(inputs, cornering.any(axis=1))
         if self._steady:
             inputs[route.arrived | resting] = 0.0
         elif model.degree > 1 and np.count_nonzero(resting):
-            still = resting & (norm(model.velocity(states, 0 * inputs)) < _CREEP * model.speed)
+            speed = norm(model.velocity(states, 0 * inputs))
+            still = resting & (speed < _STOP_DEAD_SPEED_FRACTION * model.speed)
             inputs[still] = model.brake(states, 0 * inputs)[still]
-        stances = self._dock(states, route, inputs, resting & ~cut_off)
+        stances = self._align(states, route, inputs, resting & ~cut_off)
         return inputs, stances + Stance.CUT_OFF.value * (resting & cut_off)
 
 
@@ -79,32 +92,36 @@ class LineController:
             raise ScenarioError(
                 f"{robots[0].name}: the line controller needs a state (x, y, θ) and an input (v, ω)"
             )
-        self._speed, self._dock = model.speed, _Dock(model, scenario)
+        self._speed = model.speed
+        self._align = _AlignHeading(model, scenario)
         self._gains = np.array([robot.controller.gains for robot in robots])
 
     def __call__(
         self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
     ) -> Steering:
         offset = route.target - states[:, :2]
-        pull, there = self._gains[:, :2] * offset, norm(offset) <= route.tolerance
+        pull = self._gains[:, :2] * offset
+        there = within_tolerance(offset, route.tolerance)
         turn = self._gains[:, 2] * wrap(np.arctan2(pull[:, 1], pull[:, 0]) - states[:, 2])
         inputs = np.array([self._speed, turn]).T * ~there[:, None]
-        return inputs, self._dock(states, route, inputs, there)
+        return inputs, self._align(states, route, inputs, there)
 
 
-class _Dock:
+class _AlignHeading:
     """Turns the robots that stand at their goal to its heading."""
 
     def __init__(self, model: Model, scenario: Scenario) -> None:
         self._agility = model.agility
-        self._rest = Rest(model.beat / scenario.step, 1, scenario.safety.heading_error or 0.0)
+        self._goal_checker = GoalChecker(
+            model.beat / scenario.step, 1, scenario.safety.heading_error or 0.0
+        )
 
     def __call__(self, states: Floats, route: Itinerary, inputs: Floats, there: Mask) -> Indices:
         """Write the turns into `inputs`, and return the stances."""
         stances = np.zeros(len(states), dtype=np.int64)
         if route.turning:
             turn = route.turn(states)
-            turning = there & ~self._rest(turn[:, None], route.turn_tolerance)
+            turning = there & ~self._goal_checker.update(turn[:, None], route.turn_tolerance)
             inputs[turning, 1] = (self._agility * np.clip(turn, -1.0, 1.0))[turning]
             stances[turning] = Stance.DOCKING
         return stances

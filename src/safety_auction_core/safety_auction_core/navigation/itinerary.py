@@ -9,9 +9,11 @@ import numpy as np
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm, wrap
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.navigation.goal_checker import within_tolerance
 from safety_auction_core.scenario.spec import Robot, Scenario
 
-_FORESIGHT = 200  # Waypoints.
+# A robot looks along so many waypoints for its next turn, so that a dense route costs little.
+_LOOKAHEAD_WAYPOINTS = 200
 
 
 class Itinerary:
@@ -30,9 +32,12 @@ class Itinerary:
 
     def __init__(self, scenario: Scenario, fleet: Fleet, dimensions: int, doubt: bool) -> None:
         """With `doubt`, a robot comes nearer by its poses' error, so that it truly arrives."""
-        robots, safety, count = fleet.robots, scenario.safety, fleet.size
-        error, turn_error = (doubt * (e or 0.0) for e in (safety.pose_error, safety.heading_error))
-        self._robots = robots
+        self._robots = robots = fleet.robots
+        count = fleet.size
+        error = turn_error = 0.0
+        if doubt:
+            error = scenario.safety.pose_error or 0.0
+            turn_error = scenario.safety.heading_error or 0.0
         sizes = {row: part.model.dimensions for part in fleet.parts for row in part.rows.tolist()}
         self._at_goal = _less([robot.goal_tolerance for robot in robots], error)
         passing = [robot.via_tolerance or 2 * scenario.radius_of(robot) for robot in robots]
@@ -47,8 +52,12 @@ class Itinerary:
         self.turning = any(robot.heading is not None for robot in robots)
         self.leg: Indices = np.zeros(count, dtype=np.int64)
         self.target = np.zeros((count, dimensions))
-        self.heading, self.tolerance, self.onward = np.zeros((3, count))
-        self.stopping, self.final, self.arrived = np.zeros((3, count), dtype=bool)
+        self.heading: Floats = np.zeros(count)
+        self.tolerance: Floats = np.zeros(count)
+        self.onward: Floats = np.zeros(count)
+        self.stopping: Mask = np.zeros(count, dtype=bool)
+        self.final: Mask = np.zeros(count, dtype=bool)
+        self.arrived: Mask = np.zeros(count, dtype=bool)
         for row in range(count):
             self._begin(row, 0)
 
@@ -73,20 +82,23 @@ class Itinerary:
             return
         same = (goals == self._goals) | (np.isnan(goals) & np.isnan(self._goals))
         for row in (~same.all(axis=1)).nonzero()[0].tolist():
-            self._goals[row], self._own_route[row] = goals[row], np.isnan(goals[row, 0])
+            self._goals[row] = goals[row]
+            self._own_route[row] = np.isnan(goals[row, 0])
             self.bound[row] = not self._own_route[row] or self._robots[row].goal is not None
             if self._own_route[row]:
                 self._begin(row, 0)
                 continue
             self.leg[row] += 1
             self.target[row, :2] = goals[row, : min(2, self.target.shape[1])]
-            self.heading[row], self.tolerance[row] = goals[row, 2], self._at_goal[row]
-            self.stopping[row], self.final[row], self.onward[row] = True, True, 0.0
+            self.heading[row] = goals[row, 2]
+            self.tolerance[row] = self._at_goal[row]
+            self.stopping[row] = self.final[row] = True
+            self.onward[row] = 0.0
             self.turning |= not np.isnan(goals[row, 2])
 
     def update(self, states: Floats, positions: Floats) -> None:
         for _ in range(self._legs.max()):  # Waypoints may lie closer together than a step.
-            there: Mask = self.bound & (norm(self.target - positions) <= self.tolerance)
+            there = self.bound & within_tolerance(self.target - positions, self.tolerance)
             if self.turning:
                 there &= abs(self.turn(states)) <= self.turn_tolerance
             self.arrived = there & self.final
@@ -96,20 +108,28 @@ class Itinerary:
             if not passed:
                 return
 
+    def at_last_goal(self, positions: Floats, error: float = 0.0) -> Mask:
+        """Tell which robots are at the end of their routes, whatever their headings."""
+        there = within_tolerance(self.target - positions, self.tolerance, error)
+        return self.bound & self.final & there
+
     def turn(self, states: Floats) -> Floats:
         """Return the angle that each robot has left to turn at its target."""
         return np.nan_to_num(wrap(self.heading - states[:, 2]))
 
     def _begin(self, row: int, leg: int) -> None:
-        route, heading = self._routes[row], self._robots[row].heading
+        route = self._routes[row]
+        heading = self._robots[row].heading
         trip, passed = divmod(leg, len(route) - 1)
         end = 0 if trip % 2 else len(route) - 1
         point = len(route) - 2 - passed if trip % 2 else passed + 1
-        self.leg[row], self.target[row] = leg, route[point]
-        self.stopping[row], self.final[row] = point == end, leg == self._last[row]
+        self.leg[row] = leg
+        self.target[row] = route[point]
+        self.stopping[row] = point == end
+        self.final[row] = leg == self._last[row]
         self.tolerance[row] = (self._at_goal if point == end else self._at_waypoint)[row]
         ahead = route[point + 1 :: -1] if trip % 2 else route[point - 1 :]
-        self.onward[row] = _straight_on(ahead[:_FORESIGHT], self.tolerance[row])
+        self.onward[row] = _straight_on(ahead[:_LOOKAHEAD_WAYPOINTS], self.tolerance[row])
         self.heading[row] = heading if heading is not None and point == end > 0 else np.nan
 
 
@@ -117,7 +137,8 @@ def _straight_on(points: Floats, tolerance: float) -> float:
     """Return how far the route after the second point keeps to the line from the first."""
     if len(points) < 3:
         return 0.0
-    line, ahead = points[1] - points[0], points[1:] - points[1]
+    line = points[1] - points[0]
+    ahead = points[1:] - points[1]
     along = dot(ahead, line / (norm(line) + TINY))
     keeps = (dot(ahead, ahead) - along**2 <= tolerance**2) & (np.diff(along, prepend=0) >= 0)
     return max(tolerance, float(along[np.logical_and.accumulate(keeps)][-1]))

@@ -1,10 +1,10 @@
 """A graph of the places where a disc of one radius can be, for maps, boxes and discs alike.
 
 The floor is cut into squares, finer near surfaces and finer still in tight passages. Each square
-gives a node, moved off the surfaces to a berth, or to the middle of its passage. A node at
-clearance c *spans* √(c² − r²): if the spans of two places add up to their distance, a disc of
-radius r can go straight between them. A square is cut until its node spans it, so no passage is
-lost.
+gives a node, moved off the surfaces to the radius plus an *inflation*, or to the middle of its
+passage. A node at clearance c *spans* √(c² − r²): if the spans of two places add up to their
+distance, a disc of radius r can go straight between them. A square is cut until its node spans it,
+so no passage is lost.
 """
 
 from __future__ import annotations
@@ -22,16 +22,22 @@ from safety_auction_core.floor.floor import Floor
 from safety_auction_core.floor.soundings import Soundings
 from safety_auction_core.scenario.spec import Box, Disc
 
-_FINEST = 1 / 32  # The smallest square, in radii. It finds a passage 0.1% wider than the disc.
-_COARSEST = 4  # In open space, a square is this many times as wide as beside a wall,
-_MOST_COARSE = 40_000  # or wider, if there would be more such squares than this.
-_NEIGHBOURS = 20  # On an even grid these include the knight's moves, so lengths err by under 3%.
-_LINKS = 12  # Nodes that a place is tried against.
-_MARKS = 4  # Along an outline, for each radius of its length.
-_TIGHT, _TIGHTEST = (
-    0.25,
-    10,
-)  # With less of its berth, a step counts up to so many times its length.
+# The smallest square, which finds a passage 0.1% wider than the disc.
+_FINEST_SQUARE_RADII = 1 / 32
+# In open space a square is this many times as wide as beside a wall, as few nodes do there.
+_OPEN_SQUARE_FACTOR = 4
+# They are made wider still if there would be more, which bounds the time to build a roadmap.
+_MOST_OPEN_SQUARES = 40_000
+# On an even grid so many include the knight's moves, so that lengths err by under 3%.
+_NEIGHBOUR_NODES = 20
+# A place is tried against so many nodes, as the nearest may lie behind a wall.
+_CANDIDATE_NODES = 12
+# The obstacles' outlines are sampled so finely, to find the surface nearest to a point.
+_OUTLINE_SAMPLES_PER_RADIUS = 4
+# An edge that keeps less of its inflation costs more, so that paths avoid a squeeze.
+_TIGHT_INFLATION_FRACTION = 0.25
+# It costs at most so many times its length, so that a squeeze still beats a very long path.
+_MOST_COST_FACTOR = 10
 _SIDES = np.exp(2j * np.pi * np.arange(8) / 8).view(np.float64).reshape(-1, 2)
 _QUARTERS = np.array([[-1.0, -1.0], [-1.0, 1.0], [1.0, -1.0], [1.0, 1.0]]) / 4
 
@@ -46,26 +52,32 @@ class Places(NamedTuple):
 
 
 class Roadmap:
-    """Attributes:
-    nodes, clearance: (M, 2) and (M,).
-    region: (M,), equal among the nodes that are connected.
-    sound: Gives any points' clearances, and the directions in which those grow.
+    """The graph on which one robot finds its own path, with no regard to the others.
+
+    Attributes:
+        nodes, clearance: (M, 2) and (M,).
+        region: (M,), equal among the nodes that are connected.
+        signed_distance: Gives any points' clearances, and the directions in which those grow.
     """
 
     def __init__(
-        self, floor: Floor, discs: tuple[Disc, ...], window: Box, radius: float, berth: float
+        self, floor: Floor, discs: tuple[Disc, ...], window: Box, radius: float, inflation: float
     ) -> None:
-        self.radius, self.berth = radius, berth
-        self.sound = Soundings(floor, discs, window, radius / _MARKS)
+        self.radius = radius
+        self.inflation = inflation
+        self.signed_distance = Soundings(floor, discs, window, radius / _OUTLINE_SAMPLES_PER_RADIUS)
         centres, self.nodes, self.clearance = self._squares(window)
-        self._spans, self._tree = self._span(self.clearance), cKDTree(self.nodes)
+        self._spans = self._span(self.clearance)
+        self._tree = cKDTree(self.nodes)
         self._graph = self._join(centres)
         self.region: Indices = connected_components(self._graph, directed=False)[1]
 
     def locate(self, points: Floats) -> Places:
         """The graph must have a node."""
-        points, clearance = self.sound.stand_off(points, self.radius + self.berth)
-        lengths, nodes = self._tree.query(points, range(1, min(_LINKS, len(self.nodes)) + 1))
+        points, clearance = self.signed_distance.stand_off(points, self.radius + self.inflation)
+        lengths, nodes = self._tree.query(
+            points, range(1, min(_CANDIDATE_NODES, len(self.nodes)) + 1)
+        )
         short = lengths - self._spans[nodes] - self._span(clearance)[:, None]
         order = np.arange(len(points))[:, None], short.argsort(axis=1, kind="stable")
         joined = short[order] <= 0
@@ -73,10 +85,10 @@ class Roadmap:
         return Places(points, clearance, nodes[order], np.where(joined, lengths[order], np.inf))
 
     def clearance_at(self, points: Floats) -> Floats:
-        return self.sound(points)[0]
+        return self.signed_distance(points)[0]
 
     def stand_off(self, points: Floats, wanted: float) -> tuple[Floats, Floats]:
-        return self.sound.stand_off(points, wanted)
+        return self.signed_distance.stand_off(points, wanted)
 
     def narrow(self, points: Floats, wanted: float) -> Mask:
         """Tell which points lack a clearance that a short step to any side would not give them."""
@@ -89,20 +101,20 @@ class Roadmap:
         return narrow
 
     def borders(self, points: Floats) -> tuple[Indices, Indices, Callable[[int], Floats]]:
-        """Return the pairs of points whose territories touch, the nearest first, and their ways."""
+        """Return the pairs of points whose regions touch, the nearest first, and their paths."""
         owner = np.full(len(self.nodes), -1)
         owner[self.locate(points).nodes[:, 0]] = np.arange(len(points))
         seeds = (owner >= 0).nonzero()[0]
         costs, back, seed = dijkstra(
             self._graph, indices=seeds, return_predecessors=True, min_only=True
         )
-        owner, edges = np.where(seed >= 0, owner[np.maximum(seed, 0)], -1), self._graph.tocoo()
+        owner = np.where(seed >= 0, owner[np.maximum(seed, 0)], -1)
+        edges = self._graph.tocoo()
         across = (owner[edges.row] < owner[edges.col]).nonzero()[0]
         a, b = edges.row[across], edges.col[across]
         order = (costs[a] + edges.data[across] + costs[b]).argsort(kind="stable")
-        kept = order[
-            np.sort(np.unique((owner[a] * len(points) + owner[b])[order], return_index=True)[1])
-        ]
+        pair = owner[a] * len(points) + owner[b]
+        kept = order[np.sort(np.unique(pair[order], return_index=True)[1])]
         a, b = a[kept], b[kept]
         return (
             owner[a],
@@ -112,8 +124,9 @@ class Roadmap:
 
     def straightened(self, path: Floats) -> Floats:
         """Return a path without the points that a disc can cut past."""
-        clearance, kept = self.clearance_at(path), [0]
-        needed = min(self.radius + self.berth / 2, (self.radius + clearance.min()) / 2)
+        clearance = self.clearance_at(path)
+        kept = [0]
+        needed = min(self.radius + self.inflation / 2, (self.radius + clearance.min()) / 2)
         while (last := kept[-1]) < len(path) - 1:
             ends = path[last + 1 :]
             known = np.column_stack([[clearance[last]] * len(ends), clearance[last + 1 :]])
@@ -123,25 +136,27 @@ class Roadmap:
             kept.append(last + 1 + int(seen.nonzero()[0].max(initial=0)))
         return path[kept]
 
-    def field(self, node: int) -> tuple[Floats, Indices]:
-        """Return the cost of the way from every node to one, and the next node on that way."""
+    def cost_to_go(self, node: int) -> tuple[Floats, Indices]:
+        """Return the cost of the path from every node to one, and the next node on that path."""
         costs, onward = dijkstra(self._graph, indices=node, return_predecessors=True)
         return costs.astype(np.float32), onward
 
     def clear(self, starts: Floats, ends: Floats, at_ends: Floats, needed: Floats) -> Mask:
         """Tell which lines keep a clearance, given those, (K, 2), at their two ends.
 
-        What the ends do not span is sounded in its middle, which leaves two shorter parts.
+        What the ends do not span is measured in its middle, which leaves two shorter parts.
         """
         length = norm(ends - starts)
         along = (ends - starts) / (length + TINY)[:, None]
         spans = np.sqrt(np.maximum(at_ends**2 - needed[:, None] ** 2, 0.0))
-        line, low, high = np.arange(len(starts)), spans[:, 0], length - spans[:, 1]
+        line = np.arange(len(starts))
+        low, high = spans[:, 0], length - spans[:, 1]
         clear = np.ones(len(starts), dtype=bool)
-        while len(left := ((high - low > _FINEST * self.radius) & clear[line]).nonzero()[0]):
+        finest = _FINEST_SQUARE_RADII * self.radius
+        while len(left := ((high - low > finest) & clear[line]).nonzero()[0]):
             line, low, high = line[left], low[left], high[left]
             middle = (low + high) / 2
-            clearance = self.sound(starts[line] + middle[:, None] * along[line])[0]
+            clearance = self.signed_distance(starts[line] + middle[:, None] * along[line])[0]
             clear[line[clearance < needed[line]]] = False
             span = np.sqrt(np.maximum(clearance**2 - needed[line] ** 2, 0.0))
             line = np.concatenate([line, line])
@@ -156,23 +171,24 @@ class Roadmap:
 
     def _squares(self, window: Box) -> tuple[Floats, Floats, Floats]:
         """Return the centre of each square, its node, and the node's clearance."""
-        wanted, extent = self.radius + self.berth, np.subtract(window.max, window.min)
+        wanted = self.radius + self.inflation
+        extent = np.subtract(window.max, window.min)
         beside_walls = 0.99 * float(self._span(np.array(wanted)))
-        side = _COARSEST * beside_walls
-        while np.ceil(extent / side).prod() > _MOST_COARSE:
+        side = _OPEN_SQUARE_FACTOR * beside_walls
+        while np.ceil(extent / side).prod() > _MOST_OPEN_SQUARES:
             side *= 2
         counts = np.maximum(np.ceil(extent / side), 0).astype(int).tolist()
         centres = window.min + side * (np.indices(counts).reshape(2, -1).T + 0.5)
         found = [(np.zeros((0, 2)), np.zeros((0, 2)), np.zeros(0))]
         while len(centres):
-            clearance = self.sound(centres)[0]
+            clearance = self.signed_distance(centres)[0]
             usable = clearance + side / np.sqrt(2) > self.radius
             usable &= (centres - side / 2 < window.max).all(axis=1)
             centres, nodes, clearance = centres[usable], centres[usable], clearance[usable]
             if side <= beside_walls:
                 near = clearance < wanted
-                nodes[near], clearance[near] = self.sound.stand_off(centres[near], wanted)
-            last = side <= _FINEST * self.radius
+                nodes[near], clearance[near] = self.signed_distance.stand_off(centres[near], wanted)
+            last = side <= _FINEST_SQUARE_RADII * self.radius
             whole = self._span(clearance) > (0.0 if last else side)
             found.append((centres[whole], nodes[whole], clearance[whole]))
             centres = (centres[~whole & (not last), None] + side * _QUARTERS).reshape(-1, 2)
@@ -182,9 +198,10 @@ class Roadmap:
 
     def _join(self, centres: Floats) -> coo_matrix:
         """Join the nodes of nearby squares wherever their spans meet."""
-        count, tree = len(centres), cKDTree(centres, balanced_tree=False)
+        count = len(centres)
+        tree = cKDTree(centres, balanced_tree=False)
         firsts, seconds, costs = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)], [np.zeros(0)]
-        others = range(2, min(_NEIGHBOURS + 1, count) + 1)
+        others = range(2, min(_NEIGHBOUR_NODES + 1, count) + 1)
         for second in tree.query(centres, others)[1].T if others else ():
             length = norm(self.nodes - self.nodes.take(second, 0))
             first = (length <= self._spans + self._spans[second]).nonzero()[0]
@@ -196,21 +213,26 @@ class Roadmap:
         return graph.maximum(graph.T)
 
     def _cost(self, length: Floats, first: Indices, second: Indices) -> Floats:
-        """Return the lengths of edges, raised for those that are not sure to keep some berth."""
-        length, a, b = length + TINY, self.clearance[first], self.clearance[second]
+        """Return the lengths of edges, raised for those not sure to keep some inflation."""
+        length = length + TINY
+        a, b = self.clearance[first], self.clearance[second]
         # The line is tightest where it meets the chord that the two ends' empty circles share.
         chord = (length**2 + a**2 - b**2) / (2 * length)
         waist = np.sqrt(np.maximum(a**2 - chord**2, 0.0))
         spare = np.where((chord > 0) & (chord < length), waist, np.minimum(a, b)) - self.radius
         costs: Floats = length * np.clip(
-            _TIGHT * self.berth / np.maximum(spare, TINY), 1, _TIGHTEST
+            _TIGHT_INFLATION_FRACTION * self.inflation / np.maximum(spare, TINY),
+            1,
+            _MOST_COST_FACTOR,
         )
         return costs
 
 
 def chain(onward: Indices, node: int) -> Indices:
-    """Return the nodes from one to the end of its way, given the next after each."""
-    nodes, after, node = [], onward.data, int(node)
+    """Return the nodes from one to the end of its path, given the next after each."""
+    nodes = []
+    after = onward.data  # A memoryview is quicker to index.
+    node = int(node)
     while node >= 0:
         nodes.append(node)
         node = after[node]

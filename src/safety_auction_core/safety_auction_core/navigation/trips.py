@@ -11,8 +11,8 @@ import numpy as np
 
 from safety_auction_core.arrays import norm
 from safety_auction_core.errors import ScenarioError
-from safety_auction_core.navigation.atlas import Atlas
 from safety_auction_core.navigation.roadmap import Roadmap
+from safety_auction_core.navigation.roadmap_cache import RoadmapCache
 from safety_auction_core.scenario.checks import Point
 from safety_auction_core.scenario.generators import Route, check_sizes, fleet_on, spaced
 from safety_auction_core.scenario.maps.movingai import read_trips
@@ -38,7 +38,7 @@ def on_map(
     check_sizes(count)
     base = replace(_ON_A_GRID if grid.cell == 1 else _TURTLEBOT, map=grid)
     template, random = base.robots[0], Random(seed)
-    roadmap = Atlas(base).roadmap(template)
+    roadmap = RoadmapCache(base).roadmap(template)
     if not len(roadmap.nodes):
         raise ScenarioError(f"{grid.path}: has no room for a robot of {base.safety.distance:g} m")
     if trips:
@@ -60,7 +60,7 @@ def _places(count: int, grid: Map, roadmap: Roadmap, random: Random) -> list[Poi
     def draw() -> Point | None:
         row, column = divmod(int(cells[random.randrange(len(cells))]), grid.free.shape[1])
         point = (np.array([[column, row]]) + 0.5) * grid.cell + grid.origin
-        roomy = roadmap.clearance_at(point)[0] >= roadmap.radius + roadmap.berth
+        roomy = roadmap.clearance_at(point)[0] >= roadmap.radius + roadmap.inflation
         if not roomy or roadmap.region[roadmap.locate(point).nodes[0, 0]] != largest:
             return None
         return round(float(point[0, 0]), 6), round(float(point[0, 1]), 6)
@@ -75,6 +75,6 @@ def _longest(roadmap: Roadmap, start: Point) -> float:
     """Return about the longest path in a place's region: from the node farthest from it."""
     node = int(norm(roadmap.nodes - start).argmin())
     for _ in range(2):
-        costs = np.nan_to_num(roadmap.field(node)[0], posinf=0.0)
+        costs = np.nan_to_num(roadmap.cost_to_go(node)[0], posinf=0.0)
         node = int(costs.argmax())
     return float(costs[node])

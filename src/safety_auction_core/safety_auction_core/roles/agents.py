@@ -12,9 +12,9 @@ from safety_auction_core.auction.bids import Bid, BidRequest
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.navigation.pilot import Pilot
+from safety_auction_core.navigation.nominal import NominalControl
 from safety_auction_core.navigation.pins import Pins
-from safety_auction_core.roles.gears import Gears
+from safety_auction_core.roles.chatter_filter import ChatterFilter
 from safety_auction_core.safety.hocbf import Rows
 from safety_auction_core.safety.projection import Projection, Unsolved
 from safety_auction_core.scenario.margins import Margins
@@ -28,12 +28,14 @@ class Agents:
     """The agents of the robots at `rows` of a scenario."""
 
     def __init__(self, scenario: Scenario, rows: Sequence[int]) -> None:
-        self._rows, self._fleet = np.array(rows), Fleet(scenario, rows)
+        self._rows = np.array(rows)
+        self._fleet = Fleet(scenario, rows)
         self._place = np.full(len(scenario.robots), -1)
         self._place[self._rows] = np.arange(len(rows))
         self._project = Projection(self._fleet)
-        self.pilot, self._pins = Pilot(scenario, rows), Pins(scenario)
-        self._gears = Gears(self._fleet, Margins.of(scenario))
+        self.pilot = NominalControl(scenario, rows)
+        self._pins = Pins(scenario)
+        self._chatter_filter = ChatterFilter(self._fleet, Margins.of(scenario))
         self.bidders = bidders(scenario, rows)
 
     def bid(self, request: BidRequest) -> Bid:
@@ -69,7 +71,7 @@ class Agents:
         if np.count_nonzero(stances):
             unasked = (stances == Stance.DOCKING) & (abs(inputs) < _NOTHING).all(axis=1)
             inputs = np.where((unasked | (stances == Stance.PINNED))[:, None], nominal, inputs)
-        return self._gears(inputs, nominal, previous)
+        return self._chatter_filter(inputs, nominal, previous)
 
     def _meet(self, shares: Shares, states: Floats, nominal: Floats) -> Floats:
         fleet, rows, width = self._fleet, self._rows, self._fleet.input_size

@@ -11,7 +11,7 @@ from safety_auction_core.arrays import Floats, Indices, sum_by, zeroed
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.roles import rota
+from safety_auction_core.roles import work_schedule
 from safety_auction_core.safety import shares
 from safety_auction_core.safety.functions import SafetyFunctions
 from safety_auction_core.safety.hocbf import Rows
@@ -63,7 +63,9 @@ class Auctioneer:
         self._traffic = traffic = Traffic(scenario, fleet, self._functions, self._auctions)
         self._project = Projection(fleet) if allocator == "auction" else QuadraticProgram(fleet)
         # The paper's method may survey at any step, so its work cannot be spread.
-        self._rota = rota.rota(traffic.stride, 0 if self._functions.aggregated else fleet.size)
+        self._jobs = work_schedule.work_schedule(
+            traffic.stride, 0 if self._functions.aggregated else fleet.size
+        )
         self._cut_off = np.zeros(fleet.size, dtype=bool)
         self._survey: Survey | None = None
         self._bent = self._directions = Directions.reactive(
@@ -78,18 +80,18 @@ class Auctioneer:
             held, driving = seen.held | (seen.stances == Stance.PINNED), seen.stances == 0
             seen = replace(seen, held=held, nominal=seen.nominal * driving[:, None])
         nominal = self._fleet.limit(seen.states, zeroed(seen.nominal, seen.held))
-        traffic, jobs, survey = self._traffic, next(self._rota), self._survey
-        due = jobs.survey
+        traffic, jobs, survey = self._traffic, next(self._jobs), self._survey
+        due = jobs.update
         sight = traffic.sight(seen, nominal) if due else 0.0
         found = self._functions(seen, nominal, sight, self._directions.inputs(nominal))
         if due or not survey or traffic.outdated(survey, nominal, found):
             self._survey = survey = traffic.survey(seen, nominal, found, due)
             self.house.cancel(survey.changed)
-            jobs = jobs if due else rota.ALL
+            jobs = jobs if due else work_schedule.ALL
         for robots in survey.conflicts[jobs.auctions] if self._auctions else ():
             told = None if survey.forecast is None else survey.forecast[robots].tolist()
             self.house.open(seen.t, robots, traffic.conflicts.since[robots].tolist(), told)
-        return Situation(seen, nominal, found.rows, survey, jobs.bend)
+        return Situation(seen, nominal, found.rows, survey, jobs.avoid)
 
     def allocate(self, now: Situation) -> Plan:
         """Credits → inputs that meet the rows → shares."""

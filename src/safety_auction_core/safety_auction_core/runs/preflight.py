@@ -12,8 +12,8 @@ import numpy as np
 from safety_auction_core.auction.bidder import Bidder
 from safety_auction_core.auction.ledger import read_ledger
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.navigation.obstructions import obstructions
-from safety_auction_core.navigation.pilot import Pilot
+from safety_auction_core.navigation.nominal import NominalControl
+from safety_auction_core.navigation.reachability import obstructions
 from safety_auction_core.safety.clearances import KIND, Surroundings
 from safety_auction_core.safety.functions import SafetyFunctions
 from safety_auction_core.scenario.margins import simulated, with_margins
@@ -34,7 +34,7 @@ def preflight(scenario: Scenario) -> list[str]:
     """
     scenario = with_margins(scenario)
     fleet = Fleet(scenario)
-    functions, pilot = SafetyFunctions(scenario, fleet), Pilot(scenario, range(fleet.size))
+    functions, pilot = SafetyFunctions(scenario, fleet), NominalControl(scenario, range(fleet.size))
     for valuation in {robot.valuation for robot in scenario.robots}:
         if valuation:
             Bidder(valuation)
@@ -56,7 +56,7 @@ def preflight(scenario: Scenario) -> list[str]:
     ]
 
 
-def _starts(fleet: Fleet, functions: SafetyFunctions, pilot: Pilot) -> Iterator[str]:
+def _starts(fleet: Fleet, functions: SafetyFunctions, pilot: NominalControl) -> Iterator[str]:
     states, rest = fleet.start(), np.zeros((fleet.size, fleet.input_size))
     nominal = fleet.limit(states, pilot.nominal(0.0, states, rest)[0])
     none = np.zeros(fleet.size, dtype=np.int64)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from safety_auction_core.arrays import Floats, Mask, norm
-from safety_auction_core.navigation.obstructions import Gate
+from safety_auction_core.navigation.reachability import GoalValidator
 from safety_auction_core.roles.relay import Relay
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.service.memory import Memory
@@ -37,7 +37,7 @@ class Goals:
     ) -> None:
         self._scenario, self._relay, self._memory, self._tell = scenario, relay, memory, tell
         robots = scenario.robots
-        self._gate: Gate | None = None
+        self._gate: GoalValidator | None = None
         self._near = np.array([robot.goal_tolerance / 2 for robot in robots])
         self.aims, self.given = np.full((2, len(robots), 3), np.nan)
         self.halting: Mask = np.array([scenario.awaits_goal(robot) for robot in robots])
@@ -53,10 +53,10 @@ class Goals:
                 text = f"it stands, as a new goal has replaced the scenario's ({memory.file})"
                 tell(row, "route_dropped", text)
 
-    def prepare(self) -> Gate:
+    def prepare(self) -> GoalValidator:
         """Do now what would hold up the step of the first goal."""
         robots = [robot for robot in self._scenario.robots if robot.controller.type == "goal"]
-        self._gate = self._gate or Gate(self._scenario, robots)
+        self._gate = self._gate or GoalValidator(self._scenario, robots)
         return self._gate
 
     def order(self, t: float, row: int, frame: str, goal: Floats, here: Floats) -> Order | None:

@@ -49,7 +49,7 @@ class Intents:
         route.follow(seen.legs)
         positions, guesses = fleet.position(seen.states), self._guesses
         idle = norm(wish) <= _IDLE * fleet.speed
-        there = route.bound & route.final & (norm(route.target - positions) <= route.tolerance)
+        there = route.at_last_goal(positions)
         positions, wish, there = positions[:, :2], wish[:, :2], there & self.routed
         guesses.update(positions, wish, idle, led, seen.paths)
         targets = np.where(self.routed[:, None], route.target[:, :2], guesses.targets)

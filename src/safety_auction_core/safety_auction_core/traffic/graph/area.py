@@ -8,8 +8,8 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.floor.floor import floor_of
-from safety_auction_core.navigation.atlas import Atlas
 from safety_auction_core.navigation.roadmap import Roadmap
+from safety_auction_core.navigation.roadmap_cache import RoadmapCache
 from safety_auction_core.scenario.spec import Box, Scenario
 from safety_auction_core.traffic.graph.edges import build_graph
 from safety_auction_core.traffic.graph.locator import VertexLocator
@@ -36,12 +36,12 @@ class PlanningArea:
 
     def __init__(self, scenario: Scenario, plannable: Mask, centre: Floats) -> None:
         robots = scenario.robots
-        cache = Atlas(scenario)
+        cache = RoadmapCache(scenario)
         floor = floor_of(scenario.arena, scenario.obstacles, scenario.map)
         radii = np.array([cache.size(robot)[0] for robot in robots])
         sizes = _graph_sizes(radii[plannable])
         samples = [robots[int((plannable & (radii == size)).argmax())] for size in sizes]
-        self.has_obstacles = not cache.bare
+        self.has_obstacles = not cache.no_obstacles
         if self.has_obstacles:
             self.window = cache.window(float(sizes[0]))
             roadmaps = [cache.roadmap(robot) for robot in samples]

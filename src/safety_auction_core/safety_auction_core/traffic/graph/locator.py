@@ -32,7 +32,7 @@ class VertexLocator:
         self.usable: Indices = (vertices.sizes >= roadmap.radius).nonzero()[0]
         self.tree = cKDTree(self._points[self.usable])
         self.clearance = roadmap.clearance_at(self._points)
-        self.slack: list[float] = (self.clearance - roadmap.radius - roadmap.berth / 2).tolist()
+        self.slack: list[float] = (self.clearance - roadmap.radius - roadmap.inflation / 2).tolist()
 
     def visible(self, place: Floats) -> list[int]:
         """Return the vertices that a robot can go straight to from a place, the nearest first."""

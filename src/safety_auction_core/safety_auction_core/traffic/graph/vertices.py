@@ -99,7 +99,7 @@ def _two_abreast(roadmap: Roadmap, apart: float) -> Floats:
     radius = roadmap.radius
     least = (1 + 1e-3) * _CLEARANCE_RADII * radius
     beside = roadmap.nodes[roadmap.clearance < 1.5 * radius]
-    clearance, normal = roadmap.sound(beside)
+    clearance, normal = roadmap.signed_distance(beside)
     beside = beside + (least - clearance)[:, None] * normal
     along = normal[:, ::-1] * [radius / 2, -radius / 2]
     rooms = [roadmap.clearance_at(beside + side * along) for side in (-1, 1)]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Indices, Mask, norm
+from safety_auction_core.arrays import Floats, Indices, Mask
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.navigation.controllers import Controller, controller_for
 from safety_auction_core.navigation.itinerary import Itinerary
@@ -16,7 +16,7 @@ from safety_auction_core.values import Stance
 
 
 @dataclass(frozen=True)
-class _Crew:
+class _Group:
     """Robots that share a model and a kind of controller."""
 
     rows: Indices
@@ -25,7 +25,7 @@ class _Crew:
     itinerary: Itinerary
 
 
-class Pilot:
+class NominalControl:
     """Gives the nominals of the robots at `rows` of a scenario.
 
     A robot stays at rest if it needs a goal and has none, or takes its nominal from outside.
@@ -41,30 +41,31 @@ class Pilot:
             steered = robot.goal is not None or scenario.awaits_goal(robot)
             if steered or not isinstance(robot.controller.type, str):
                 groups.setdefault((robot.model, robot.controller.type), []).append(place)
-        self.trip, self.leg = np.zeros((2, len(rows)), dtype=np.int64)
+        self.trip: Indices = np.zeros(len(rows), dtype=np.int64)
+        self.leg: Indices = np.zeros(len(rows), dtype=np.int64)
         self._pinned = np.array([robot.pinned for robot in robots])
         self._aimless = np.array([robot.goal is None for robot in robots])
         self._waiting = np.array([scenario.awaits_goal(robot) for robot in robots])
         self._service = scenario.service
         self._any_pinned = bool(self._pinned.any())
         self._error = scenario.safety.pose_error or 0.0
-        self._crews = []
+        self._groups = []
         for places in groups.values():
             fleet = Fleet(scenario, [rows[place] for place in places])
             model = fleet.parts[0].model
             itinerary = Itinerary(scenario, fleet, model.dimensions, doubt=True)
             controller = controller_for(fleet.robots, model, scenario)
-            self._crews.append(_Crew(np.array(places), fleet, controller, itinerary))
+            self._groups.append(_Group(np.array(places), fleet, controller, itinerary))
 
     def resume(self, trips: Indices, legs: Indices) -> None:
-        """Carry on from where an earlier pilot had come to."""
-        for crew in self._crews:
-            crew.itinerary.resume(trips[crew.rows], legs[crew.rows])
+        """Carry on from where an earlier process had come to."""
+        for group in self._groups:
+            group.itinerary.resume(trips[group.rows], legs[group.rows])
 
     def direct(self, goals: Floats) -> None:
         """Take these robots' rows of `Observation.goals`."""
-        for crew in self._crews:
-            crew.itinerary.direct(goals[crew.rows])
+        for group in self._groups:
+            group.itinerary.direct(goals[group.rows])
 
     def nominal(
         self, t: float, states: Floats, outside: Floats, pins: tuple[Disc, ...] = ()
@@ -75,31 +76,35 @@ class Pilot:
             outside: The nominals of the robots that have no controller here.
             pins: The pinned robots to plan round.
         """
-        nominal, stances = outside.copy(), np.zeros(len(outside), dtype=np.int64)
-        for crew in self._crews:
-            own = self._follow(crew, states)
-            if crew.controller:
-                steering = crew.controller(t, own, crew.itinerary, pins)
-                nominal[crew.rows, : crew.fleet.input_size], stances[crew.rows] = steering
+        nominal = outside.copy()
+        stances = np.zeros(len(outside), dtype=np.int64)
+        for group in self._groups:
+            own = self._follow(group, states)
+            if group.controller:
+                steering = group.controller(t, own, group.itinerary, pins)
+                nominal[group.rows, : group.fleet.input_size], stances[group.rows] = steering
                 if self._service:
-                    idle = crew.rows[self._waiting[crew.rows] & ~crew.itinerary.bound]
-                    nominal[idle], stances[idle] = outside[idle], 0
+                    idle = group.rows[self._waiting[group.rows] & ~group.itinerary.bound]
+                    nominal[idle] = outside[idle]
+                    stances[idle] = Stance.DRIVING.value
         if self._any_pinned:
             stances[self._pinned & self._ended(states, nominal)] = Stance.PINNED
         return nominal, stances
 
-    def _follow(self, crew: _Crew, states: Floats) -> Floats:
-        """Bring a crew's itinerary up to date. Return its states."""
-        own, route = states[crew.rows, : crew.fleet.state_size], crew.itinerary
-        route.update(own, crew.fleet.parts[0].model.position(own))
-        self.trip[crew.rows], self.leg[crew.rows] = route.trip, route.leg
+    def _follow(self, group: _Group, states: Floats) -> Floats:
+        """Bring a group's itinerary up to date. Return its states."""
+        own = states[group.rows, : group.fleet.state_size]
+        route = group.itinerary
+        route.update(own, group.fleet.parts[0].model.position(own))
+        self.trip[group.rows] = route.trip
+        self.leg[group.rows] = route.leg
         return own
 
     def _ended(self, states: Floats, nominal: Floats) -> Mask:
-        """Tell who may be at the end of its route by now, or has none and wishes to stand."""
+        """Tell who may be at the end of its route by now, or has none and a nominal of zero."""
         ended: Mask = self._aimless & ~nominal.any(axis=1)
-        for crew in self._crews:
-            route, positions = crew.itinerary, crew.fleet.parts[0].model.position(states[crew.rows])
-            there = norm(route.target - positions) <= route.tolerance + 2 * self._error
-            ended[crew.rows] = np.where(route.bound, there & route.final, ended[crew.rows])
+        for group in self._groups:
+            positions = group.fleet.parts[0].model.position(states[group.rows])
+            there = group.itinerary.at_last_goal(positions, self._error)
+            ended[group.rows] = np.where(group.itinerary.bound, there, ended[group.rows])
         return ended

@@ -1,0 +1,164 @@
+"""Finds each robot's look-ahead point, so that it gets round obstacles and pinned robots."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from safety_auction_core.arrays import TINY, Floats, Indices, dot, norm
+from safety_auction_core.navigation.cost_to_go import CostToGo, lines_of_sight
+from safety_auction_core.navigation.roadmap import Roadmap
+from safety_auction_core.navigation.roadmap_cache import RoadmapCache
+from safety_auction_core.progress import working
+from safety_auction_core.scenario.spec import Disc, Robot, Scenario
+
+# A robot looks again once it is so far off its line of sight, which may then no longer be clear.
+_STRAY_RADII = 0.5
+# It also looks again after this part of the line, as it may by then see further.
+_LOOK_AGAIN_FRACTION = 0.3
+# An aim is never nearer, or the robot would circle it.
+_LEAST_LOOKAHEAD_RADII = 2.0
+# So many cost-to-go fields are kept, so that a robot that shuttles computes none twice.
+_FIELDS_PER_ROBOT = 3
+
+
+class LookaheadPoints(NamedTuple):
+    """Where N robots aim, and where their paths end."""
+
+    aims: Floats  # (N, 2)
+    ends: Floats  # (N, 2), the target; or if no path leads there, the nearest place that one does.
+    extra_length: Floats  # (N,), by how much the path to the end exceeds a straight line, m.
+
+
+class Lookahead:
+    """Aims each robot at the farthest point of its shortest path that it can see.
+
+    A robot's aim depends on that robot alone, so it is the same in any process.
+    """
+
+    def __init__(self, scenario: Scenario, robots: Sequence[Robot], speed: Floats) -> None:
+        count = len(robots)
+        self._cache = RoadmapCache(scenario)
+        self._robots = robots
+        self._radius, self._inflation = np.array([self._cache.size(robot) for robot in robots]).T
+        self._stride = np.maximum(1, _STRAY_RADII * self._radius // (speed * scenario.step))
+        self._roadmaps = [
+            None if self._cache.no_obstacles else self._cache.roadmap(r) for r in robots
+        ]
+        self._avoided: list[frozenset[Disc]] = [frozenset()] * count
+        self._pins: tuple[Disc, ...] = ()
+        self._cost_to_go = lru_cache(_FIELDS_PER_ROBOT * count)(
+            lambda roadmap, x, y, region: CostToGo.to(roadmap, np.array([x, y]), region)
+        )
+        self._steps = 0
+        # As of each robot's last look:
+        self._looked = np.full((count, 2), np.nan)  # Where it stood.
+        self._targets = np.full((count, 2), np.nan)
+        self._ends = np.full((count, 2), np.nan)
+        self._aims = np.full((count, 2), np.nan)
+        self._along = np.zeros((count, 2))  # The direction of its line of sight.
+        self._valid = np.zeros(count)  # How far it may drive along that before it looks again.
+        self._beyond = np.zeros(count)  # The length of its path after the aim.
+        self._tolerance = np.zeros(count)
+        for robot, roadmap in zip(robots, self._roadmaps, strict=True):
+            if roadmap and len(roadmap.nodes) and robot.goal:  # So that the first step is on time.
+                x, y = (*robot.via, robot.goal)[0][:2]
+                start = roadmap.locate(np.array([(robot.start or robot.goal)[:2]]))
+                self._cost_to_go(roadmap, x, y, int(roadmap.region[start.nodes[0, 0]]))
+
+    def __call__(
+        self, positions: Floats, targets: Floats, tolerance: Floats, pins: tuple[Disc, ...]
+    ) -> LookaheadPoints:
+        self._steps += 1
+        if self._cache.no_obstacles and not pins and not self._pins:
+            return LookaheadPoints(targets, targets, np.zeros(len(targets)))
+        moved = positions - self._looked
+        ahead = dot(moved, self._along)
+        aside_squared = dot(moved, moved) - np.maximum(ahead, 0.0) ** 2
+        strayed = aside_squared > (_STRAY_RADII * self._radius) ** 2
+        due = (strayed | (ahead > self._valid)) & (self._steps % self._stride == 0)
+        due |= (targets != self._targets).any(axis=1) | (pins != self._pins)
+        self._pins = pins
+        if np.count_nonzero(due):
+            self._tolerance = tolerance
+            self._look(due.nonzero()[0], positions, targets)
+        length = norm(self._aims - positions) + self._beyond
+        extra_length = np.maximum(length - norm(self._ends - positions), 0.0)
+        return LookaheadPoints(self._aims, self._ends, extra_length)
+
+    def _look(self, rows: Indices, positions: Floats, targets: Floats) -> None:
+        self._targets[rows] = targets[rows]
+        self._looked[rows] = positions[rows]
+        for row in rows.tolist():
+            if self._avoided[row] and not self._avoided[row].issubset(self._pins):
+                self._avoid(row, ())
+        paths = self._aim(rows.tolist())
+        # A roadmap is dear, so a robot takes pins into account only once one is in its way.
+        blocked = [row for row, path in paths.items() if self._pins and self._blocked(row, path)]
+        if blocked:
+            with working("Finding paths round pinned robots"):
+                for row in blocked:
+                    self._avoid(row, self._pins)
+                self._aim(blocked)
+
+        line = self._aims[rows] - positions[rows]
+        length = norm(line)
+        radius = self._radius[rows]
+        self._along[rows] = along = line / (length + TINY)[:, None]
+        final = (self._aims[rows] == self._ends[rows]).all(axis=1)
+        self._valid[rows] = np.where(final, length + radius, _LOOK_AGAIN_FRACTION * length)
+        too_near = np.maximum(_LEAST_LOOKAHEAD_RADII * radius - length, 0.0) * ~final
+        self._aims[rows] += too_near[:, None] * along
+
+    def _aim(self, rows: list[int]) -> dict[int, Floats]:
+        """Set the robots' aims. Return their paths."""
+        sharing: dict[Roadmap, list[int]] = {}
+        paths = {}
+        for row in rows:
+            self._aims[row] = self._ends[row] = self._targets[row]
+            self._beyond[row] = 0.0
+            paths[row] = self._targets[row, None]
+            if (roadmap := self._roadmaps[row]) and len(roadmap.nodes):
+                sharing.setdefault(roadmap, []).append(row)
+        for roadmap, group in sharing.items():
+            here = roadmap.locate(self._looked[group])
+            targets = self._targets[group]
+            regions = roadmap.region[here.nodes[:, 0]].tolist()
+            fields = [
+                self._cost_to_go(roadmap, *target, region)
+                for target, region in zip(targets.tolist(), regions, strict=True)
+            ]
+            seen = lines_of_sight(roadmap, fields, here)
+            ends = np.array([field.end for field in fields])
+            cut_off = np.array([field.shortfall for field in fields]) > self._tolerance[group]
+            self._ends[group] = np.where(cut_off[:, None], ends, targets)
+            # From the end of its path, a robot closes in on the target itself.
+            short = np.minimum(norm(ends - self._ends[group]), norm(ends - here.points))
+            final = (seen.beyond == 0) & (short < _STRAY_RADII * roadmap.radius + roadmap.inflation)
+            self._aims[group] = np.where(final[:, None], self._ends[group], seen.aim)
+            self._beyond[group] = seen.beyond
+            paths |= dict(zip(group, seen.paths, strict=True))
+        return paths
+
+    def _blocked(self, row: int, path: Floats) -> bool:
+        """Tell whether a pin that the robot has left out lies on its line of sight, or its path."""
+        pins = [(*pin.center, pin.radius) for pin in self._pins if pin not in self._avoided[row]]
+        if not pins:
+            return False
+        table = np.array(pins)
+        points = np.vstack([self._aims[row], self._looked[row], path])
+        if (norm(table[:, :2] - self._looked[row]) < table[:, 2]).any():  # It is pinned itself.
+            return False
+        legs = np.diff(points, axis=0)
+        to_pin = table[:, None, :2] - points[:-1]
+        part = np.clip(dot(to_pin, legs) / (dot(legs, legs) + TINY), 0.0, 1.0)
+        gaps = norm(to_pin - part[..., None] * legs) - table[:, 2:]
+        return bool(gaps.min() < self._radius[row] + self._inflation[row] / 2)
+
+    def _avoid(self, row: int, pins: tuple[Disc, ...]) -> None:
+        self._avoided[row] = frozenset(pins)
+        needless = self._cache.no_obstacles and not pins
+        self._roadmaps[row] = None if needless else self._cache.roadmap(self._robots[row], pins)

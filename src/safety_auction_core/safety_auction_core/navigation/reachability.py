@@ -1,0 +1,139 @@
+"""The starts, waypoints and goals that are blocked, or that no path leads to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, norm
+from safety_auction_core.floor.floor import Floor, Lookout, floor_of
+from safety_auction_core.navigation.roadmap import Roadmap
+from safety_auction_core.navigation.roadmap_cache import RoadmapCache
+from safety_auction_core.scenario.spec import Disc, Robot, Scenario
+
+# Further findings are only counted, so that a large fleet does not flood the terminal.
+_MOST_FINDINGS = 100
+
+
+class _Place(NamedTuple):
+    """A start, a waypoint or a goal."""
+
+    name: str
+    point: tuple[float, ...]
+
+    def __str__(self) -> str:
+        return f"{self.name} [{', '.join(f'{number:.10g}' for number in self.point)}]"
+
+
+def obstructions(scenario: Scenario) -> list[str]:
+    """Return a sentence for each, with its robot and the reason."""
+    floor = floor_of(scenario.arena, scenario.obstacles, scenario.map)
+    cache = RoadmapCache(scenario)
+    places = [(robot, place) for robot in scenario.robots for place in _places(robot)]
+    found = []
+    open_places = {robot.name: list[_Place]() for robot in scenario.robots}
+    for (robot, place), cause in zip(places, _blocks(scenario, floor, cache, places), strict=True):
+        if cause:
+            found.append(f"{robot.name} and {cause[0]}: its {place} is blocked, {cause[1]}")
+        if not cause or (place.name == "start" and "off" in cause[1]):  # It can drive out.
+            open_places[robot.name].append(place)
+    pins = {
+        robot.name: Disc((robot.place[0], robot.place[1]), cache.size(robot)[0])
+        for robot in scenario.robots
+        if _pinned_from_the_start(robot) and robot.place
+    }
+    for robot in scenario.robots:
+        if robot.name not in pins and len(route := open_places[robot.name]) > 1:
+            found += _unreachable(cache, robot, route, pins)
+    if (more := len(found) - _MOST_FINDINGS) > 0:
+        return [*found[:_MOST_FINDINGS], f"and {more:,} more places are out of reach"]
+    return found
+
+
+class GoalValidator:
+    """Tries new goals. It builds the roadmaps at once, so that no step has to wait for one."""
+
+    def __init__(self, scenario: Scenario, robots: list[Robot]) -> None:
+        self._scenario = scenario
+        self._cache = RoadmapCache(scenario)
+        self._floor = floor_of(scenario.arena, scenario.obstacles, scenario.map)
+        if not self._cache.no_obstacles:
+            for robot in robots:
+                self._cache.roadmap(robot)
+
+    def refusal(self, robot: Robot, here: Floats, goal: Floats) -> str | None:
+        """Say why a robot cannot get to a place. `here` is NaN while it has no pose."""
+        start, end = _Place("place", tuple(here.tolist())), _Place("goal", tuple(goal.tolist()))
+        if cause := _blocks(self._scenario, self._floor, self._cache, [(robot, end)])[0]:
+            return f"it is blocked by {cause[0]}, {cause[1]}"
+        if np.isnan(here).any() or not any(_unreachable(self._cache, robot, [start, end], {})):
+            return None
+        return f"no path leads there that is over {2 * self._cache.size(robot)[0]:.3g} m wide"
+
+
+def _places(robot: Robot) -> list[_Place]:
+    waypoints = ((f"waypoint {k}", point) for k, point in enumerate(robot.via, start=1))
+    named = [("start", robot.start), *waypoints, ("goal", robot.goal)]
+    return [_Place(name, (*point, 0.0)[:2]) for name, point in named if point]
+
+
+def _pinned_from_the_start(robot: Robot) -> bool:
+    if not (robot.pinned and robot.start and robot.place and len(robot.place) > 1) or robot.via:
+        return False
+    return bool(norm(np.subtract(robot.start[:2], robot.place[:2])) <= robot.goal_tolerance)
+
+
+def _blocks(
+    scenario: Scenario, floor: Floor, cache: RoadmapCache, places: list[tuple[Robot, _Place]]
+) -> list[tuple[str, str] | None]:
+    """Return for each place what blocks it and how, if anything does."""
+    causes: list[tuple[str, str] | None] = [None] * len(places)
+    if not places:
+        return causes
+    points = np.array([place.point for _, place in places])
+    needed = np.array([cache.size(robot)[0] for robot, _ in places])
+    nearby = [(walls, floor.name_wall)] if (walls := floor.walls_within(points, needed)) else []
+    if len(floor.shapes):
+        nearby.append((Lookout(floor.shapes, 0.0).within(points, needed), floor.name_shape))
+    least = needed * (1 - 1e-9)
+    margin = " with safety.pose_error" if scenario.safety.pose_error else ""
+    for found, name in nearby:
+        for row, number, distance in zip(found.point, found.number, found.distance, strict=True):
+            if distance < least[row]:
+                how = f"as it is {distance:.3g} m off, of {needed[row]:.3g} m needed{margin}"
+                if distance <= 0:
+                    how = f"as it lies {'beyond' if name == floor.name_wall else 'inside'} it"
+                least[row] = distance
+                causes[row] = name(number), how
+    for row in floor.buried(points).nonzero()[0]:
+        assert scenario.map
+        bounds = scenario.map.bounds
+        on_map = ((points[row] >= bounds.min) & (points[row] < bounds.max)).all()
+        where = "in a cell that is occupied or unknown" if on_map else "outside the map"
+        causes[row] = "the map", f"as it lies {where}"
+    return causes
+
+
+def _unreachable(
+    cache: RoadmapCache, robot: Robot, route: list[_Place], pins: dict[str, Disc]
+) -> Iterator[str]:
+    """Each place is tried against the first."""
+    cut_off = [] if cache.no_obstacles else _cut_off(cache.roadmap(robot), route)
+    width = 2 * cache.size(robot)[0]
+    causes = dict.fromkeys(cut_off, f"no passage on the way is over {width:.3g} m wide")
+    for place in _cut_off(cache.roadmap(robot, tuple(pins.values())), route) if pins else ():
+        names = ", ".join(list(pins)[:3]) + (", ..." if len(pins) > 3 else "")
+        causes.setdefault(place, f"a pinned robot ({names}) is in the way")
+    for place, cause in causes.items():
+        yield f"{robot.name}: its {place} cannot be reached from its {route[0].name}: {cause}"
+
+
+def _cut_off(roadmap: Roadmap, route: list[_Place]) -> list[_Place]:
+    if not len(roadmap.nodes):
+        return route[1:]
+    points = np.array([place.point for place in route])
+    region = roadmap.region[roadmap.locate(points).nodes[:, 0]]
+    lost = (region != region[0]) | (roadmap.clearance_at(points) < roadmap.radius * (1 - 1e-9))
+    return [place for place, cut in zip(route[1:], lost[1:], strict=True) if cut]
