@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from fleets import on_cells
 from kit import EXAMPLES, Outcome, observation, one_robot
-from test_plans import on_cells
 
 from safety_auction_core import SafetyFilter, load_scenario
 from safety_auction_core.fleet.fleet import Fleet
@@ -15,7 +15,7 @@ from safety_auction_core.scenario.reader import parse_scenario
 from safety_auction_core.scenario.spec import LookAhead, Valuation
 from safety_auction_core.traffic.conflicts import Conflicts
 from safety_auction_core.traffic.parking import Parking
-from safety_auction_core.traffic.weights import Weights
+from safety_auction_core.traffic.priorities import Priorities
 
 CORRIDOR = on_cells("..###.. ....... ..###..", (1, 0, 6, 0), (5, 0, 0, 0))
 
@@ -97,11 +97,11 @@ def test_a_plan_waits_only_a_beat_for_bids_that_never_come_and_not_at_all_under_
     assert Outcome(CORRIDOR, allocator="qp").summary["makespan"] == pytest.approx(prompt, abs=0.1)
 
 
-def test_a_large_fleet_holds_its_auctions_between_two_surveys_and_then_swerves_by_credit():
+def test_a_large_fleet_holds_its_auctions_between_two_updates_and_then_swerves_by_credit():
     poses = np.array([[x, y, heading] for y in range(120) for x, heading in ((0, 0), (0.4, np.pi))])
     fleet = one_robot(replace(ring(240), arena=None), 238, valuation=Valuation(base=8))
     safe, held, turns = SafetyFilter(fleet), [], []
-    for step in range(18):  # They wish to go at the second survey, and have set off by the third.
+    for step in range(18):  # They wish to go at the second update, and have set off by the third.
         way = [0.01, 0, 0] * np.cos(poses[:, 2:]) * (step > 6)
         turns.append(safe(poses + way, np.tile([0.15 * (step > 0), 0], (240, 1)))[238:, 1])
         held.append([frozenset(auction.credits) for auction in safe.auctions])
@@ -112,15 +112,17 @@ def test_a_large_fleet_holds_its_auctions_between_two_surveys_and_then_swerves_b
 
 
 def test_weights_compare_robots_that_have_never_met():
-    weights, everyone, parked = Weights(8), np.ones(8, dtype=bool), np.arange(8) == 7
+    priorities, everyone, parked = Priorities(8), np.ones(8, dtype=bool), np.arange(8) == 7
     awards = [(0.6, 0), (0.4, 0), (0.6, 0.2), (0, 2), (1, 20)]  # Worth 3, 2, 3.2, 1 and 25, in ln.
     for robot, (credit, log_price) in enumerate(awards):
-        weights.award(robot, credit, log_price)
+        priorities.award(robot, credit, log_price)
     expected = [1, 0.441, 1.858, 0.352, 14.36, 1, 1, 0.2]
-    assert weights(everyone, parked) == pytest.approx(expected, abs=1e-3)
+    assert priorities.weights(everyone, parked) == pytest.approx(expected, abs=1e-3)
     first = np.arange(8) == 0
-    weights(~first, first)  # It parks outside the plan, so what it once bid is forgotten.
-    assert weights(everyone, first)[0] == 0.2
+    priorities.forget_parked(everyone, first)
+    assert priorities.weights(everyone, first)[0] == 1
+    priorities.forget_parked(~first, first)  # It parks outside the plan.
+    assert priorities.weights(everyone, first)[0] == 0.2
 
 
 def test_a_parked_robot_with_a_new_goal_is_going_at_once():

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from kit import Outcome, drawn, each_robot, one_robot
-from test_routes import AISLES, carts, drive
+from fleets import AISLES, carts, drive, on_cells
+from kit import Outcome, each_robot, one_robot
 
 from safety_auction_core import SafetyFilter
 from safety_auction_core.backends.kinematic import Kinematic
@@ -29,15 +29,6 @@ DOOR = """arena: {min: [0, 0], max: [8, 4]}
 obstacles: [{min: [3, 0], max: [5, 1.55]}, {min: [3, 2.45], max: [5, 4]}]"""
 DEAD_END = DOOR.replace("[5,", "[8,")
 EAST, WEST = "start: [-5, 0, 0], goal: [5, 0]", "start: [5, 0, 3.14], goal: [-5, 0]"
-
-
-def on_cells(picture, *trips, model="differential_drive"):
-    robots = (
-        Robot(f"r{k}", (x + 0.5, y + 0.5, 0), (u + 0.5, v + 0.5), model=model, speed=1.0)
-        for k, (x, y, u, v) in enumerate(trips)
-    )
-    fleet = Scenario(Safety(0.6), tuple(robots), map=drawn(picture), time_limit=60)
-    return each_robot(fleet, limits=Limits(1.0))
 
 
 @pytest.mark.parametrize("model", ["differential_drive", "single_integrator", "double_integrator"])

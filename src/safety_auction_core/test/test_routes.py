@@ -4,46 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from fleets import AISLES, carts, drive
 from kit import Outcome, drawn, each_robot, one_robot
 
 from safety_auction_core import SafetyFilter, ScenarioError, load_scenario
 from safety_auction_core.navigation.nominal import NominalControl
-from safety_auction_core.scenario.reader import parse_scenario
 from safety_auction_core.scenario.spec import Simulation
-
-CARTS = """
-step: 0.05
-safety: {distance: 0.7}
-defaults:
-  {speed: 0.5, goal_tolerance: 0.1,
-   limits: {speed: 0.8, wheel_base: 0.4, turn_rate: 1.5, acceleration: 0.8}}
-"""
-AISLES = "arena: {min: [-6, -0.55], max: [6, 2.65]}\nobstacles: [{min: [-3, 0.55], max: [3, 1.55]}]"
-
-
-def carts(*robots, floor=""):
-    named = (f"{{name: r{k}, {robot}}}" for k, robot in enumerate(robots))
-    return parse_scenario(f"{CARTS}{floor}\nrobots: [{', '.join(named)}]")
-
-
-def drive(scenario):
-    """Run, and check that each robot passed its waypoints in order and ended where it should."""
-    run = Outcome(scenario)
-    run.assert_safe_and_complete()
-    for row, (robot, radius) in enumerate(zip(scenario.robots, scenario.radii, strict=True)):
-        via = [(point, robot.via_tolerance or 2 * radius) for point in robot.via]
-        out = [*via, (robot.goal[:2], robot.goal_tolerance)]
-        back = [*via[::-1], (robot.start[:2], robot.goal_tolerance)]
-        path = run.states[:, row, :2]
-        for point, tolerance in (stop for k in range(robot.trips) for stop in (out, back)[k % 2]):
-            there = np.hypot(*(path - point).T) <= tolerance
-            assert there.any(), f"{robot.name} missed {point}"
-            path = path[there.argmax() :]
-        assert there[-1] and (there[there.argmax() :].all() or not robot.pinned)
-        if len(robot.goal) == 3 and robot.trips % 2:
-            turn = np.angle(np.exp(1j * (run.states[-1, row, 2] - robot.goal[2])))
-            assert abs(turn) <= robot.heading_tolerance
-    return run
 
 
 @pytest.mark.parametrize("model", ["differential_drive", "single_integrator", "double_integrator"])

@@ -1,4 +1,7 @@
-"""The auctioneer: from poses and nominals to shares. It knows no valuation."""
+"""The auctioneer: from poses and nominals to shares. It is told no valuation.
+
+It does derive an estimate of each from the auctions: see `traffic/priorities.py`.
+"""
 
 from __future__ import annotations
 
@@ -18,8 +21,9 @@ from safety_auction_core.safety.hocbf import Rows
 from safety_auction_core.safety.projection import Projection, Unsolved
 from safety_auction_core.safety.qp import QuadraticProgram
 from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
-from safety_auction_core.traffic.directions import Directions
-from safety_auction_core.traffic.traffic import Survey, Traffic
+from safety_auction_core.traffic.decision import TrafficDecision
+from safety_auction_core.traffic.state import TrafficState
+from safety_auction_core.traffic.traffic import EQUAL_RESPONSIBILITY, Traffic
 from safety_auction_core.values import Account, Event, Observation, Plan, Stance, drain
 
 
@@ -30,8 +34,8 @@ class Situation:
     seen: Observation
     nominal: Floats  # (N, m), within the limits; zero for a robot that does not drive.
     rows: Rows
-    survey: Survey  # The latest,
-    bending: bool  # and whether its detours are due.
+    traffic: TrafficState  # As of the latest update.
+    avoid: bool  # Reactive avoidance is due to be worked out afresh.
 
 
 class Auctioneer:
@@ -54,22 +58,19 @@ class Auctioneer:
                 raise ScenarioError(
                     f"{name} must be {' or '.join(map(repr, known))}, but is {value!r}"
                 )
-        self._names, self._auctions = (
-            scenario.names,
-            allocator == "auction" and not scenario.ghostly,
-        )
+        self._names = scenario.names
+        self._auctions = allocator == "auction" and not scenario.ghostly
         self._fleet = fleet = Fleet(scenario)
         self._functions = SafetyFunctions(scenario, fleet)
         self._traffic = traffic = Traffic(scenario, fleet, self._functions, self._auctions)
         self._project = Projection(fleet) if allocator == "auction" else QuadraticProgram(fleet)
-        # The paper's method may survey at any step, so its work cannot be spread.
         self._jobs = work_schedule.work_schedule(
-            traffic.stride, 0 if self._functions.aggregated else fleet.size
+            traffic.stride, fleet.size if traffic.policy.spreads_work else 0
         )
         self._cut_off = np.zeros(fleet.size, dtype=bool)
-        self._survey: Survey | None = None
-        self._bent = self._directions = Directions.reactive(
-            np.full(fleet.size, 0.5), np.zeros((fleet.size, fleet.input_size))
+        self._state: TrafficState | None = None
+        self._reactive = self._decision = TrafficDecision.reactive(
+            np.full(fleet.size, EQUAL_RESPONSIBILITY), np.zeros((fleet.size, fleet.input_size))
         )
         self.house = AuctionHouse(scenario, bidding, traffic.award)
 
@@ -77,30 +78,32 @@ class Auctioneer:
         """Poses → safety functions → HOCBF rows → conflicts, with an auction for each new one."""
         self._announce(seen)
         if np.count_nonzero(seen.stances):
-            held, driving = seen.held | (seen.stances == Stance.PINNED), seen.stances == 0
+            held = seen.held | (seen.stances == Stance.PINNED)
+            driving = seen.stances == Stance.DRIVING.value
             seen = replace(seen, held=held, nominal=seen.nominal * driving[:, None])
         nominal = self._fleet.limit(seen.states, zeroed(seen.nominal, seen.held))
-        traffic, jobs, survey = self._traffic, next(self._jobs), self._survey
+        traffic, state = self._traffic, self._state
+        jobs = next(self._jobs)
         due = jobs.update
         sight = traffic.sight(seen, nominal) if due else 0.0
-        found = self._functions(seen, nominal, sight, self._directions.inputs(nominal))
-        if due or not survey or traffic.outdated(survey, nominal, found):
-            self._survey = survey = traffic.survey(seen, nominal, found, due)
-            self.house.cancel(survey.changed)
+        found = self._functions(seen, nominal, sight, self._decision.inputs(nominal))
+        if due or not state or traffic.policy.outdated(state, found, nominal):
+            self._state = state = traffic.update(seen, nominal, found, due)
+            self.house.cancel(state.regrouped)
             jobs = jobs if due else work_schedule.ALL
-        for robots in survey.conflicts[jobs.auctions] if self._auctions else ():
-            told = None if survey.forecast is None else survey.forecast[robots].tolist()
+        for robots in state.new_conflicts[jobs.auctions] if self._auctions else ():
+            told = None if state.forecast is None else state.forecast[robots].tolist()
             self.house.open(seen.t, robots, traffic.conflicts.since[robots].tolist(), told)
-        return Situation(seen, nominal, found.rows, survey, jobs.avoid)
+        return Situation(seen, nominal, found.rows, state, jobs.avoid)
 
     def allocate(self, now: Situation) -> Plan:
         """Credits → inputs that meet the rows → shares."""
         seen = now.seen
-        inputs, directions = self.solve(now)
+        inputs, decision = self.solve(now)
         witness = self._fleet.limit(seen.states, inputs, seen.previous)
-        detour = directions.detour * ~seen.held[:, None]
-        divided = shares.divide(now.rows, witness, detour, directions.led)
-        account = self._account(now, witness, directions.waits)
+        detour = decision.detour * ~seen.held[:, None]
+        divided = shares.divide(now.rows, witness, detour, decision.following_plan)
+        account = self._account(now, witness, decision.waits)
         return Plan(
             seen.step,
             seen.t,
@@ -112,35 +115,36 @@ class Auctioneer:
             seen.goals,
         )
 
-    def solve(self, now: Situation) -> tuple[Floats, Directions]:
+    def solve(self, now: Situation) -> tuple[Floats, TrafficDecision]:
         """Return the inputs that the shares would lead to, and why. It stands in for `allocate`."""
         seen, traffic, rows = now.seen, self._traffic, now.rows
-        if now.bending:
-            self._bent = traffic.bend(now.survey)
-        self._directions = directions = traffic.lead(seen, now.nominal, now.survey, self._bent)
+        if now.avoid:
+            self._reactive = traffic.avoid(now.traffic)
+        self._decision = decision = traffic.follow_plan(
+            seen, now.nominal, now.traffic, self._reactive
+        )
         self.house.events += drain(traffic.events)
-        inputs = directions.inputs(now.nominal)
+        inputs = decision.inputs(now.nominal)
         if inputs is not now.nominal:
             inputs = self._fleet.limit(seen.states, zeroed(inputs, seen.held))
         deficit = rows.deficit(inputs)
         if np.count_nonzero(deficit > 0):
             try:
-                mobility = self._mobility(now, deficit, directions.burden)
-                inputs = self._project(rows, inputs, deficit, mobility)
+                inverse_weights = self._inverse_weights(now, deficit, decision.responsibility)
+                inputs = self._project(rows, inputs, deficit, inverse_weights)
             except Unsolved as status:
                 self._tell(
                     seen, "solver_failed", f"the solver failed ({status}), so the fleet brakes"
                 )
                 inputs = self._fleet.brake(seen.states, seen.previous)
-        return inputs, directions
+        return inputs, decision
 
-    def _mobility(self, now: Situation, deficit: Floats, burden: Floats) -> Floats:
-        ease = zeroed(self._fleet.ease, now.seen.held)
-        if self._auctions and not self._functions.aggregated:
-            return shares.mobility(now.rows, deficit, ease, burden)
-        if self._auctions and now.survey.active.any():  # The paper leaves all others alone.
-            return shares.mobility(now.rows, deficit, ease, burden * now.survey.active)
-        return ease  # The split of least norm.
+    def _inverse_weights(self, now: Situation, deficit: Floats, responsibility: Floats) -> Floats:
+        inverse_cost = zeroed(self._fleet.ease, now.seen.held)
+        ratio = self._traffic.policy.split(now.traffic, responsibility) if self._auctions else None
+        if ratio is None:
+            return inverse_cost  # The split of least norm.
+        return shares.mobility(now.rows, deficit, inverse_cost, ratio)
 
     def _account(self, now: Situation, witness: Floats, waits: Indices) -> Account:
         rows, conflicts = now.rows, self._traffic.conflicts

@@ -1,1 +1,1 @@
-"""Who goes first? These rules only change wishes, so a fault here costs time, never safety."""
+"""Who goes first? These rules only change nominals, so a fault here costs time, never safety."""

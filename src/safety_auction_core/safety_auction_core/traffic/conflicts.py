@@ -1,4 +1,7 @@
-"""Conflicts: connected groups of robots that active safety functions join."""
+"""Conflicts: connected groups of robots that active safety functions join.
+
+Each has one auction. This is not the vertex or edge conflict of MAPF.
+"""
 
 from __future__ import annotations
 
@@ -10,23 +13,25 @@ from safety_auction_core.arrays import Floats, Indices, Mask
 from safety_auction_core.safety.groups import among, connected
 from safety_auction_core.safety.hocbf import Rows
 from safety_auction_core.traffic.parking import GOING
-from safety_auction_core.traffic.passing import Meetings
+from safety_auction_core.traffic.reactive.velocity_obstacles import PredictedCollisions
 
 
-def joined(each: Rows, broken: Mask, meetings: Meetings, free: Mask, planned: Mask) -> Indices:
-    """Return the pairs, (2, K), that are about to meet or share a broken function.
+def joined(
+    each: Rows, active: Mask, collisions: PredictedCollisions, free: Mask, in_plan: Mask
+) -> Indices:
+    """Return the pairs, (2, K), that would collide or share an active function.
 
     A function joins all its `free` robots to one of them. A plan keeps its own robots apart.
     """
     free = np.concatenate([free, [False]])  # For a zone.
-    terms = (broken[each.rows] & free[each.robots]).nonzero()[0]
-    rows, robots = each.rows[terms], each.robots[terms]
-    anchor = np.empty(len(broken), dtype=np.int64)
-    anchor[rows] = robots
-    first = np.concatenate([anchor[rows], meetings.first])
-    second = np.concatenate([robots, meetings.second])
+    terms = (active[each.rows] & free[each.robots]).nonzero()[0]
+    constraints, robots = each.rows[terms], each.robots[terms]
+    anchor = np.empty(len(active), dtype=np.int64)
+    anchor[constraints] = robots
+    first = np.concatenate([anchor[constraints], collisions.first])
+    second = np.concatenate([robots, collisions.second])
     real = (first != second) & free[first] & free[second]
-    real[real] = ~(planned[first[real]] & planned[second[real]])
+    real[real] = ~(in_plan[first[real]] & in_plan[second[real]])
     return np.array([first[real], second[real]])
 
 
@@ -41,14 +46,15 @@ class Conflicts:
     """
 
     def __init__(self, count: int, memory: float) -> None:
-        self._count, self._memory = count, memory
+        self._count = count
+        self._memory = memory
         self.label: Indices = np.full(count, -1)
         self.credit: Floats = np.full(count, np.nan)
         self.undecided: Mask = np.zeros(count, dtype=bool)
         self.since: Floats = np.zeros(count)
         self._rank: Indices = np.full(count, GOING)
         self._edges: Indices = np.zeros(0, dtype=np.int64)  # Sorted.
-        self._seen: Floats = np.zeros(0)
+        self._seen: Floats = np.zeros(0)  # When each edge last joined its robots.
 
     def update(
         self, t: float, first: Indices, second: Indices, rank: Indices
@@ -58,7 +64,8 @@ class Conflicts:
         Args:
             rank: As `Parking` gives it. Only robots that are going somewhere bid.
         """
-        switched, self._rank = (rank != self._rank) & (self.label >= 0), rank
+        switched = (rank != self._rank) & (self.label >= 0)
+        self._rank = rank
         edges = np.minimum(first, second) * self._count + np.maximum(first, second)
         known = among(edges, self._edges)
         self._seen[self._edges.searchsorted(edges[known])] = t
@@ -73,7 +80,8 @@ class Conflicts:
 
     def award(self, robots: Sequence[int], credits: list[float]) -> None:
         for robot, credit in zip(robots, credits, strict=True):
-            self.credit[robot], self.undecided[robot] = credit, False
+            self.credit[robot] = credit
+            self.undecided[robot] = False
 
     def _regroup(self, t: float, switched: Mask) -> tuple[list[int], list[list[int]]]:
         label = connected(*np.divmod(self._edges, self._count), self._count)
@@ -86,15 +94,17 @@ class Conflicts:
         changed = (moved | touched[label]).nonzero()[0]
         self.since[(self.label < 0) & (label >= 0)] = t
         self.label = label
-        rank, place = self._rank[changed], label[changed] + 1
+        rank = self._rank[changed]
+        group = label[changed] + 1  # 0 for none.
         highest = np.zeros(self._count + 1, dtype=np.int64)
-        np.maximum.at(highest, place, rank)
-        seated = rank == highest[place]
-        seats = np.bincount(place, seated)[place]
-        self.credit[changed] = np.where(place > 0, seated / seats, np.nan)
+        np.maximum.at(highest, group, rank)
+        sharing = rank == highest[group]
+        sharers = np.bincount(group, sharing)[group]
+        self.credit[changed] = np.where(group > 0, sharing / sharers, np.nan)
         groups: dict[int, list[int]] = {}
-        bidders = changed[(place > 0) & (rank == GOING) & (seats > 1)]
-        self.undecided[changed], self.undecided[bidders] = False, True
+        bidders = changed[(group > 0) & (rank == GOING) & (sharers > 1)]
+        self.undecided[changed] = False
+        self.undecided[bidders] = True
         for robot, lowest in zip(bidders.tolist(), label[bidders].tolist(), strict=True):
             groups.setdefault(lowest, []).append(robot)
         return changed.tolist(), list(groups.values())

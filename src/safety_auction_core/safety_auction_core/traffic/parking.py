@@ -8,11 +8,12 @@ from safety_auction_core.arrays import Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
 
 AT_HOME, RETURNING, GOING = range(3)  # The ranks.
-_LEAVING = -0.5  # The cosine between its wish and the way back, below which a robot has set off.
+# A robot whose course is so far from the way back has set off, and is not just stepping aside.
+_LEAVING_COSINE = -0.5
 
 
 class Parking:
-    """A robot parks where it first wishes to stand. One that only wants back there is still parked.
+    """A robot parks where it first prefers to stand. One that only wants back is still parked.
 
     Attributes:
         rank: (N,). In a conflict, only the robots of the highest rank get credit.
@@ -27,10 +28,11 @@ class Parking:
     def parked(self) -> Mask:
         return self.rank < GOING
 
-    def update(self, positions: Floats, wish: Floats, standing: Mask, legs: Indices) -> None:
-        """Take who wishes to stand, and a number for each robot that changes with its goal."""
-        parked, self._legs = self.parked & (legs == self._legs), legs
+    def update(self, positions: Floats, preferred: Floats, standing: Mask, legs: Indices) -> None:
+        """Take who prefers to stand, and a number for each robot that changes with its goal."""
+        parked = self.parked & (legs == self._legs)
+        self._legs = legs
         self._places = np.where(parked[:, None], self._places, positions)
         back = self._places - positions
-        parked &= dot(wish, back) >= _LEAVING * norm(wish) * norm(back)
+        parked &= dot(preferred, back) >= _LEAVING_COSINE * norm(preferred) * norm(back)
         self.rank = np.where(standing, AT_HOME, np.where(parked, RETURNING, GOING))

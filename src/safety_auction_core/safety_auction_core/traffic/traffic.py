@@ -1,13 +1,14 @@
-"""The slow half of the auctioneer: who meets whom, who bears how much, and how wishes are changed.
+"""The slow half of the auctioneer: who meets whom, who bears how much, and how nominals change.
 
-Most of this changes over beats, not steps, so it is surveyed five times a beat.
+`update` finds the conflicts, and lets robots into the plan and out of it. `avoid` works out
+reactive avoidance from the credits. Both run a few times in a robot's time scale. `follow_plan`
+runs in every step, and overrides the nominals of the robots that follow the plan.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,218 +17,289 @@ from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.floor.floor import Lookout, Surfaces
 from safety_auction_core.safety.functions import Constraints, SafetyFunctions
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.traffic import passing
+from safety_auction_core.traffic.aggregate import AggregatePolicy
 from safety_auction_core.traffic.conflicts import Conflicts, joined
-from safety_auction_core.traffic.directions import Directions
-from safety_auction_core.traffic.jams import Jams, passable, yielding
-from safety_auction_core.traffic.marshal import Marshal
+from safety_auction_core.traffic.decision import TrafficDecision
+from safety_auction_core.traffic.graph.area import PlanningArea
+from safety_auction_core.traffic.notices import Notice
+from safety_auction_core.traffic.pairwise import PairwisePolicy
 from safety_auction_core.traffic.parking import Parking
-from safety_auction_core.traffic.plans.scene import Scene
-from safety_auction_core.values import Event, Observation, Stance
+from safety_auction_core.traffic.planned.coordinator import Coordinator
+from safety_auction_core.traffic.policy import Policy
+from safety_auction_core.traffic.priorities import Priorities
+from safety_auction_core.traffic.progress import ProgressMonitor
+from safety_auction_core.traffic.reactive.passing_side import away_from_obstacles, passing_side
+from safety_auction_core.traffic.reactive.right_hand_rule import blocked_turn, passable, yielding
+from safety_auction_core.traffic.reactive.velocity_obstacles import (
+    PredictedCollisions,
+    predict_collisions,
+    swerve,
+    time_at_stake,
+)
+from safety_auction_core.traffic.snapshot import FleetObserver, FleetSnapshot
+from safety_auction_core.traffic.state import TrafficState
+from safety_auction_core.values import Event, Observation, Stance, drain
 
-# In beats:
-_PERIOD = 0.2
-_HORIZON = 2.0  # How far ahead meetings are foreseen, for each degree of the model.
-_USUAL_STAKE = 0.2  # What a robot mostly loses if it alone gives way,
-_SURE = 0.3  # and what is added for the meetings that this leads it into.
-_MEMORY = 0.6  # How long a conflict outlasts its last active function.
-
-_ROUNDABOUT = 0.5  # rad by which a crowd that converges turns right, before it would jam.
-_BESIDE = 2.0  # Radii from an obstacle, within which there is no room to circle.
-_LEAST_BURDEN = 1e-4  # Even a robot with all the credit yields when nobody else can.
-
-
-@dataclass(frozen=True)
-class Survey:
-    seen: Observation
-    nominal: Floats
-    found: Constraints
-    wish: Floats  # (N, d)
-    meetings: passing.Meetings
-    broken: Mask  # (K,), the safety functions that the nominals break,
-    active: Mask  # (N,), and the robots in those.
-    changed: list[int]  # The robots whose conflict has changed.
-    conflicts: list[list[int]]  # The bidders of those that are new.
-    beside: Surfaces | None  # The obstacles beside the robots, if there are any at all.
-    forecast: Floats | None  # (N,), with look-ahead: the time at stake, as a factor for bids.
-    scene: Scene | None  # If it looked for jams.
+# Traffic changes little between updates so far apart, and the steps between them are cheap.
+_UPDATE_PERIOD_TIME_SCALES = 0.2
+# Only every so many updates look along the robots' routes for corridor conflicts, as that is dear.
+_CORRIDOR_PERIOD_UPDATES = 4
+# Collisions are predicted so far ahead for each degree of the model, which leaves time to swerve.
+_HORIZON_TIME_SCALES = 2.0
+# A conflict outlasts its last active function by so long, so that a flicker starts no auction.
+_CONFLICT_MEMORY_TIME_SCALES = 0.6
+# What a robot mostly loses if it alone gives way, so that the usual `look_ahead` factor is 1.
+_USUAL_STAKE_TIME_SCALES = 0.2
+# This is added to every stake, for the further collisions that giving way leads a robot into.
+_KNOCK_ON_STAKE_TIME_SCALES = 0.3
+# So near an obstacle a robot has no room to circle, or to swerve to that side.
+_BESIDE_OBSTACLE_RADII = 2.0
+# Even a robot with all the credit has so much responsibility, so it yields when nobody else can.
+_LEAST_RESPONSIBILITY = 1e-4
+# A robot without credit to go by bears as much as either of two equals.
+EQUAL_RESPONSIBILITY = 0.5
 
 
 class Traffic:
-    """Attributes:
-    stride: The steps from one survey to the next.
-    events: What the user must be told, for the owner to drain.
+    """Chooses between reactive avoidance and the plan, for each robot.
+
+    Attributes:
+        stride: The steps from one update to the next.
+        events: What the user must be told, for the owner to drain.
     """
 
     def __init__(
         self, scenario: Scenario, fleet: Fleet, functions: SafetyFunctions, auctions: bool
     ) -> None:
-        self._fleet, self._functions, self._names = fleet, functions, scenario.names
-        beat, step = float(np.median(fleet.beat)), scenario.step
-        self.stride = max(1, round(_PERIOD * fleet.beat.min() / step))
-        self._horizon = _HORIZON * beat * fleet.degree
-        self._auctions, self._look_ahead = auctions, scenario.look_ahead if auctions else None
-        self.conflicts = Conflicts(fleet.size, _MEMORY * beat)
+        self._scenario = scenario
+        self._names = scenario.names
+        self._fleet = fleet
+        self._functions = functions
+        self._auctions = auctions
+        self.policy: Policy = (AggregatePolicy if functions.aggregated else PairwisePolicy)(fleet)
         self.events: list[Event] = []
-        self._jams = Jams(fleet, self.stride * step)
+
+        time_scale = float(np.median(fleet.beat))
+        self.stride = max(1, round(_UPDATE_PERIOD_TIME_SCALES * fleet.beat.min() / scenario.step))
+        self._period = self.stride * scenario.step
+        self._horizon = _HORIZON_TIME_SCALES * time_scale * fleet.degree
+        self._checks = 0
+
+        self.conflicts = Conflicts(fleet.size, _CONFLICT_MEMORY_TIME_SCALES * time_scale)
         self._parking = Parking(fleet)
-        self._parks = auctions and not functions.aggregated  # In the paper every robot bids.
-        self._stakes = np.ones(fleet.size)  # What each robot's last bid was scaled by.
-        self._marshal = Marshal(scenario, fleet, self.events)
+        self._priorities = Priorities(fleet.size)
+        self._bid_factors = np.ones(fleet.size)  # What each robot's last bid was scaled by.
+        self._observer = FleetObserver(scenario, fleet)
+        self._progress = ProgressMonitor(fleet, self._period)
+        self._unresponsive: Mask = np.zeros(fleet.size, dtype=bool)
+        self._turn = np.zeros(fleet.size)  # By the right-hand rule, rad.
+
         shapes = functions.surroundings.floor.shapes
-        self._reach = (1 + _BESIDE) * fleet.radius
+        self._reach = (1 + _BESIDE_OBSTACLE_RADII) * fleet.radius
         self._lookout = Lookout(shapes, 4 * fleet.radius.max()) if len(shapes) else None
 
+        # The plan's membership as of the last decision, which is what the robots are acting on.
+        self._nobody: Mask = np.zeros(fleet.size, dtype=bool)
+        self._in_plan = self._following = self._nobody
+        self._coordinator: Coordinator | None = None
+        # Among obstacles the graph is built now, so that no step has to wait for it.
+        outside = np.array([robot.controller.type == "topic" for robot in scenario.robots])
+        bound = self._observer.plannable & (self._observer.routed | outside)
+        if (scenario.obstacles or scenario.map) and np.count_nonzero(bound) > 1:
+            self._open_area(np.zeros(2))
+
     def sight(self, seen: Observation, nominal: Floats) -> float:
-        """Return the gap within which the nominals can lead to a meeting."""
-        if self._marshal.led.all():
+        """Return the gap within which the nominals can lead to a predicted collision."""
+        if self._following.all():
             return 0.0
         fastest = float(norm(self._fleet.wish(seen.states, nominal)).max())
         return self._horizon * (fastest + max(fastest, self._functions.zone_speed))
 
-    def outdated(self, last: Survey, nominal: Floats, found: Constraints) -> bool:
-        """Tell whether the paper's active set has changed, so that a survey is due."""
-        if not self._functions.aggregated:
-            return False
-        now, before = found.each.keys[self._break(found, nominal)], last.found.each.keys
-        return bool(now.tolist() != before[last.broken].tolist())
-
-    def survey(self, seen: Observation, nominal: Floats, found: Constraints, due: bool) -> Survey:
-        """Find the meetings and the conflicts. A survey that is `due` also looks for jams."""
-        wish, broken = self._fleet.wish(seen.states, nominal), self._break(found, nominal)
-        meetings = self._foresee(seen, nominal, found, wish, broken)
-        active = found.each.robots_in(broken, self._fleet.size)
-        pairs = joined(found.each, broken, meetings, ~seen.held, self._marshal.planned)
-        places = self._fleet.position(seen.states)
+    def update(
+        self, seen: Observation, nominal: Floats, found: Constraints, due: bool
+    ) -> TrafficState:
+        """Find the conflicts. An update that is `due` also checks progress, and the membership."""
+        fleet = self._fleet
+        preferred = fleet.wish(seen.states, nominal)
+        active = self.policy.active(found, nominal)
+        constrained = found.each.robots_in(active, fleet.size)
+        collisions = self._predict_collisions(seen, found, preferred)
+        collisions = self.policy.to_avoid(collisions, active, seen.states, nominal)
+        pairs = joined(found.each, active, collisions, ~seen.held, self._in_plan)
+        places = fleet.position(seen.states)
         beside = self._lookout.within(places[:, :2], self._reach) if self._lookout else None
-        scene = self._marshal.intents(seen, wish, self._marshal.led) if due else None
-        if scene:
-            granted = self._fleet.wish(seen.states, seen.previous)
-            hindered = active | (self.conflicts.label >= 0)
-            if self._parks:
-                legs = scene.legs * self._marshal.intents.routed  # The others' are only guesses.
-                self._parking.update(places, wish, scene.standing, legs)
-                hindered &= ~yielding(
-                    pairs, self.conflicts.credit, wish, granted, self._fleet.speed
-                )
-            may_turn = passable(found.clearances, broken, self._fleet.size)
-            contending = self._review(scene, wish, granted, hindered, may_turn, beside)
-            pairs = np.concatenate([pairs, contending], axis=1)
-        changed, new = self.conflicts.update(seen.t, pairs[0], pairs[1], self._parking.rank)
-        forecast = self._forecast(meetings, wish, changed)
-        return Survey(
-            seen,
-            nominal,
-            found,
-            wish,
-            meetings,
-            broken,
-            active,
-            changed,
-            new,
-            beside,
-            forecast,
-            scene,
+
+        snapshot = self._observer.observe(seen, preferred, self._following) if due else None
+        if snapshot:
+            commanded = fleet.wish(seen.states, seen.previous)
+            hindered = constrained | (self.conflicts.label >= 0)
+            if self._auctions and not self.policy.parked_robots_bid:
+                legs = snapshot.legs * self._observer.routed  # The others' are only guesses.
+                self._parking.update(places, preferred, snapshot.standing, legs)
+                credit = self.conflicts.credit
+                hindered &= ~yielding(pairs, credit, preferred, commanded, fleet.speed)
+            may_turn = self._may_turn(found, active, beside)
+            self._check_progress(snapshot, preferred, commanded, hindered, may_turn)
+            pairs = np.concatenate([pairs, self._update_plan(snapshot, beside)], axis=1)
+
+        regrouped, new = self.conflicts.update(seen.t, pairs[0], pairs[1], self._parking.rank)
+        return TrafficState(
+            seen=seen,
+            nominal=nominal,
+            found=found,
+            preferred=preferred,
+            collisions=collisions,
+            active=active,
+            constrained=constrained,
+            regrouped=regrouped,
+            new_conflicts=new,
+            beside=beside,
+            forecast=self._forecast(collisions, preferred, regrouped),
+            snapshot=snapshot,
         )
 
     def award(self, robots: Sequence[int], credits: list[float], log_price: float) -> None:
-        """Take an auction's result. A plan counts the time at stake itself."""
+        """Take an auction's result, without the time at stake, which a plan counts itself."""
         self.conflicts.award(robots, credits)
         for robot, credit in zip(robots, credits, strict=True):
-            self._marshal.weights.award(robot, credit, log_price - math.log(self._stakes[robot]))
+            self._priorities.award(robot, credit, log_price - math.log(self._bid_factors[robot]))
 
-    def bend(self, survey: Survey) -> Directions:
-        """Return the burdens and the detours of reactive driving, by the credits as they stand."""
-        fleet, wish, seen, marshal = self._fleet, survey.wish, survey.seen, self._marshal
-        conflict, credit = self.conflicts.label, self.conflicts.credit
-        burden = np.maximum(np.where(conflict >= 0, 1 - credit, 0.5), _LEAST_BURDEN)
-        if self._functions.aggregated:
-            crowding, ready = np.zeros(fleet.size), burden
-        else:
-            crowding = passing.crowding(conflict, fleet.position(seen.states), wish, fleet.speed)
-            ready = passing.readiness(credit)
-        turn = np.minimum(self._jams.turn, -_ROUNDABOUT * crowding)
-        detour = np.zeros(survey.nominal.shape)
-        if len(survey.meetings.first) or np.count_nonzero(turn):
-            ready = ready * ~(seen.held | marshal.led)
-            leeway = np.zeros((fleet.size, 2))
-            if survey.beside:
-                leeway = passing.leeways(survey.beside, self._reach)
-            change = passing.swerve(
-                survey.meetings, wish, ready, marshal.merging, crowding > 0, leeway
-            )
-            change = shorten(change, fleet.speed)
-            bent = shorten(rotate(wish, turn) + change, np.maximum(fleet.speed, norm(wish)))
-            steered = fleet.steer(seen.states, bent, survey.nominal)
-            detour = (steered - survey.nominal) * (norm(change) - turn > 0)[:, None]
-        return Directions.reactive(burden, detour)
+    def avoid(self, state: TrafficState) -> TrafficDecision:
+        """Return the decision of reactive avoidance, by the credits as they stand."""
+        fleet, conflicts = self._fleet, self.conflicts
+        preferred, collisions = state.preferred, state.collisions
+        responsibility = np.where(conflicts.label >= 0, 1 - conflicts.credit, EQUAL_RESPONSIBILITY)
+        responsibility = np.maximum(responsibility, _LEAST_RESPONSIBILITY)
+        roundabout = self.policy.roundabout(state, conflicts)
+        turn = np.minimum(self._turn, roundabout)
+        if not (len(collisions.first) or np.count_nonzero(turn)):
+            return TrafficDecision.reactive(responsibility, np.zeros(state.nominal.shape))
 
-    def lead(
-        self, seen: Observation, nominal: Floats, last: Survey, bent: Directions
-    ) -> Directions:
-        """Put the joint plan's inputs in the place of reactive driving, for the robots in it."""
-        scene = last.scene if last.seen is seen else None
-        parked, undecided = self._parking.parked, self.conflicts.undecided & self._auctions
-        if not (orders := self._marshal.lead(seen, nominal, parked, undecided, scene)):
-            return bent
-        inputs, led, waits = orders
-        burden = np.where(self._marshal.planned, 0.5, bent.burden)
-        return Directions(burden, np.where(led[:, None], inputs, bent.detour), led, waits)
+        change = np.zeros_like(preferred)
+        if len(collisions.first):
+            share = self.policy.avoidance_share(conflicts.credit, responsibility)
+            share = share * ~(state.seen.held | self._following)
+            away = away_from_obstacles(state.beside, self._reach)
+            side = passing_side(collisions, preferred, share, roundabout < 0, away)
+            merging = self._coordinator.merging if self._coordinator else self._nobody
+            change = shorten(swerve(collisions, side, preferred, share, merging), fleet.speed)
+        fastest = np.maximum(fleet.speed, norm(preferred))
+        velocity = shorten(rotate(preferred, turn) + change, fastest)
+        offset = fleet.steer(state.seen.states, velocity, state.nominal) - state.nominal
+        changed = norm(change) - turn > 0
+        return TrafficDecision.reactive(responsibility, offset * changed[:, None])
 
-    def _foresee(
-        self, seen: Observation, nominal: Floats, found: Constraints, wish: Floats, broken: Mask
-    ) -> passing.Meetings:
+    def follow_plan(
+        self, seen: Observation, nominal: Floats, last: TrafficState, reactive: TrafficDecision
+    ) -> TrafficDecision:
+        """Override reactive avoidance by the plan's inputs, for the robots that follow the plan."""
+        coordinator = self._coordinator
+        if not coordinator or coordinator.idle:
+            self._in_plan = self._following = self._nobody
+            return reactive
+        snapshot = last.snapshot if last.seen is seen else None
+        if not snapshot:
+            preferred = self._fleet.wish(seen.states, nominal)
+            snapshot = self._observer.observe(seen, preferred, self._following)
+        membership, parked = coordinator.membership, self._parking.parked
+        self._priorities.forget_parked(membership.in_plan, parked)
+        weights = self._priorities.weights(membership.in_plan, parked)
+        bidding = self.conflicts.undecided & self._auctions
+        coordinator.advance(snapshot, weights, bidding, first_step=seen.step == 0)
+
+        self._in_plan = membership.in_plan.copy()
+        self._following = membership.following.copy()
+        return TrafficDecision(
+            responsibility=np.where(self._in_plan, EQUAL_RESPONSIBILITY, reactive.responsibility),
+            offset=reactive.offset,
+            override=coordinator.tracker.steer(snapshot, seen, nominal, self._following),
+            following_plan=self._following,
+            waits=coordinator.tracker.waits.copy(),
+        )
+
+    def _predict_collisions(
+        self, seen: Observation, found: Constraints, preferred: Floats
+    ) -> PredictedCollisions:
         zones = self._functions.surroundings.zone_velocity
-        meetings = passing.foresee(found, wish, zones, self._horizon)
-        # Paths go round pinned robots, and plans keep their own robots apart.
-        planned, pinned = self._marshal.planned, seen.stances == Stance.PINNED.value
-        if np.count_nonzero(planned | pinned):
-            planned, pinned = np.append(planned, False), np.append(pinned, False)  # For a zone.
-            a, b = meetings.first, meetings.second
-            meetings = meetings[~(pinned[a] | pinned[b] | (planned[a] & planned[b]))]
-        if self._functions.aggregated:
-            return passing.dead_ahead(meetings, broken, self._fleet.velocity(seen.states, nominal))
-        return meetings
+        collisions = predict_collisions(found, preferred, zones, self._horizon)
+        # Paths go round pinned robots, and the plan keeps its own robots apart.
+        pinned = seen.stances == Stance.PINNED.value
+        if not np.count_nonzero(self._in_plan | pinned):
+            return collisions
+        in_plan, pinned = np.append(self._in_plan, False), np.append(pinned, False)  # For a zone.
+        a, b = collisions.first, collisions.second
+        return collisions[~(pinned[a] | pinned[b] | (in_plan[a] & in_plan[b]))]
 
     def _forecast(
-        self, meetings: passing.Meetings, wish: Floats, changed: list[int]
+        self, collisions: PredictedCollisions, preferred: Floats, regrouped: list[int]
     ) -> Floats | None:
-        if not (self._look_ahead and changed):
+        look_ahead = self._scenario.look_ahead
+        if not (self._auctions and look_ahead and regrouped):
             return None
-        lost = passing.at_stake(meetings, wish, self._fleet.speed, self._look_ahead.horizon)
-        forecast: Floats = (_SURE + lost / self._fleet.beat) / (_SURE + _USUAL_STAKE)
-        self._stakes[changed] = forecast[changed]
+        lost = time_at_stake(collisions, preferred, self._fleet.speed, look_ahead.horizon)
+        usual = _KNOCK_ON_STAKE_TIME_SCALES + _USUAL_STAKE_TIME_SCALES
+        forecast: Floats = (_KNOCK_ON_STAKE_TIME_SCALES + lost / self._fleet.beat) / usual
+        self._bid_factors[regrouped] = forecast[regrouped]
         return forecast
 
-    def _review(
+    def _may_turn(self, found: Constraints, active: Mask, beside: Surfaces | None) -> Mask:
+        could_pass = passable(found.clearances, active, self._fleet.size)
+        may_turn = self.policy.may_turn(could_pass, self._progress)
+        if beside:  # A door has no room to circle in, so that is only for want of a plan.
+            last_resort = self._progress.deadlocked & ~self._observer.plannable
+            may_turn[beside.point] &= last_resort[beside.point]
+        return may_turn
+
+    def _check_progress(
         self,
-        scene: Scene,
-        wish: Floats,
-        granted: Floats,
+        snapshot: FleetSnapshot,
+        preferred: Floats,
+        commanded: Floats,
         hindered: Mask,
         may_turn: Mask,
-        beside: Surfaces | None,
-    ) -> Indices:
-        """Compare what the robots were granted with their wishes. Return who contends in a plan."""
-        jams, marshal = self._jams, self._marshal
-        if self._functions.aggregated:  # The paper's method is left alone until it stalls.
-            may_turn &= jams.stalling
-        plannable = marshal.intents.routed.copy()
-        plannable[list(scene.paths)] = True
-        if beside:  # A door has no room to circle in, unless the nominal knows no way round.
-            may_turn[beside.point] &= (jams.stalled & ~marshal.intents.able)[beside.point]
-            plannable[beside.point] = True  # There a guess is better than no plan.
-        distance = np.where(marshal.intents.routed, norm(scene.targets - scene.positions), np.inf)
-        for robot in jams.watch(wish, granted, hindered & ~marshal.led, may_turn, distance):
-            name = self._names[robot]
-            self.events.append(Event(scene.t, "stuck", f"{name} is stuck", (name,)))
-        stalled = jams.stalled & (plannable | jams.weary)
-        contending = marshal.review(scene, stalled)
-        jams.pardon(marshal.led | (stalled & marshal.planned))
-        return contending
+    ) -> None:
+        """Time the stalls, turn the blocked robots right, and report those that get nowhere."""
+        names = self._names
+        distance = norm(snapshot.targets - snapshot.positions)
+        distance = np.where(self._observer.routed, distance, np.inf)
+        stuck = self._progress.update(preferred, commanded, hindered & ~self._following, distance)
+        elapsed = self._period / self._fleet.beat
+        self._turn = blocked_turn(self._turn, self._progress.progress, may_turn, elapsed)
+        for name in (names[robot] for robot in stuck):
+            self.events.append(Event(snapshot.t, "stuck", f"{name} is stuck", (name,)))
+        for robot in (snapshot.unresponsive > self._unresponsive).nonzero()[0].tolist():
+            self.events.append(Notice.UNRESPONSIVE.event(snapshot, names, [robot]))
+        self._unresponsive = snapshot.unresponsive
 
-    def _break(self, found: Constraints, nominal: Floats) -> Mask:
-        """Return which functions are active. Under the aggregate, none is while that holds."""
-        if self._functions.aggregated and not np.count_nonzero(found.rows.deficit(nominal) > 0):
-            return np.zeros(len(found.each.keys), dtype=bool)
-        return found.each.deficit(nominal) > 0
+    def _update_plan(self, snapshot: FleetSnapshot, beside: Surfaces | None) -> Indices:
+        """Let robots into the plan and out of it. Return the pairs, (2, K), that now contend."""
+        worth_planning = self._observer.routed | self._progress.stalled_long
+        worth_planning[list(snapshot.paths)] = True
+        if beside:  # There a guess of the target is better than no plan.
+            worth_planning[beside.point] = True
+        deadlocked = self._progress.deadlocked & worth_planning
+        waiting = deadlocked & self._observer.plannable
+        if np.count_nonzero(waiting) and self._fleet.size > 1:
+            place = snapshot.positions[waiting.argmax()]
+            if not self._coordinator or self._coordinator.should_move_to(place):
+                self._open_area(place)
+
+        pairs = []
+        if coordinator := self._coordinator:
+            corridors = self._checks % _CORRIDOR_PERIOD_UPDATES == 0
+            pairs = coordinator.update(snapshot, waiting, corridors)
+            for notice, robots in drain(coordinator.notices):
+                self.events.append(notice.event(snapshot, self._names, robots))
+        self._checks += 1
+
+        taken_over = self._following | (deadlocked & self._in_plan)
+        self._progress.reset(taken_over)
+        self._turn[taken_over] = 0.0
+        return np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+
+    def _open_area(self, centre: Floats) -> None:
+        if self._scenario.ghostly:  # Robots that drive through each other need no plan.
+            return
+        plannable = self._observer.plannable
+        area = PlanningArea(self._scenario, plannable, centre)
+        self._coordinator = Coordinator(self._fleet, area, plannable)

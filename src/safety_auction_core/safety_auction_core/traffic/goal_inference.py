@@ -1,0 +1,103 @@
+"""Infers the targets of robots that another stack drives, from their paths or their velocities."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
+from safety_auction_core.fleet.fleet import Fleet
+
+# For want of a better guess the target lies so far ahead, which is past the robots in the way.
+_GUESS_AHEAD_RADII = 10.0
+# Two directions count as opposite below this, so that a swerve is not taken for a reversal.
+_OPPOSITE_COSINE = -0.5
+# A robot that prefers this part of its cruise speed is not where it wants to be.
+_EAGER_SPEED_FRACTION = 0.5
+# Further from its published path a robot is not following it, so the path says nothing.
+_ON_PATH_RADII = 4.0
+
+
+class GoalInference:
+    """A robot is taken to be bound for where it last stood, or where it preferred to turn round.
+
+    Attributes:
+        targets: (N, 2)
+        known: (N,), there is such a place, or a path. If not, the target only gives a direction.
+        changes: (N,), counts the changes of each target.
+        paths: By robot, what is left of its path, if it follows one.
+    """
+
+    def __init__(self, fleet: Fleet, inferred: Mask) -> None:
+        self._fleet = fleet
+        self._needed = bool(inferred.any())
+        self.targets: Floats = np.zeros((fleet.size, 2))
+        self.known: Mask = np.zeros(fleet.size, dtype=bool)
+        self.changes: Indices = np.zeros(fleet.size, dtype=np.int64)
+        self.paths: dict[int, Floats] = {}
+        self._course = np.zeros((fleet.size, 2))  # When its target was last guessed.
+        self._idle: Mask = np.zeros(fleet.size, dtype=bool)
+        self._done = np.full((fleet.size, 2), np.inf)  # The end of the last path that it finished.
+
+    def update(
+        self,
+        positions: Floats,
+        preferred: Floats,
+        idle: Mask,
+        following_plan: Mask,
+        paths: Mapping[int, Floats],
+    ) -> None:
+        if not self._needed:
+            return
+        radius = self._fleet.radius
+        speed = norm(preferred)
+        course = preferred / (speed + TINY)[:, None]
+        line = self.targets - positions
+        away = norm(line)
+        turned = following_plan & ~self.known & (dot(course, self._course) < _OPPOSITE_COSINE)
+        eager = speed > _EAGER_SPEED_FRACTION * self._fleet.speed
+        leaving = np.where(away > radius / 2, dot(course, line) < _OPPOSITE_COSINE * away, eager)
+        known = idle | turned | (self.known & ~leaving)
+        targets = np.where((idle | turned)[:, None], positions, self.targets)
+        afresh = ~known & (self.known | ~following_plan)
+        targets[afresh] = (positions + _GUESS_AHEAD_RADII * radius[:, None] * course)[afresh]
+        self._course[afresh] = course[afresh]
+        changed = (known != self.known) | (idle > self._idle)
+
+        followed = self._followed(positions, idle, following_plan, paths)
+        for row in self.paths.keys() - followed.keys():
+            changed[row] = True
+        for row, path in followed.items():
+            changed[row] = row not in self.paths or norm(path[-1] - self.targets[row]) > radius[row]
+            targets[row] = path[-1] if changed[row] else self.targets[row]
+            known[row] = True
+        self.paths = followed
+        self.targets = targets
+        self.known = known
+        self.changes = self.changes + changed
+        self._idle = idle
+
+    def _followed(
+        self, positions: Floats, idle: Mask, following_plan: Mask, paths: Mapping[int, Floats]
+    ) -> dict[int, Floats]:
+        followed = {}
+        for row, path in paths.items():
+            radius = self._fleet.radius[row]
+            if idle[row] and norm(path[-1] - positions[row]) < 2 * radius:
+                self._done[row] = path[-1]
+            if idle[row] or norm(path[-1] - self._done[row]) < radius:
+                continue
+            self._done[row] = np.inf
+            points = _resampled(path, radius)
+            apart = norm(points - positions[row])
+            if apart.min() < _ON_PATH_RADII * radius or (following_plan[row] and row in self.paths):
+                followed[row] = points[apart.argmin() :]
+        return followed
+
+
+def _resampled(path: Floats, most: float) -> Floats:
+    """Return points along a path that are no more than so far apart."""
+    along = np.r_[0.0, norm(np.diff(path, axis=0)).cumsum()]
+    marks = np.linspace(0.0, along[-1], min(2 + int(along[-1] / most), 10_000))
+    return np.column_stack([np.interp(marks, along, axis) for axis in path.T])

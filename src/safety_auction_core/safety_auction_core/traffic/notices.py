@@ -1,0 +1,27 @@
+"""What the user is told about robots that the plan cannot serve."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from enum import Enum
+
+from safety_auction_core.arrays import norm
+from safety_auction_core.traffic.snapshot import FleetSnapshot
+from safety_auction_core.values import Event
+
+
+class Notice(Enum):
+    """The kind of an event, and its words."""
+
+    UNSOLVABLE = "no_solution", "no way was found for {} near {}, so they stand still"
+    GOAL_TAKEN = "no_solution", "{} stands still near {}, as another robot has taken its goal"
+    STUCK = "stuck", "{} is stuck near {}"
+    UNRESPONSIVE = "deaf", "{} does not move as it is told near {}, so the others plan round it"
+
+    def event(self, snapshot: FleetSnapshot, names: Sequence[str], robots: list[int]) -> Event:
+        """Return the event, which names the robots and the place of the one in their middle."""
+        kind, words = self.value
+        named = tuple(names[robot] for robot in sorted(robots))
+        places = snapshot.positions[robots]
+        x, y = places[norm(places - places.mean(axis=0)).argmin()]
+        return Event(snapshot.t, kind, words.format(", ".join(named), f"[{x:.2f}, {y:.2f}]"), named)

@@ -1,0 +1,346 @@
+"""Decides when robots enter the plan and leave it, and runs the planner and the tracker."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from safety_auction_core.arrays import Floats, Mask, norm
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.mapf.instance import Instance
+from safety_auction_core.mapf.lns import AnytimeLNS
+from safety_auction_core.traffic.graph.area import PlanningArea
+from safety_auction_core.traffic.notices import Notice
+from safety_auction_core.traffic.planned.assignment import ADMIT_RADIUS_SPACINGS, Assignment
+from safety_auction_core.traffic.planned.corridors import Drive, corridor_conflicts
+from safety_auction_core.traffic.planned.membership import Membership, Reason
+from safety_auction_core.traffic.planned.tracker import PathTracker
+from safety_auction_core.traffic.progress import PlanProgressMonitor
+from safety_auction_core.traffic.snapshot import FleetSnapshot
+from safety_auction_core.values import drain
+
+# A robot may leave the plan once nobody is so near, as its own path is quicker than the edges.
+_CLEAR_RADIUS_SPACINGS = 3.0
+# It stays if another will use a single lane among so many vertices ahead, or it would soon be back.
+_SHARED_LANE_VERTICES = 12
+# It also stays if its plan is slower than its shortest route by this factor, as it is giving way.
+_DIRECT_PLAN_FACTOR = 1.05
+# Corridor conflicts are sought along so many vertices of a route, which bounds the work.
+_ROUTE_VERTICES = 150
+# After so many blocks in one place, to place the robots afresh would end the same way.
+_STUCK_BLOCKS = 3
+# Robots that the graph does not serve are left to themselves for so long, to find a way off it.
+_COOLDOWN_TIME_SCALES = 6.0
+# A robot whose weight changes by more than this, in ln, may now deserve another path.
+_REPLAN_LOG_WEIGHT = 0.1
+
+# What has come of the findings that a robot cannot reach its present target:
+_NO_SETBACK, _RETRIED, _REPORTED = range(3)
+
+Pairs = list[tuple[int, int]]
+
+
+class Coordinator:
+    """Holds the plan of one area.
+
+    Attributes:
+        merging: (N,), robots that will enter a passage with another, going the same way.
+        notices: What the user must be told, and of which robots, for the owner to drain.
+    """
+
+    def __init__(self, fleet: Fleet, area: PlanningArea, plannable: Mask) -> None:
+        count = fleet.size
+        self._fleet = fleet
+        self._area = area
+        self._plannable = plannable
+        self._time_scale = float(np.median(fleet.beat))
+        self._near = ADMIT_RADIUS_SPACINGS * area.vertices.spacing
+
+        self._instance = instance = Instance(
+            area.vertices.spacing, area.shared_goals, [1.0] * count
+        )
+        self._planner = AnytimeLNS(instance, self._time_scale)
+        self._assignment = Assignment(fleet, area, instance)
+        self._progress = PlanProgressMonitor(fleet, self._near)
+        self.tracker = PathTracker(fleet, instance, area)
+        names = [robot.name for robot in fleet.robots]
+        self.membership = Membership(names, instance, on_leave=self.tracker.forget)
+
+        self._legs = np.zeros(count, dtype=np.int64)  # That the tasks were made for.
+        self._setbacks = np.full(count, _NO_SETBACK)
+        self._immobile: Mask = np.zeros(count, dtype=bool)
+        self.merging: Mask = np.zeros(count, dtype=bool)
+        self.notices: list[tuple[Notice, list[int]]] = []
+
+    @property
+    def idle(self) -> bool:
+        return not self._instance.members
+
+    def should_move_to(self, place: Floats) -> bool:
+        """Tell whether a deadlock at a place calls for a new area in place of this one."""
+        return self.idle and not self._area.has_obstacles and not self._area.contains(place)
+
+    def update(self, snapshot: FleetSnapshot, deadlocked: Mask, corridors: bool) -> Pairs:
+        """Let robots into the plan and out of it. Return the pairs that have come to contend.
+
+        Args:
+            corridors: Also look along the routes, for conflicts and for robots that are clear.
+        """
+        t, membership = snapshot.t, self.membership
+        corridors_due = corridors and self._area.has_obstacles
+        if self.idle and not corridors_due and not np.count_nonzero(deadlocked):
+            return []
+        membership.end_cooldowns(t)
+        membership.dismiss(t, (~snapshot.present).nonzero()[0].tolist(), Reason.ABSENT)
+        self._block_vertices(snapshot)
+        self._take_new_targets(snapshot)
+        self._check_taken_goals(snapshot)
+        blocked = self._dismiss_blocked(snapshot)
+
+        eligible = self._plannable & snapshot.present & ~self._immobile & ~membership.cooling_down
+        eligible &= self._area.contains(snapshot.positions)
+        stalled = (
+            (eligible & (blocked | (deadlocked & ~membership.following))).nonzero()[0].tolist()
+        )
+        membership.dismiss(t, stalled, Reason.STALLED)
+        pairs = [(robot, robot) for robot in stalled]
+        reasons = {r: Reason.PLACED_AFRESH if blocked[r] else Reason.DEADLOCK for r in stalled}
+
+        def add(more: Pairs, reason: Reason) -> None:
+            pairs.extend(more)
+            for pair in more:
+                for robot in pair:
+                    reasons.setdefault(robot, reason)
+
+        if corridors:
+            add(self._look_along_routes(snapshot, eligible), Reason.CORRIDOR_CONFLICT)
+        if pairs:
+            add(self._neighbours(snapshot, sorted(reasons), eligible), Reason.NEIGHBOUR)
+        paths = self._instance.table.paths
+        if reasons or membership.following.any():
+            for robot in (eligible & snapshot.standing).nonzero()[0].tolist():
+                reasons.setdefault(robot, Reason.STANDING)
+            self._admit(snapshot, {r: reason for r, reason in reasons.items() if r not in paths})
+        elif all(len(path) == 1 and snapshot.standing[robot] for robot, path in paths.items()):
+            membership.dismiss(t, paths, Reason.ALL_STANDING)
+        return pairs
+
+    def advance(
+        self, snapshot: FleetSnapshot, weights: Floats, bidding: Mask, first_step: bool
+    ) -> None:
+        """Plan for a step, and move the robots on along their paths.
+
+        Args:
+            bidding: The robots whose auctions have yet to settle.
+        """
+        t, positions = snapshot.t, snapshot.positions
+        membership, tracker = self.membership, self.tracker
+        self._set_weights(t, weights, bidding)
+        self._take_new_targets(snapshot)
+        tracker.take_up_newcomers()
+        arrivals = t + tracker.distances(positions) / self._fleet.speed
+        self._planner.work(t, arrivals.tolist(), first_step)
+        for robots in drain(self._planner.unsolvable):
+            if membership.in_plan[robots].all():  # Or they have just been given another try.
+                self._give_up(t, robots)
+        passed = tracker.advance(positions, membership.in_plan, membership.following)
+        self._progress.moved(t, passed)
+        membership.track(t, tracker.near_target(positions, membership.following))
+
+        ends_here = snapshot.target_known & self._area.contains(snapshot.targets)
+        through = membership.in_plan & ~(membership.following | ends_here | snapshot.standing)
+        membership.dismiss(t, through.nonzero()[0].tolist(), Reason.THROUGH)
+        following = membership.following.tolist()
+        for robot, member in self._instance.members.items():
+            if following[robot] or len(self._instance.table.paths[robot]) > 1:
+                member.settled = None
+            elif member.settled is None:
+                member.settled = t
+
+    def _admit(self, snapshot: FleetSnapshot, reasons: dict[int, Reason]) -> None:
+        """Put robots on free vertices. Those that get none are not tried again for a while."""
+        t, positions = snapshot.t, snapshot.positions
+        membership, assignment = self.membership, self._assignment
+        robots = list(reasons)
+        candidates = []
+        for robot in robots:  # It grows by those that are displaced.
+            candidates.append(own := assignment.start_candidates(positions, robot))
+            if own and (holder := assignment.displaced(positions, robot, own[0])) is not None:
+                membership.dismiss(t, [holder], Reason.DISPLACED)
+                robots.append(holder)
+        for robot, vertex in assignment.starts(positions, robots, candidates):
+            if task := assignment.task(snapshot, robot, vertex):
+                membership.admit(t, robot, reasons.get(robot, Reason.PLACED_AFRESH), task, vertex)
+        self._progress.moved(t, robots)
+        left_out = [robot for robot in robots if not membership.in_plan[robot]]
+        membership.cool_down(t, left_out, Reason.NOT_PLACED, self._time_scale)
+
+    def _set_weights(self, t: float, weights: Floats, bidding: Mask) -> None:
+        """Set how much each robot's time counts. Those that have changed much get another try.
+
+        A commitment is never taken back, so a newcomer is held a while for its auction to settle.
+        """
+        changed = (abs(np.log(weights / self._instance.weights)) > _REPLAN_LOG_WEIGHT).tolist()
+        undecided = bidding.tolist()
+        self._instance.weights = weights.tolist()
+        for robot, member in self._instance.members.items():
+            if changed[robot] and member.on_hold:
+                member.restart_search()
+            elif changed[robot]:
+                member.due = -math.inf
+            member.on_hold = undecided[robot] and t < member.entered + self._time_scale
+
+    def _take_new_targets(self, snapshot: FleetSnapshot) -> None:
+        for robot in (snapshot.legs != self._legs).nonzero()[0].tolist():
+            self._legs[robot] = snapshot.legs[robot]
+            self._setbacks[robot] = _NO_SETBACK
+            self._progress.reset(robot)
+            if not snapshot.target_known[robot]:
+                self.membership.dismiss(snapshot.t, [robot], Reason.TARGET_UNKNOWN)
+            elif self.membership.in_plan[robot]:
+                self._reassign(snapshot, robot)
+
+    def _reassign(self, snapshot: FleetSnapshot, robot: int) -> None:
+        start = self._instance.table.paths[robot][0].vertex
+        if task := self._assignment.task(snapshot, robot, start):
+            self._instance.assign(robot, task)
+        else:
+            self.membership.dismiss(snapshot.t, [robot], Reason.TARGET_UNREACHABLE)
+
+    def _check_taken_goals(self, snapshot: FleetSnapshot) -> None:
+        """Report the robots whose goals are taken, and send them on once those are free."""
+        for robot in [r for r, member in self._instance.members.items() if member.task.goal_taken]:
+            if not self._assignment.goal_taken(snapshot, robot):
+                self._reassign(snapshot, robot)
+            elif self._setbacks[robot] < _REPORTED:
+                self._setbacks[robot] = _REPORTED
+                self.notices.append((Notice.GOAL_TAKEN, [robot]))
+
+    def _block_vertices(self, snapshot: FleetSnapshot) -> None:
+        """Block the vertices beside robots that will not move, and cut the paths through them."""
+        immobile = snapshot.blocking_radius > 0
+        if (immobile == self._immobile).all():
+            return
+        self._immobile = immobile
+        instance, table = self._instance, self._instance.table
+        instance.blocked.clear()
+        for robot in immobile.nonzero()[0].tolist():
+            self.membership.dismiss(snapshot.t, [robot], Reason.IMMOBILE)
+            instance.blocked.update(self._assignment.blocked_by(snapshot, robot))
+        again = {robot for robot, member in instance.members.items() if member.unsolvable}
+        for robot, path in list(table.paths.items()):
+            barred = (k for k, visit in enumerate(path) if visit.vertex in instance.blocked)
+            if (first := next(barred, None)) is None:
+                continue
+            if path[first].committed:
+                self.membership.dismiss(snapshot.t, [robot], Reason.VERTEX_BLOCKED)
+            else:
+                table.truncate(robot, first)
+                again |= {robot} | table.reserve_last(robot)
+        for robot in again & instance.members.keys():
+            instance.members[robot].restart_search()
+
+    def _dismiss_blocked(self, snapshot: FleetSnapshot) -> Mask:
+        """Take out the robots that pass no vertex, with those round them. Return all these."""
+        t, positions, membership = snapshot.t, snapshot.positions, self.membership
+        expected_to_move = membership.following & self.tracker.free_to_move & ~snapshot.held
+        around = np.zeros(self._fleet.size, dtype=bool)
+        for robot in self._progress.update(t, positions, expected_to_move):
+            near = norm(positions - positions[robot]) < self._near
+            around |= near
+            blocks = self._progress.blocks[robot]
+            if blocks == _STUCK_BLOCKS:
+                self.notices.append((Notice.STUCK, [robot]))
+            if blocks % _STUCK_BLOCKS == 0:
+                self._cool_down(t, near.nonzero()[0].tolist(), Reason.BLOCKED_AGAIN)
+        self.tracker.forbid_shortcuts(around)
+        membership.dismiss(t, around.nonzero()[0].tolist(), Reason.BLOCKED)
+        return around
+
+    def _give_up(self, t: float, robots: list[int]) -> None:
+        """The graph is coarser than the floor, so the robots get one more try by themselves."""
+        unplanned = [robot for robot in robots if self._instance.arrival(robot) == math.inf]
+        setbacks = self._setbacks[robots].min()
+        if setbacks == _NO_SETBACK:
+            self._cool_down(t, robots, Reason.UNSOLVABLE)
+        elif setbacks == _RETRIED and unplanned:
+            self.notices.append((Notice.UNSOLVABLE, unplanned))
+        self._setbacks[robots] = np.maximum(self._setbacks[robots], setbacks + 1)
+
+    def _cool_down(self, t: float, robots: list[int], reason: Reason) -> None:
+        self.membership.cool_down(t, robots, reason, _COOLDOWN_TIME_SCALES * self._time_scale)
+
+    def _neighbours(self, snapshot: FleetSnapshot, robots: list[int], eligible: Mask) -> Pairs:
+        """Pair robots with those near them, and among obstacles with all that those are near."""
+        tree = cKDTree(snapshot.positions)
+        outside = (eligible & ~self.membership.in_plan).tolist()
+        asking = list(robots)
+        asked = set(robots)
+        pairs = []
+        for robot in asking:
+            for other in sorted(tree.query_ball_point(snapshot.positions[robot], self._near)):
+                if outside[other] and other != robot:
+                    pairs.append((robot, other))
+                    if other not in asked and self._area.has_obstacles:
+                        asked.add(other)
+                        asking.append(other)
+        return pairs
+
+    def _look_along_routes(self, snapshot: FleetSnapshot, eligible: Mask) -> Pairs:
+        """Return the new corridor conflicts, and dismiss the robots that are clear of any."""
+        clear = self._clear(snapshot)
+        outside = eligible & ~self.membership.in_plan
+        found: Pairs = []
+        if self._area.has_obstacles:
+            driving = (outside & snapshot.target_known & ~snapshot.standing).nonzero()[0].tolist()
+            drives = {r: drive for r in driving + clear if (drive := self._drive(snapshot, r))}
+            standing = (outside & snapshot.standing).nonzero()[0].tolist() if drives else []
+            parked = {robot: self._nearest_vertex(snapshot, robot) for robot in standing}
+            found, merging = corridor_conflicts(
+                snapshot.t, self._instance, drives, parked, self.merging
+            )
+            self.merging[:] = False
+            self.merging[list(merging)] = True
+        self.membership.dismiss(snapshot.t, sorted(set(clear).difference(*found)), Reason.CLEAR)
+        return [(a, b) for a, b in found if outside[a] or outside[b]]
+
+    def _clear(self, snapshot: FleetSnapshot) -> list[int]:
+        """Return the robots that have nobody near, and a plan that they would follow anyway."""
+        positions = snapshot.positions
+        agreeing = self.tracker.agrees(positions, snapshot.preferred)
+        robots = (self.membership.following & snapshot.target_known & agreeing).nonzero()[0]
+        apart = cKDTree(positions).query(positions[robots], [2])[0][:, 0]
+        alone = robots[apart > _CLEAR_RADIUS_SPACINGS * self._instance.spacing]
+        return [robot for robot in alone.tolist() if self._plan_is_direct(robot)]
+
+    def _plan_is_direct(self, robot: int) -> bool:
+        instance, table = self._instance, self._instance.table
+        task, path = instance.members[robot].task, table.paths[robot]
+        if task.goal_taken:
+            return False
+        distances, points = task.distances(), task.graph.points
+        start = path[0].vertex
+        longest = _DIRECT_PLAN_FACTOR * distances[start] + task.speed * self._time_scale / 2
+        if any(abs(points[v] - points[start]) + distances[v] < longest for v in instance.blocked):
+            return False  # Its own path may lead to a robot that has failed.
+        ahead = (visit.vertex for visit in path[:_SHARED_LANE_VERTICES])
+        if any(task.graph.single_lane[v] and len(table.queues[v]) > 1 for v in ahead):
+            return False
+        return instance.arrival(robot) - path[0].arrival < longest / task.speed
+
+    def _drive(self, snapshot: FleetSnapshot, robot: int) -> Drive | None:
+        """Return what a robot would do by itself; None if no vertex goes with its target."""
+        graph = self._area.graphs[robot]
+        if robot in snapshot.paths:
+            route = self._area.locators[robot].along(snapshot.paths[robot])[:_ROUTE_VERTICES]
+        elif targets := self._assignment.target_candidates(snapshot, robot):
+            start = self._nearest_vertex(snapshot, robot)
+            route = graph.shortest_route(start, targets[0], _ROUTE_VERTICES)
+        else:
+            return None
+        return Drive(graph, route, float(self._fleet.speed[robot]), bool(snapshot.final[robot]))
+
+    def _nearest_vertex(self, snapshot: FleetSnapshot, robot: int) -> int:
+        return int(self._area.locators[robot].nearest(snapshot.positions[robot, None])[0])

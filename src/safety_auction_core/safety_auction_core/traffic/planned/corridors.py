@@ -1,0 +1,99 @@
+"""Predicts corridor conflicts: robots about to need one passage, where there is no room to pass."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from safety_auction_core.arrays import Mask
+from safety_auction_core.mapf.graph import Graph, Route
+from safety_auction_core.mapf.instance import Instance
+
+# Two robots whose courses agree so well go the same way, and can merge without a plan.
+_MERGING_COSINE = 0.3
+# A conflict counts once a robot is so near the passage, which still leaves it room to wait outside.
+_NOTICE_VERTICES = 8
+# Two robots must miss each other by so much, as their times are only estimates.
+_HEADWAY_SPACINGS = 1.5
+# They must miss by this part of the distance until then too, as the estimates' error grows.
+_HEADWAY_GROWTH = 0.08
+
+
+class Drive(NamedTuple):
+    """What a robot would do by itself."""
+
+    graph: Graph
+    route: Route
+    speed: float
+    final: bool  # It will stay at the end.
+
+
+class _Passage(NamedTuple):
+    """When a robot would be on a single-lane vertex."""
+
+    robot: int
+    earliest: float
+    latest: float
+    course: complex  # A unit vector; zero for a robot that nobody can merge with.
+
+
+def corridor_conflicts(
+    t: float,
+    instance: Instance,
+    drives: Mapping[int, Drive],
+    parked: Mapping[int, int],
+    were_merging: Mask,
+) -> tuple[list[tuple[int, int]], set[int]]:
+    """Return the pairs that would meet in a single lane, and the robots that only have to merge.
+
+    Args:
+        parked: The vertex of each robot that stands still outside the plan.
+        were_merging: These converge more steeply as the passage nears, and still count as merging.
+    """
+    passages: dict[int, list[_Passage]] = defaultdict(list)
+    for robot, vertex in parked.items():
+        passages[vertex].append(_Passage(robot, -math.inf, math.inf, 0j))
+    imminent = []
+    for robot, drive in drives.items():
+        for vertex, passage, soon in _passages(t, robot, drive, instance.spacing):
+            passages[vertex].append(passage)
+            if soon:
+                imminent.append((vertex, passage))
+
+    agreement: dict[tuple[int, int], float] = {}  # The least cosine between a pair's courses.
+    for vertex, (robot, earliest, latest, course) in imminent:
+        queue = instance.table.queues.get(vertex, ())
+        planned = ((visit.robot, visit.arrival, visit.departure, 0j) for visit in queue)
+        for other, arrival, departure, theirs in (*passages[vertex], *planned):
+            if other != robot and arrival < latest and departure > earliest:
+                cosine = (course * theirs.conjugate()).real
+                if theirs and were_merging[robot] and were_merging[other]:
+                    cosine += 2 * _MERGING_COSINE
+                agreement[robot, other] = min(cosine, agreement.get((robot, other), 1.0))
+    merging = {r for pair, cosine in agreement.items() if cosine > _MERGING_COSINE for r in pair}
+    return [pair for pair, cosine in agreement.items() if cosine <= _MERGING_COSINE], merging
+
+
+def _passages(
+    t: float, robot: int, drive: Drive, spacing: float
+) -> Iterator[tuple[int, _Passage, bool]]:
+    """Yield each single-lane vertex of a drive, and whether the entrance to its lane is near."""
+    graph, route, speed, final = drive
+    entrance = 0
+    for count, (vertex, length) in enumerate(route):
+        if not graph.single_lane[vertex]:
+            entrance = count + 1
+            continue
+        then = t + length / speed
+        slack = (_HEADWAY_SPACINGS * spacing + _HEADWAY_GROWTH * length) / speed / 2
+        behind = route[max(0, count - _NOTICE_VERTICES)][0]
+        ahead = route[count or min(1, len(route) - 1)][0]
+        course = graph.points[ahead] - graph.points[behind]
+        at_end = count == len(route) - 1
+        if at_end and final:  # Nobody can merge behind a robot that stays.
+            course = 0j
+        latest = math.inf if at_end else then + slack
+        passage = _Passage(robot, then - slack, latest, course / (abs(course) or 1))
+        yield vertex, passage, entrance <= _NOTICE_VERTICES

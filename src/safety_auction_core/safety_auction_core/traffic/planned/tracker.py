@@ -1,0 +1,270 @@
+"""Steers robots along their committed visits, and releases the vertices that they pass."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.mapf.adg import ActionDependencyGraph
+from safety_auction_core.mapf.instance import Instance
+from safety_auction_core.mapf.reservations import Visit
+from safety_auction_core.traffic.graph.area import PlanningArea
+from safety_auction_core.traffic.planned.shortcuts import NominalShortcuts
+from safety_auction_core.traffic.snapshot import FleetSnapshot
+from safety_auction_core.values import Observation
+
+# A robot aims so far along its path, which rounds the corners.
+_LOOKAHEAD_SPACINGS = 0.8
+# So near a vertex a robot releases it as soon as it may go on, so that it need not slow down.
+_REACHED_SPACINGS = 0.3
+# So near a vertex a robot that waits stands still, so that it does not creep.
+_STILL_SPACINGS = 0.06
+# So near its target vertex a robot drives the rest by itself, as its goal may lie off the vertex.
+_HANDOVER_SPACINGS = 0.7
+# A straight line may pass a vertex at this distance, which lets it cut a corner of the lattice.
+_FREE_MISS_SPACINGS = 0.9
+# It may pass at only this distance if another robot holds a vertex beside that.
+_CROWDED_MISS_SPACINGS = 0.2
+# A straight line leads over at most so many vertices, which bounds the work of finding it.
+_SHORTCUT_VERTICES = 9
+# A robot that was blocked cuts no corner for so many vertices, as that may be what blocked it.
+_NO_SHORTCUT_VERTICES = 5
+# A robot below this part of its cruise speed is being hindered, and so keeps to the edges.
+_UNHINDERED_SPEED_FRACTION = 0.6
+# Two courses that agree so well count as the same, so that a robot can leave without a jerk.
+_SAME_COURSE_COSINE = 0.7
+# A robot keeps so many sums of two radii behind its leader, where the CBF does not yet act.
+_FOLLOWING_DISTANCE = 1.12
+# It slows only for a leader that lies so nearly ahead of it.
+_LEADER_AHEAD_COSINE = 0.3
+# It never slows to less than this part of its cruise speed, or two could wait for each other.
+_CREEP_SPEED_FRACTION = 0.2
+
+
+class PathTracker:
+    """Each robot heads for one *point*: its first vertex, or a bend of the edge that leads there.
+
+    Attributes:
+        waits: (N,), the robot that each is waiting for; -1 for none.
+    """
+
+    def __init__(self, fleet: Fleet, instance: Instance, area: PlanningArea) -> None:
+        count = fleet.size
+        self._fleet = fleet
+        self._instance = instance
+        self._table = instance.table
+        self._area = area
+        self._spacing = spacing = area.spacings
+        self._order = ActionDependencyGraph(instance)
+        self._nominal_shortcuts = NominalShortcuts(instance, spacing)
+        spare = np.maximum(spacing - 2 * fleet.radius, 0.0)  # Between robots on two vertices.
+        self._still = np.clip(spare / 5, _STILL_SPACINGS / 4 * spacing, _STILL_SPACINGS * spacing)
+        # So many visits are committed ahead that a robot can brake within them.
+        self._commit_ahead = (2 + fleet.stopping(fleet.beat / 2) // spacing).astype(int).tolist()
+
+        self._bends: dict[int, list[Floats]] = {}  # What is left of an edge's polyline.
+        self._loaded: dict[int, tuple[object, ...]] = {}  # What the arrays were last written for.
+        self._point = np.zeros((count, 2))
+        self._inward = np.zeros((count, 2))  # The direction in which its path reaches the point.
+        self._outward = np.zeros((count, 2))  # The direction in which it goes on from there.
+        self._beyond = np.zeros(count)  # The committed length after the point, m.
+        self._far_point = np.zeros((count, 2))  # The next vertex, or the end of a straight line.
+        self._cutting: Mask = np.zeros(count, dtype=bool)  # It makes straight for the far point.
+        self._may_go_on: Mask = np.zeros(count, dtype=bool)
+        self._point_is_target: Mask = np.zeros(count, dtype=bool)
+        self._reached: Mask = np.zeros(count, dtype=bool)
+        self._no_shortcuts_for: Indices = np.zeros(count, dtype=np.int64)  # So many vertices.
+        self._leader: Indices = np.full(count, -1)
+        self.waits: Indices = np.full(count, -1)
+
+    @property
+    def free_to_move(self) -> Mask:
+        """Who has somewhere to go, and leave to go there. It holds for the robots in the plan."""
+        return self._may_go_on | self._point_is_target | ~self._reached
+
+    def distances(self, positions: Floats) -> Floats:
+        """Return how far each robot is from its point."""
+        return norm(self._point - positions)
+
+    def near_target(self, positions: Floats, following: Mask) -> Mask:
+        """Tell who should drive by itself. One that already does may stray twice as far."""
+        reach = _HANDOVER_SPACINGS * self._spacing * np.where(following, 1, 2)
+        near: Mask = self._point_is_target & (self.distances(positions) < reach)
+        return near
+
+    def agrees(self, positions: Floats, preferred: Floats) -> Mask:
+        """Tell which robots would go the way that the plan leads, if left to themselves."""
+        line = self._far_point - positions
+        return dot(line, preferred) > _SAME_COURSE_COSINE * norm(line) * norm(preferred)
+
+    def forbid_shortcuts(self, robots: Mask) -> None:
+        self._no_shortcuts_for[robots] = _NO_SHORTCUT_VERTICES
+
+    def take_up_newcomers(self) -> None:
+        """Give the robots that have entered the plan their points, but commit nothing yet."""
+        for robot in self._table.paths.keys() - self._loaded.keys():
+            self._load(robot, self._table.paths[robot][:1])
+
+    def forget(self, robot: int) -> None:
+        self._bends.pop(robot, None)
+        self._loaded.pop(robot, None)
+        self._reached[robot] = False
+        self._inward[robot] = 0.0
+        self._leader[robot] = -1
+        self.waits[robot] = -1
+
+    def advance(self, positions: Floats, in_plan: Mask, following: Mask) -> list[int]:
+        """Commit visits and release them. Return the robots that have passed their points."""
+        self._commit(positions, following)
+        offset = positions - self._point
+        near = norm(offset) < _REACHED_SPACINGS * self._spacing
+        # Past the line that halves a corner, the point is behind.
+        corner = np.where(self._cutting[:, None], self._outward, self._inward + self._outward)
+        past = self._may_go_on & (dot(offset, corner) > 0) & (dot(corner, corner) > 0.5)
+        self._reached = in_plan & (near | (past & (self._no_shortcuts_for <= 0)))
+        passed: list[int] = (self._reached & self._may_go_on).nonzero()[0].tolist()
+        for robot in passed:
+            self._pass_point(robot)
+        waiting = (self._reached & (self.waits >= 0)).nonzero()[0].tolist()
+        for robot in self._order.commit_cycles(waiting):
+            self._pass_point(robot)
+            passed.append(robot)
+        if passed:
+            self._commit(positions, following)
+        return passed
+
+    def steer(
+        self, snapshot: FleetSnapshot, seen: Observation, nominal: Floats, following: Mask
+    ) -> Floats:
+        """Return the inputs that take the `following` robots along their committed visits."""
+        fleet, positions = self._fleet, snapshot.positions
+        velocity = fleet.velocity(seen.states, seen.previous)
+        aim, distance = self._aim(positions)
+        distance = self._slow_for_leader(positions, velocity, following, aim, distance)
+        by_nominal = self._nominal_shortcuts.on_course(positions, snapshot.preferred)
+        by_nominal &= distance > self._spacing
+        by_nominal &= norm(velocity) > _UNHINDERED_SPEED_FRACTION * fleet.speed
+        return np.where(by_nominal[:, None], nominal, fleet.pursue(seen.states, aim, distance))
+
+    def _aim(self, positions: Floats) -> tuple[Floats, Floats]:
+        """Return the offset that each robot aims at, and how far it may drive."""
+        offset = self._point - positions
+        far = self._far_point - positions
+        away = norm(offset)
+        rounding = np.minimum(1.0, 1 + dot(self._inward, self._outward))  # None if it turns back.
+        rounding *= self._no_shortcuts_for <= 0
+        onward = np.maximum(_LOOKAHEAD_SPACINGS * self._spacing * rounding - away, 0.0)
+        onward = np.minimum(onward, self._beyond)
+        aim = np.where(self._cutting[:, None], far, offset + self._outward * onward[:, None])
+        distance = np.maximum(away + self._beyond - self._still, 0.0)
+        waiting = (distance < self._still) & ~self._may_go_on
+        distance[waiting] = 0.0
+        aim[waiting] = far[waiting]  # It faces where it will go.
+        return aim, distance
+
+    def _slow_for_leader(
+        self, positions: Floats, velocity: Floats, following: Mask, aim: Floats, distance: Floats
+    ) -> Floats:
+        """Shorten the distances, so that a robot only slows where the CBF would make it swerve."""
+        fleet, leader = self._fleet, self._leader
+        line = positions[leader] - positions
+        apart = norm(line) + TINY
+        ahead = dot(line, aim) / (apart * norm(aim) + TINY)
+        gap = apart - _FOLLOWING_DISTANCE * (fleet.radius + fleet.radius[leader])
+        gap += np.maximum(dot(velocity[leader], line), 0.0) / (apart * fleet.agility)
+        gap = np.maximum(gap, _CREEP_SPEED_FRACTION * fleet.speed / fleet.agility)
+        behind = (leader >= 0) & (ahead > _LEADER_AHEAD_COSINE) & following[leader]
+        room = gap / np.maximum(ahead, _LEADER_AHEAD_COSINE)
+        return np.where(behind, np.minimum(distance, room), distance)
+
+    def _commit(self, positions: Floats, following: Mask) -> None:
+        """Commit what the order allows, and rewrite the arrays for the robots that it changes."""
+        members = self._instance.members
+        reached = (self._reached | ~following).tolist()
+        for robot, path in self._table.paths.items():
+            count, waits = self._order.commit(robot, self._commit_ahead[robot], reached)
+            bends = len(self._bends.get(robot, ()))
+            goal_taken = members[robot].task.goal_taken
+            key = path[0], path[count - 1], path[-1], path[0].at_target, goal_taken, bends, waits
+            if key != self._loaded.get(robot):
+                self._loaded[robot] = key
+                self.waits[robot] = waits
+                self._load(robot, path[:count])
+                self._find_shortcut(robot, complex(*positions[robot]))
+
+    def _load(self, robot: int, committed: list[Visit]) -> None:
+        """Write a robot's next points into the arrays."""
+        vertices = self._area.vertices.points
+        bends = self._bends.get(robot, [])
+        points = [*bends, vertices[committed[0].vertex]]
+        for last, visit in pairwise(committed):
+            if last.at_target:
+                break
+            points += [*self._polyline(last, visit), vertices[visit.vertex]]
+        legs = [complex(*(b - a)) for a, b in pairwise(points)]
+        outward = legs[0] / (abs(legs[0]) + TINY) if legs else 0j
+        goal_taken = self._instance.members[robot].task.goal_taken
+        self._point[robot] = points[0]
+        self._outward[robot] = outward.real, outward.imag
+        self._beyond[robot] = sum(map(abs, legs))
+        self._may_go_on[robot] = bool(legs)
+        self._point_is_target[robot] = committed[0].at_target and not (bends or goal_taken)
+
+    def _find_shortcut(self, robot: int, place: complex) -> None:
+        """Find the farthest vertex that a robot can make for in a straight line."""
+        path, queues = self._table.paths[robot], self._table.queues
+        vertices = self._area.vertices.points
+        self._cutting[robot] = False
+        self._far_point[robot] = vertices[path[:2][-1].vertex]
+        allowed = bool(self._no_shortcuts_for[robot] <= 0 and not self._bends.get(robot))
+        self._nominal_shortcuts.update(robot, allowed)
+        if not allowed:
+            return
+        graph = self._area.graphs[robot]
+        slack = self._area.locators[robot].slack
+        spacing = float(self._spacing[robot])
+        skipped: list[tuple[complex, float]] = []  # Each vertex's offset, and the miss it allows.
+        for last, visit in pairwise(path[:_SHORTCUT_VERTICES]):
+            line = graph.points[visit.vertex] - place
+            if (
+                last.at_target
+                or queues[visit.vertex][0] is not visit
+                or (last is path[0] and not visit.committed)
+                or (last.vertex, visit.vertex) in graph.polylines
+                or not line
+            ):
+                return
+            crowded = self._instance.neighbour_held(robot, last.vertex)
+            miss = (_CROWDED_MISS_SPACINGS if crowded else _FREE_MISS_SPACINGS) * spacing
+            skipped.append((graph.points[last.vertex] - place, min(slack[last.vertex], miss)))
+            along = line / (abs(line) + TINY)
+            for offset, most in skipped:
+                seen_along = offset / along
+                if abs(seen_along.imag) > most or seen_along.real > abs(line):
+                    return
+            self._cutting[robot] = True
+            self._far_point[robot] = vertices[visit.vertex]
+            self._outward[robot] = along.real, along.imag
+
+    def _pass_point(self, robot: int) -> None:
+        path = self._table.paths[robot]
+        if self._bends.get(robot):
+            self._bends[robot].pop(0)
+        else:
+            released = self._order.release(robot)
+            self._bends[robot] = self._polyline(released, path[0])
+            self._no_shortcuts_for[robot] -= 1
+            self._leader[robot] = self._order.leader(path[0])
+        bends = self._bends[robot]
+        point = bends[0] if bends else self._area.vertices.points[path[0].vertex]
+        inward = point - self._point[robot]
+        self._inward[robot] = inward / (norm(inward) + TINY)
+        self._reached[robot] = False
+
+    def _polyline(self, last: Visit, visit: Visit) -> list[Floats]:
+        """Return the bends of the edge between two visits."""
+        bends = self._area.graphs[visit.robot].polylines.get((last.vertex, visit.vertex), ())
+        return [np.array([bend.real, bend.imag]) for bend in bends]

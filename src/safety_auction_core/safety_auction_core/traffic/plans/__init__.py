@@ -1,1 +1,0 @@
-"""Joint plans, for where reactive driving cannot work: found on lanes, and executed by order."""

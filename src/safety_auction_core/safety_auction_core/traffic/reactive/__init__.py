@@ -1,0 +1,1 @@
+"""Passing on open floor, as pure functions of the robots' preferred velocities."""

@@ -1,0 +1,101 @@
+"""The fleet as traffic sees it: where each robot is, where it is bound, and whether it can move."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Indices, Mask, norm
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.navigation.itinerary import Itinerary
+from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.traffic.goal_inference import GoalInference
+from safety_auction_core.traffic.progress import IDLE_SPEED_FRACTION, ResponseMonitor
+from safety_auction_core.values import Observation, Stance
+
+_MODELS_THAT_CAN_WAIT = ("differential_drive", "single_integrator", "double_integrator")
+# A robot that a fault has held for so long is planned round. A shorter fault is worth waiting for.
+_FAILED_TIME_SCALES = 3.0
+
+
+@dataclass(frozen=True)
+class FleetSnapshot:
+    """The fleet in one step, seen from above."""
+
+    t: float
+    positions: Floats  # (N, 2)
+    preferred: Floats  # (N, 2), the velocities that the nominals aim at.
+    targets: Floats  # (N, 2), where each robot is bound.
+    target_known: Mask  # (N,). For the others the target only gives a direction.
+    paths: dict[int, Floats]  # The path there, (K, 2), of each robot that publishes its own.
+    legs: Indices  # (N,), changes whenever a robot's target does.
+    final: Mask  # (N,), it will stay there.
+    claims: Mask  # (N,), that is its last goal, which it gives up to nobody.
+    standing: Mask  # (N,), it prefers to stay where it is.
+    held: Mask  # (N,), a fault stops it.
+    present: Mask  # (N,), it is on the floor.
+    unresponsive: Mask  # (N,), it does not move as it is told.
+    blocking_radius: Floats  # (N,), of a robot that will not move; zero for the others.
+
+
+class FleetObserver:
+    """Takes snapshots. Routes and new goals are public, and each agent reports how far it has come.
+
+    Attributes:
+        plannable: (N,), it can wait on a vertex, and is tied to no other robot.
+        routed: (N,), our own controller drives it along its route.
+    """
+
+    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
+        robots, safety = scenario.robots, scenario.safety
+        self._fleet = fleet
+        self._error = safety.pose_error or 0.0
+        linked = {name for link in safety.links for name in link.robots}
+        self.plannable: Mask = np.array(
+            [robot.model in _MODELS_THAT_CAN_WAIT and robot.name not in linked for robot in robots]
+        )
+        self.plannable &= fleet.dimensions == 2 and not safety.functions
+        self.routed: Mask = np.array([robot.controller.type == "goal" for robot in robots])
+        self.routed &= [bool(robot.goal) or scenario.awaits_goal(robot) for robot in robots]
+        self._route = Itinerary(scenario, fleet, fleet.dimensions, doubt=False)
+        self._inferred = GoalInference(fleet, ~self.routed)
+        self._response = ResponseMonitor(fleet, max(self._error, safety.heading_error or 0.0))
+        self._last_sound = np.zeros(fleet.size)  # When no fault of its own last held each robot.
+
+    def observe(self, seen: Observation, preferred: Floats, following_plan: Mask) -> FleetSnapshot:
+        fleet, route, inferred, routed = self._fleet, self._route, self._inferred, self.routed
+        route.direct(seen.goals)
+        route.follow(seen.legs)
+        positions = fleet.position(seen.states)
+        arrived = routed & route.at_last_goal(positions)
+        idle = norm(preferred) <= IDLE_SPEED_FRACTION * fleet.speed
+        positions, preferred = positions[:, :2], preferred[:, :2]
+        inferred.update(positions, preferred, idle, following_plan, seen.paths)
+        waiting = ~route.bound | (seen.stances == Stance.CUT_OFF.value)
+        standing = np.where(routed, arrived | waiting, idle)
+        targets = np.where(routed[:, None], route.target[:, :2], inferred.targets)
+
+        pinned = seen.stances == Stance.PINNED.value
+        present = np.ones(fleet.size, dtype=bool) if seen.absent is None else ~seen.absent
+        faulty = seen.held & ~pinned & present
+        self._last_sound[~faulty | faulty[present].all()] = seen.t
+        failed = seen.t - self._last_sound > _FAILED_TIME_SCALES * fleet.beat
+        self._response.update(seen)
+        immobile = present & (pinned | failed | self._response.unresponsive)
+        return FleetSnapshot(
+            t=seen.t,
+            positions=positions,
+            preferred=preferred,
+            targets=np.where((standing & ~arrived)[:, None], positions, targets),
+            target_known=routed | inferred.known,
+            paths=inferred.paths,
+            legs=np.where(routed, route.leg, inferred.changes),
+            final=route.final | standing | ~routed,
+            claims=routed & route.final & present & (arrived | ~standing),
+            standing=standing,
+            held=faulty,
+            present=present,
+            unresponsive=self._response.unresponsive,
+            blocking_radius=immobile * (fleet.radius + self._error + seen.spread),
+        )
