@@ -16,7 +16,7 @@ from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm, s
 from safety_auction_core.safety.functions import Constraints
 from safety_auction_core.values import Stop
 
-# A swerve is at its full so many times before the horizon is used up, so that it begins gently.
+# A swerve grows to its full size over the first 1 / this of the horizon, so that it begins gently.
 _URGENCY_RAMP = 3
 # Merging robots whose courses differ by more than this still swerve, as speed cannot part them.
 _MERGING_COSINE = 0.5
