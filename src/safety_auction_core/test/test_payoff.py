@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleets import on_cells
+from fleets import carts, on_cells
 from kit import EXAMPLES, Outcome, observation, one_robot
 
 from safety_auction_core import SafetyFilter, load_scenario
@@ -12,7 +12,7 @@ from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.roles.auctioneer import Auctioneer
 from safety_auction_core.scenario.generators import ring
 from safety_auction_core.scenario.reader import parse_scenario
-from safety_auction_core.scenario.spec import LookAhead, Valuation
+from safety_auction_core.scenario.spec import Link, LookAhead, Valuation
 from safety_auction_core.traffic.conflicts import Conflicts
 from safety_auction_core.traffic.parking import Parking
 from safety_auction_core.traffic.priorities import Priorities
@@ -123,6 +123,23 @@ def test_weights_compare_robots_that_have_never_met():
     assert priorities.weights(everyone, first)[0] == 1
     priorities.forget_parked(~first, first)  # It parks outside the plan.
     assert priorities.weights(everyone, first)[0] == 0.2
+
+
+def test_the_value_of_a_robot_that_parks_outside_the_plan_is_forgotten(monkeypatch):
+    floor = "arena: {min: [0, 0], max: [14, 4]}\nobstacles: [{min: [5, 1], max: [13, 4]}]"
+    trips = (4.5, 0.5, 13.5, 3), (13.5, 2, 2, 0.5), (1, 3, 3, 3), (3, 3, 1, 3)
+    fleet = carts(
+        *(f"start: [{x}, {y}, {3.14 * (u < x)}], goal: [{u}, {v}]" for x, y, u, v in trips),
+        floor=floor,
+    )
+    linked = replace(fleet.safety, links=(Link(("r2", "r3"), 9.0),))  # So no plan takes them.
+    weights, weigh = [], Priorities.weights
+    monkeypatch.setattr(
+        Priorities, "weights", lambda *given: weights.append(weigh(*given)) or weights[-1]
+    )
+    run = Outcome(replace(fleet, safety=linked, time_limit=10))
+    assert any("r2" in auction.credits for auction in run.auctions)
+    assert weights[-1][2] == 0.2
 
 
 def test_a_parked_robot_with_a_new_goal_is_going_at_once():
