@@ -12,7 +12,7 @@ from typing import Any
 
 from common import show
 
-from safety_auction_core.scenario.generators import ring
+from safety_auction_core.generate.layouts import ring
 from safety_auction_core.scenario.spec import Robot
 from safety_auction_core.scenario.writer import dump_scenario
 

@@ -10,11 +10,11 @@ from meetings import SPREADS, Auction, Meetings, hold
 from misstatements import MISSTATEMENTS, TRUTH, Misstatement
 
 from safety_auction_core.auction.bids import Bid, BidRequest, Settlement
+from safety_auction_core.generate.layouts import ring
+from safety_auction_core.messages import Record
 from safety_auction_core.runs.log import Log
-from safety_auction_core.scenario.generators import ring
 from safety_auction_core.scenario.spec import Karma, Robot, Valuation
 from safety_auction_core.simulation import Simulation
-from safety_auction_core.values import Record
 
 MOST_GAIN = {2: 0.01, 3: 0.01, 10: 0.0025}  # By the size of the fleet.
 EACH = 1500  # Auctions that a robot takes part in, a seed.
@@ -138,7 +138,7 @@ class _Shuttles(Log):
 
     def _bid(self, request: BidRequest) -> Bid:
         robot, before = request.robot, self._asked.get(request.robot, (None, None))[1]
-        urgency = self._urgency[robot][self._agents.pilot.trip[robot]]
+        urgency = self._urgency[robot][self._agents.nominal_control.trip[robot]]
         self._asked[robot] = urgency, request.encounter
         if robot:
             return self._honest(request)

@@ -18,14 +18,14 @@ from speed import mean_step
 from safety_auction_core import load_scenario
 from safety_auction_core.arrays import norm
 from safety_auction_core.floor.floor import floor_of
-from safety_auction_core.navigation.trips import on_map
+from safety_auction_core.generate.on_map import on_map
+from safety_auction_core.messages import Record
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.preflight import preflight
 from safety_auction_core.scenario.maps.reader import read_map
 from safety_auction_core.scenario.saving import save_scenario
 from safety_auction_core.scenario.spec import Box, Map, Robot, Safety, Scenario
 from safety_auction_core.simulation import Simulation
-from safety_auction_core.values import Record
 
 ROOM, ROOM_TRIPS = "room-32-32-4.map", "room-32-32-4-random-1.scen"
 

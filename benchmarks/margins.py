@@ -6,8 +6,8 @@ import numpy as np
 from common import public, show, simulate_all
 
 from safety_auction_core import load_scenario
-from safety_auction_core.navigation.trips import on_map
-from safety_auction_core.scenario.generators import scatter
+from safety_auction_core.generate.layouts import scatter
+from safety_auction_core.generate.on_map import on_map
 from safety_auction_core.scenario.maps.reader import read_map
 from safety_auction_core.scenario.spec import Limits, Outage, Robot, Scenario, Simulation
 

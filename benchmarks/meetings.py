@@ -9,8 +9,8 @@ from safety_auction_core.auction.bidder import _PACE, Bidder
 from safety_auction_core.auction.curves import curve_for
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.auction.ledger import CEILING, INCOME
+from safety_auction_core.generate.layouts import ring
 from safety_auction_core.roles.agents import settle
-from safety_auction_core.scenario.generators import ring
 from safety_auction_core.scenario.spec import Karma, Valuation
 
 SPREADS = {

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from common import public, show, simulate_all
 
-from safety_auction_core.alone import Alone
-from safety_auction_core.navigation.trips import on_map
-from safety_auction_core.scenario.generators import ring, scatter
+from safety_auction_core.baseline.solo import SoloBaseline
+from safety_auction_core.generate.layouts import ring, scatter
+from safety_auction_core.generate.on_map import on_map
 from safety_auction_core.scenario.maps.reader import read_map
 from safety_auction_core.scenario.reader import load_scenario
 from safety_auction_core.scenario.spec import Karma, LookAhead, Scenario, Valuation
@@ -84,7 +84,7 @@ def _rings(counts: Sequence[int]) -> None:
 
 
 def _both(scenario: Scenario) -> list[Summary]:
-    alone = Alone(scenario)
+    alone = SoloBaseline(scenario)
     return [Simulation(scenario, allocator, alone=alone).run() for allocator in ("qp", "auction")]
 
 

@@ -11,12 +11,12 @@ from puzzles import puzzle
 
 from safety_auction_core import load_scenario
 from safety_auction_core.arrays import norm
-from safety_auction_core.navigation.trips import on_map
+from safety_auction_core.generate.on_map import on_map
+from safety_auction_core.messages import Event, Record
 from safety_auction_core.runs.log import Log
 from safety_auction_core.scenario.maps.reader import read_map
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.simulation import Simulation
-from safety_auction_core.values import Event, Record
 
 WAREHOUSE = "warehouse-10-20-10-2-1"
 # LaCAM3's sums of arrival times, given 1 s, by the number of robots.

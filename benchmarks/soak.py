@@ -18,7 +18,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from scipy.spatial import cKDTree
 
-from safety_auction_core.navigation.trips import on_map
+from safety_auction_core.generate.on_map import on_map
 from safety_auction_core.scenario.reader import load_scenario
 from safety_auction_core.scenario.spec import Map, Scenario
 from safety_auction_msgs import msg

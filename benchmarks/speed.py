@@ -18,9 +18,9 @@ from scipy.spatial.distance import pdist
 from safety_auction_core import SafetyFilter, load_scenario
 from safety_auction_core.arrays import TINY, Floats, dot, norm, rotate, shorten
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.generate.layouts import scatter
 from safety_auction_core.navigation.nominal import NominalControl
 from safety_auction_core.runs.recorder import Recorder
-from safety_auction_core.scenario.generators import scatter
 from safety_auction_core.scenario.spec import Limits, Plugin, Robot, Scenario
 from safety_auction_core.simulation import Simulation
 
@@ -131,18 +131,20 @@ def _crowd(count: int) -> Scenario:
 
 def _ours(scenario: Scenario, turn: float = 0.0) -> Nominal:
     """Our goal controller. A wish is turned right by an angle while another robot is ahead."""
-    fleet, pilot = Fleet(scenario), NominalControl(scenario, range(len(scenario.robots)))
+    fleet, nominal_control = Fleet(scenario), NominalControl(scenario, range(len(scenario.robots)))
     goals = np.array([robot.goal for robot in scenario.robots])
 
     def nominal(states: Floats) -> Floats:
-        inputs = pilot.nominal(0.0, states, np.zeros((fleet.size, 2)))[0]
+        inputs = nominal_control.nominal(0.0, states, np.zeros((fleet.size, 2)))[0]
         if turn:
             places = states[:, :2]
             way, others = (goals - places)[:, None], places - places[:, None]
             left, apart = norm(way), norm(others)
             ahead = dot(others, way) / (left + TINY)
             facing = ((apart < SIGHT) & (ahead > 0.4 * apart) & (ahead < left)).any(axis=1)
-            turned = fleet.steer(states, rotate(fleet.wish(states, inputs), -turn), inputs)
+            turned = fleet.steer(
+                states, rotate(fleet.preferred_velocity(states, inputs), -turn), inputs
+            )
             inputs = np.where(facing[:, None], turned, inputs)
         return fleet.limit(states, inputs)
 

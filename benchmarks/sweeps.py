@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from common import show, sweep
 
-from safety_auction_core.scenario.generators import ring, scatter
+from safety_auction_core.generate.layouts import ring, scatter
 from safety_auction_core.scenario.spec import (
     Limits,
     Robot,

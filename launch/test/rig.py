@@ -19,7 +19,7 @@ from std_srvs.srv import Trigger
 from safety_auction import supervisor
 from safety_auction.isolation import environment
 from safety_auction.plan import Options, fleet_plan
-from safety_auction_core.scenario.generators import ring
+from safety_auction_core.generate.layouts import ring
 from safety_auction_core.scenario.spec import Robot
 from safety_auction_ros import qos
 

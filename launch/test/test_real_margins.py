@@ -8,8 +8,8 @@ from rig import Graph, loopback, probing, shuttle, until
 
 from robotarium_bridge.robots import Robots
 from safety_auction_core import load_scenario
+from safety_auction_core.messages import StopReason
 from safety_auction_core.scenario.margins import Margins
-from safety_auction_core.values import Stop
 
 SCENARIO = shuttle(1)
 
@@ -49,6 +49,6 @@ def test_a_pose_counts_as_one_step_older_than_its_stamp():
 
 def test_a_robot_is_held_while_nobody_hears_its_commands():
     robots, node = located()
-    for subscribers, fault in ((0, Stop.NO_COMMAND), (1, Stop.NONE)):
+    for subscribers, fault in ((0, StopReason.NO_COMMAND), (1, StopReason.NONE)):
         node.create_publisher().get_subscription_count.return_value = subscribers
         assert robots.read(time.monotonic())[0].faults.tolist() == [fault]

@@ -61,7 +61,7 @@ class AgentNode(FleetNode):
                 plan = self._wire.to_plan(message)
                 if message.run != self._reply.run:
                     trips, legs = self._wire.progress(message)
-                    self._agents.pilot.resume(trips[[self._row]], legs[[self._row]])
+                    self._agents.nominal_control.resume(trips[[self._row]], legs[[self._row]])
             except ValueError as error:
                 self.complain(f"plan ignored, so this robot stops: {error}")
                 return
@@ -75,9 +75,9 @@ class AgentNode(FleetNode):
                 step=plan.step,
                 command=wire.floats(reply.commands),
                 nominal=wire.floats(reply.nominal),
-                trip=int(self._agents.pilot.trip[0]),
+                trip=int(self._agents.nominal_control.trip[0]),
                 idle=bool(idle),
-                leg=int(self._agents.pilot.leg[0]),
+                leg=int(self._agents.nominal_control.leg[0]),
                 stance=int(reply.stances[0]),
             )
         self._replies.publish(self._reply)

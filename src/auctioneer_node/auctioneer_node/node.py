@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from functools import partial
 
 from safety_auction_core.auction.bids import BidRequest
+from safety_auction_core.messages import drain
 from safety_auction_core.roles.auctioneer import Auctioneer, Situation
-from safety_auction_core.values import drain
 from safety_auction_msgs import msg
 from safety_auction_ros import qos, topics, wire
 from safety_auction_ros.node import FleetNode, spin

@@ -9,10 +9,10 @@ import numpy as np
 
 from robotarium_bridge.diagnostics import Diagnostics
 from robotarium_bridge.plants import Plant
+from safety_auction_core.messages import CheckedPoses, StopReason
+from safety_auction_core.monitor.wiring import Mistakes
 from safety_auction_core.runs.console import listed
-from safety_auction_core.service.courses import Courses
-from safety_auction_core.values import Reading, Stop
-from safety_auction_core.watch.wiring import Mistakes
+from safety_auction_core.service.external_paths import ExternalPaths
 from safety_auction_ros import topics
 from safety_auction_ros.node import FleetNode
 from safety_auction_ros.ports import LOOK_EVERY, pose_ports
@@ -26,11 +26,11 @@ class Advice:
         self,
         node: FleetNode,
         plant: Plant,
-        courses: Courses,
+        external_paths: ExternalPaths,
         diagnostics: Diagnostics,
         say: Callable[[str], None],
     ) -> None:
-        self._courses = courses
+        self._external_paths = external_paths
         self._node, self._plant, self._diagnostics, self._say = node, plant, diagnostics, say
         self._mistakes = Mistakes(time.monotonic())
         declared = [[getattr(node.scenario.safety, key) or 0.0] for key, *_ in _ERRORS]
@@ -39,14 +39,14 @@ class Advice:
 
     def _check(self) -> None:
         found = self._plant.mistakes() | self._clock()
-        for row, why in self._courses.mistakes.items():
+        for row, why in self._external_paths.mistakes.items():
             topic = topics.under(self._node.spaces[row], topics.PATH)
             found[topic] = f"{topic} is ignored, as {why}"
         if news := self._mistakes.update(time.monotonic(), found):
             self._diagnostics.show(self._mistakes.standing)
         for text in news:
             self._say(text)
-        corrected = self._plant.watch.corrected
+        corrected = self._plant.monitor.corrected
         for kind, row in np.argwhere(corrected > self._allowed).tolist():
             (key, what, unit), size = _ERRORS[kind], corrected[kind, row]
             self._allowed[kind, row] = 1.5 * size
@@ -75,11 +75,11 @@ class Advice:
         return {}
 
 
-def missing_poses(node: FleetNode, reading: Reading) -> str:
+def missing_poses(node: FleetNode, reading: CheckedPoses) -> str:
     """Name the poses that have never come."""
     missing = []
     for row in np.isnan(reading.states[:, 0]).nonzero()[0].tolist():
-        own, why = node.scenario.robots[row].topics, Stop(reading.faults[row]).words
+        own, why = node.scenario.robots[row].topics, StopReason(reading.faults[row]).words
         missing.append(
             f"a pose in frame {own.frame or node.scenario.frame!r} on "
             f"{pose_ports(node.spaces[row], own)[0].topic} ({reading.notes.get(row, why)})"

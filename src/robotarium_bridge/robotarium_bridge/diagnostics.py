@@ -7,7 +7,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from robotarium_bridge.timing import Timing
 from safety_auction_core.arrays import Indices
-from safety_auction_core.values import Stop, faults_among
+from safety_auction_core.messages import StopReason, faults_among
 from safety_auction_ros import qos, topics
 from safety_auction_ros.node import FleetNode
 
@@ -17,7 +17,7 @@ class Diagnostics:
 
     def __init__(self, node: FleetNode, timing: Timing) -> None:
         self._node, self._timing = node, timing
-        self._stops: Indices = np.full(len(node.spaces), Stop.NO_COMMAND.value)
+        self._stops: Indices = np.full(len(node.spaces), StopReason.NO_COMMAND.value)
         self._notes: dict[int, str] = {}
         self._mistakes: dict[str, str] = {}
         self._publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, qos.COMMAND)
@@ -37,8 +37,8 @@ class Diagnostics:
         report.header.stamp = self._node.get_clock().now().to_msg()
         faults = faults_among(self._stops)
         for row, name in enumerate(self._node.scenario.names):
-            level, message, stop = DiagnosticStatus.OK, "ok", Stop(self._stops[row])
-            if stop == Stop.ABSENT:
+            level, message, stop = DiagnosticStatus.OK, "ok", StopReason(self._stops[row])
+            if stop == StopReason.ABSENT:
                 message = stop.words
             elif faults[row]:
                 level, message = DiagnosticStatus.ERROR, f"stopped: {stop.words}"

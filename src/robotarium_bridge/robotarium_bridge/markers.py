@@ -13,9 +13,9 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import Record, StopReason
 from safety_auction_core.runs.log import Log
 from safety_auction_core.scenario.spec import Box
-from safety_auction_core.values import Record, Stop
 from safety_auction_ros import qos, topics
 from safety_auction_ros.node import FleetNode
 
@@ -75,11 +75,11 @@ class Markers(Log):
     def _robots(self, record: Record, places: list[list[float]]) -> Iterator[Marker]:
         size, account, spokes = self._size, record.account, []
         for row, (name, place) in enumerate(zip(self._scenario.names, places, strict=True)):
-            stop, text, radius = Stop(record.stops[row]), name, self._radii[row]
+            stop, text, radius = StopReason(record.stops[row]), name, self._radii[row]
             colour = (
                 _RED if stop else (*colorsys.hsv_to_rgb((0.58 + 0.382 * row) % 1, 0.6, 0.9), 0.7)
             )
-            action = Marker.DELETE if stop == Stop.ABSENT else Marker.ADD
+            action = Marker.DELETE if stop == StopReason.ABSENT else Marker.ADD
             body = (2 * radius, 2 * radius, size / 4)
             yield _marker("robots", Marker.CYLINDER, place, body, colour, action=action)
             if account and account.conflict[row] >= 0:

@@ -12,8 +12,8 @@ from rclpy.duration import Duration
 from rclpy.task import Future
 
 from safety_auction_core.arrays import Floats
-from safety_auction_core.service.desk import Desk
-from safety_auction_core.service.orders import CANCELLED, REACHED, Order
+from safety_auction_core.service.goal_handle import CANCELLED, REACHED, GoalHandle
+from safety_auction_core.service.requests import FleetService
 from safety_auction_ros.node import FleetNode
 
 _FEEDBACK = 0.25  # s
@@ -22,10 +22,15 @@ _RESULT_LASTS = 10  # s
 
 class Navigator:
     def __init__(
-        self, node: FleetNode, name: str, row: int, desk: Desk, take: Callable[[Any], Order | None]
+        self,
+        node: FleetNode,
+        name: str,
+        row: int,
+        service: FleetService,
+        take: Callable[[Any], GoalHandle | None],
     ) -> None:
-        self._node, self._row, self._desk, self._take = node, row, desk, take
-        self._order: Order | None = None
+        self._node, self._row, self._service, self._take = node, row, service, take
+        self._order: GoalHandle | None = None
         self._handle: Any = None
         self._endings: dict[bytes, Any] = {}  # Futures, by goal id.
         self._told = -math.inf
@@ -42,10 +47,10 @@ class Navigator:
 
     def review(self, t: float, states: Floats) -> None:
         """Carry out a cancellation, or give feedback."""
-        if not (order := self._order) or self._desk.goals.open.get(self._row) is not order:
+        if not (order := self._order) or self._service.goals.open.get(self._row) is not order:
             return
         if self._handle and self._handle.is_cancel_requested:
-            self._desk.goals.end(self._row, CANCELLED, "its client asked for that")
+            self._service.goals.end(self._row, CANCELLED, "its client asked for that")
         elif self._handle and t >= self._told + _FEEDBACK:
             self._told = t
             self._handle.publish_feedback(self._feedback(t, order, states[self._row]))
@@ -72,8 +77,8 @@ class Navigator:
             handle.abort()
         return NavigateToPose.Result()
 
-    def _feedback(self, t: float, order: Order, state: Floats) -> Any:
-        scenario, place = self._node.scenario, self._desk.places[self._row]
+    def _feedback(self, t: float, order: GoalHandle, state: Floats) -> Any:
+        scenario, place = self._node.scenario, self._service.places[self._row]
         robot, feedback = scenario.robots[self._row], NavigateToPose.Feedback()
         feedback.navigation_time = Duration(seconds=t - order.t).to_msg()
         if math.isfinite(distance := order.distance(place)):

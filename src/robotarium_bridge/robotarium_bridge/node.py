@@ -23,16 +23,16 @@ from robotarium_bridge.plants import Plant, Simulated
 from robotarium_bridge.requests import Requests
 from robotarium_bridge.robots import Robots
 from robotarium_bridge.timing import Timing
-from safety_auction_core.alone import Alone
 from safety_auction_core.arrays import Floats
-from safety_auction_core.roles.relay import Relay
+from safety_auction_core.baseline.solo import SoloBaseline
+from safety_auction_core.messages import CheckedPoses, Event, Record, drain
+from safety_auction_core.roles.bridge import Bridge
 from safety_auction_core.runs.console import Console, listed
 from safety_auction_core.runs.recorder import Recorder, free_folder
 from safety_auction_core.runs.rotation import Rotation
 from safety_auction_core.runs.run import FAILED, INTERRUPTED, Run, succeeded
-from safety_auction_core.service.desk import Desk
+from safety_auction_core.service.requests import FleetService
 from safety_auction_core.shell.files import finish
-from safety_auction_core.values import Event, Reading, Record, drain
 from safety_auction_msgs import msg
 from safety_auction_ros import qos, topics, wire
 from safety_auction_ros.node import FleetNode, spin
@@ -47,14 +47,14 @@ class BridgeNode(FleetNode):
         super().__init__("bridge")
         scenario, self._physical = self.scenario, self.backend == "topics"
         self._plant: Plant = Robots(self) if self._physical else Simulated(self.backend, scenario)
-        self._relay, self._wire = Relay(scenario, self.real_time), wire.Wire(scenario)
+        self._bridge, self._wire = Bridge(scenario, self.real_time), wire.Wire(scenario)
         self._timing = Timing(scenario.step, self.real_time)
         self._diagnostics = Diagnostics(self, self._timing)
         self._folder = free_folder(self.setting("out", ""), "run", scenario.service)
         self._plots = self.setting("plots", True)
         facts = {name: self.choice(name) for name in ("allocator", "bidding")}
         kept = self.kept("fleet") if self._physical else None
-        self._desk = Desk(scenario, self._relay, self._plant.watch, kept)
+        self._service = FleetService(scenario, self._bridge, self._plant.monitor, kept)
         where = self._folder, scenario, self._physical
         recorder = Rotation(*where, self._so_far) if scenario.service else Recorder(*where)
         logs = [recorder, Console(scenario), Markers(self)]
@@ -72,8 +72,8 @@ class BridgeNode(FleetNode):
             topic = topics.under(space, topics.REPLY)
             self.create_subscription(msg.Reply, topic, partial(self._on_reply, row), qos.LATEST)
         serve_emergency_stop(self, self._hold)
-        self._requests = Requests(self, self._desk, self._plant, self._run, self._number)
-        Advice(self, self._plant, self._desk.courses, self._diagnostics, self._advise)
+        self._requests = Requests(self, self._service, self._plant, self._run, self._number)
+        Advice(self, self._plant, self._service.external_paths, self._diagnostics, self._advise)
         publish_map(self)
         for sentence in self.assumptions.values():
             print(f"warning: {sentence}", file=sys.stderr, flush=True)
@@ -84,15 +84,15 @@ class BridgeNode(FleetNode):
         self._requests.close()
         self._run.facts |= self._timing.summary()
         ending = self._ending or (INTERRUPTED if interrupted else FAILED)
-        delays = None if self._physical or interrupted else Alone(self.scenario).delays
+        delays = None if self._physical or interrupted else SoloBaseline(self.scenario).delays
         summary = self._run.close(ending, errors, delays)
-        finish(self._folder, self._plots and self._relay.step > 0 and not interrupted)
+        finish(self._folder, self._plots and self._bridge.step > 0 and not interrupted)
         return int(not succeeded(summary))
 
     def _tick(self) -> None:
         now = self.now()
         # A simulation waits at its first step for every node, and in lockstep at every step.
-        if self._open and not (self._physical or (self.real_time and self._relay.step)):
+        if self._open and not (self._physical or (self.real_time and self._bridge.step)):
             self._wait(now)
             return
         if self._open:
@@ -101,7 +101,11 @@ class BridgeNode(FleetNode):
 
     def _begin_step(self, due: float) -> None:
         now = self.now()
-        t = max(now - self._start, 0.0) if self._physical else self._relay.step * self.scenario.step
+        t = (
+            max(now - self._start, 0.0)
+            if self._physical
+            else self._bridge.step * self.scenario.step
+        )
         reading, truth = self._read(now, t)
         if np.isnan(reading.states).any():
             self._wait_for_poses(now, reading)
@@ -113,44 +117,47 @@ class BridgeNode(FleetNode):
             self._send(now, reading)
 
     def _end_step(self) -> None:
-        now, answered = self.now(), not len(self._relay.unanswered)
+        now, answered = self.now(), not len(self._bridge.unanswered)
         reading, truth = self._read(now)
         sent = now - self._start if self._physical else self._t  # Simulators move by whole steps.
-        commands, stops, account = self._relay.decide(now, sent, reading)
+        commands, stops, account = self._bridge.decide(now, sent, reading)
         applied, self._open = self._plant.apply(commands, stops), False
-        if self._relay.step > 1:
+        if self._bridge.step > 1:
             self._timing.count(self._began, self.now(), answered)
         ages = self._plant.ages(self._start + self._t)
         record = Record(
-            self._t, truth, applied, self._relay.nominal, stops, account, ages, reading.notes
+            self._t, truth, applied, self._bridge.nominal, stops, account, ages, reading.notes
         )
-        if not (self.real_time or self._relay.emergency):  # Or a stop would use up the run.
+        if not (self.real_time or self._bridge.emergency):  # Or a stop would use up the run.
             self._begin_step(self.now())  # First, so that the log is written meanwhile.
-        self._run.tell(events=drain(self._relay.guard.events))
+        self._run.tell(events=drain(self._bridge.guard.events))
         self._run.record(record)
         self._diagnostics.update(stops, reading.notes)
 
-    def _read(self, now: float, begins: float | None = None) -> tuple[Reading, Floats]:
+    def _read(self, now: float, begins: float | None = None) -> tuple[CheckedPoses, Floats]:
         """Take the `t` of a step that `begins`."""
         reading, truth = self._plant.read(now)
         if begins is not None:
             self._requests.review(now if self._physical else begins, begins, reading)
-        reading = self._desk.view(reading)
+        reading = self._service.view(reading)
         return reading, reading.states if self._physical else truth
 
     def _so_far(self) -> dict[str, Any]:
         return self._run.summary() | self._timing.summary()
 
-    def _send(self, now: float, reading: Reading) -> None:
-        self._sent, seen = now, self._desk.complete(self._relay.observation(now, self._t, reading))
+    def _send(self, now: float, reading: CheckedPoses) -> None:
+        self._sent, seen = (
+            now,
+            self._service.complete(self._bridge.observation(now, self._t, reading)),
+        )
         self._observations.publish(
-            self._wire.from_observation(self._number, seen, self._relay.trips)
+            self._wire.from_observation(self._number, seen, self._bridge.trips)
         )
 
     def _on_plan(self, message: msg.Plan) -> None:
         try:
             if message.run == self._number:
-                self._relay.take_plan(self._wire.to_plan(message))
+                self._bridge.take_allocation(self._wire.to_plan(message))
         except ValueError as error:
             self.complain(f"plan ignored: {error}")
         self._end_if_answered()
@@ -158,13 +165,13 @@ class BridgeNode(FleetNode):
     def _on_reply(self, row: int, reply: msg.Reply) -> None:
         if reply.run == self._number:
             command, nominal = reply.command, reply.nominal
-            self._relay.take_reply(
+            self._bridge.take_reply(
                 row, reply.step, command, nominal, reply.trip, reply.idle, reply.leg, reply.stance
             )
             self._end_if_answered()
 
     def _end_if_answered(self) -> None:
-        if self._open and self._relay.planned and not len(self._relay.unanswered):
+        if self._open and self._bridge.allocated and not len(self._bridge.unanswered):
             self._end_step()
 
     def _on_news(self, message: msg.Settlement | msg.Event) -> None:
@@ -176,27 +183,27 @@ class BridgeNode(FleetNode):
             self._run.tell([wire.to_settlement(message)])
 
     def _hold(self, stop: bool) -> None:
-        self._relay.emergency = stop
+        self._bridge.emergency = stop
         if not stop:
-            self._plant.watch.resume()
+            self._plant.monitor.resume()
 
     def _advise(self, text: str) -> None:
         self._run.tell(events=[Event(self._t, "wiring", text)])
 
     def _wait(self, now: float) -> None:
-        relay = self._relay
+        bridge = self._bridge
         if now - self._sent > _SEND_AGAIN:
             self._send(now, self._read(now)[0])
         if now - max(self._began, self._said) > _SAY_WAITING:
-            agents = listed([self.scenario.names[row] for row in relay.unanswered])
-            self._say(now, f"the agents of {agents}" if relay.planned else "the auctioneer")
+            agents = listed([self.scenario.names[row] for row in bridge.unanswered])
+            self._say(now, f"the agents of {agents}" if bridge.allocated else "the auctioneer")
         if not self.real_time and now - self._began > _GIVE_UP:
             print(f"error: no answer for {_GIVE_UP:.0f} s", file=sys.stderr)
             self.done = True
 
-    def _wait_for_poses(self, now: float, reading: Reading) -> None:
+    def _wait_for_poses(self, now: float, reading: CheckedPoses) -> None:
         stops = reading.waiting
-        self._plant.apply(np.zeros_like(self._relay.nominal), stops)
+        self._plant.apply(self._bridge.hold(reading), stops)
         self._diagnostics.update(stops, reading.notes)
         if now - self._said > _SAY_WAITING / 2:
             self._say(now, missing_poses(self, reading))

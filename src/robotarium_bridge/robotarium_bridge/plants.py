@@ -6,15 +6,15 @@ from typing import Protocol
 
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.backends.backend import simulator
+from safety_auction_core.messages import CheckedPoses, RawPoses
+from safety_auction_core.monitor.poses import PoseMonitor
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Reading, Sensed
-from safety_auction_core.watch.poses import PoseWatch
 
 
 class Plant(Protocol):
-    watch: PoseWatch
+    monitor: PoseMonitor
 
-    def read(self, now: float) -> tuple[Reading, Floats]:
+    def read(self, now: float) -> tuple[CheckedPoses, Floats]:
         """Return what is measured, and the best that is known of the true states."""
 
     def ages(self, now: float) -> Floats | None:
@@ -35,20 +35,20 @@ class Simulated:
 
     def __init__(self, name: str, scenario: Scenario) -> None:
         self._backend, self._period, self._step = simulator(name, scenario), scenario.step, 0
-        self.watch = PoseWatch(scenario, bool(scenario.safety.pose_error))
-        self._reading: Reading | None = None
+        self.monitor = PoseMonitor(scenario, bool(scenario.safety.pose_error))
+        self._reading: CheckedPoses | None = None
 
-    def read(self, now: float) -> tuple[Reading, Floats]:
+    def read(self, now: float) -> tuple[CheckedPoses, Floats]:
         if self._reading is None:
             t = self._step * self._period
-            self._reading = self.watch.read(t, Sensed.at(t, self._backend.read()))
+            self._reading = self.monitor.read(t, RawPoses.at(t, self._backend.read()))
         return self._reading, self._backend.truth
 
     def ages(self, now: float) -> None:
         return None
 
     def apply(self, commands: Floats, stops: Indices) -> Floats:
-        self.watch.told(commands)
+        self.monitor.told(commands)
         self._reading, self._step = None, self._step + 1
         return self._backend.apply(commands)
 

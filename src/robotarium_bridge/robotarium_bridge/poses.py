@@ -5,21 +5,23 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from safety_auction_core.values import Sensed
-from safety_auction_core.watch.frames import NotLocated, Transform, Tree, planar, rigid
-from safety_auction_core.watch.stamps import Inbox
+from safety_auction_core.messages import RawPoses
+from safety_auction_core.monitor.frames import NotLocated, Transform, Tree, planar, rigid
+from safety_auction_core.monitor.pose_buffer import PoseBuffer
 from safety_auction_ros import qos
 from safety_auction_ros.node import FleetNode
 from safety_auction_ros.ports import Plug, pose_ports
 
 
 class Poses:
-    """Attributes:
-    plugs: By row. Robots that share a tree share its plugs.
+    """Takes real robots' poses from their topics or from TF.
+
+    Attributes:
+        plugs: By row. Robots that share a tree share its plugs.
     """
 
     def __init__(self, node: FleetNode) -> None:
-        self._node, self.inbox = node, Inbox(node.scenario, node.simulated_time is not None)
+        self._node, self.inbox = node, PoseBuffer(node.scenario, node.simulated_time is not None)
         self._trees: dict[int, Tree] = {}
         self._located: dict[int, float] = {}  # When the odometry that was used last came.
         self.plugs: list[list[Plug]] = []
@@ -37,7 +39,7 @@ class Poses:
             self._trees[row], plugs = shared[port.topic]
             self.plugs.append(plugs)
 
-    def sensed(self, now: float) -> Sensed:
+    def sensed(self, now: float) -> RawPoses:
         for row, tree in self._trees.items():
             frame, base = self.inbox.frame(row), self._node.scenario.robots[row].topics.base_frame
             try:

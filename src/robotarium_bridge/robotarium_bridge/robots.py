@@ -14,9 +14,9 @@ from rclpy.duration import Duration
 
 from robotarium_bridge.poses import Poses
 from safety_auction_core.arrays import Floats, Indices
-from safety_auction_core.values import Reading, Stop, faults_among
-from safety_auction_core.watch.monitors import Monitors
-from safety_auction_core.watch.poses import PoseWatch
+from safety_auction_core.messages import CheckedPoses, StopReason, faults_among
+from safety_auction_core.monitor.collision_monitors import CollisionMonitors
+from safety_auction_core.monitor.poses import PoseMonitor
 from safety_auction_ros import ports, qos
 from safety_auction_ros.node import FleetNode
 
@@ -29,12 +29,12 @@ class Robots:
 
     def __init__(self, node: FleetNode) -> None:
         self._node, self._poses = node, Poses(node)
-        self.watch = PoseWatch(node.scenario, wary=True)
+        self.monitor = PoseMonitor(node.scenario, check_plausibility=True)
         self._commands = [
             ports.Plug(node, ports.command_port(space, robot.topics), qos.COMMAND)
             for robot, space in zip(node.scenario.robots, node.spaces, strict=True)
         ]
-        self._monitors = Monitors(len(node.spaces))
+        self._monitors = CollisionMonitors(len(node.spaces))
         self._monitored = [
             [
                 ports.Plug(node, port, qos.LATEST, partial(self._on_monitored, row))
@@ -49,24 +49,24 @@ class Robots:
         if node.simulated_time:
             node.every(ports.LOOK_EVERY, self._brake_without_a_clock)
 
-    def read(self, now: float) -> tuple[Reading, Floats]:
-        reading = self.watch.read(now, self._poses.sensed(now))
+    def read(self, now: float) -> tuple[CheckedPoses, Floats]:
+        reading = self.monitor.read(now, self._poses.sensed(now))
         # A robot that hears nothing is held, or it would soon count as not following.
         deaf = np.array([not plug.entity.get_subscription_count() for plug in self._commands])
-        faults = np.where(deaf & (reading.faults == 0), Stop.NO_COMMAND, reading.faults)
+        faults = np.where(deaf & (reading.faults == 0), StopReason.NO_COMMAND, reading.faults)
         # A command can go out early in one step and late in the next, and so last one step more.
         age = reading.age + self._node.scenario.step
         return replace(reading, faults=faults, age=age), reading.states
 
     def ages(self, now: float) -> Floats:
-        return self.watch.ages(now)
+        return self.monitor.ages(now)
 
     def apply(self, commands: Floats, stops: Indices) -> Floats:
         """A robot at fault is told zero at once, and brakes as hard as it can."""
         commands = np.where(faults_among(stops)[:, None] > 0, 0.0, commands)
         now = self._node.now()
-        self.watch.told(self._monitors.passed(now, commands))
-        self._unheard = (self._unheard + 1) * (stops == Stop.ABSENT.value)
+        self.monitor.told(self._monitors.passed(now, commands))
+        self._unheard = (self._unheard + 1) * (stops == StopReason.ABSENT.value)
         self._send(commands)
         return commands
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from safety_auction_core.errors import SafetyAuctionError, ScenarioError
     from safety_auction_core.filter import SafetyFilter
     from safety_auction_core.fleet.dynamics import Dynamics
-    from safety_auction_core.safety.symbolic import SafetyFunction
+    from safety_auction_core.safety.cbf.symbolic import SafetyFunction
     from safety_auction_core.scenario.reader import load_scenario
 
 __version__ = "0.2.0"
@@ -30,7 +30,7 @@ _HOMES = {
     "Dynamics": "fleet.dynamics",
     "SafetyAuctionError": "errors",
     "SafetyFilter": "filter",
-    "SafetyFunction": "safety.symbolic",
+    "SafetyFunction": "safety.cbf.symbolic",
     "ScenarioError": "errors",
     "create_barrier": "barrier",
     "load_scenario": "scenario.reader",

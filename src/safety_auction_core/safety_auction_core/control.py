@@ -1,116 +1,107 @@
-"""The control step, in one process. On ROS the nodes call its parts, in the same order."""
+"""The control step, in one process. On ROS the nodes call the same roles, in the same order."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, garbled
 from safety_auction_core.auction.bids import Settlement
-from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import CheckedPoses, Event, RawPoses, Reply, ShareLog, drain
+from safety_auction_core.monitor.poses import PoseMonitor
 from safety_auction_core.roles.agents import Agents, settle
-from safety_auction_core.roles.auctioneer import Auctioneer
-from safety_auction_core.safety.guard.guard import Guard
+from safety_auction_core.roles.auctioneer import Auctioneer, Situation
+from safety_auction_core.roles.bridge import Bridge
 from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
-from safety_auction_core.values import (
-    Account,
-    Event,
-    Observation,
-    Reading,
-    Reply,
-    Sensed,
-    Stop,
-    drain,
-)
-from safety_auction_core.watch.poses import PoseWatch
 
 
 @dataclass(frozen=True)
 class Decision:
+    """What one step came to."""
+
     commands: Floats  # (N, m)
-    stops: Indices  # (N,), a Stop each.
+    stops: Indices  # (N,), a StopReason each.
     nominal: Floats  # (N, m)
-    account: Account | None
+    account: ShareLog | None
     settlements: list[Settlement]
     events: list[Event]
 
 
+@dataclass(frozen=True)
 class Control:
-    """Args:
-    scenario: With its margins filled in.
-    wary: Watch the poses for jumps, and for robots that do not follow.
-    """
+    """The roles of a fleet, wired together by plain calls."""
 
-    def __init__(
-        self, scenario: Scenario, allocator: Allocator, bidding: Bidding, wary: bool
-    ) -> None:
-        self._period, self._fleet = scenario.step, Fleet(scenario)
-        self._auctioneer = Auctioneer(scenario.public(), allocator, bidding)
-        self._guard = Guard(scenario, self._fleet)
-        self.watch = PoseWatch(scenario, wary)
-        self.agents = Agents(scenario, range(self._fleet.size))
-        self._step, rest = 0, self._guard.previous
-        self._reply = Reply(rest, rest, np.zeros(len(rest), dtype=np.int64))
+    monitor: PoseMonitor
+    bridge: Bridge
+    auctioneer: Auctioneer
+    agents: Agents
 
-    def __call__(
-        self, states: Floats, outside: Floats | None = None, t: float | None = None
-    ) -> Decision:
-        """Decide on the next step. The nominals come from `outside`, or else from the agents.
+    @classmethod
+    def of(
+        cls, scenario: Scenario, allocator: Allocator, bidding: Bidding, check_plausibility: bool
+    ) -> Control:
+        """Make the roles for a scenario that has its margins filled in."""
+        return cls(
+            auctioneer=Auctioneer(scenario.public(), allocator, bidding),
+            monitor=PoseMonitor(scenario, check_plausibility),
+            bridge=Bridge(scenario, real_time=False),
+            agents=Agents(scenario, range(len(scenario.robots))),
+        )
 
-        Args:
-            t: The time since the first step, s, if steps do not come one period apart.
+    def drive(self, t: float, states: Floats) -> Decision:
+        """Decide on a step in which the agents steer their robots."""
+        poses = self.monitor.read(t, RawPoses.at(t, states))
+        if _unseen(poses):
+            return self._wait(poses)
+        situation = self._observe(t, poses)
+        allocation = self.auctioneer.allocate(situation)
+        self.bridge.take_allocation(allocation)
+        self.bridge.take_replies(self.agents.step(allocation), self.agents.nominal_control.leg)
+        return self._guard(t, poses)
+
+    def filter(self, t: float, states: Floats, nominal: Floats) -> Decision:
+        """Decide on a step whose nominals come from outside.
+
+        They are this very step's, so the shares would only lead the agents to the inputs from which
+        the auctioneer makes them. The agents take those inputs, and no shares are made.
         """
-        auctioneer, agents, guard, step = self._auctioneer, self.agents, self._guard, self._step
-        self._step += 1
-        if t is None:
-            t = step * self._period
+        poses = self.monitor.read(t, RawPoses.at(t, states))
+        if _unseen(poses):
+            return self._wait(poses)
+        routes, sound = self.agents.nominal_control, nominal.copy()
+        sound[garbled(nominal)] = 0.0
+        _, stances = routes.nominal(t, poses.states, sound)
+        self.bridge.take_replies(Reply(nominal, nominal, stances), routes.leg)
+        situation = self._observe(t, poses)
+        inputs, _ = self.auctioneer.solve(situation)
+        commands = self.agents.adopt(inputs, sound, stances, self.bridge.guard.previous)
+        self.bridge.take_replies(Reply(commands, nominal, stances), routes.leg)
+        return self._guard(t, poses)
 
-        reading = self.watch.read(t, Sensed.at(t, states))
-        if np.count_nonzero(reading.faults) and np.isnan(reading.states).any():
-            return self._wait(reading)
-        if outside is not None:
-            reading, self._reply = self._take(t, reading, outside)
-        nominal, stances = self._reply.nominal, self._reply.stances  # The agents' are a step old.
-        held, spread = reading.faults > 0, reading.spread
-        seen = Observation(
-            step,
-            t,
-            reading.states,
-            guard.previous,
-            nominal,
-            held,
-            spread,
-            stances,
-            agents.pilot.leg.copy(),
-        )
-        situation = auctioneer.observe(seen)
-        settle(t, auctioneer.house, agents.bid)
-        if outside is None:
-            plan = auctioneer.allocate(situation)
-            reply, account = agents.step(plan), plan.account
-            self._reply = replace(reply, nominal=np.nan_to_num(reply.nominal, posinf=0, neginf=0))
-            wanted = reply.commands
-        else:  # The nominals were this step's, so the shares would lead to the very same inputs.
-            inputs, account = auctioneer.solve(situation)[0], None
-            wanted = agents.adopt(inputs, nominal, stances, guard.previous)
-        commands, stops = guard(t, reading, wanted)
-        self.watch.told(guard.previous)
+    def _observe(self, t: float, poses: CheckedPoses) -> Situation:
+        """Find the conflicts, and hold an auction for each new one."""
+        situation = self.auctioneer.observe(self.bridge.observation(t, t, poses))
+        settle(t, self.auctioneer.house, self.agents.bid)
+        return situation
 
-        settlements = drain(auctioneer.house.settlements)
-        events = drain(auctioneer.house.events) + drain(guard.events)
-        return Decision(commands, stops, self._reply.nominal, account, settlements, events)
-
-    def _take(self, t: float, reading: Reading, nominal: Floats) -> tuple[Reading, Reply]:
-        if len(bad := garbled(nominal)):
-            faults, nominal = reading.faults.copy(), nominal.copy()
-            faults[bad[faults[bad] == 0]], nominal[bad] = Stop.BAD_COMMAND, 0.0
-            reading = replace(reading, faults=faults)
-        return reading, Reply(
-            nominal, nominal, self.agents.pilot.nominal(t, reading.states, nominal)[1]
+    def _guard(self, t: float, poses: CheckedPoses) -> Decision:
+        commands, stops, account = self.bridge.decide(t, t, poses)
+        self.monitor.told(self.bridge.guard.previous)
+        house = self.auctioneer.house
+        return Decision(
+            commands=commands,
+            stops=stops,
+            nominal=self.bridge.nominal,
+            account=account,
+            settlements=drain(house.settlements),
+            events=drain(house.events) + drain(self.bridge.guard.events),
         )
 
-    def _wait(self, reading: Reading) -> Decision:
-        rest = self._guard.previous
-        brake = self._fleet.brake(np.nan_to_num(reading.states), rest)
-        return Decision(brake, reading.waiting, rest, None, [], [])
+    def _wait(self, poses: CheckedPoses) -> Decision:
+        return Decision(self.bridge.hold(poses), poses.waiting, self.bridge.nominal, None, [], [])
+
+
+def _unseen(poses: CheckedPoses) -> bool:
+    """Tell whether a robot has never been seen. Until it is, nobody may move."""
+    return bool(np.count_nonzero(poses.faults) and np.isnan(poses.states).any())

@@ -15,10 +15,10 @@ from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.control import Control
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import StopReason, faults_among
 from safety_auction_core.scenario.margins import with_margins, without_braking
 from safety_auction_core.scenario.reader import load_scenario
 from safety_auction_core.scenario.spec import Allocator, Bidding, Controller, Scenario
-from safety_auction_core.values import Stop, faults_among
 
 _log = logging.getLogger("safety_auction")
 _TICK = 1e-6  # s. Two calls at the same time count as this far apart, as each brings new poses.
@@ -85,10 +85,10 @@ class SafetyFilter:
             kind = type(scenario).__name__
             raise _WrongType(f"scenario must be a scenario or the path of one, not a {kind}")
         _warn_of_instant_stops(scenario)
-        wary = scenario.safety.pose_error is not None
+        check_plausibility = scenario.safety.pose_error is not None
         scenario = with_margins(_driven_from_outside(scenario))
         self._names, self._fleet = scenario.names, Fleet(scenario)
-        self._control = Control(scenario, allocator, bidding, wary)
+        self._control = Control.of(scenario, allocator, bidding, check_plausibility)
         self._clock = _CallClock(scenario.step)
         self._stops = np.zeros(self._fleet.size, dtype=np.int64)
         self.auctions: list[Settlement] = []
@@ -96,7 +96,10 @@ class SafetyFilter:
     @property
     def stops(self) -> dict[str, str]:
         """Why the last call slowed or stopped a robot, by name, for those that it did."""
-        return {self._names[i]: Stop(self._stops[i]).name.lower() for i in self._stops.nonzero()[0]}
+        return {
+            self._names[i]: StopReason(self._stops[i]).name.lower()
+            for i in self._stops.nonzero()[0]
+        }
 
     def __call__(self, poses: ArrayLike, nominal: ArrayLike, t: float | None = None) -> Floats:
         """Return the commands, (N, 2), for poses (x, y, heading) and nominals (v, ω).
@@ -113,19 +116,21 @@ class SafetyFilter:
         """
         states = self._array("poses", poses, self._fleet.state_size)
         inputs = self._array("nominal", nominal, self._fleet.input_size)
-        decision = self._control(states, inputs, self._clock(t))
+        decision = self._control.filter(self._clock(t), states, inputs)
         before, self._stops, self.auctions = self._stops, decision.stops, decision.settlements
         if np.count_nonzero(self._stops):
-            new = (self._stops != before) & (self._stops != Stop.LATE_STEP)  # An event tells that.
+            new = (self._stops != before) & (
+                self._stops != StopReason.LATE_STEP
+            )  # An event tells that.
             for row in (faults_among(self._stops) * new).nonzero()[0]:
-                _log.warning("%s stopped: %s", self._names[row], Stop(self._stops[row]).words)
+                _log.warning("%s stopped: %s", self._names[row], StopReason(self._stops[row]).words)
         for event in decision.events:
             _log.warning("%s", event.message)
         return decision.commands
 
     def resume(self) -> None:
         """Let the robots that are stopped as `not_following` try again."""
-        self._control.watch.resume()
+        self._control.monitor.resume()
 
     def _array(self, name: str, values: ArrayLike, width: int) -> Floats:
         try:

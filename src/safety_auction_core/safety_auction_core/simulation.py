@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from safety_auction_core.alone import Alone
 from safety_auction_core.arrays import Floats
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.backends.backend import Backend, simulator
+from safety_auction_core.baseline.solo import SoloBaseline
 from safety_auction_core.control import Control
+from safety_auction_core.messages import Record
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.run import FAILED, INTERRUPTED, Run
 from safety_auction_core.scenario.consistency import require_end
 from safety_auction_core.scenario.margins import with_margins
 from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
-from safety_auction_core.values import Record
 
 
 class Simulation:
@@ -28,7 +28,7 @@ class Simulation:
 
     Args:
         alone: Whether to measure the delays, which costs about another run's time. If not, they
-            are estimates. Runs of one scenario can share that cost by sharing an `Alone`.
+            are estimates. Runs of one scenario can share that cost by sharing an `SoloBaseline`.
     """
 
     def __init__(
@@ -37,14 +37,14 @@ class Simulation:
         allocator: Allocator = "auction",
         bidding: Bidding = "posted-price",
         backend: Backend | None = None,
-        alone: Alone | bool = True,
+        alone: SoloBaseline | bool = True,
     ) -> None:
         require_end(scenario)
         self._scenario = scenario = with_margins(scenario)
         self._facts = {"allocator": allocator, "bidding": bidding}
         self._backend = backend or simulator("kinematic", scenario)
-        self._control = Control(scenario, allocator, bidding, bool(scenario.safety.pose_error))
-        self._alone = Alone(scenario) if alone is True else alone
+        self._control = Control.of(scenario, allocator, bidding, bool(scenario.safety.pose_error))
+        self._alone = SoloBaseline(scenario) if alone is True else alone
         self._rows = {name: row for row, name in enumerate(scenario.names)}
         self._welfare = {"won": 0.0, "equal_split": 0.0}
 
@@ -71,7 +71,7 @@ class Simulation:
                 return ending
             if interrupted():
                 break
-            made = self._control(backend.read())
+            made = self._control.drive(t, backend.read())
             self._value(made.settlements)
             run.tell(made.settlements, made.events)
             applied = backend.apply(made.commands)
@@ -89,7 +89,7 @@ class Simulation:
             for row, credit in zip(rows, settlement.credits.values(), strict=True):
                 bidder, trip = (
                     self._control.agents.bidders[row],
-                    int(self._control.agents.pilot.trip[row]),
+                    int(self._control.agents.nominal_control.trip[row]),
                 )
                 history = math.exp(bidder.log_history - largest)
                 self._welfare["won"] += history * bidder.worth(credit, trip)

@@ -10,13 +10,13 @@ from scipy.spatial.distance import pdist
 
 from safety_auction_core.auction.bidder import Bidder
 from safety_auction_core.auction.house import AuctionHouse
+from safety_auction_core.generate.layouts import ring
+from safety_auction_core.messages import Observation
 from safety_auction_core.roles.agents import settle
 from safety_auction_core.runs.log import Log
-from safety_auction_core.scenario.generators import ring
 from safety_auction_core.scenario.reader import parse_scenario
 from safety_auction_core.scenario.spec import Box, Map
 from safety_auction_core.simulation import Simulation
-from safety_auction_core.values import Observation
 
 REPOSITORY = Path(__file__).parents[3]
 EXAMPLES = REPOSITORY / "examples"

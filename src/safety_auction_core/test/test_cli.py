@@ -11,9 +11,10 @@ import pytest
 from kit import EXAMPLES, REPOSITORY
 from PIL import Image
 
-from safety_auction_core import alone, load_scenario
+from safety_auction_core import load_scenario
+from safety_auction_core.baseline import solo
 from safety_auction_core.cli.main import main
-from safety_auction_core.scenario.generators import scatter
+from safety_auction_core.generate.layouts import scatter
 
 COMMAND = "import sys; from safety_auction_core.cli.main import main; sys.exit(main())"
 AWKWARD = """
@@ -61,15 +62,15 @@ def test_an_earlier_run_is_never_overwritten(tmp_path, capsys):
 
 
 def test_compare_runs_both_allocators_and_draws_two_figures(tmp_path, capsys, monkeypatch):
-    made_ghosts, make = [], alone._Ghosts
-    monkeypatch.setattr(alone, "_Ghosts", lambda fleet: made_ghosts.append(fleet) or make(fleet))
+    solo_runs, make = [], solo._SoloRun
+    monkeypatch.setattr(solo, "_SoloRun", lambda fleet: solo_runs.append(fleet) or make(fleet))
     assert main(["compare", "four_agent", "--out", "out"]) == 0
     made = {path.name for path in (tmp_path / "out").iterdir()}
     assert made == {"qp", "auction", "trajectories.png", "corrections.png"}
     output = capsys.readouterr().out
     assert all(word in output for word in ("effort", "delay", "Fairness", "Welfare"))
     assert output.startswith("With the auction, against the QP") and "\nGained: r1 0." in output
-    assert "~" not in output and "not time saved" in output and len(made_ghosts) == 1
+    assert "~" not in output and "not time saved" in output and len(solo_runs) == 1
 
 
 def named(*names):

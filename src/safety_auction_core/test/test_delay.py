@@ -5,12 +5,13 @@ import pytest
 from kit import Outcome, each_robot, observation, one_robot
 
 from safety_auction_core import ScenarioError
-from safety_auction_core.alone import Alone, _only, _sort
+from safety_auction_core.baseline.parts import _Functions
+from safety_auction_core.baseline.solo import SoloBaseline, _only, _sort
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.runs.comparison import who_gained
 from safety_auction_core.runs.console import verdict
 from safety_auction_core.runs.run import ARRIVED, INTERRUPTED, Run
-from safety_auction_core.safety.functions import SafetyFunctions
+from safety_auction_core.safety.cbf.functions import SafetyFunctions
 from safety_auction_core.scenario import spec
 from safety_auction_core.scenario.spec import Box, Controller, Disc, Limits, Robot, Safety, Scenario
 
@@ -54,22 +55,22 @@ def time_alone(scenario, robot):
 
 
 @pytest.mark.parametrize("name", FLEETS)
-def test_ghosts_finish_when_each_robot_does_in_a_run_of_its_own(name):
+def test_the_baseline_finishes_when_each_robot_does_in_a_run_of_its_own(name):
     fleet = FLEETS[name]
     times = np.array([time_alone(fleet, robot) for robot in fleet.robots])
-    assert Alone(fleet).delays(times + 1) == pytest.approx([1, 1], abs=1e-6)
+    assert SoloBaseline(fleet).delays(times + 1) == pytest.approx([1, 1], abs=1e-6)
 
 
-def test_each_ghost_has_the_aggregate_that_it_has_alone():
-    def half_planes(scenario):
+def test_each_robot_of_the_baseline_has_the_aggregate_that_it_has_alone():
+    def half_planes(scenario, kind=SafetyFunctions):
         fleet = Fleet(scenario)
         seen = observation(fleet.start() + 0.05, np.zeros((fleet.size, 2)))
-        rows = SafetyFunctions(scenario, fleet)(seen, seen.nominal).rows
+        rows = kind(scenario, fleet)(seen, seen.nominal).rows
         return rows.normals / rows.bounds[:, None]
 
     fleet = FLEETS["aggregate, second order"]
     own = [half_planes(replace(fleet, robots=(robot,))) for robot in fleet.robots]
-    assert half_planes(_only(fleet, [0, 1])) == pytest.approx(np.vstack(own))
+    assert half_planes(_only(fleet, [0, 1]), _Functions) == pytest.approx(np.vstack(own))
 
 
 def test_a_run_reports_the_delay_and_weighs_it_by_true_urgency():
@@ -101,7 +102,7 @@ def test_only_a_robot_that_depends_on_no_other_is_timed(tmp_path):
     safety = Safety(0.15, links=(spec.Link(("a", "b"), 2),), functions=(lane, near))
     fleet = Scenario(safety, tuple(robots), step=0.1)
     own = time_alone(replace(fleet, safety=Safety(0.15, functions=(lane,))), robots[6])
-    delays = Alone(fleet).delays(np.full(7, own))
+    delays = SoloBaseline(fleet).delays(np.full(7, own))
     assert delays == pytest.approx([np.nan] * 6 + [0], nan_ok=True, abs=1e-6)
 
 
@@ -113,10 +114,10 @@ def test_many_kinds_take_few_runs_and_only_robots_with_a_path_share_one():
     assert not list(_sort(each_robot(fleet, controller=Controller("line"))))
 
 
-def test_timing_ends_when_it_is_interrupted_or_a_ghost_is_stuck():
-    assert np.isnan(Alone(HEAD_ON).delays(np.ones(2), interrupted=lambda: True)).all()
+def test_timing_ends_when_it_is_interrupted_or_a_robot_is_stuck_alone():
+    assert np.isnan(SoloBaseline(HEAD_ON).delays(np.ones(2), interrupted=lambda: True)).all()
     shut_in = replace(HEAD_ON, arena=Box((-0.5, -1), (0.2, 1)))
-    assert np.isnan(Alone(shut_in).delays(np.ones(2))[0])
+    assert np.isnan(SoloBaseline(shut_in).delays(np.ones(2))[0])
 
 
 def closed(ending=ARRIVED, delays=lambda finished: np.where(finished < 9, 1.0, np.nan), **first):

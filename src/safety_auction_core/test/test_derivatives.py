@@ -8,9 +8,9 @@ from kit import observation
 from scipy.integrate import solve_ivp
 
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.safety.aggregate import aggregate
-from safety_auction_core.safety.functions import SafetyFunctions
-from safety_auction_core.safety.hocbf import LinearChain
+from safety_auction_core.safety.cbf.aggregate import aggregate
+from safety_auction_core.safety.cbf.functions import SafetyFunctions
+from safety_auction_core.safety.cbf.hocbf import LinearChain
 from safety_auction_core.scenario.reader import parse_scenario
 
 MODULE = """
@@ -72,19 +72,19 @@ def assert_derivatives(family_at, fleet, states, inputs, dt=1e-4):
 def test_clearances_and_their_aggregate_match_finite_differences(tmp_path, model, constraint):
     fleet, functions, states, inputs = build(tmp_path, model, constraint)
 
-    def family(t, x):
-        return functions(observation(x, inputs, t), inputs, sight=99.0).families[0]
+    def batch(t, x):
+        return functions(observation(x, inputs, t), inputs, sight=99.0).batches[0]
 
-    assert len(family(0, states).keys) == 3 + 1 + 3 * (4 + 2 + 1)
-    assert_derivatives(family, fleet, states, inputs)
-    assert_derivatives(lambda t, x: aggregate([family(t, x)], 4.0, 0), fleet, states, inputs)
+    assert len(batch(0, states).keys) == 3 + 1 + 3 * (4 + 2 + 1)
+    assert_derivatives(batch, fleet, states, inputs)
+    assert_derivatives(lambda t, x: aggregate([batch(t, x)], 4.0, 0), fleet, states, inputs)
 
 
 @pytest.mark.parametrize("model", [*MODELS, "differential_drive"])
 def test_a_time_varying_symbolic_function_matches_finite_differences(tmp_path, model):
     fleet, functions, states, inputs = build(tmp_path, model, function="breathing")
     assert_derivatives(
-        lambda t, x: functions.own[0].families(t, x, inputs)[0], fleet, states, inputs
+        lambda t, x: functions.own[0].batches(t, x, inputs)[0], fleet, states, inputs
     )
 
 
@@ -92,24 +92,24 @@ def test_a_time_varying_symbolic_function_matches_finite_differences(tmp_path, m
 def test_symbolic_rows_equal_the_hand_derived_ones(tmp_path, model):
     _, functions, states, inputs = build(tmp_path, model)
     found = functions(observation(states, inputs), inputs, sight=99.0)
-    by_hand = found.families[0].condition()[np.arange(len(found.clearances.gap)) < 3]
-    symbolic = functions.own[0].families(0.0, states, inputs)[0].condition()
+    by_hand = found.batches[0].condition()[np.arange(len(found.clearances.gap)) < 3]
+    symbolic = functions.own[0].batches(0.0, states, inputs)[0].condition()
     for trial in (inputs, inputs + np.array([0, 1]), inputs + np.eye(3, 2) * [0, 2]):
         assert symbolic.deficit(trial) == pytest.approx(by_hand.deficit(trial))
 
 
 def test_class_k_functions_enter_by_the_chain_rule(tmp_path):
     _, functions, states, inputs = build(tmp_path, "double_integrator", function="cubic")
-    (family,) = functions.own[0].families(0.0, states, inputs)
-    h, rate, curve = family.values
+    (batch,) = functions.own[0].batches(0.0, states, inputs)
+    h, rate, curve = batch.values
     expected = curve + (1 + 3 * h**2) * rate + 2 * (rate + h + h**3)
-    assert family.condition().bounds == pytest.approx(-expected)
-    linear = replace(family, chain=LinearChain((2.0, 3.0)))
+    assert batch.condition().bounds == pytest.approx(-expected)
+    linear = replace(batch, chain=LinearChain((2.0, 3.0)))
     assert linear.condition().bounds == pytest.approx(-(curve + 5 * rate + 6 * h))
 
 
 def test_the_aggregate_is_never_above_the_least_function_however_sharp(tmp_path):
     _, functions, states, inputs = build(tmp_path, "double_integrator")
-    family = functions(observation(states, inputs), inputs).families[0]
-    least = family.values[0].min()
-    assert least - 1e-8 < aggregate([family], 1e9, 0).values[0, 0] <= least
+    batch = functions(observation(states, inputs), inputs).batches[0]
+    least = batch.values[0].min()
+    assert least - 1e-8 < aggregate([batch], 1e9, 0).values[0, 0] <= least

@@ -12,7 +12,7 @@ from kit import EXAMPLES, each_robot, one_robot
 from safety_auction_core import ScenarioError, load_scenario
 from safety_auction_core.export.rehearsal import rehearse
 from safety_auction_core.export.upload import write_upload
-from safety_auction_core.scenario.generators import ring
+from safety_auction_core.generate.layouts import ring
 from safety_auction_core.scenario.spec import Function, Map, Plugin, Safety, Valuation
 
 # The testbed has none of these, so importing one must fail.

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from kit import observation, one_robot
 
+from safety_auction_core.generate.layouts import ring
+from safety_auction_core.messages import CheckedPoses, StopReason
+from safety_auction_core.monitor.pose_buffer import PoseBuffer
+from safety_auction_core.monitor.poses import SETTLING, PoseMonitor
 from safety_auction_core.roles.auctioneer import Auctioneer
-from safety_auction_core.roles.relay import Relay
-from safety_auction_core.scenario.generators import ring
+from safety_auction_core.roles.bridge import Bridge
 from safety_auction_core.scenario.margins import REAL, with_margins
 from safety_auction_core.scenario.spec import Topics
-from safety_auction_core.values import Reading, Stop
-from safety_auction_core.watch.poses import SETTLING, PoseWatch
-from safety_auction_core.watch.stamps import Inbox
 
 SCENARIO = with_margins(ring(2), REAL)
 
@@ -26,36 +26,41 @@ def feed(watch, now, pose=(0, 0, 0), frame="map", stamp=None, lag=0.0):
 
 
 def watching(scenario):
-    return Inbox(scenario), PoseWatch(scenario, wary=True)
+    return PoseBuffer(scenario), PoseMonitor(scenario, check_plausibility=True)
 
 
 @pytest.mark.parametrize(
     ("flaw", "stop"),
     [
-        ({"pose": (math.nan, 0, 0)}, Stop.POSE_NOT_FINITE),
-        ({"pose": (0, 0.5, 0)}, Stop.POSE_JUMPED),
-        ({"pose": (0, 0, 3)}, Stop.POSE_JUMPED),
-        ({"frame": "odom"}, Stop.POSE_WRONG_FRAME),
-        ({"stamp": 9}, Stop.POSE_STALE),
-        ({"lag": 0.24}, Stop.POSE_STALE),
+        ({"pose": (math.nan, 0, 0)}, StopReason.POSE_NOT_FINITE),
+        ({"pose": (0, 0.5, 0)}, StopReason.POSE_JUMPED),
+        ({"pose": (0, 0, 3)}, StopReason.POSE_JUMPED),
+        ({"frame": "odom"}, StopReason.POSE_WRONG_FRAME),
+        ({"stamp": 9}, StopReason.POSE_STALE),
+        ({"lag": 0.24}, StopReason.POSE_STALE),
     ],
 )
 def test_a_flawed_pose_is_a_named_fault_within_a_quarter_second_and_heals(flaw, stop):
     watch = watching(SCENARIO)
     assert not feed(watch, 0.0).faults.any()
     reading = feed(watch, 0.25, **flaw)
-    assert reading.faults.tolist() == [stop, Stop.NONE]
+    assert reading.faults.tolist() == [stop, StopReason.NONE]
     assert reading.states[0].tolist() == [0, 0, 0]
     assert reading.spread[0] >= 0.25 * 0.2 and reading.spread[1] == 0
-    assert feed(watch, 0.3).faults[0] == (Stop.NONE if stop == Stop.POSE_STALE else stop)
+    assert feed(watch, 0.3).faults[0] == (
+        StopReason.NONE if stop == StopReason.POSE_STALE else stop
+    )
     assert not feed(watch, 0.8).faults.any()
 
 
 def test_a_jump_holds_robots_near_it_and_is_believed_once_it_has_settled():
     watch = watching(SCENARIO)
     feed(watch, 0.0)
-    assert feed(watch, 0.1, (0.8, 0, 0)).faults.tolist() == [Stop.POSE_JUMPED, Stop.ROBOT_NEAR]
-    assert feed(watch, SETTLING, (0.8, 0, 0)).faults[0] == Stop.POSE_JUMPED
+    assert feed(watch, 0.1, (0.8, 0, 0)).faults.tolist() == [
+        StopReason.POSE_JUMPED,
+        StopReason.ROBOT_NEAR,
+    ]
+    assert feed(watch, SETTLING, (0.8, 0, 0)).faults[0] == StopReason.POSE_JUMPED
     reading = feed(watch, SETTLING + 0.6, (0.8, 0, 0))
     assert not reading.faults.any() and reading.states[0, 0] == 0.8
 
@@ -64,8 +69,8 @@ def test_a_clock_that_is_ahead_is_named_with_its_offset_even_once_a_lag_hides_it
     watch = watching(SCENARIO)
     feed(watch, 0.0)
     reading = feed(watch, 0.1, lag=-3.0)
-    assert reading.faults[0] == Stop.CLOCK_AHEAD and "3.00 s ahead" in reading.notes[0]
-    assert feed(watch, 3.2, lag=0.0).faults[0] == Stop.CLOCK_AHEAD
+    assert reading.faults[0] == StopReason.CLOCK_AHEAD and "3.00 s ahead" in reading.notes[0]
+    assert feed(watch, 3.2, lag=0.0).faults[0] == StopReason.CLOCK_AHEAD
     feed(watch, 3.3, lag=-3.0)
     feed(watch, 3.4)  # Now it has been set back.
     assert not feed(watch, 4.0).faults.any()
@@ -85,7 +90,7 @@ def test_a_pose_that_comes_late_and_never_moves_is_caught_with_a_finite_spread()
         feed(watch, now - 0.01)  # The bridge reads as a step begins, and as it ends.
         reading = feed(watch, now)
         poses.told(np.array([[0.15, 0], [0, 0]]))
-    assert reading.faults.tolist() == [Stop.NOT_FOLLOWING, Stop.NONE]
+    assert reading.faults.tolist() == [StopReason.NOT_FOLLOWING, StopReason.NONE]
     assert 0.09 < reading.spread[0] < 0.4
 
 
@@ -103,28 +108,28 @@ def test_an_origin_moves_odometry_into_the_fleets_frame():
 
 
 def test_silence_stops_one_robot_or_all_and_an_answer_heals():
-    relay, auctioneer, forward = Relay(SCENARIO, True), Auctioneer(SCENARIO), np.array([0.1, 0.0])
-    reading = Reading(np.array([[0, 0, 0.0], [1, 0, 0]]), np.zeros(2, int), np.zeros(2))
+    bridge, auctioneer, forward = Bridge(SCENARIO, True), Auctioneer(SCENARIO), np.array([0.1, 0.0])
+    reading = CheckedPoses(np.array([[0, 0, 0.0], [1, 0, 0]]), np.zeros(2, int), np.zeros(2))
 
     def stops_after_half_a_second(answering, planned=True, command=forward):
         for _ in range(15):
-            now = 0.033 * relay.step
-            situation = auctioneer.observe(relay.observation(now, now, reading))
+            now = 0.033 * bridge.step
+            situation = auctioneer.observe(bridge.observation(now, now, reading))
             if planned:
-                relay.take_plan(auctioneer.allocate(situation))
+                bridge.take_allocation(auctioneer.allocate(situation))
             for row in answering:
-                relay.take_reply(row, relay.step, command, forward, 0, False)
-            commands, stops, _ = relay.decide(now, now, reading)
+                bridge.take_reply(row, bridge.step, command, forward, 0, False)
+            commands, stops, _ = bridge.decide(now, now, reading)
         assert (commands[:, 0] == 0.1 * (stops == 0)).all()
         return stops.tolist()
 
     assert stops_after_half_a_second([0, 1]) == [0, 0]
-    assert stops_after_half_a_second([0]) == [0, Stop.NO_COMMAND]
-    assert stops_after_half_a_second([], planned=False) == [Stop.NO_AUCTIONEER] * 2
-    assert stops_after_half_a_second([0, 1], command=np.ones(7)) == [Stop.BAD_COMMAND] * 2
+    assert stops_after_half_a_second([0]) == [0, StopReason.NO_COMMAND]
+    assert stops_after_half_a_second([], planned=False) == [StopReason.NO_AUCTIONEER] * 2
+    assert stops_after_half_a_second([0, 1], command=np.ones(7)) == [StopReason.BAD_COMMAND] * 2
     assert stops_after_half_a_second([0, 1]) == [0, 0]
-    relay.emergency = True
-    assert stops_after_half_a_second([0, 1]) == [Stop.EMERGENCY_STOP] * 2
+    bridge.emergency = True
+    assert stops_after_half_a_second([0, 1]) == [StopReason.EMERGENCY_STOP] * 2
 
 
 def test_a_held_robot_takes_no_share_and_the_other_keeps_clear_of_where_it_may_be():

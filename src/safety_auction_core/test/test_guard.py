@@ -1,3 +1,4 @@
+import inspect
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -9,12 +10,12 @@ from kit import drawn, least_gap
 
 from safety_auction_core.backends.kinematic import Kinematic
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.generate.layouts import ring
+from safety_auction_core.messages import CheckedPoses, StopReason
 from safety_auction_core.safety.guard.guard import Guard, _allowed
-from safety_auction_core.safety.pairs import Pairs
-from safety_auction_core.scenario.generators import ring
+from safety_auction_core.safety.neighbours import NeighbourList
 from safety_auction_core.scenario.margins import OLDEST_POSE, with_margins
-from safety_auction_core.scenario.spec import Box, Disc, Limits, Link, Robot, Simulation
-from safety_auction_core.values import Reading, Stop
+from safety_auction_core.scenario.spec import Box, Disc, Limits, Link, Robot, Scenario, Simulation
 
 MODELS = ["differential_drive", "constant_speed_unicycle", "single_integrator", "double_integrator"]
 PILLARS = drawn("....... .#..... ....... ....... ....... .....#. .......", 0.2, (-0.7, -0.7))
@@ -41,7 +42,7 @@ flaws = st.builds(
 
 def good(states, spread=0.0):
     none = np.zeros(len(states), int)
-    return Reading(np.array(states, float), none, none + np.array(spread))
+    return CheckedPoses(np.array(states, float), none, none + np.array(spread))
 
 
 @settings(max_examples=50)
@@ -99,7 +100,7 @@ def test_overlapping_robots_may_part_but_not_close_in():
     states = good([[0, 0, 0.0], [0.1, 0, 0]])
     commands, stops = guard_for(2)(0.0, states, np.array([[0.1, 0], [0.1, 0]]))
     assert commands[:, 0].tolist() == [0, 0.1]
-    assert stops.tolist() == [Stop.ROBOT_NEAR, Stop.NONE]
+    assert stops.tolist() == [StopReason.ROBOT_NEAR, StopReason.NONE]
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, -1e300])
@@ -109,7 +110,7 @@ def test_a_garbled_command_brakes_within_the_limits(value):
         guard(0.033 * k, good([[0, 0, 0]]), np.array([[0.1, 0.0]]))
     commands, stops = guard(0.033 * 9, good([[0, 0, 0]]), np.array([[0.1, value]]))
     assert commands[0] == pytest.approx([0.067, 0])
-    assert stops[0] == Stop.BAD_COMMAND
+    assert stops[0] == StopReason.BAD_COMMAND
 
 
 def test_a_robot_keeps_clear_of_all_the_places_where_a_lost_one_may_be():
@@ -135,7 +136,7 @@ def test_a_robot_that_may_be_touching_moves_only_where_it_is_sure_to_part(model)
         if model == "differential_drive":
             states[0, 2], commands[0] = angle, (0.1, 0)
         safe, stops = Guard(scenario, fleet)(0.0, good(states), commands)
-        assert stops[0] == (Stop.NONE if allowed else Stop.ROBOT_NEAR)
+        assert stops[0] == (StopReason.NONE if allowed else StopReason.ROBOT_NEAR)
         east, north = fleet.velocity(states, safe)[0]
         assert north <= -abs(east) * np.tan(np.radians(5)) and (north < 0 or not allowed)
 
@@ -191,7 +192,7 @@ def test_a_double_integrator_with_a_delay_may_leave_a_robot_that_it_may_be_touch
 def test_no_near_pair_is_missed_as_robots_creep_and_leap_and_the_reach_changes(count):
     random = np.random.default_rng(0)
     radius, positions = random.uniform(0.03, 0.1, count), random.uniform(0, 3, (count, 2))
-    pairs, velocity = Pairs(radius), random.normal(0, 0.01, (count, 2))
+    pairs, velocity = NeighbourList(radius), random.normal(0, 0.01, (count, 2))
     for step in range(200):
         positions += velocity
         if step % 50 == 49:
@@ -201,3 +202,19 @@ def test_no_near_pair_is_missed_as_robots_creep_and_leap_and_the_reach_changes(c
         first, second, *_ = pairs.within(positions, reach) or ((), ())
         expected = np.argwhere(np.triu(gaps <= reach, 1)).tolist()
         assert sorted(map(list, zip(first, second, strict=True))) == expected
+
+
+def test_the_guard_takes_only_geometry_limits_and_margins_so_nothing_switches_a_check_off():
+    read = set()
+
+    class Watched(Scenario):
+        def __getattribute__(self, name):
+            read.add(name)
+            return super().__getattribute__(name)
+
+    scenario = ring(2)
+    Guard(Watched(**vars(scenario)), Fleet(scenario))
+    geometry = {"arena", "obstacles", "map", "robots", "names", "radii", "radius_of"}
+    assert {name for name in read if name[0] != "_"} == geometry | {"safety", "simulation", "step"}
+    assert list(inspect.signature(Guard).parameters) == ["scenario", "fleet"]
+    assert list(inspect.signature(Guard.__call__).parameters)[1:] == ["t", "reading", "commands"]

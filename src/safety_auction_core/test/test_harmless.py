@@ -15,7 +15,7 @@ from safety_auction_core.auction.ledger import Ledger
 from safety_auction_core.cli.main import main
 from safety_auction_core.runs.rotation import Rotation
 from safety_auction_core.scenario.reader import parse_scenario
-from safety_auction_core.service.memory import Memory
+from safety_auction_core.service.state_file import StateFile
 
 COMMAND = "import sys; from safety_auction_core.cli.main import main; sys.exit(main())"
 FLEET = """
@@ -113,7 +113,7 @@ def test_a_service_refuses_links_among_its_parts(precious, link, target):
     "write",
     [
         lambda path: Ledger(["a"], 10, path),
-        lambda path: Memory(SERVICE, path).note(0, "present", True),
+        lambda path: StateFile(SERVICE, path).note(0, "present", True),
     ],
     ids=["ledger", "state"],
 )

@@ -9,7 +9,7 @@ from kit import Outcome
 from scipy.spatial import cKDTree
 
 from safety_auction_core import ScenarioError
-from safety_auction_core.floor import soundings
+from safety_auction_core.floor import signed_distance
 from safety_auction_core.floor.floor import Floor
 from safety_auction_core.runs.preflight import preflight
 from safety_auction_core.scenario.reader import parse_scenario
@@ -119,9 +119,9 @@ def test_a_place_deep_in_a_vast_obstacle_is_sounded_without_a_slow_search(monkey
             sought.extend(points.tolist())
             return super().query(points)
 
-    monkeypatch.setattr(soundings, "cKDTree", Tree)
+    monkeypatch.setattr(signed_distance, "cKDTree", Tree)
     floor = Floor(None, (Box((1, 1), (1e9, 1e9)),), None)
-    sound = soundings.Soundings(floor, (), Box((-9, -9), (99, 99)), 0.1)
+    sound = signed_distance.SignedDistance(floor, (), Box((-9, -9), (99, 99)), 0.1)
     assert sound(np.array([[50.0, 60.0], [0.0, 5.0]]))[0] == pytest.approx([-49, 1])
     assert sought == [[0, 5]]
 

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from safety_auction_core.scenario.generators import ring
+from safety_auction_core.generate.layouts import ring
+from safety_auction_core.messages import StopReason
+from safety_auction_core.monitor.clock import SteadyTime
+from safety_auction_core.monitor.collision_monitors import CollisionMonitors
+from safety_auction_core.monitor.frames import NotLocated, Transform, Tree
+from safety_auction_core.monitor.pose_buffer import PoseBuffer
+from safety_auction_core.monitor.poses import SETTLING, PoseMonitor
+from safety_auction_core.monitor.wiring import End, Mistakes, Port
 from safety_auction_core.scenario.margins import REAL, with_margins
-from safety_auction_core.values import Stop
-from safety_auction_core.watch.clock import SteadyTime
-from safety_auction_core.watch.frames import NotLocated, Transform, Tree
-from safety_auction_core.watch.monitors import Monitors
-from safety_auction_core.watch.poses import SETTLING, PoseWatch
-from safety_auction_core.watch.stamps import Inbox
-from safety_auction_core.watch.wiring import End, Mistakes, Port
 
 SCENARIO = with_margins(ring(1), REAL)
 COMMAND = Port("command", "/a/cmd_vel", ("TwistStamped", "Twist"))
@@ -66,13 +66,13 @@ def test_a_tree_that_is_empty_loops_or_never_moves_gives_no_pose():
 
 def drive(correction, seconds=3.0, grip=1.0):
     """Tell a robot to drive on while it is free. Return its faults, its true way, and the watch."""
-    inbox, watch, x, faults = Inbox(SCENARIO), PoseWatch(SCENARIO, True), 0.0, []
+    inbox, watch, x, faults = PoseBuffer(SCENARIO), PoseMonitor(SCENARIO, True), 0.0, []
     for now in np.arange(1, 1 + seconds, SCENARIO.step):
         tree = localised(now, flat(grip * x), correction(now - 1))
         pose, odometry, heard, stamp, lag = tree.locate(now, "map", "base_link")
         inbox.take(heard, 0, pose, "map", stamp, lag, odometry)
         faults.append(watch.read(now, inbox.sensed()).faults[0])
-        speed = 0.15 * (faults[-1] == Stop.NONE)
+        speed = 0.15 * (faults[-1] == StopReason.NONE)
         watch.told(np.array([[speed, 0.0]]))
         x += speed * SCENARIO.step
     return faults, x, watch
@@ -86,14 +86,16 @@ def test_small_corrections_are_no_fault_even_against_the_way_that_it_drives():
 @pytest.mark.parametrize("new", [flat(0, 0.17), flat(3), flat(0, 0, 0.3)])
 def test_a_relocalisation_is_a_jump_and_is_believed_once_it_has_settled(new):
     faults, _, watch = drive(lambda t: new if t > 0.5 else flat(0), SETTLING + 2)
-    assert set(faults) == {Stop.NONE, Stop.POSE_JUMPED} and faults[-1] == Stop.NONE
-    assert faults.count(Stop.POSE_JUMPED) * SCENARIO.step >= SETTLING
+    assert (
+        set(faults) == {StopReason.NONE, StopReason.POSE_JUMPED} and faults[-1] == StopReason.NONE
+    )
+    assert faults.count(StopReason.POSE_JUMPED) * SCENARIO.step >= SETTLING
     assert not watch.corrected.round(6).any()
 
 
 def test_corrections_do_not_hide_frozen_odometry():
     faults, way, _ = drive(lambda t: flat(0.03 * (t // 0.2)), grip=0.0)
-    assert faults[-1] == Stop.NOT_FOLLOWING and way < 0.11
+    assert faults[-1] == StopReason.NOT_FOLLOWING and way < 0.11
 
 
 def test_simulated_time_runs_on_through_a_reset_and_stands_in_a_pause():
@@ -106,11 +108,11 @@ def test_simulated_time_runs_on_through_a_reset_and_stands_in_a_pause():
 
 
 def test_under_simulated_time_a_stamp_may_be_a_tick_ahead_and_one_from_before_a_reset_is_dropped():
-    inbox = Inbox(SCENARIO, one_clock=True)
+    inbox = PoseBuffer(SCENARIO, one_clock=True)
     inbox.take(1.0, 0, (1, 0, 0), "map", 50.1, -0.1)
     inbox.take(1.1, 0, (2, 0, 0), "map", 50.2, -50.0)
     sensed = inbox.sensed()
-    assert (sensed.states[0, 0], sensed.taken[0], sensed.flaws[0]) == (1, 1.0, Stop.NONE)
+    assert (sensed.states[0, 0], sensed.taken[0], sensed.flaws[0]) == (1, 1.0, StopReason.NONE)
     assert "use_sim_time" in inbox.mistakes[0]
 
 
@@ -136,7 +138,7 @@ def test_a_mistake_is_said_once_when_it_has_lasted_and_again_when_it_is_mended()
 
 
 def test_a_monitor_is_believed_while_it_speaks_and_when_it_has_fallen_silent_on_a_zero():
-    monitors, commands = Monitors(4), np.ones((4, 2))
+    monitors, commands = CollisionMonitors(4), np.ones((4, 2))
     for row, v in enumerate([0.3, 0.0, np.nan]):
         monitors.take(0.0, row, v, 0.0)
     assert monitors.passed(0.1, commands)[:, 0].tolist() == [0.3, 0, 1, 1]
@@ -149,8 +151,8 @@ def test_a_recorder_does_not_count_as_hearing_a_command():
 
 
 def test_a_clock_is_no_longer_ahead_once_our_own_has_been_set():
-    inbox, flaws = Inbox(ring(2)), []
+    inbox, flaws = PoseBuffer(ring(2)), []
     for now, behind in ((1.0, 60), (1.1, 60), (1.2, 0)):
         inbox.take(now, 0, (0, 0, 0), "map", 1000 + now, -behind)
         flaws.append(inbox.sensed().flaws[0])
-    assert flaws == [Stop.CLOCK_AHEAD, Stop.CLOCK_AHEAD, Stop.NONE]
+    assert flaws == [StopReason.CLOCK_AHEAD, StopReason.CLOCK_AHEAD, StopReason.NONE]

@@ -8,11 +8,11 @@ import pytest
 from plant import Bounds, Plant
 
 from safety_auction_core.cli.main import main
+from safety_auction_core.generate.layouts import ring
 from safety_auction_core.reports import observed as module
 from safety_auction_core.reports.folder import RunFolder
 from safety_auction_core.reports.observed import observe
 from safety_auction_core.runs.recorder import SCENARIO, SUMMARY, TRAJECTORY, Recorder
-from safety_auction_core.scenario.generators import ring
 from safety_auction_core.scenario.saving import save_scenario
 from safety_auction_core.scenario.spec import Robot, Safety, Scenario
 from safety_auction_core.scenario.spec import Simulation as Added

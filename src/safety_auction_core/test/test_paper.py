@@ -7,7 +7,7 @@ from kit import Outcome, each_robot
 
 from safety_auction_core import ScenarioError, load_scenario
 from safety_auction_core.backends.robotarium import Robotarium
-from safety_auction_core.scenario.generators import ring
+from safety_auction_core.generate.layouts import ring
 from safety_auction_core.scenario.spec import Plugin
 
 SCENARIO = load_scenario("four_agent")

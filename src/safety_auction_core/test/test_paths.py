@@ -12,7 +12,7 @@ from scipy import ndimage
 from safety_auction_core import load_scenario
 from safety_auction_core.cli.main import main
 from safety_auction_core.floor.floor import Floor
-from safety_auction_core.floor.soundings import Soundings
+from safety_auction_core.floor.signed_distance import SignedDistance
 from safety_auction_core.navigation.reachability import obstructions
 from safety_auction_core.runs.referee import Referee
 from safety_auction_core.scenario.saving import save_scenario
@@ -189,4 +189,4 @@ def test_generate_takes_the_first_trips_of_a_movingai_scenario(tmp_path, capsys)
 def test_no_point_has_a_clearance_inside_boxes_that_abut_each_other_or_a_wall():
     arena, boxes = Box((0, 0), (6, 6)), (Box((1, 0), (2, 3)), Box((2, 0), (3, 3)))
     points = np.random.default_rng(0).uniform((1, -1), (3, 3), (500, 2))
-    assert (Soundings(Floor(arena, boxes, None), (), arena, 0.05)(points)[0] < 0).all()
+    assert (SignedDistance(Floor(arena, boxes, None), (), arena, 0.05)(points)[0] < 0).all()

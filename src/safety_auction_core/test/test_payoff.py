@@ -9,8 +9,8 @@ from kit import EXAMPLES, Outcome, observation, one_robot
 
 from safety_auction_core import SafetyFilter, load_scenario
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.generate.layouts import ring
 from safety_auction_core.roles.auctioneer import Auctioneer
-from safety_auction_core.scenario.generators import ring
 from safety_auction_core.scenario.reader import parse_scenario
 from safety_auction_core.scenario.spec import Link, LookAhead, Valuation
 from safety_auction_core.traffic.conflicts import Conflicts

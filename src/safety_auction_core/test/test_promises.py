@@ -18,11 +18,11 @@ import pytest
 from safety_auction_core import load_scenario
 from safety_auction_core.auction.ledger import INCOME, read_ledger
 from safety_auction_core.cli.main import main
+from safety_auction_core.monitor.poses import PoseMonitor
 from safety_auction_core.reports.folder import RunFolder
-from safety_auction_core.roles.relay import Relay
+from safety_auction_core.roles.bridge import Bridge
 from safety_auction_core.scenario.margins import with_margins
-from safety_auction_core.service.desk import Desk
-from safety_auction_core.watch.poses import PoseWatch
+from safety_auction_core.service.requests import FleetService
 
 SHIPPED = """four_agent circle_2 circle_3 circle_4 circle_8 circle_12 circle_20 head_on scatter_20
 doorway intersection crowded full_credit retreat same_spot goal_behind_wall shared_goal"""
@@ -102,8 +102,8 @@ def test_a_released_scenario_with_a_map_runs_on_from_its_ledger(monkeypatch):
 
 def test_a_service_recalls_what_a_released_one_kept():
     scenario = with_margins(load_scenario("651321a/service.yaml"))
-    parts = Relay(scenario, False), PoseWatch(scenario, wary=True)
-    desk = Desk(scenario, *parts, Path("651321a/state/fleet.0").resolve())
+    parts = Bridge(scenario, False), PoseMonitor(scenario, check_plausibility=True)
+    desk = FleetService(scenario, *parts, Path("651321a/state/fleet.0").resolve())
     assert desk.absent.tolist() == [True, False, False]
     told = [event.message for event in desk.events]
     assert "sent: goal [0, 5] failed: the bridge was restarted" in told

@@ -9,7 +9,7 @@ from plant import Bounds, Plant
 
 from safety_auction_core import SafetyFilter, ScenarioError, create_barrier, load_scenario
 from safety_auction_core.export.upload import write_upload
-from safety_auction_core.scenario.generators import ring, scatter
+from safety_auction_core.generate.layouts import ring, scatter
 from safety_auction_core.scenario.margins import REAL, TESTBED, Margins, with_margins
 from safety_auction_core.scenario.reader import parse_scenario
 from safety_auction_core.scenario.spec import Limits, Outage, Robot, Safety, Scenario, Simulation

@@ -17,6 +17,7 @@ from PIL import Image, ImageColor
 from scipy.ndimage import binary_erosion, label
 
 from safety_auction_core import SafetyAuctionError
+from safety_auction_core.generate.layouts import ring, scatter
 from safety_auction_core.reports.animation import write_gif
 from safety_auction_core.reports.bag import write_bags
 from safety_auction_core.reports.figures import draw_figures, trajectories
@@ -26,7 +27,6 @@ from safety_auction_core.reports.raster import SOLID, free_part, rasterise
 from safety_auction_core.reports.reader import read_runs, view
 from safety_auction_core.reports.scene import Scene
 from safety_auction_core.runs.recorder import SCENARIO, Recorder
-from safety_auction_core.scenario.generators import ring, scatter
 from safety_auction_core.scenario.saving import save_scenario
 from safety_auction_core.scenario.spec import Box, Karma, Map, Robot, Safety, Scenario
 from safety_auction_core.simulation import Simulation

@@ -36,9 +36,9 @@ def test_two_robots_that_share_a_waypoint_both_get_past_it(tolerance):
 
 def test_a_restarted_pilot_carries_on_with_its_waypoint():
     scenario = carts("start: [0, 0, 0], via: [[4, 0], [4, 3], [0, 3]], goal: [0, 0]")
-    pilot = NominalControl(scenario, [0])
-    pilot.resume(np.array([0]), np.array([1]))
-    nominal, _ = pilot.nominal(0.0, np.array([[0.5, 3.0, 0.0]]), np.zeros((1, 2)))
+    nominal_control = NominalControl(scenario, [0])
+    nominal_control.resume(np.array([0]), np.array([1]))
+    nominal, _ = nominal_control.nominal(0.0, np.array([[0.5, 3.0, 0.0]]), np.zeros((1, 2)))
     assert nominal[0] == pytest.approx([0.5, 0.0])  # Towards [4, 3], though [0, 3] is beside it.
 
 
@@ -155,5 +155,8 @@ def test_a_robots_nominal_is_the_same_in_a_process_of_its_own():
     rows, rest = range(len(hall.robots)), np.zeros((len(hall.robots), 2))
     together, apart = NominalControl(hall, rows), [NominalControl(hall, [row]) for row in rows]
     for states in Outcome(hall).states:
-        each = [pilot.nominal(0.0, states[[row]], rest[:1])[0] for row, pilot in enumerate(apart)]
+        each = [
+            nominal_control.nominal(0.0, states[[row]], rest[:1])[0]
+            for row, nominal_control in enumerate(apart)
+        ]
         assert np.vstack(each) == pytest.approx(together.nominal(0.0, states, rest)[0], abs=1e-12)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from safety_auction_core import ScenarioError, load_scenario
-from safety_auction_core.scenario.generators import ring, scatter
+from safety_auction_core.generate.layouts import ring, scatter
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.reader import parse_scenario, shipped_names
 from safety_auction_core.scenario.writer import dump_scenario

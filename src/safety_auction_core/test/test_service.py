@@ -10,19 +10,19 @@ from safety_auction_core.backends.backend import simulator
 from safety_auction_core.cli.main import main
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import Event, RawPoses, Record, StopReason, drain
+from safety_auction_core.monitor.poses import PoseMonitor
 from safety_auction_core.navigation.itinerary import Itinerary
 from safety_auction_core.navigation.nominal import NominalControl
 from safety_auction_core.roles.agents import Agents, settle
 from safety_auction_core.roles.auctioneer import Auctioneer
-from safety_auction_core.roles.relay import Relay
+from safety_auction_core.roles.bridge import Bridge
 from safety_auction_core.runs.recorder import free_folder
 from safety_auction_core.runs.rotation import Rotation
 from safety_auction_core.runs.run import Run, succeeded
 from safety_auction_core.scenario.margins import with_margins
 from safety_auction_core.scenario.reader import parse_scenario
-from safety_auction_core.service.desk import Desk
-from safety_auction_core.values import Event, Record, Sensed, Stop, drain
-from safety_auction_core.watch.poses import PoseWatch
+from safety_auction_core.service.requests import FleetService
 
 OPEN = """
 time_limit: null
@@ -43,9 +43,9 @@ class Service:
 
     def __init__(self, text=OPEN, file=None, folder=None):
         self.scenario = scenario = with_margins(parse_scenario(text))
-        self.backend, self.relay = simulator("kinematic", scenario), Relay(scenario, False)
-        self.watch = PoseWatch(scenario, wary=True)
-        self.desk = Desk(scenario, self.relay, self.watch, file)
+        self.backend, self.bridge = simulator("kinematic", scenario), Bridge(scenario, False)
+        self.monitor = PoseMonitor(scenario, check_plausibility=True)
+        self.desk = FleetService(scenario, self.bridge, self.monitor, file)
         logs = [Rotation(folder, scenario, True, lambda: self.run.summary())] if folder else []
         self.run, self.shift, self.dead = Run(scenario, logs), np.zeros((3, 3)), set()
         self.restart()
@@ -55,27 +55,27 @@ class Service:
         self.auctioneer, self.agents = Auctioneer(self.scenario), Agents(self.scenario, range(3))
 
     def read(self):
-        self.t = self.relay.step * self.scenario.step
-        return self.watch.read(self.t, Sensed.at(self.t, self.backend.truth + self.shift))
+        self.t = self.bridge.step * self.scenario.step
+        return self.monitor.read(self.t, RawPoses.at(self.t, self.backend.truth + self.shift))
 
     def drive(self, steps):
-        relay, desk = self.relay, self.desk
+        bridge, desk = self.bridge, self.desk
         for _ in range(steps):
             reading, t = self.read(), self.t
             desk.review(t, t, reading)
             reading = desk.view(reading)
             assert self.run.look(t, self.backend.truth, desk.goals.given, reading.absent) is None
-            situation = self.auctioneer.observe(desk.complete(relay.observation(t, t, reading)))
+            situation = self.auctioneer.observe(desk.complete(bridge.observation(t, t, reading)))
             settle(t, self.auctioneer.house, self.agents.bid)
             reply = self.agents.step(self.auctioneer.allocate(situation))
             for row in {A, B, C} - self.dead:
                 answer = reply.commands[row], reply.nominal[row], 0, False, 0, reply.stances[row]
-                relay.take_reply(row, relay.step, *answer)
-            assert set(relay.unanswered) <= self.dead - {B}
-            commands, self.stops, account = relay.decide(t, t, reading)
-            self.watch.told(commands)
+                bridge.take_reply(row, bridge.step, *answer)
+            assert set(bridge.unanswered) <= self.dead - {B}
+            commands, self.stops, account = bridge.decide(t, t, reading)
+            self.monitor.told(commands)
             states, applied = self.backend.truth.copy(), self.backend.apply(commands)
-            self.run.record(Record(t, states, applied, relay.nominal, self.stops, account))
+            self.run.record(Record(t, states, applied, bridge.nominal, self.stops, account))
 
     def order(self, row, x, y, heading=nan, frame="map"):
         return self.desk.order(row, frame, np.array([x, y, heading], float))
@@ -169,10 +169,10 @@ def test_a_goal_fails_when_a_pinned_robot_shuts_the_way_or_the_robot_gets_no_fur
     assert service.order(A, 5.3, 3)
     assert "shuts every way" in service.until("goal_failed")
     order, service.dead = service.order(A, 0, 0), {A}  # Its last word is of the old goal.
-    order.patience, service.relay.emergency = 1.0, True
+    order.patience, service.bridge.emergency = 1.0, True
     service.drive(15)
     assert A in service.desk.goals.open
-    service.relay.emergency = False
+    service.bridge.emergency = False
     assert "no further for 1 s" in service.until("goal_failed", 15)
 
 
@@ -204,7 +204,7 @@ def test_a_robot_that_was_carried_off_joins_at_rest_with_a_good_pose_and_stays_t
     for shift, steps, why in [(nan, 8, "good pose"), (3.7, 8, "obstacle 1"), (2.5, 1, "still")]:
         service.shift[A, 0] = shift
         service.drive(steps)
-        assert why in service.join(A)[1] and service.stops[A] == Stop.ABSENT
+        assert why in service.join(A)[1] and service.stops[A] == StopReason.ABSENT
     service.drive(8)
     assert service.join(A)[0]
     service.drive(10)
@@ -230,17 +230,19 @@ def test_a_new_bridge_knows_who_is_present_and_drives_to_no_old_goal(tmp_path):
 
 
 def test_a_plan_is_thinned_and_one_that_is_empty_or_in_another_frame_is_dropped():
-    courses, points = Service().desk.courses, np.arange(2000.0).reshape(-1, 2)
+    external_paths, points = Service().desk.external_paths, np.arange(2000.0).reshape(-1, 2)
     for frame, spoilt, why in [
         ("map", [], ""),
         ("odom", points, "odom"),
         ("map", points * nan, "f"),
     ]:
-        courses.take(A, "map", points)
-        assert len(path := courses.paths[A]) == 64 and (path[[0, -1]] == points[[0, -1]]).all()
-        assert not courses.mistakes
-        courses.take(A, frame, np.array(spoilt))
-        assert not courses.paths and why in courses.mistakes.get(A, "")
+        external_paths.take(A, "map", points)
+        assert (
+            len(path := external_paths.paths[A]) == 64 and (path[[0, -1]] == points[[0, -1]]).all()
+        )
+        assert not external_paths.mistakes
+        external_paths.take(A, frame, np.array(spoilt))
+        assert not external_paths.paths and why in external_paths.mistakes.get(A, "")
 
 
 def test_the_log_stays_under_its_limit_and_a_part_can_be_reported(tmp_path):
@@ -280,15 +282,15 @@ def test_a_run_with_a_limit_does_not_wait_for_an_absent_robot():
 def test_a_robot_without_a_goal_stays_where_it_is_put_during_an_emergency_stop():
     service = Service()
     service.drive(10)
-    service.relay.emergency = True
+    service.bridge.emergency = True
     for _ in range(20):
         service.shift[A, 0] -= 0.02
         service.drive(1)
-    service.relay.emergency = False
+    service.bridge.emergency = False
     service.drive(1)
-    assert service.stops[A] == Stop.POSE_JUMPED  # No command explains the move.
+    assert service.stops[A] == StopReason.POSE_JUMPED  # No command explains the move.
     service.drive(120)
-    assert service.stops[A] == Stop.NONE and service.place(A) == [0, 0]
+    assert service.stops[A] == StopReason.NONE and service.place(A) == [0, 0]
 
 
 def test_a_robot_without_a_goal_stays_where_it_is_when_it_is_relocalised():
@@ -296,4 +298,4 @@ def test_a_robot_without_a_goal_stays_where_it_is_when_it_is_relocalised():
     service.drive(10)
     service.shift[A, 0] = -1.0
     service.drive(120)
-    assert service.stops[A] == Stop.NONE and service.place(A) == [0, 0]
+    assert service.stops[A] == StopReason.NONE and service.place(A) == [0, 0]

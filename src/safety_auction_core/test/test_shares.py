@@ -8,14 +8,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.generate.layouts import ring, scatter
 from safety_auction_core.roles.agents import Agents, settle
 from safety_auction_core.roles.auctioneer import Auctioneer
 from safety_auction_core.safety import projection, shares
-from safety_auction_core.safety.functions import SafetyFunctions
-from safety_auction_core.safety.groups import connected
-from safety_auction_core.safety.hocbf import Rows, join
-from safety_auction_core.safety.projection import Projection, limit_rows
-from safety_auction_core.scenario.generators import ring, scatter
+from safety_auction_core.safety.cbf.functions import SafetyFunctions
+from safety_auction_core.safety.cbf.hocbf import LinearConstraints, join
+from safety_auction_core.safety.cbf.projection import Projection, limit_rows
+from safety_auction_core.safety.components import connected
 from safety_auction_core.scenario.spec import Limits, Robot, Valuation
 from safety_auction_core.traffic.conflicts import Conflicts
 from safety_auction_core.traffic.parking import GOING
@@ -33,8 +33,10 @@ def test_one_binding_constraint_is_split_by_the_papers_formula(credits):
     count, burden = len(credits), 1 - np.array(credits)
     fleet = Fleet(ring(count, template=Robot("", model="single_integrator", limits=Limits(100))))
     normals = np.random.default_rng(0).normal(size=(count, 2))
-    rows = Rows(np.array([1]), np.array([0.3]), np.zeros(count, int), np.arange(count), normals)
-    mobility = shares.mobility(rows, rows.bounds, fleet.ease, burden)
+    rows = LinearConstraints(
+        np.array([1]), np.array([0.3]), np.zeros(count, int), np.arange(count), normals
+    )
+    mobility = shares.mobility(rows, rows.bounds, fleet.inverse_cost, burden)
     inputs = Projection(fleet)(rows, np.zeros((count, 2)), rows.bounds, mobility)
     corrections = 0.3 * burden / burden.sum()
     by_pseudo_inverse = [
@@ -45,8 +47,10 @@ def test_one_binding_constraint_is_split_by_the_papers_formula(credits):
 
 def test_a_row_that_nobody_can_move_is_left_out():
     fleet, each = Fleet(ring(2)), np.arange(2)
-    rows = Rows(each, np.array([0.1, 0.1]), each, each, np.array([[1e-17, 0.0], [1.0, 0.0]]))
-    inputs = Projection(fleet)(rows, np.zeros((2, 2)), rows.bounds, fleet.ease)
+    rows = LinearConstraints(
+        each, np.array([0.1, 0.1]), each, each, np.array([[1e-17, 0.0], [1.0, 0.0]])
+    )
+    inputs = Projection(fleet)(rows, np.zeros((2, 2)), rows.bounds, fleet.inverse_cost)
     assert inputs == pytest.approx(np.array([[0, 0], [0.1, 0]]), abs=1e-6)
 
 
@@ -56,7 +60,7 @@ def test_the_projection_equals_osqp(count, seed, guesses, monkeypatch):
     monkeypatch.setattr(projection, "_GUESSES", guesses)
     scenario, fleet, states, target = crowd(count, seed)
     rows = SafetyFunctions(scenario, fleet)(observation(states, target), target).rows
-    mobility = fleet.ease * np.random.default_rng(seed).uniform(0.05, 1, (count, 1))
+    mobility = fleet.inverse_cost * np.random.default_rng(seed).uniform(0.05, 1, (count, 1))
     ours = Projection(fleet)(rows, target, rows.deficit(target), mobility)
 
     rows = join([rows, limit_rows(fleet)])

@@ -7,7 +7,7 @@ import pytest
 from kit import Outcome, each_robot, one_robot
 
 from safety_auction_core import load_scenario
-from safety_auction_core.scenario.generators import ring, scatter
+from safety_auction_core.generate.layouts import ring, scatter
 from safety_auction_core.scenario.reader import parse_scenario, shipped_names
 from safety_auction_core.scenario.spec import Karma, Limits, LookAhead, Robot, Simulation, Valuation
 

@@ -6,9 +6,9 @@ import numpy as np
 from plant import TICKS, WHEEL_BASE, Bounds, Plant
 
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import CheckedPoses
 from safety_auction_core.safety.guard.guard import Guard
 from safety_auction_core.scenario.spec import Box, Disc, Limits, Link, Robot, Safety, Scenario
-from safety_auction_core.values import Reading
 
 WHEELS, STEADY = "differential_drive", "constant_speed_unicycle"
 SINGLE, DOUBLE = "single_integrator", "double_integrator"
@@ -71,7 +71,7 @@ class Trial:
     def step(self, states, commands, **link):
         """Guard the commands, and send them. Yield the places until the next step."""
         none = np.zeros(COUNT, int)
-        reading = Reading(states, none, np.zeros(COUNT), self.age)
+        reading = CheckedPoses(states, none, np.zeros(COUNT), self.age)
         return self.plant.send(self.guard(self.plant.time, reading, commands)[0], **link)
 
     def run(self, steps=130, ticks=lambda step: TICKS):

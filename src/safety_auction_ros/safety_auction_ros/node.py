@@ -15,12 +15,12 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.monitor.clock import SteadyTime
 from safety_auction_core.scenario.margins import REAL, assumptions, with_margins
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.reader import load_scenario
 from safety_auction_core.shell.exits import catch_signals, exit_code
 from safety_auction_core.shell.options import CHOICES
-from safety_auction_core.watch.clock import SteadyTime
 from safety_auction_ros.launcher import orphaned
 from safety_auction_ros.loop import Timer, serve
 from safety_auction_ros.release import require_jazzy

@@ -10,8 +10,8 @@ from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallba
 from rclpy.qos import QoSCompatibility, qos_check_compatible
 
 from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.monitor.wiring import End, Port
 from safety_auction_core.scenario.spec import Topics
-from safety_auction_core.watch.wiring import End, Port
 from safety_auction_ros.topics import under
 
 LOOK_EVERY = 0.25  # s between two looks at the other end.

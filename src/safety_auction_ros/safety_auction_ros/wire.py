@@ -12,8 +12,8 @@ import numpy as np
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.auction.bids import Bid, BidRequest, Question, Settlement
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import Allocation, Event, Observation, ShareLog, Shares
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Account, Event, Observation, Plan, Shares
 from safety_auction_msgs import msg
 
 
@@ -72,7 +72,7 @@ class Wire:
             self._each(message.absent) > 0 if message.absent else None,
         )
 
-    def from_plan(self, observed: msg.Observation, plan: Plan) -> msg.Plan:
+    def from_plan(self, observed: msg.Observation, plan: Allocation) -> msg.Plan:
         shares, account = plan.shares, plan.account
         repeated = ("run", "fleet", "step", "t", "states", "previous", "trips", "legs", "stances")
         return msg.Plan(
@@ -92,7 +92,7 @@ class Wire:
             unmet=account.unmet,
         )
 
-    def to_plan(self, message: msg.Plan) -> Plan:
+    def to_plan(self, message: msg.Plan) -> Allocation:
         self._check(message)
         owners, count = np.asarray(message.owners), self._count
         if len(message.trips) != count or not set(message.owners) <= self._rows:
@@ -105,7 +105,7 @@ class Wire:
             np.asarray(message.detour).reshape(count, self._m),
             self._each(message.led) > 0,
         )
-        account = Account(
+        account = ShareLog(
             np.asarray(message.conflict).reshape(count),
             np.asarray(message.credit).reshape(count),
             np.asarray(message.correction).reshape(count),
@@ -119,7 +119,9 @@ class Wire:
         )
         stances = self._each(message.stances)
         goals = self._goals(message)
-        return Plan(message.step, message.t, states, previous, stances, shares, account, goals)
+        return Allocation(
+            message.step, message.t, states, previous, stances, shares, account, goals
+        )
 
     def progress(self, message: msg.Plan) -> tuple[Indices, Indices]:
         """Return the trip and the leg that each robot is on."""

@@ -4,9 +4,9 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 from safety_auction_core.auction.bids import Bid, BidRequest, Question, Settlement
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.generate.layouts import ring
+from safety_auction_core.messages import Event, Observation
 from safety_auction_core.roles.auctioneer import Auctioneer
-from safety_auction_core.scenario.generators import ring
-from safety_auction_core.values import Event, Observation
 from safety_auction_ros import wire
 
 SCENARIO = ring(3, radius=0.15)

@@ -21,8 +21,8 @@ from safety_auction_core.auction.bids import (
 from safety_auction_core.auction.clearing import sealed_round, stand_in
 from safety_auction_core.auction.ledger import Ledger
 from safety_auction_core.auction.posted_price import FREE, posted_price
+from safety_auction_core.messages import Event, drain
 from safety_auction_core.scenario.spec import Bidding, Scenario
-from safety_auction_core.values import Event, drain
 
 _PROCEDURES = {"posted-price": posted_price, "best-reply": take_turns}
 _BALANCES_LISTED = 100  # In a larger fleet a settlement lists only its bidders' karma.

@@ -15,17 +15,21 @@ from safety_auction_core.scenario.spec import Scenario
 
 
 class Kinematic:
-    """A `Backend`. Delays are rounded up to whole steps."""
+    """A `Backend`. Delays are rounded up to whole steps.
 
-    def __init__(self, scenario: Scenario) -> None:
+    Args:
+        same_luck: Every robot gets the noise and the losses that a lone robot would.
+    """
+
+    def __init__(self, scenario: Scenario, same_luck: bool = False) -> None:
         self._fleet, self._added, self._step = Fleet(scenario), scenario.simulation, scenario.step
         self.truth = self._fleet.start()
-        self._link = Link(scenario, self._fleet)
+        self._draws = 1 if same_luck else self._fleet.size
+        self._link = Link(scenario, self._fleet, self._draws)
         self._motors = np.zeros((self._fleet.size, self._fleet.input_size))
         age = whole_steps(self._added.pose_age, scenario.step)
         self._past = deque([self.truth], maxlen=age + 1)
         self._random = np.random.default_rng(self._added.seed)
-        self._draws = 1 if scenario.ghostly else self._fleet.size  # Ghosts get a lone robot's luck.
 
     def read(self) -> Floats:
         states, count = self._past[0].copy(), self._draws

@@ -15,13 +15,15 @@ _NEVER = np.iinfo(np.int64).max
 
 
 class Link:
-    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
+    def __init__(self, scenario: Scenario, fleet: Fleet, draws: int) -> None:
+        """`draws` is how many robots have luck of their own: each, or one for all."""
         self._fleet, self._added, self._period = fleet, scenario.simulation, scenario.step
         self._names, added = scenario.names, scenario.simulation
         self._random = np.random.default_rng([added.seed, 1])
         longest = whole_steps(added.delay + added.jitter, scenario.step)
         self._under_way: deque[tuple[Indices, Floats]] = deque(maxlen=longest + 1)
-        self._step, self._draws = 0, 1 if scenario.ghostly else fleet.size
+        self._step = 0
+        self._draws = draws
         self._newest, self._heard = np.full((2, fleet.size), -1)  # When it was sent, and came.
         self._command = self._obeyed = np.zeros((fleet.size, fleet.input_size))
 

@@ -7,11 +7,12 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from safety_auction_core.alone import Alone
 from safety_auction_core.backends.backend import simulator
+from safety_auction_core.baseline.solo import SoloBaseline
 from safety_auction_core.errors import SafetyAuctionError, ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.navigation.trips import on_map
+from safety_auction_core.generate.layouts import ring, scatter
+from safety_auction_core.generate.on_map import on_map
 from safety_auction_core.progress import working
 from safety_auction_core.runs.comparison import delay_columns, who_gained
 from safety_auction_core.runs.console import Console, cells, table, verdict
@@ -19,7 +20,6 @@ from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.recorder import Recorder, free_folder
 from safety_auction_core.runs.run import succeeded
 from safety_auction_core.scenario.consistency import require_routes
-from safety_auction_core.scenario.generators import ring, scatter
 from safety_auction_core.scenario.maps.reader import read_map
 from safety_auction_core.scenario.margins import REAL, TESTBED, assumptions
 from safety_auction_core.scenario.spec import Allocator, Scenario, Topics
@@ -33,7 +33,7 @@ from safety_auction_core.writing import refuse_link, writing_to
 def run(options: Namespace) -> int:
     scenario = load(options.scenario, options.backend != "topics")
     folder = free_folder(options.out, options.scenario)
-    simulation = _simulation(scenario, options.allocator, options, Alone(scenario))
+    simulation = _simulation(scenario, options.allocator, options, SoloBaseline(scenario))
     logs: list[Log] = []
     if options.show:
         from safety_auction_core.reports.live import LiveWindow
@@ -53,7 +53,7 @@ def compare(options: Namespace) -> int:
     allocators: tuple[Allocator, ...] = ("qp", "auction")
     for allocator in allocators:
         refuse_link(folder / allocator)
-    alone = Alone(scenario)
+    alone = SoloBaseline(scenario)
     simulations = {
         free_folder(folder / name, ""): _simulation(scenario, name, options, alone)
         for name in allocators
@@ -197,7 +197,7 @@ def _output_folder() -> Path | None:
 
 
 def _simulation(
-    scenario: Scenario, allocator: Allocator, options: Namespace, alone: Alone
+    scenario: Scenario, allocator: Allocator, options: Namespace, alone: SoloBaseline
 ) -> Simulation:
     backend = simulator(options.backend, scenario)
     if not all(robot.present for robot in scenario.robots):

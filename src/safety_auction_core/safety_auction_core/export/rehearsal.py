@@ -13,13 +13,13 @@ from safety_auction_core.backends.kinematic import Kinematic
 from safety_auction_core.backends.robotarium import ARENA, SAFE_DISTANCE, misfits
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.export.testbed import for_testbed
+from safety_auction_core.messages import Record
 from safety_auction_core.runs.console import listed
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.run import succeeded
 from safety_auction_core.scenario.consistency import require_end
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.simulation import Simulation
-from safety_auction_core.values import Record
 
 _MOST_ROBOTS, _LONGEST = 20, 900.0
 _OFFSET, _APART, _CENTRES_APART = 0.025, 0.135, 0.11  # The collision rules of both versions, m.

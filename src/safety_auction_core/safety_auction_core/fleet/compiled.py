@@ -38,8 +38,8 @@ class CompiledModel(Model):
         each = np.eye(self.input_size)
         self.faces = np.tile(np.vstack([each, -each]), (len(robots), 1, 1))
         self.extent = np.tile(self._bounds, (len(robots), 2))
-        self.ease = np.ones((len(robots), self.input_size))
-        self.ease[:, dynamics.held] = 0.0
+        self.inverse_cost = np.ones((len(robots), self.input_size))
+        self.inverse_cost[:, dynamics.held] = 0.0
 
     def dynamics(self) -> Dynamics:
         return self._dynamics
@@ -69,16 +69,16 @@ class CompiledModel(Model):
     def advance(self, states: Floats, inputs: Floats) -> Floats:
         return states + self.step * self._flow(*states.T, *inputs.T).T
 
-    def wish(self, states: Floats, inputs: Floats) -> Floats:
+    def preferred_velocity(self, states: Floats, inputs: Floats) -> Floats:
         return self._aim(states, inputs)[0]
 
-    def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
+    def steer(self, states: Floats, preferred: Floats, nominal: Floats) -> Floats:
         """Change the nominal by least squares, damped where the gain loses rank."""
         aim, gain = self._aim(states, nominal)
         square = np.einsum("nim,njm->nij", gain, gain)
         damping = 1e-9 * np.einsum("nii->n", square) + 1e-30
         square += damping[:, None, None] * np.eye(self.dimensions)
-        pull = np.linalg.solve(square, (wish - aim)[..., None])[..., 0]
+        pull = np.linalg.solve(square, (preferred - aim)[..., None])[..., 0]
         inputs: Floats = nominal + np.einsum("ndm,nd->nm", gain, pull)
         return inputs
 

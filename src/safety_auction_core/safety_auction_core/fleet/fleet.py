@@ -79,8 +79,8 @@ class Fleet:
         self._stopping = self._join([model.stopping(0.0) for model in models])
         self.drift = self._join([model.drift for model in models])
         self.position_size = self._join([np.array([model.dimensions]) for model in models])
-        self.beat = self._join([model.beat for model in models])
-        self.ease = self._join([model.ease for model in models])
+        self.time_scale = self._join([model.time_scale for model in models])
+        self.inverse_cost = self._join([model.inverse_cost for model in models])
         self.faces = self._join([model.faces for model in models])
         self.extent = self._join([model.extent for model in models])
         self.wheeled = self._mask([isinstance(model, Wheeled) for model in models])
@@ -138,11 +138,11 @@ class Fleet:
     def advance(self, states: Floats, inputs: Floats) -> Floats:
         return self._each("advance", self.state_size, "xu", states, inputs)
 
-    def wish(self, states: Floats, inputs: Floats) -> Floats:
-        return self._each("wish", self.dimensions, "xu", states, inputs)
+    def preferred_velocity(self, states: Floats, inputs: Floats) -> Floats:
+        return self._each("preferred_velocity", self.dimensions, "xu", states, inputs)
 
-    def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
-        return self._each("steer", self.input_size, "xpu", states, wish, nominal)
+    def steer(self, states: Floats, preferred: Floats, nominal: Floats) -> Floats:
+        return self._each("steer", self.input_size, "xpu", states, preferred, nominal)
 
     def pursue(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
         return self._each("pursue", self.input_size, "xps", states, offset, distance[:, None])

@@ -26,7 +26,7 @@ class Integrator(Model):
 
     def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
         super().__init__(robots, scenario)
-        self.ease = np.ones((len(robots), 2))
+        self.inverse_cost = np.ones((len(robots), 2))
         self.faces = np.tile(_POLYGON, (len(robots), 1, 1))
         self._gain = np.tile(np.eye(2), (len(robots), 1, 1))
 
@@ -72,15 +72,15 @@ class SingleIntegrator(Integrator):
     def advance(self, states: Floats, inputs: Floats) -> Floats:
         return states + self.step * inputs
 
-    def wish(self, states: Floats, inputs: Floats) -> Floats:
+    def preferred_velocity(self, states: Floats, inputs: Floats) -> Floats:
         return inputs
 
-    def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
-        return wish
+    def steer(self, states: Floats, preferred: Floats, nominal: Floats) -> Floats:
+        return preferred
 
-    def _toward(self, velocity: Floats, wish: Floats, timing: StepTiming | None) -> Floats:
-        """Return the velocity nearest to `wish` that one step can reach."""
-        change = shorten(wish, self.top_speed) - velocity
+    def _toward(self, velocity: Floats, preferred: Floats, timing: StepTiming | None) -> Floats:
+        """Return the velocity nearest to `preferred` that one step can reach."""
+        change = shorten(preferred, self.top_speed) - velocity
         elapsed = timing.elapsed if timing else self.step
         return velocity + shorten(change, self.acceleration * elapsed)
 
@@ -122,8 +122,8 @@ class DoubleIntegrator(Integrator):
         timing: StepTiming | None = None,
     ) -> Floats:
         settling = self.settling_at(timing)
-        wish = states[:, 2:] + settling * shorten(inputs, self.acceleration)
-        change = shorten(wish, self.top_speed) - states[:, 2:]
+        preferred = states[:, 2:] + settling * shorten(inputs, self.acceleration)
+        change = shorten(preferred, self.top_speed) - states[:, 2:]
         return shorten(change / settling, self.acceleration)
 
     def brake(self, states: Floats, previous: Floats, timing: StepTiming | None = None) -> Floats:
@@ -148,8 +148,8 @@ class DoubleIntegrator(Integrator):
         velocity = self.velocity(states, inputs)
         return np.hstack([states[:, :2] + self.step * velocity, velocity])
 
-    def wish(self, states: Floats, inputs: Floats) -> Floats:
+    def preferred_velocity(self, states: Floats, inputs: Floats) -> Floats:
         return states[:, 2:] + inputs / self.agility[:, None]
 
-    def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
-        return (wish - states[:, 2:]) * self.agility[:, None]
+    def steer(self, states: Floats, preferred: Floats, nominal: Floats) -> Floats:
+        return (preferred - states[:, 2:]) * self.agility[:, None]

@@ -48,12 +48,12 @@ class Model(ABC):
     """Robots that share their dynamics. Arrays have a row a robot: states (N, n), inputs (N, m).
 
     Attributes:
-        ease: (N, m), how cheap a change of each input is. Zero holds it at its nominal.
+        inverse_cost: (N, m), how cheap a change of each input is. Zero holds it at its nominal.
         faces, extent: (N, L, m) and (N, L); every allowed input has `faces · u ≤ extent`.
-        agility: (N,), the rate at which the robot takes up a wished velocity, 1/s.
+        agility: (N,), the rate at which the robot takes up a preferred velocity, 1/s.
         drift: (N,), the speed that may be left after braking without poses, m/s.
-        beat: (N,), the time that it takes to cruise its own diameter, to stop, or to turn by a
-            radian, whichever is longest, s. The rules for passing and jams count in beats.
+        time_scale: (N,), the time that it takes to cruise its own diameter, to stop, or to turn by
+            a radian, whichever is longest, s. Traffic measures its times in this unit.
     """
 
     state_size: int
@@ -61,7 +61,7 @@ class Model(ABC):
     degree: int
     dimensions = 2
     guarded = True  # It has a way to stop that the guard can reason about.
-    ease: Floats
+    inverse_cost: Floats
     faces: Floats
     extent: Floats
 
@@ -76,8 +76,8 @@ class Model(ABC):
         self.drift = np.zeros(len(robots))
         lag = self.margins.response
         self.agility = np.minimum(2.5 * self.speed / (2 * self.radius), 0.5 / lag)
-        self.beat = np.maximum(2 * self.radius / self.speed, 5 * lag)
-        self.beat = np.maximum(self.beat, self.speed / self.acceleration)
+        self.time_scale = np.maximum(2 * self.radius / self.speed, 5 * lag)
+        self.time_scale = np.maximum(self.time_scale, self.speed / self.acceleration)
 
     @abstractmethod
     def dynamics(self) -> Dynamics:
@@ -110,12 +110,12 @@ class Model(ABC):
         """Return the states one step on."""
 
     @abstractmethod
-    def wish(self, states: Floats, inputs: Floats) -> Floats:
+    def preferred_velocity(self, states: Floats, inputs: Floats) -> Floats:
         """Return the velocity, (N, d), that the inputs aim at."""
 
     @abstractmethod
-    def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
-        """Return the inputs that aim at a velocity: the inverse of `wish`."""
+    def steer(self, states: Floats, preferred: Floats, nominal: Floats) -> Floats:
+        """Return the inputs that aim at a velocity: the inverse of `preferred_velocity`."""
 
     def state(self, start: Sequence[float]) -> Sequence[float]:
         """Return the state that a scenario's `start` stands for."""
@@ -144,8 +144,8 @@ class Model(ABC):
         """Return the inputs that head along `offset` and come to rest after `distance`."""
         speed = np.minimum(self.speed, self.agility / self.degree * distance)
         speed = np.minimum(speed, np.sqrt(self.acceleration * (distance + TINY)))
-        wish = offset * (speed / np.maximum(norm(offset), TINY))[:, None]
-        return self.steer(states, wish, np.zeros((len(states), self.input_size)))
+        preferred = offset * (speed / np.maximum(norm(offset), TINY))[:, None]
+        return self.steer(states, preferred, np.zeros((len(states), self.input_size)))
 
     def pursue(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
         """Do as `seek`, for `distance` (N, 1), but keep close to the line."""

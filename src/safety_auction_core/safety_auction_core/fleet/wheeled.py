@@ -33,11 +33,11 @@ class Wheeled(Model):
         self.half_base = bounds(robot.limits.wheel_base for robot in robots) / 2
         turn_rate = bounds(robot.limits.turn_rate for robot in robots)
         self.turn_rate = np.minimum(turn_rate, self.top_speed / self.half_base)
-        self.beat = np.maximum(self.beat, 1 / self.turn_rate)
+        self.time_scale = np.maximum(self.time_scale, 1 / self.turn_rate)
         self.reverse_speed = bounds(robot.limits.reverse_speed for robot in robots)
         turning = bounds(robot.limits.angular_acceleration for robot in robots)
         self.agility = np.minimum(self.agility, np.sqrt(turning) / 2)  # Or its turns overshoot.
-        self.beat = np.maximum(self.beat, np.sqrt(2 / turning))
+        self.time_scale = np.maximum(self.time_scale, np.sqrt(2 / turning))
         self.angular_acceleration = turning
         self._rates = _pair(self.acceleration, turning)
         self.sluggish = bool(np.isfinite(self._rates).any())
@@ -99,7 +99,7 @@ class DifferentialDrive(Wheeled):
         super().__init__(robots, scenario)
         self.lever = self.speed / self.agility
         self._reach = _pair(np.ones(len(robots)), self.lever)
-        self.ease = self._reach**-2
+        self.inverse_cost = self._reach**-2
         self._load = _pair(1 / self.top_speed, self.half_base / self.top_speed)
         self._keen = np.minimum(_KEEN, 0.5 / (self.margins.response * self.agility))
         self._shy = bool(np.isfinite(self.reverse_speed).any())
@@ -137,16 +137,16 @@ class DifferentialDrive(Wheeled):
             return super().limit(states, inputs, previous, timing)
         return inputs
 
-    def wish(self, states: Floats, inputs: Floats) -> Floats:
+    def preferred_velocity(self, states: Floats, inputs: Floats) -> Floats:
         return _vectors(_numbers(inputs * self._reach) * _ahead(states))
 
-    def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
-        return _vectors(_numbers(wish) * _ahead(states).conj()) / self._reach
+    def steer(self, states: Floats, preferred: Floats, nominal: Floats) -> Floats:
+        return _vectors(_numbers(preferred) * _ahead(states).conj()) / self._reach
 
     def seek(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
         """Back up to a place that is close behind; for one further off, turn round first."""
         inputs = super().seek(states, offset, distance)
-        # Turning slows with the wish, so the last centimetres to one side would take for ever.
+        # Turning slows with the speed, so the last centimetres to one side would take for ever.
         pace = norm(inputs * self._reach) / self.speed
         inputs[:, 1] *= np.maximum(1.0, _BRISK / np.maximum(pace, 1e-6))
         about = (inputs[:, 0] < 0) & (
@@ -187,7 +187,7 @@ class ConstantSpeedUnicycle(Wheeled):
         cruising_turn = np.minimum(self.turn_rate, (self.top_speed - self.speed) / self.half_base)
         self.turn_radius = self.speed / np.maximum(cruising_turn, 1e-3)
         self.agility = np.minimum(self.agility, 1.5 * self.speed / self.turn_radius)
-        self.ease = _pair(np.zeros(len(robots)), 1.0)
+        self.inverse_cost = _pair(np.zeros(len(robots)), 1.0)
 
     def dynamics(self) -> Dynamics:
         from safety_auction_core.fleet.dynamics import CONSTANT_SPEED_UNICYCLE
@@ -201,12 +201,12 @@ class ConstantSpeedUnicycle(Wheeled):
         gain[:, 0, 1], gain[:, 1, 1] = -rates[0, :, 1], rates[0, :, 0]
         return Motion(rates, gain)
 
-    def wish(self, states: Floats, inputs: Floats) -> Floats:
+    def preferred_velocity(self, states: Floats, inputs: Floats) -> Floats:
         turn = np.clip(inputs[:, 1] / self.agility, -np.pi / 2, np.pi / 2)
         return rotate(self.velocity(states, inputs), turn)
 
-    def steer(self, states: Floats, wish: Floats, nominal: Floats) -> Floats:
-        error = wrap(np.arctan2(wish[:, 1], wish[:, 0]) - states[:, 2])
+    def steer(self, states: Floats, preferred: Floats, nominal: Floats) -> Floats:
+        error = wrap(np.arctan2(preferred[:, 1], preferred[:, 0]) - states[:, 2])
         return _pair(nominal[:, 0], np.where(nominal[:, 0] == 0, 0.0, self.agility * error))
 
     def seek(self, states: Floats, offset: Floats, distance: Floats) -> Floats:

@@ -28,8 +28,10 @@ class Surfaces(NamedTuple):
 
 
 class Floor:
-    """Attributes:
-    shapes: The obstacles in their order, then the map's edges.
+    """All that stands still, and that robots must keep clear of.
+
+    Attributes:
+        shapes: The obstacles in their order, then the map's edges.
     """
 
     def __init__(
@@ -89,7 +91,7 @@ class _Shortlist:
     shapes: Shapes
 
 
-class Lookout:
+class ProximityCache:
     """Finds the shapes near points that move little from call to call.
 
     It searches further than asked, by `skin`, and searches again once a point has moved that far.

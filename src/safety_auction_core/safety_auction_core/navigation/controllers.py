@@ -10,12 +10,12 @@ import numpy as np
 from safety_auction_core.arrays import Floats, Indices, Mask, norm, wrap
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.model import Model
+from safety_auction_core.messages import Mode
 from safety_auction_core.navigation.goal_checker import GoalChecker, within_tolerance
 from safety_auction_core.navigation.itinerary import Itinerary
 from safety_auction_core.navigation.lookahead import Lookahead
 from safety_auction_core.scenario import plugins
 from safety_auction_core.scenario.spec import Disc, Plugin, Robot, Scenario
-from safety_auction_core.values import Stance
 
 Steering = tuple[Floats, Indices]
 
@@ -33,7 +33,7 @@ class Controller(Protocol):
     def __call__(
         self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
     ) -> Steering:
-        """Return the nominal inputs, (N, m), before limits, and a Stance for each robot."""
+        """Return the nominal inputs, (N, m), before limits, and a Mode for each robot."""
 
 
 class GoalController:
@@ -49,9 +49,11 @@ class GoalController:
         self._exact = np.where(
             pinned, np.maximum(_PINNED_TOLERANCE_RADII * model.radius, error), np.inf
         )
-        patience = np.where(pinned, _PINNED_PATIENCE_TIME_SCALES, 1) * model.beat / scenario.step
+        patience = (
+            np.where(pinned, _PINNED_PATIENCE_TIME_SCALES, 1) * model.time_scale / scenario.step
+        )
         self._goal_checker = GoalChecker(patience, model.dimensions, error)
-        self._steady = bool((model.ease == 0).any())  # It cannot slow down by degrees.
+        self._steady = bool((model.inverse_cost == 0).any())  # It cannot slow down by degrees.
 
     def __call__(
         self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
@@ -81,7 +83,7 @@ class GoalController:
             still = resting & (speed < _STOP_DEAD_SPEED_FRACTION * model.speed)
             inputs[still] = model.brake(states, 0 * inputs)[still]
         stances = self._align(states, route, inputs, resting & ~cut_off)
-        return inputs, stances + Stance.CUT_OFF.value * (resting & cut_off)
+        return inputs, stances + Mode.CUT_OFF.value * (resting & cut_off)
 
 
 class LineController:
@@ -113,7 +115,7 @@ class _AlignHeading:
     def __init__(self, model: Model, scenario: Scenario) -> None:
         self._agility = model.agility
         self._goal_checker = GoalChecker(
-            model.beat / scenario.step, 1, scenario.safety.heading_error or 0.0
+            model.time_scale / scenario.step, 1, scenario.safety.heading_error or 0.0
         )
 
     def __call__(self, states: Floats, route: Itinerary, inputs: Floats, there: Mask) -> Indices:
@@ -123,7 +125,7 @@ class _AlignHeading:
             turn = route.turn(states)
             turning = there & ~self._goal_checker.update(turn[:, None], route.turn_tolerance)
             inputs[turning, 1] = (self._agility * np.clip(turn, -1.0, 1.0))[turning]
-            stances[turning] = Stance.DOCKING
+            stances[turning] = Mode.ALIGNING
         return stances
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import Mode
 from safety_auction_core.navigation.controllers import Controller, controller_for
 from safety_auction_core.navigation.itinerary import Itinerary
 from safety_auction_core.scenario.spec import Disc, Scenario
-from safety_auction_core.values import Stance
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class NominalControl:
     def nominal(
         self, t: float, states: Floats, outside: Floats, pins: tuple[Disc, ...] = ()
     ) -> tuple[Floats, Indices]:
-        """Return the nominal inputs before limits, and a Stance for each robot.
+        """Return the nominal inputs before limits, and a Mode for each robot.
 
         Args:
             outside: The nominals of the robots that have no controller here.
@@ -86,9 +86,9 @@ class NominalControl:
                 if self._service:
                     idle = group.rows[self._waiting[group.rows] & ~group.itinerary.bound]
                     nominal[idle] = outside[idle]
-                    stances[idle] = Stance.DRIVING.value
+                    stances[idle] = Mode.DRIVING.value
         if self._any_pinned:
-            stances[self._pinned & self._ended(states, nominal)] = Stance.PINNED
+            stances[self._pinned & self._ended(states, nominal)] = Mode.PINNED
         return nominal, stances
 
     def _follow(self, group: _Group, states: Floats) -> Floats:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from safety_auction_core.messages import Allocation, Mode
 from safety_auction_core.scenario.spec import Disc, Scenario
-from safety_auction_core.values import Plan, Stance
 
 
 class Pins:
@@ -14,12 +14,9 @@ class Pins:
     def __init__(self, scenario: Scenario) -> None:
         self._radii = np.add(scenario.radii, scenario.safety.pose_error or 0.0).tolist()
         self._discs: dict[int, Disc] = {}
-        self._ghostly = scenario.ghostly
 
-    def __call__(self, plan: Plan) -> tuple[Disc, ...]:
-        if self._ghostly:
-            return ()
-        pinned = (plan.stances == Stance.PINNED.value).nonzero()[0].tolist()
+    def __call__(self, plan: Allocation) -> tuple[Disc, ...]:
+        pinned = (plan.stances == Mode.PINNED.value).nonzero()[0].tolist()
         self._discs = {
             row: self._discs.get(row) or self._disc(plan, row)
             for row in pinned
@@ -27,6 +24,6 @@ class Pins:
         }
         return tuple(self._discs.values())
 
-    def _disc(self, plan: Plan, row: int) -> Disc:
+    def _disc(self, plan: Allocation, row: int) -> Disc:
         x, y = [*plan.states[row].tolist(), 0.0][:2]
         return Disc((x, y), self._radii[row])

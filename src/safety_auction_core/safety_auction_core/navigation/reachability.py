@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from safety_auction_core.arrays import Floats, norm
-from safety_auction_core.floor.floor import Floor, Lookout, floor_of
+from safety_auction_core.floor.floor import Floor, ProximityCache, floor_of
 from safety_auction_core.navigation.roadmap import Roadmap
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
 from safety_auction_core.scenario.spec import Disc, Robot, Scenario
@@ -96,7 +96,7 @@ def _blocks(
     needed = np.array([cache.size(robot)[0] for robot, _ in places])
     nearby = [(walls, floor.name_wall)] if (walls := floor.walls_within(points, needed)) else []
     if len(floor.shapes):
-        nearby.append((Lookout(floor.shapes, 0.0).within(points, needed), floor.name_shape))
+        nearby.append((ProximityCache(floor.shapes, 0.0).within(points, needed), floor.name_shape))
     least = needed * (1 - 1e-9)
     margin = " with safety.pose_error" if scenario.safety.pose_error else ""
     for found, name in nearby:

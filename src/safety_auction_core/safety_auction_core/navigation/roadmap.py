@@ -19,7 +19,7 @@ from scipy.spatial import cKDTree
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, norm
 from safety_auction_core.floor.floor import Floor
-from safety_auction_core.floor.soundings import Soundings
+from safety_auction_core.floor.signed_distance import SignedDistance
 from safety_auction_core.scenario.spec import Box, Disc
 
 # The smallest square, which finds a passage 0.1% wider than the disc.
@@ -65,7 +65,9 @@ class Roadmap:
     ) -> None:
         self.radius = radius
         self.inflation = inflation
-        self.signed_distance = Soundings(floor, discs, window, radius / _OUTLINE_SAMPLES_PER_RADIUS)
+        self.signed_distance = SignedDistance(
+            floor, discs, window, radius / _OUTLINE_SAMPLES_PER_RADIUS
+        )
         centres, self.nodes, self.clearance = self._squares(window)
         self._spans = self._span(self.clearance)
         self._tree = cKDTree(self.nodes)

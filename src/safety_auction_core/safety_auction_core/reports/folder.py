@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.messages import Event
 from safety_auction_core.reading import open_file, parse_json
 from safety_auction_core.reports.summary import known_values, read_summary
 from safety_auction_core.reports.trajectory import Trajectory
@@ -19,7 +20,6 @@ from safety_auction_core.runs.console import verdict
 from safety_auction_core.runs.recorder import AUCTIONS, EVENTS, SCENARIO, SUMMARY, TRAJECTORY
 from safety_auction_core.runs.run import CONTINUED, succeeded
 from safety_auction_core.scenario.reader import load_scenario
-from safety_auction_core.values import Event
 
 _TITLES = {"qp": "Minimum-norm QP", "auction": "Auction"}
 _MISSING, _ALTERED = "rows are missing", "one of them was changed, or is of another run"

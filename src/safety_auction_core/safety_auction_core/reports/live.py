@@ -12,13 +12,13 @@ from matplotlib import pyplot
 from safety_auction_core.arrays import Floats
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import Record
 from safety_auction_core.reports.reader import view_of
 from safety_auction_core.reports.scene import Scene
 from safety_auction_core.reports.style import styled
 from safety_auction_core.reports.trajectory import Frame
 from safety_auction_core.runs.log import Log
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Record
 
 _REDRAW = 0.09  # s of the run.
 _TRAIL = 60  # Frames.

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.auction.bids import Settlement
+from safety_auction_core.messages import StopReason
 from safety_auction_core.reports.folder import RunFolder, open_runs
 from safety_auction_core.reports.observed import Observed
 from safety_auction_core.reports.raster import SOLID, rasterise
@@ -33,7 +34,6 @@ from safety_auction_core.reports.reader import (
 from safety_auction_core.runs.comparison import delay_columns, who_gained
 from safety_auction_core.runs.delays import delays
 from safety_auction_core.scenario.spec import Box, Map
-from safety_auction_core.values import Stop
 from safety_auction_core.writing import replacing
 
 _WEB = Path(__file__).with_name("web")
@@ -77,7 +77,7 @@ def _page(title: str, runs: Sequence[Run], observed: Observed | None) -> str:
         "title": title,
         "names": scenario.names,
         "featured": shown.tolist(),
-        "reasons": [stop.words for stop in Stop],
+        "reasons": [stop.words for stop in StopReason],
         "view": asdict(box),
         "distance": round(radii[0] + radii[:2][-1], 9),  # The least that any pair must keep.
         "radii": _pack(scenario.radii),

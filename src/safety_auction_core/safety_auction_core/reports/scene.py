@@ -14,12 +14,12 @@ from matplotlib.patches import Circle, Rectangle
 from matplotlib.path import Path
 
 from safety_auction_core.arrays import Floats
+from safety_auction_core.messages import StopReason
 from safety_auction_core.reports.raster import SOLID, rasterise
 from safety_auction_core.reports.reader import NAMED, goal_headings, goals, waypoints
 from safety_auction_core.reports.style import ALARM, GREY, INK, colours, label
 from safety_auction_core.reports.trajectory import Frame
 from safety_auction_core.scenario.spec import Box, Map, Scenario, Zone
-from safety_auction_core.values import Stop
 
 _NOSE = np.array([0.8, -0.45 + 0.5j, -0.2, -0.45 - 0.5j])  # An arrowhead in the unit disc.
 _STOPS_LISTED = 4
@@ -96,7 +96,7 @@ class Scene:
     def show(self, frame: Frame, trail: Sequence[Floats]) -> None:
         """Move everything to a frame. `trail` holds the earlier positions, each (N, 2) or more."""
         points = frame.positions[:, :2]
-        stopped = frame.stops != Stop.NONE
+        stopped = frame.stops != StopReason.NONE
         self._trails.set_segments(list(np.stack([*trail, frame.positions], axis=1)[..., :2]))
         self._links.set_segments(list(points[self._linked]))
         self._conflicts.set_segments(list(_spokes(frame)))
@@ -116,7 +116,7 @@ class Scene:
             tag.set(text=text, position=(x, y + 1.1 * radius))
         self._clock.set_text(f"{frame.t:.1f} s")
         reasons = [
-            f"{self._names[i]}: {Stop(frame.stops[i]).words}"
+            f"{self._names[i]}: {StopReason(frame.stops[i]).words}"
             for i in np.flatnonzero(stopped)[:_STOPS_LISTED]
         ]
         more = int(stopped.sum()) - len(reasons)

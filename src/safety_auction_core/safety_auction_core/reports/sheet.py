@@ -21,16 +21,16 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.messages import StopReason
 from safety_auction_core.reading import read_file
 from safety_auction_core.runs.recorder import shielded
 from safety_auction_core.scenario.nodes import shortened
-from safety_auction_core.values import Stop
 
 REQUIRED = ("t", "robot", "x", "y", "theta", "v", "omega", "nominal_v", "nominal_omega")
 OPTIONAL = re.compile(
     r"conflict|credit|correction|deficit|z|waits_for|pose_age|stop|(state|input|nominal)_\d+"
 )
-STOPS = {stop.name.lower(): stop.value for stop in Stop}
+STOPS = {stop.name.lower(): stop.value for stop in StopReason}
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 20  # The header may stand below so many.
@@ -48,7 +48,7 @@ class Sheet:
 
     Attributes:
         columns: By name, (steps, N), with NaN where a cell or a row is missing. `stop` holds a
-            Stop each.
+            StopReason each.
         missing: How many rows the steps lack.
     """
 
@@ -161,7 +161,7 @@ class Sheet:
         cell = cells[self._places["stop"]] if "stop" in self._places else ""
         if (reason := _key(cell)) not in STOPS and reason not in _BLANKS:
             raise self._error(line, f"stop is {shortened(cell)!r}, which is no reason to stop")
-        return STOPS.get(reason, Stop.NONE.value)
+        return STOPS.get(reason, StopReason.NONE.value)
 
     def _identify(self, labels: list[str], lines: Indices, names: Sequence[str]) -> Indices:
         """Return each row's robot, by the strictest match of names that leaves none in doubt."""

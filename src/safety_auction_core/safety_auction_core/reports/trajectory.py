@@ -37,7 +37,7 @@ class Frame:
     credit: Floats  # (N,)
     correction: Floats  # (N,)
     deficit: float
-    stops: Indices  # (N,), a Stop each.
+    stops: Indices  # (N,), a StopReason each.
     ages: Floats  # (N,), how long before t each real robot's pose was measured, s.
     waits: Indices  # (N,), the robot that each waits for; -1 for none.
 
@@ -151,8 +151,8 @@ def _frames(table: dict[str, Floats]) -> list[Frame]:
     commands, nominal = columns("v", "omega"), columns("nominal_v", "nominal_omega")
     deviation = np.linalg.norm(commands - nominal, axis=-1)
     if inputs := [name for name in names if name.startswith("input_")]:
-        wished = columns(*(name.replace("input", "nominal") for name in inputs))
-        general = np.linalg.norm(np.nan_to_num(columns(*inputs) - wished), axis=-1)
+        asked = columns(*(name.replace("input", "nominal") for name in inputs))
+        general = np.linalg.norm(np.nan_to_num(columns(*inputs) - asked), axis=-1)
         deviation = np.where(np.isnan(deviation), general, deviation)
     fields = zip(
         t[:, 0].tolist(),

@@ -12,14 +12,14 @@ from safety_auction_core.auction.bids import Bid, BidRequest
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import Allocation, Mode, Reply, Shares
 from safety_auction_core.navigation.nominal import NominalControl
 from safety_auction_core.navigation.pins import Pins
 from safety_auction_core.roles.chatter_filter import ChatterFilter
-from safety_auction_core.safety.hocbf import Rows
-from safety_auction_core.safety.projection import Projection, Unsolved
+from safety_auction_core.safety.cbf.hocbf import LinearConstraints
+from safety_auction_core.safety.cbf.projection import Projection, Unsolved
 from safety_auction_core.scenario.margins import Margins
-from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Plan, Reply, Shares, Stance
+from safety_auction_core.scenario.spec import Disc, Scenario
 
 _NOTHING = 1e-6  # A command below this is the solver's rounding.
 
@@ -33,16 +33,16 @@ class Agents:
         self._place = np.full(len(scenario.robots), -1)
         self._place[self._rows] = np.arange(len(rows))
         self._project = Projection(self._fleet)
-        self.pilot = NominalControl(scenario, rows)
+        self.nominal_control = NominalControl(scenario, rows)
         self._pins = Pins(scenario)
         self._chatter_filter = ChatterFilter(self._fleet, Margins.of(scenario))
         self.bidders = bidders(scenario, rows)
 
     def bid(self, request: BidRequest) -> Bid:
-        trip = int(self.pilot.trip[self._place[request.robot]])
+        trip = int(self.nominal_control.trip[self._place[request.robot]])
         return self.bidders[request.robot].bid(request, trip)
 
-    def step(self, plan: Plan, outside: Floats | None = None) -> Reply:
+    def step(self, plan: Allocation, outside: Floats | None = None) -> Reply:
         """Return the commands nearest to the nominals that meet the shares.
 
         For one share that is the paper's û + A⁺Δ.
@@ -53,12 +53,12 @@ class Agents:
         fleet = self._fleet
         states = plan.states[self._rows, : fleet.state_size]
         if plan.goals is not None:
-            self.pilot.direct(plan.goals[self._rows])
+            self.nominal_control.direct(plan.goals[self._rows])
         if outside is None:
             outside = np.zeros((fleet.size, fleet.input_size))
-        nominal, stances = self.pilot.nominal(plan.t, states, outside, self._pins(plan))
+        nominal, stances = self.nominal_control.nominal(plan.t, states, outside, self._pinned(plan))
         nominal = fleet.limit(states, nominal)
-        driving = (stances == Stance.DRIVING.value)[:, None]
+        driving = (stances == Mode.DRIVING.value)[:, None]
         commands = self._meet(plan.shares, states, nominal * driving)
         previous = plan.previous[self._rows, : fleet.input_size]
         return Reply(self.adopt(commands, nominal, stances, previous), nominal, stances)
@@ -69,9 +69,13 @@ class Agents:
         A pinned robot keeps its nominal, and so does a docking one unless it has to make way.
         """
         if np.count_nonzero(stances):
-            unasked = (stances == Stance.DOCKING) & (abs(inputs) < _NOTHING).all(axis=1)
-            inputs = np.where((unasked | (stances == Stance.PINNED))[:, None], nominal, inputs)
+            unasked = (stances == Mode.ALIGNING) & (abs(inputs) < _NOTHING).all(axis=1)
+            inputs = np.where((unasked | (stances == Mode.PINNED))[:, None], nominal, inputs)
         return self._chatter_filter(inputs, nominal, previous)
+
+    def _pinned(self, allocation: Allocation) -> tuple[Disc, ...]:
+        """Return the robots that paths must lead round."""
+        return self._pins(allocation)
 
     def _meet(self, shares: Shares, states: Floats, nominal: Floats) -> Floats:
         fleet, rows, width = self._fleet, self._rows, self._fleet.input_size
@@ -81,12 +85,14 @@ class Agents:
         owners = self._place[shares.owners]
         mine = (owners >= 0).nonzero()[0]
         each = np.arange(len(mine))
-        own = Rows(each, shares.bounds[mine], each, owners[mine], shares.normals[mine, :width])
+        own = LinearConstraints(
+            each, shares.bounds[mine], each, owners[mine], shares.normals[mine, :width]
+        )
         deficit = own.deficit(target)
         if not np.count_nonzero(deficit > 0):
             return target
         try:
-            return self._project(own, target, deficit, fleet.ease)
+            return self._project(own, target, deficit, fleet.inverse_cost)
         except Unsolved:  # The witness is not the nearest input, but it meets the shares.
             return shares.witness[rows, :width]
 

@@ -14,17 +14,17 @@ from safety_auction_core.arrays import Floats, Indices, sum_by, zeroed
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import Allocation, Event, Mode, Observation, ShareLog, drain
 from safety_auction_core.roles import work_schedule
-from safety_auction_core.safety import shares
-from safety_auction_core.safety.functions import SafetyFunctions
-from safety_auction_core.safety.hocbf import Rows
-from safety_auction_core.safety.projection import Projection, Unsolved
-from safety_auction_core.safety.qp import QuadraticProgram
+from safety_auction_core.safety.cbf import shares
+from safety_auction_core.safety.cbf.functions import SafetyFunctions
+from safety_auction_core.safety.cbf.hocbf import LinearConstraints
+from safety_auction_core.safety.cbf.projection import Projection, Unsolved
+from safety_auction_core.safety.cbf.qp import QuadraticProgram
 from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
 from safety_auction_core.traffic.decision import TrafficDecision
 from safety_auction_core.traffic.state import TrafficState
 from safety_auction_core.traffic.traffic import EQUAL_RESPONSIBILITY, Traffic
-from safety_auction_core.values import Account, Event, Observation, Plan, Stance, drain
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Situation:
 
     seen: Observation
     nominal: Floats  # (N, m), within the limits; zero for a robot that does not drive.
-    rows: Rows
+    rows: LinearConstraints
     traffic: TrafficState  # As of the latest update.
     avoid: bool  # Reactive avoidance is due to be worked out afresh.
 
@@ -59,10 +59,8 @@ class Auctioneer:
                     f"{name} must be {' or '.join(map(repr, known))}, but is {value!r}"
                 )
         self._names = scenario.names
-        self._auctions = allocator == "auction" and not scenario.ghostly
         self._fleet = fleet = Fleet(scenario)
-        self._functions = SafetyFunctions(scenario, fleet)
-        self._traffic = traffic = Traffic(scenario, fleet, self._functions, self._auctions)
+        self._traffic = traffic = self._make_traffic(scenario, auctions=allocator == "auction")
         self._project = Projection(fleet) if allocator == "auction" else QuadraticProgram(fleet)
         self._jobs = work_schedule.work_schedule(
             traffic.stride, fleet.size if traffic.policy.spreads_work else 0
@@ -75,36 +73,36 @@ class Auctioneer:
         self.house = AuctionHouse(scenario, bidding, traffic.award)
 
     def observe(self, seen: Observation) -> Situation:
-        """Poses → safety functions → HOCBF rows → conflicts, with an auction for each new one."""
+        """Poses → safety functions → constraints → conflicts, with an auction for each new one."""
         self._announce(seen)
         if np.count_nonzero(seen.stances):
-            held = seen.held | (seen.stances == Stance.PINNED)
-            driving = seen.stances == Stance.DRIVING.value
+            held = seen.held | (seen.stances == Mode.PINNED)
+            driving = seen.stances == Mode.DRIVING.value
             seen = replace(seen, held=held, nominal=seen.nominal * driving[:, None])
         nominal = self._fleet.limit(seen.states, zeroed(seen.nominal, seen.held))
         traffic, state = self._traffic, self._state
         jobs = next(self._jobs)
         due = jobs.update
         sight = traffic.sight(seen, nominal) if due else 0.0
-        found = self._functions(seen, nominal, sight, self._decision.inputs(nominal))
+        found = traffic.functions(seen, nominal, sight, self._decision.inputs(nominal))
         if due or not state or traffic.policy.outdated(state, found, nominal):
             self._state = state = traffic.update(seen, nominal, found, due)
             self.house.cancel(state.regrouped)
             jobs = jobs if due else work_schedule.ALL
-        for robots in state.new_conflicts[jobs.auctions] if self._auctions else ():
+        for robots in state.new_conflicts[jobs.auctions] if self._traffic.auctions else ():
             told = None if state.forecast is None else state.forecast[robots].tolist()
             self.house.open(seen.t, robots, traffic.conflicts.since[robots].tolist(), told)
         return Situation(seen, nominal, found.rows, state, jobs.avoid)
 
-    def allocate(self, now: Situation) -> Plan:
-        """Credits → inputs that meet the rows → shares."""
+    def allocate(self, now: Situation) -> Allocation:
+        """Credits → inputs that meet the constraints → shares."""
         seen = now.seen
         inputs, decision = self.solve(now)
         witness = self._fleet.limit(seen.states, inputs, seen.previous)
         detour = decision.detour * ~seen.held[:, None]
         divided = shares.divide(now.rows, witness, detour, decision.following_plan)
         account = self._account(now, witness, decision.waits)
-        return Plan(
+        return Allocation(
             seen.step,
             seen.t,
             seen.states,
@@ -139,25 +137,29 @@ class Auctioneer:
                 inputs = self._fleet.brake(seen.states, seen.previous)
         return inputs, decision
 
+    def _make_traffic(self, scenario: Scenario, auctions: bool) -> Traffic:
+        return Traffic(scenario, self._fleet, SafetyFunctions(scenario, self._fleet), auctions)
+
     def _inverse_weights(self, now: Situation, deficit: Floats, responsibility: Floats) -> Floats:
-        inverse_cost = zeroed(self._fleet.ease, now.seen.held)
-        ratio = self._traffic.policy.split(now.traffic, responsibility) if self._auctions else None
+        inverse_cost = zeroed(self._fleet.inverse_cost, now.seen.held)
+        traffic = self._traffic
+        ratio = traffic.policy.split(now.traffic, responsibility) if traffic.auctions else None
         if ratio is None:
             return inverse_cost  # The split of least norm.
         return shares.mobility(now.rows, deficit, inverse_cost, ratio)
 
-    def _account(self, now: Situation, witness: Floats, waits: Indices) -> Account:
+    def _account(self, now: Situation, witness: Floats, waits: Indices) -> ShareLog:
         rows, conflicts = now.rows, self._traffic.conflicts
         deficit = np.maximum(rows.deficit(now.nominal), 0.0)
         given = rows.terms(witness - now.nominal) * (deficit > 0)[rows.rows]
         unmet = np.maximum(deficit - rows.total(given), 0.0)
-        credit = conflicts.credit * (1.0 if self._auctions else np.nan)
+        credit = conflicts.credit * (1.0 if self._traffic.auctions else np.nan)
         correction = sum_by(rows.robots, given, len(witness))
         totals = float(deficit.sum()), float(unmet.sum())
-        return Account(conflicts.label, credit, correction, *totals, waits)
+        return ShareLog(conflicts.label, credit, correction, *totals, waits)
 
     def _announce(self, seen: Observation) -> None:
-        before, self._cut_off = self._cut_off, seen.stances == Stance.CUT_OFF.value
+        before, self._cut_off = self._cut_off, seen.stances == Mode.CUT_OFF.value
         for robot in (self._cut_off > before).nonzero()[0].tolist():
             name, cause = self._names[robot], "the floor or a pinned robot shuts every way"
             self._tell(seen, "no_path", f"{name} has no path onward, so it waits: {cause}", name)

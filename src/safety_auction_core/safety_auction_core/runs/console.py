@@ -11,11 +11,11 @@ from typing import Any
 from tqdm import tqdm
 
 from safety_auction_core.auction.bids import Settlement
+from safety_auction_core.messages import Event, Record
 from safety_auction_core.runs.delays import delays, mean_delay
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.run import ARRIVED, succeeded
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Event, Record
 
 _MOST_LINES = 200  # Of each kind,
 _AFRESH = 600.0  # in so many seconds of the run.

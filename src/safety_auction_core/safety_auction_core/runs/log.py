@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from safety_auction_core.auction.bids import Settlement
-from safety_auction_core.values import Event, Record
+from safety_auction_core.messages import Event, Record
 
 
 class Log:

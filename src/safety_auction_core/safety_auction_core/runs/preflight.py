@@ -12,13 +12,13 @@ import numpy as np
 from safety_auction_core.auction.bidder import Bidder
 from safety_auction_core.auction.ledger import read_ledger
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import Observation, StopReason
 from safety_auction_core.navigation.nominal import NominalControl
 from safety_auction_core.navigation.reachability import obstructions
+from safety_auction_core.safety.cbf.functions import SafetyFunctions
 from safety_auction_core.safety.clearances import KIND, Surroundings
-from safety_auction_core.safety.functions import SafetyFunctions
 from safety_auction_core.scenario.margins import simulated, with_margins
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Observation, Stop
 
 _MOST = 5  # Warnings of one kind.
 _LONG_STEP = 2.0  # Diameters that a robot cruises in one step.
@@ -34,7 +34,10 @@ def preflight(scenario: Scenario) -> list[str]:
     """
     scenario = with_margins(scenario)
     fleet = Fleet(scenario)
-    functions, pilot = SafetyFunctions(scenario, fleet), NominalControl(scenario, range(fleet.size))
+    functions, nominal_control = (
+        SafetyFunctions(scenario, fleet),
+        NominalControl(scenario, range(fleet.size)),
+    )
     for valuation in {robot.valuation for robot in scenario.robots}:
         if valuation:
             Bidder(valuation)
@@ -47,7 +50,7 @@ def preflight(scenario: Scenario) -> list[str]:
         _pace(scenario, fleet),
     ]
     if all(robot.start for robot in scenario.robots):
-        kinds.append(_starts(fleet, functions, pilot))
+        kinds.append(_starts(fleet, functions, nominal_control))
     warnings = [*(scenario.map.warnings if scenario.map else ()), *obstructions(scenario)]
     return warnings + [
         warning
@@ -56,27 +59,32 @@ def preflight(scenario: Scenario) -> list[str]:
     ]
 
 
-def _starts(fleet: Fleet, functions: SafetyFunctions, pilot: NominalControl) -> Iterator[str]:
+def _starts(
+    fleet: Fleet, functions: SafetyFunctions, nominal_control: NominalControl
+) -> Iterator[str]:
     states, rest = fleet.start(), np.zeros((fleet.size, fleet.input_size))
-    nominal = fleet.limit(states, pilot.nominal(0.0, states, rest)[0])
+    nominal = fleet.limit(states, nominal_control.nominal(0.0, states, rest)[0])
     none = np.zeros(fleet.size, dtype=np.int64)
     seen = Observation(0, 0.0, states, rest, nominal, none > 0, rest[:, 0], none, none)
     seen = replace(seen, absent=np.array([not robot.present for robot in fleet.robots]))
     found = functions(seen, nominal)
-    near, built_in = found.clearances, found.families[0]
+    near, built_in = found.clearances, found.batches[0]
     for key, gap in functions.surroundings.broken(
         near, fleet.position(states), seen.absent
     ).items():
-        if key >> KIND not in (Stop.WALL_NEAR, Stop.OBSTACLE_NEAR):  # Those come with the routes.
+        if key >> KIND not in (
+            StopReason.WALL_NEAR,
+            StopReason.OBSTACLE_NEAR,
+        ):  # Those come with the routes.
             state = (
                 "too far apart" if "link" in (name := functions.describe(key))[:8] else "too close"
             )
             yield f"{name} start {state}, by {-gap:.3g} m"
-    for family in found.families:
-        outside = (family.chain(family.values)[:-1] < 0).any(axis=0)
-        if family is built_in:  # To start within the margin is no mistake.
+    for batch in found.batches:
+        outside = (batch.chain(batch.values)[:-1] < 0).any(axis=0)
+        if batch is built_in:  # To start within the margin is no mistake.
             outside &= found.spare >= 0
-        for key in family.keys[outside]:
+        for key in batch.keys[outside]:
             yield (
                 f"{functions.describe(key)}: the start lies outside the HOCBF's invariant set, so "
                 "the constraint promises nothing at first; move the start, or raise the gains"

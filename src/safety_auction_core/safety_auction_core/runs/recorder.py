@@ -17,10 +17,10 @@ import numpy as np
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.errors import SafetyAuctionError, WriteError
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import Event, Record, StopReason
 from safety_auction_core.runs.log import Log
 from safety_auction_core.scenario.saving import save_scenario
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Event, Record, Stop
 from safety_auction_core.writing import Journal, write_text
 
 TRAJECTORY, AUCTIONS, EVENTS = "trajectory.csv", "auctions.jsonl", "events.jsonl"
@@ -28,7 +28,7 @@ LOGS = TRAJECTORY, AUCTIONS, EVENTS
 SUMMARY, SCENARIO = "summary.json", "scenario.public.yaml"
 PARTS = "parts"  # The earlier parts of a service's log.
 
-_STOPS = ["", *(stop.name.lower() for stop in Stop if stop)]
+_STOPS = ["", *(stop.name.lower() for stop in StopReason if stop)]
 # Apostrophes are skipped, so that no two names come out the same.
 _FORMULA = re.compile(r"['\s]*[-+=@－＋＝＠]")
 
@@ -135,7 +135,7 @@ class Recorder(Log):
             table[:, 11 : self._waits] = np.hstack(further)
         if self._real:
             table[:, -1] = np.nan if record.ages is None else record.ages
-        table[record.stops == Stop.ABSENT.value, :3] = np.nan
+        table[record.stops == StopReason.ABSENT.value, :3] = np.nan
         return table.tolist()
 
 

@@ -11,10 +11,10 @@ from scipy.spatial import cKDTree
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import Event, Record, StopReason
 from safety_auction_core.navigation.itinerary import Itinerary
-from safety_auction_core.safety.functions import SafetyFunctions
+from safety_auction_core.safety.cbf.functions import SafetyFunctions
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Event, Record, Stop
 
 FORMAT = 1  # Of the run folder.
 _ROUNDING = 1e-6
@@ -35,7 +35,7 @@ class Referee:
         self._effort, self._delay = np.zeros((2, self._fleet.size))
         self._first_arrival = np.full(self._fleet.size, np.inf)
         self._diverted: Mask = np.zeros(self._fleet.size, dtype=bool)
-        self._stops: Indices = np.zeros(len(Stop), dtype=np.int64)
+        self._stops: Indices = np.zeros(len(StopReason), dtype=np.int64)
         self._t, self._unmet = 0.0, 0
         self.events: list[Event] = []
 
@@ -91,11 +91,11 @@ class Referee:
         """Take in what they did."""
         step, fleet = self._scenario.step, self._fleet
         self._effort += step * norm(record.applied - record.nominal)
-        wished = fleet.wish(record.states, record.nominal)
-        behind = wished - fleet.wish(record.states, record.applied)
+        asked = fleet.preferred_velocity(record.states, record.nominal)
+        behind = asked - fleet.preferred_velocity(record.states, record.applied)
         under_way = self._first_arrival > record.t
-        self._delay += step * dot(behind, wished) / (norm(wished) * fleet.speed + TINY) * under_way
-        self._stops += np.bincount(record.stops, minlength=len(Stop))
+        self._delay += step * dot(behind, asked) / (norm(asked) * fleet.speed + TINY) * under_way
+        self._stops += np.bincount(record.stops, minlength=len(StopReason))
         if record.account and record.account.unmet > 1e-3 * record.account.deficit + _ROUNDING:
             self._unmet += 1
 
@@ -105,7 +105,7 @@ class Referee:
         delay = np.full(len(names), np.nan) if delay is None else delay
         estimated = np.isnan(delay)
         delay = np.where(estimated, np.maximum(self._delay, 0.0), delay.round(9))
-        stops = Counter({stop.name.lower(): int(self._stops[stop]) for stop in Stop if stop})
+        stops = Counter({stop.name.lower(): int(self._stops[stop]) for stop in StopReason if stop})
         due = self._itinerary.bound & (not self._scenario.service)
         if self._absent is not None:
             due &= ~self._absent
@@ -125,7 +125,7 @@ class Referee:
             "delay": dict(zip(names, delay.tolist(), strict=True)),
             "delay_estimated": [names[i] for i in estimated.nonzero()[0]],
             "fairness": _jain(self._effort),
-            "guard_steps": int(self._stops[Stop.ROBOT_NEAR : Stop.BAD_COMMAND].sum()),
+            "guard_steps": int(self._stops[StopReason.ROBOT_NEAR : StopReason.BAD_COMMAND].sum()),
             "stops": dict(+stops),
             "unmet_steps": self._unmet,
             "breaches": [self._functions.describe(k) for k in sorted(self._breached)][

@@ -10,12 +10,12 @@ from typing import Any
 
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.messages import Event, Record
 from safety_auction_core.reading import read_file
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.recorder import LOGS, PARTS, SCENARIO, SUMMARY, Recorder
 from safety_auction_core.scenario.saving import MAP
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Event, Record
 from safety_auction_core.writing import refuse_link, replacing, writing_to
 
 _PART = 0.1  # Of the limit.

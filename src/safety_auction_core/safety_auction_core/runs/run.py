@@ -12,10 +12,10 @@ from safety_auction_core.arrays import Floats, Mask
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import Event, Record, StopReason, drain, faults_among
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.referee import Referee
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Event, Record, Stop, drain, faults_among
 
 ARRIVED, TIME_LIMIT, INTERRUPTED, FAILED = "arrived", "time_limit", "interrupted", "failed"
 CONTINUED = "continued"  # A part of a service's log.
@@ -24,8 +24,10 @@ Delays = Callable[[Floats], Floats]  # From `Referee.finished` to each robot's d
 
 
 class Run:
-    """Attributes:
-    facts: What the summary says besides the referee's findings.
+    """Judges and logs one run, step by step.
+
+    Attributes:
+        facts: What the summary says besides the referee's findings.
     """
 
     def __init__(self, scenario: Scenario, logs: Sequence[Log], **facts: Any) -> None:
@@ -88,7 +90,10 @@ class Run:
             urgency: (N,), the weights of `weighted_delay`, where all valuations are known.
         """
         if self._unlogged:
-            rest, none = np.zeros_like(self._applied), self._faults * (self._faults == Stop.ABSENT)
+            rest, none = (
+                np.zeros_like(self._applied),
+                self._faults * (self._faults == StopReason.ABSENT),
+            )
             for log in self._logs:
                 log.step(
                     Record(*self._unlogged, rest, rest, none, None), self._referee.arrived.sum()
@@ -129,12 +134,12 @@ class Run:
         for fault in np.unique(faults[changed]) if changed.any() else ():
             rows = (changed & (faults == fault)).nonzero()[0]
             names = tuple(self._scenario.robots[i].name for i in rows)
-            what = f"stopped: {Stop(fault).words}" if fault else "free to move"
+            what = f"stopped: {StopReason(fault).words}" if fault else "free to move"
             notes = (
                 f"{self._scenario.names[i]}: {record.notes[i]}" for i in rows if i in record.notes
             )
             what += "".join(f" ({note})" for note in notes) * bool(fault)
-            kind = Stop(fault).name.lower() if fault else "healed"
+            kind = StopReason(fault).name.lower() if fault else "healed"
             self.tell(events=[Event(record.t, kind, f"{', '.join(names)} {what}", names)])
 
 

@@ -1,1 +1,1 @@
-"""From safety functions to shares, and the guard."""
+"""Keeps robots apart: `cbf` corrects their commands, and `guard` has the last word on them."""

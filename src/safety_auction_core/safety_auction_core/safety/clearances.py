@@ -12,17 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, norm
-from safety_auction_core.floor.floor import Lookout, Surfaces, floor_of
-from safety_auction_core.safety.pairs import Pairs
+from safety_auction_core.floor.floor import ProximityCache, Surfaces, floor_of
+from safety_auction_core.messages import StopReason
+from safety_auction_core.safety.neighbours import NeighbourList
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Stop
 
 _SKIN = 3.0  # Radii that a robot may go before the floor is searched again.
 KIND = 48  # A function's key holds its kind from this bit up, then its robot, then the other side.
 _ROBOT = 32
 
 
-class _Gaps(NamedTuple):
+class Gaps(NamedTuple):
+    """Some gaps of one kind, as columns of `Clearances`."""
+
     kind: Indices
     first: Indices
     other: Indices  # A robot, or the number of a wall, a shape of the floor or a zone.
@@ -30,8 +32,8 @@ class _Gaps(NamedTuple):
     normal: Floats
     curvature: Floats
 
-    def without(self, dropped: Mask) -> _Gaps:
-        return _Gaps._make(column[~dropped] for column in self)
+    def without(self, dropped: Mask) -> Gaps:
+        return Gaps._make(column[~dropped] for column in self)
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Clearances:
     Each has a term for its first robot. The first `len(second)` have one for a second robot too.
     """
 
-    kind: Indices  # (K,), the Stop that it can cause.
+    kind: Indices  # (K,), the StopReason that it can cause.
     first: Indices  # (K,)
     other: Indices  # (K,)
     gap: Floats  # (K,), m.
@@ -69,12 +71,14 @@ class Surroundings:
     def __init__(self, scenario: Scenario) -> None:
         self._names, safety = scenario.names, scenario.safety
         self._radius = radius = np.array(scenario.radii)
-        self._pairs = None if scenario.ghostly else Pairs(radius)
+        self._pairs = NeighbourList(radius)
         row = {name: i for i, name in enumerate(self._names)}
         self._links = np.array([[row[name] for name in link.robots] for link in safety.links]).T
         self._ranges = np.array([link.range for link in safety.links])
         self.floor = floor = floor_of(scenario.arena, scenario.obstacles, scenario.map)
-        self._lookout = Lookout(floor.shapes, _SKIN * radius.max()) if len(floor.shapes) else None
+        self._proximity = (
+            ProximityCache(floor.shapes, _SKIN * radius.max()) if len(floor.shapes) else None
+        )
         zones = np.array([(*z.center, *z.velocity, z.radius) for z in safety.zones]).reshape(-1, 5)
         self._zones, self.zone_velocity, self.zone_radius = zones[:, :2], zones[:, 2:4], zones[:, 4]
 
@@ -104,7 +108,7 @@ class Surroundings:
         if not (parts := pairs + links + lone):
             return _nothing(positions.shape[1])
         columns = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-        gaps, count = _Gaps._make(columns), len(pairs[0].gap) if pairs else 0
+        gaps, count = Gaps._make(columns), len(pairs[0].gap) if pairs else 0
         return Clearances(*gaps, count, gaps.other[: count + (len(links[0].gap) if links else 0)])
 
     def broken(
@@ -114,7 +118,9 @@ class Surroundings:
         rows, floor = (near.gap < 0).nonzero()[0], self.floor
         gaps: dict[int, float] = {}
         if len(rows):
-            edge = np.maximum(near.other - floor.obstacles, 0) * (near.kind == Stop.OBSTACLE_NEAR)
+            edge = np.maximum(near.other - floor.obstacles, 0) * (
+                near.kind == StopReason.OBSTACLE_NEAR
+            )
             rows = rows[near.gap[rows].argsort()[::-1]]  # The least comes last, and stays.
             gaps = dict(
                 zip((near.keys - edge)[rows].tolist(), near.gap[rows].tolist(), strict=True)
@@ -122,72 +128,76 @@ class Surroundings:
         for row in floor.buried(positions[:, :2]).nonzero()[0].tolist() if floor.mapped else ():
             if absent is not None and absent[row]:
                 continue
-            gaps[Stop.OBSTACLE_NEAR << KIND | row << _ROBOT | floor.obstacles] = -self._radius[row]
+            gaps[
+                StopReason.OBSTACLE_NEAR << KIND | row << _ROBOT | floor.obstacles
+            ] = -self._radius[row]
         return gaps
 
     def describe(self, key: int) -> str:
         """Name the two sides of a gap."""
         kind, first, other = key >> KIND, key % 2**KIND >> _ROBOT, key % 2**_ROBOT
         name = self._names[first]
-        if kind == Stop.ROBOT_NEAR:
+        if kind == StopReason.ROBOT_NEAR:
             return f"{name} and {self._names[other]}"
-        if kind == Stop.LINK_TAUT:
+        if kind == StopReason.LINK_TAUT:
             return f"the link of {name} and {self._names[other]}"
-        if kind == Stop.WALL_NEAR:
+        if kind == StopReason.WALL_NEAR:
             return f"{name} and {self.floor.name_wall(other)}"
-        if kind == Stop.ZONE_NEAR:
+        if kind == StopReason.ZONE_NEAR:
             return f"{name} and zone {other + 1}"
         return f"{name} and {self.floor.name_shape(other)}"
 
-    def _between(self, positions: Floats, reach: float) -> list[_Gaps]:
-        if not (near := self._pairs and self._pairs.within(positions, reach)):
+    def _between(self, positions: Floats, reach: float) -> list[Gaps]:
+        if not (near := self._pairs.within(positions, reach)):
             return []
         first, second, offsets, length, gap = near
         curvature = 1 / np.maximum(length, 0.05 * (length - gap))
-        return [_gaps(Stop.ROBOT_NEAR, first, second, gap, _along(offsets, length), curvature)]
+        return [
+            _gaps(StopReason.ROBOT_NEAR, first, second, gap, _along(offsets, length), curvature)
+        ]
 
-    def _linked(self, positions: Floats) -> list[_Gaps]:
+    def _linked(self, positions: Floats) -> list[Gaps]:
         if not len(self._ranges):
             return []
         first, second = self._links
         length = norm(offsets := positions[second] - positions[first])
         normal, bend = _along(offsets, length), -1 / np.maximum(length, TINY)
-        return [_gaps(Stop.LINK_TAUT, first, second, self._ranges - length, normal, bend)]
+        return [_gaps(StopReason.LINK_TAUT, first, second, self._ranges - length, normal, bend)]
 
     def _lone(
         self, t: float, positions: Floats, reach: float, fixed: float, every: bool
-    ) -> list[_Gaps]:
+    ) -> list[Gaps]:
         """Return the gaps that have a robot on one side only."""
         parts, radius, points = [], self._radius, positions[:, :2]
 
-        def add(kind: Stop, found: Surfaces | None) -> None:
+        def add(kind: StopReason, found: Surfaces | None) -> None:
             if found and len(robot := found.point):
                 gap, normal = found.distance - radius[robot], found.normal
                 if positions.shape[1] > 2:  # Walls, obstacles and zones stand upright without end.
                     normal = np.pad(normal, ((0, 0), (0, 1)))
                 parts.append(_gaps(kind, robot, found.number, gap, normal, found.curvature))
 
-        add(Stop.WALL_NEAR, self.floor.walls_within(points, radius + fixed))
-        if self._lookout:
-            found = self._lookout.within(points, radius + fixed)
+        add(StopReason.WALL_NEAR, self.floor.walls_within(points, radius + fixed))
+        if self._proximity:
+            found = self._proximity.within(points, radius + fixed)
             if self.floor.mapped and not every:
                 kept = self.floor.telling(found).nonzero()[0]
                 found = Surfaces._make(column.take(kept, 0) for column in found)
-            add(Stop.OBSTACLE_NEAR, found)
+            add(StopReason.OBSTACLE_NEAR, found)
         if len(self._zones):
             offsets = points[:, None] - (self._zones + t * self.zone_velocity)
             distance = norm(offsets) - self.zone_radius
             robot, zone = near = (distance <= radius[:, None] + reach).nonzero()
             normal = _along(offsets[near], length := norm(offsets[near]))
             curvature = 1 / np.maximum(length, 0.1 * radius[robot])
-            add(Stop.ZONE_NEAR, Surfaces(robot, zone, distance[near], normal, curvature))
+            add(StopReason.ZONE_NEAR, Surfaces(robot, zone, distance[near], normal, curvature))
         return parts
 
 
 def _gaps(
-    kind: Stop, first: Indices, other: Indices, gap: Floats, normal: Floats, curvature: Floats
-) -> _Gaps:
-    return _Gaps(np.array([int(kind)]).repeat(len(gap)), first, other, gap, normal, curvature)
+    kind: StopReason, first: Indices, other: Indices, gap: Floats, normal: Floats, curvature: Floats
+) -> Gaps:
+    return Gaps(np.array([int(kind)]).repeat(len(gap)), first, other, gap, normal, curvature)
 
 
 @cache

@@ -280,11 +280,6 @@ class Scenario:
         return self.time_limit is None
 
     @property
-    def ghostly(self) -> bool:
-        """Whether each robot runs as if it were the only one. No file can ask for that."""
-        return False
-
-    @property
     def names(self) -> tuple[str, ...]:
         return tuple(robot.name for robot in self.robots)
 

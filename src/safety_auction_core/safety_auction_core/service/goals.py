@@ -8,12 +8,19 @@ from collections.abc import Callable
 import numpy as np
 
 from safety_auction_core.arrays import Floats, Mask, norm
+from safety_auction_core.messages import CheckedPoses, Event, Mode, StopReason
 from safety_auction_core.navigation.reachability import GoalValidator
-from safety_auction_core.roles.relay import Relay
+from safety_auction_core.roles.bridge import Bridge
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.service.memory import Memory
-from safety_auction_core.service.orders import CANCELLED, FAILED, REACHED, REPLACED, Order, spelled
-from safety_auction_core.values import Event, Reading, Stance, Stop
+from safety_auction_core.service.goal_handle import (
+    CANCELLED,
+    FAILED,
+    REACHED,
+    REPLACED,
+    GoalHandle,
+    spelled,
+)
+from safety_auction_core.service.state_file import StateFile
 
 ACCEPTED, REFUSED, FORGETFUL = "goal_accepted", "goal_refused", "not_remembered"
 
@@ -31,17 +38,17 @@ class Goals:
     def __init__(
         self,
         scenario: Scenario,
-        relay: Relay,
-        memory: Memory,
+        bridge: Bridge,
+        memory: StateFile,
         tell: Callable[[int, str, str], object],
     ) -> None:
-        self._scenario, self._relay, self._memory, self._tell = scenario, relay, memory, tell
+        self._scenario, self._bridge, self._state_file, self._tell = scenario, bridge, memory, tell
         robots = scenario.robots
         self._gate: GoalValidator | None = None
         self._near = np.array([robot.goal_tolerance / 2 for robot in robots])
         self.aims, self.given = np.full((2, len(robots), 3), np.nan)
         self.halting: Mask = np.array([scenario.awaits_goal(robot) for robot in robots])
-        self.open: dict[int, Order] = {}
+        self.open: dict[int, GoalHandle] = {}
         for row, robot in enumerate(robots):
             if (goal := memory.recall(row, "goal")) is None or robot.controller.type != "goal":
                 continue
@@ -59,7 +66,9 @@ class Goals:
         self._gate = self._gate or GoalValidator(self._scenario, robots)
         return self._gate
 
-    def order(self, t: float, row: int, frame: str, goal: Floats, here: Floats) -> Order | None:
+    def order(
+        self, t: float, row: int, frame: str, goal: Floats, here: Floats
+    ) -> GoalHandle | None:
         """Take x, y and a heading, NaN for any. Return None if that is refused."""
         robot = self._scenario.robots[row]
         if why := self._refusal(row, frame, goal, here):
@@ -67,7 +76,9 @@ class Goals:
             return None
         goal = np.array([*goal[:2], goal[2] if robot.model == "differential_drive" else np.nan])
         self.end(row, REPLACED, f"the new one is {spelled(goal)}")
-        self.open[row] = Order(robot, self._scenario.radius_of(robot), goal, t, self._relay.step)
+        self.open[row] = GoalHandle(
+            robot, self._scenario.radius_of(robot), goal, t, self._bridge.step
+        )
         self.aims[row], self.given[row], self.halting[row] = goal, goal, False
         self._note(row, spelled(goal))
         self._tell(row, ACCEPTED, f"goal {spelled(goal)} accepted")
@@ -88,34 +99,36 @@ class Goals:
             if event.kind == "no_solution" and named and event.t > order.t:
                 self.end(row, FAILED, event.message)
 
-    def review(self, t: float, reading: Reading, places: Floats, still: Mask) -> None:
+    def review(self, t: float, reading: CheckedPoses, places: Floats, still: Mask) -> None:
         """Take the poses as they were read, with NaN for those that have not come."""
-        relay, good = self._relay, reading.faults == 0
+        bridge, good = self._bridge, reading.faults == 0
         for row, order in list(self.open.items()):
             if good[row] and order.reached(places[row], reading.states[row]):
                 self.end(row, REACHED)
-            elif relay.stances[row] == Stance.CUT_OFF.value and relay.answered[row] > order.step:
+            elif bridge.stances[row] == Mode.CUT_OFF.value and bridge.answered[row] > order.step:
                 self.end(row, FAILED, "the floor or a pinned robot shuts every way")
-            elif order.stalled(t, np.nan_to_num(places[row]), relay.emergency):
-                fault = f" ({Stop(reading.faults[row]).words})" * (not good[row])
+            elif order.stalled(t, np.nan_to_num(places[row]), bridge.emergency):
+                fault = f" ({StopReason(reading.faults[row]).words})" * (not good[row])
                 self.end(row, FAILED, f"it has got no further for {order.patience:.0f} s{fault}")
         for row in (
-            ((reading.faults == Stop.POSE_JUMPED.value) | relay.emergency).nonzero()[0].tolist()
+            ((reading.faults == StopReason.POSE_JUMPED.value) | bridge.emergency)
+            .nonzero()[0]
+            .tolist()
         ):
             # One that is relocalised, or carried off, must not drive back to where it was.
             self.halting[row] |= row not in self.open and not np.isnan(self.aims[row, 0])
         if np.count_nonzero(self.halting):
-            standing = self.halting & still & good & (not relay.emergency)
+            standing = self.halting & still & good & (not bridge.emergency)
             off = norm(places - self.aims[:, :2])
             moved = (standing & (off > self._near)) | (self.halting & np.isnan(self.aims[:, 0]))
             self.aims[moved, :2], self.aims[self.halting, 2] = places[moved], np.nan
-            self.halting &= ~standing | relay.absent  # An absent one may yet be carried off.
+            self.halting &= ~standing | bridge.absent  # An absent one may yet be carried off.
 
     def _refusal(self, row: int, frame: str, goal: Floats, here: Floats) -> str | None:
         robot, wanted = self._scenario.robots[row], self._scenario.frame.lstrip("/")
         if robot.controller.type != "goal":
             return "only a robot with the `goal` controller takes goals"
-        if self._relay.absent[row]:
+        if self._bridge.absent[row]:
             return "the robot has not joined"
         if not abs(goal[:2]).max() < 1e9 or math.isinf(goal[2]):
             return "a number in it is not finite, or is beyond 1e9"
@@ -124,5 +137,5 @@ class Goals:
         return self.prepare().refusal(robot, here, goal[:2])
 
     def _note(self, row: int, goal: str) -> None:
-        if self._scenario.service and (trouble := self._memory.note(row, "goal", goal)):
+        if self._scenario.service and (trouble := self._state_file.note(row, "goal", goal)):
             self._tell(row, FORGETFUL, f"its goal has changed, but {trouble}")

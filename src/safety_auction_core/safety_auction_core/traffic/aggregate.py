@@ -16,7 +16,7 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Mask, dot
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.safety.functions import Constraints
+from safety_auction_core.safety.cbf.functions import Constraints
 from safety_auction_core.traffic.conflicts import Conflicts
 from safety_auction_core.traffic.progress import ProgressMonitor
 from safety_auction_core.traffic.reactive.velocity_obstacles import PredictedCollisions

@@ -10,14 +10,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask
-from safety_auction_core.safety.groups import among, connected
-from safety_auction_core.safety.hocbf import Rows
+from safety_auction_core.safety.cbf.hocbf import LinearConstraints
+from safety_auction_core.safety.components import among, connected
 from safety_auction_core.traffic.parking import GOING
 from safety_auction_core.traffic.reactive.velocity_obstacles import PredictedCollisions
 
 
 def joined(
-    each: Rows, active: Mask, collisions: PredictedCollisions, free: Mask, in_plan: Mask
+    each: LinearConstraints,
+    active: Mask,
+    collisions: PredictedCollisions,
+    free: Mask,
+    in_plan: Mask,
 ) -> Indices:
     """Return the pairs, (2, K), that would collide or share an active function.
 

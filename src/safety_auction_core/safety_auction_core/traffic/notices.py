@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from enum import Enum
 
 from safety_auction_core.arrays import norm
+from safety_auction_core.messages import Event
 from safety_auction_core.traffic.snapshot import FleetSnapshot
-from safety_auction_core.values import Event
 
 
 class Notice(Enum):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from safety_auction_core.arrays import Floats, Mask
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.safety.functions import Constraints
+from safety_auction_core.safety.cbf.functions import Constraints
 from safety_auction_core.traffic.conflicts import Conflicts
 from safety_auction_core.traffic.priorities import avoidance_share
 from safety_auction_core.traffic.progress import ProgressMonitor

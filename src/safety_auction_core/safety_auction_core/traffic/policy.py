@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Protocol
 
 from safety_auction_core.arrays import Floats, Mask
-from safety_auction_core.safety.functions import Constraints
+from safety_auction_core.safety.cbf.functions import Constraints
 from safety_auction_core.traffic.conflicts import Conflicts
 from safety_auction_core.traffic.progress import ProgressMonitor
 from safety_auction_core.traffic.reactive.velocity_obstacles import PredictedCollisions

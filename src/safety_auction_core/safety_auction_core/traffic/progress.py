@@ -8,7 +8,7 @@ import numpy as np
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.values import Observation
+from safety_auction_core.messages import Observation
 
 # A robot that prefers less than this part of its cruise speed is not trying to go anywhere.
 IDLE_SPEED_FRACTION = 0.05
@@ -38,7 +38,7 @@ class ProgressMonitor:
     """
 
     def __init__(self, fleet: Fleet, period: float) -> None:
-        self._period = period / fleet.beat  # All times here are in each robot's time scale.
+        self._period = period / fleet.time_scale  # All times here are in each robot's time scale.
         self._radius = fleet.radius
         self._idle_speed = IDLE_SPEED_FRACTION * fleet.speed
         self.progress: Floats = np.ones(fleet.size)
@@ -104,7 +104,7 @@ class PlanProgressMonitor:
     """
 
     def __init__(self, fleet: Fleet, reach: float) -> None:
-        self._patience = _BLOCKED_TIME_SCALES * fleet.beat
+        self._patience = _BLOCKED_TIME_SCALES * fleet.time_scale
         self._reach = reach
         self._moved = np.zeros(fleet.size)  # When it last did, or had no leave to.
         self._first_blocked_at = np.zeros((fleet.size, 2))
@@ -148,7 +148,9 @@ class ResponseMonitor:
     def update(self, seen: Observation) -> None:
         stirred = (abs(seen.states - self._last_stirred) > self._noise).any(axis=1)
         self._last_stirred[stirred] = seen.states[stirred]
-        self._owed += (seen.t - self._t) * self._fleet.wish(seen.states, seen.previous)
+        self._owed += (seen.t - self._t) * self._fleet.preferred_velocity(
+            seen.states, seen.previous
+        )
         self._owed[stirred] = 0.0
         self._t = seen.t
         overdue = norm(self._owed) > _UNRESPONSIVE_RADII * self._fleet.radius

@@ -8,11 +8,11 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import Mode, Observation
 from safety_auction_core.navigation.itinerary import Itinerary
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.traffic.goal_inference import GoalInference
 from safety_auction_core.traffic.progress import IDLE_SPEED_FRACTION, ResponseMonitor
-from safety_auction_core.values import Observation, Stance
 
 _MODELS_THAT_CAN_WAIT = ("differential_drive", "single_integrator", "double_integrator")
 # A robot that a fault has held for so long is planned round. A shorter fault is worth waiting for.
@@ -72,15 +72,15 @@ class FleetObserver:
         idle = norm(preferred) <= IDLE_SPEED_FRACTION * fleet.speed
         positions, preferred = positions[:, :2], preferred[:, :2]
         inferred.update(positions, preferred, idle, following_plan, seen.paths)
-        waiting = ~route.bound | (seen.stances == Stance.CUT_OFF.value)
+        waiting = ~route.bound | (seen.stances == Mode.CUT_OFF.value)
         standing = np.where(routed, arrived | waiting, idle)
         targets = np.where(routed[:, None], route.target[:, :2], inferred.targets)
 
-        pinned = seen.stances == Stance.PINNED.value
+        pinned = seen.stances == Mode.PINNED.value
         present = np.ones(fleet.size, dtype=bool) if seen.absent is None else ~seen.absent
         faulty = seen.held & ~pinned & present
         self._last_sound[~faulty | faulty[present].all()] = seen.t
-        failed = seen.t - self._last_sound > _FAILED_TIME_SCALES * fleet.beat
+        failed = seen.t - self._last_sound > _FAILED_TIME_SCALES * fleet.time_scale
         self._response.update(seen)
         immobile = present & (pinned | failed | self._response.unresponsive)
         return FleetSnapshot(

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from safety_auction_core.arrays import Floats, Mask
 from safety_auction_core.floor.floor import Surfaces
-from safety_auction_core.safety.functions import Constraints
+from safety_auction_core.messages import Observation
+from safety_auction_core.safety.cbf.functions import Constraints
 from safety_auction_core.traffic.reactive.velocity_obstacles import PredictedCollisions
 from safety_auction_core.traffic.snapshot import FleetSnapshot
-from safety_auction_core.values import Observation
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,9 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask, norm, rotate, shorten
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.floor.floor import Lookout, Surfaces
-from safety_auction_core.safety.functions import Constraints, SafetyFunctions
+from safety_auction_core.floor.floor import ProximityCache, Surfaces
+from safety_auction_core.messages import Event, Mode, Observation, drain
+from safety_auction_core.safety.cbf.functions import Constraints, SafetyFunctions
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.traffic.aggregate import AggregatePolicy
 from safety_auction_core.traffic.conflicts import Conflicts, joined
@@ -38,7 +39,6 @@ from safety_auction_core.traffic.reactive.velocity_obstacles import (
 )
 from safety_auction_core.traffic.snapshot import FleetObserver, FleetSnapshot
 from safety_auction_core.traffic.state import TrafficState
-from safety_auction_core.values import Event, Observation, Stance, drain
 
 # Traffic changes little between updates so far apart, and the steps between them are cheap.
 _UPDATE_PERIOD_TIME_SCALES = 0.2
@@ -64,6 +64,8 @@ class Traffic:
     """Chooses between reactive avoidance and the plan, for each robot.
 
     Attributes:
+        functions: The safety functions.
+        auctions: Whether credit decides who gives way. If not, all are equal.
         stride: The steps from one update to the next.
         events: What the user must be told, for the owner to drain.
     """
@@ -74,13 +76,15 @@ class Traffic:
         self._scenario = scenario
         self._names = scenario.names
         self._fleet = fleet
-        self._functions = functions
-        self._auctions = auctions
+        self.functions = functions
+        self.auctions = auctions
         self.policy: Policy = (AggregatePolicy if functions.aggregated else PairwisePolicy)(fleet)
         self.events: list[Event] = []
 
-        time_scale = float(np.median(fleet.beat))
-        self.stride = max(1, round(_UPDATE_PERIOD_TIME_SCALES * fleet.beat.min() / scenario.step))
+        time_scale = float(np.median(fleet.time_scale))
+        self.stride = max(
+            1, round(_UPDATE_PERIOD_TIME_SCALES * fleet.time_scale.min() / scenario.step)
+        )
         self._period = self.stride * scenario.step
         self._horizon = _HORIZON_TIME_SCALES * time_scale * fleet.degree
         self._checks = 0
@@ -96,7 +100,7 @@ class Traffic:
 
         shapes = functions.surroundings.floor.shapes
         self._reach = (1 + _BESIDE_OBSTACLE_RADII) * fleet.radius
-        self._lookout = Lookout(shapes, 4 * fleet.radius.max()) if len(shapes) else None
+        self._proximity = ProximityCache(shapes, 4 * fleet.radius.max()) if len(shapes) else None
 
         # The plan's membership as of the last decision, which is what the robots are acting on.
         self._nobody: Mask = np.zeros(fleet.size, dtype=bool)
@@ -112,28 +116,28 @@ class Traffic:
         """Return the gap within which the nominals can lead to a predicted collision."""
         if self._following.all():
             return 0.0
-        fastest = float(norm(self._fleet.wish(seen.states, nominal)).max())
-        return self._horizon * (fastest + max(fastest, self._functions.zone_speed))
+        fastest = float(norm(self._fleet.preferred_velocity(seen.states, nominal)).max())
+        return self._horizon * (fastest + max(fastest, self.functions.zone_speed))
 
     def update(
         self, seen: Observation, nominal: Floats, found: Constraints, due: bool
     ) -> TrafficState:
         """Find the conflicts. An update that is `due` also checks progress, and the membership."""
         fleet = self._fleet
-        preferred = fleet.wish(seen.states, nominal)
+        preferred = fleet.preferred_velocity(seen.states, nominal)
         active = self.policy.active(found, nominal)
         constrained = found.each.robots_in(active, fleet.size)
         collisions = self._predict_collisions(seen, found, preferred)
         collisions = self.policy.to_avoid(collisions, active, seen.states, nominal)
         pairs = joined(found.each, active, collisions, ~seen.held, self._in_plan)
         places = fleet.position(seen.states)
-        beside = self._lookout.within(places[:, :2], self._reach) if self._lookout else None
+        beside = self._proximity.within(places[:, :2], self._reach) if self._proximity else None
 
         snapshot = self._observer.observe(seen, preferred, self._following) if due else None
         if snapshot:
-            commanded = fleet.wish(seen.states, seen.previous)
+            commanded = fleet.preferred_velocity(seen.states, seen.previous)
             hindered = constrained | (self.conflicts.label >= 0)
-            if self._auctions and not self.policy.parked_robots_bid:
+            if self.auctions and not self.policy.parked_robots_bid:
                 legs = snapshot.legs * self._observer.routed  # The others' are only guesses.
                 self._parking.update(places, preferred, snapshot.standing, legs)
                 credit = self.conflicts.credit
@@ -199,12 +203,12 @@ class Traffic:
             return reactive
         snapshot = last.snapshot if last.seen is seen else None
         if not snapshot:
-            preferred = self._fleet.wish(seen.states, nominal)
+            preferred = self._fleet.preferred_velocity(seen.states, nominal)
             snapshot = self._observer.observe(seen, preferred, self._following)
         membership, parked = coordinator.membership, self._parking.parked
         self._priorities.forget_parked(membership.in_plan, parked)
         weights = self._priorities.weights(membership.in_plan, parked)
-        bidding = self.conflicts.undecided & self._auctions
+        bidding = self.conflicts.undecided & self.auctions
         coordinator.advance(snapshot, weights, bidding, first_step=seen.step == 0)
 
         self._in_plan = membership.in_plan.copy()
@@ -220,10 +224,10 @@ class Traffic:
     def _predict_collisions(
         self, seen: Observation, found: Constraints, preferred: Floats
     ) -> PredictedCollisions:
-        zones = self._functions.surroundings.zone_velocity
+        zones = self.functions.surroundings.zone_velocity
         collisions = predict_collisions(found, preferred, zones, self._horizon)
         # Paths go round pinned robots, and the plan keeps its own robots apart.
-        pinned = seen.stances == Stance.PINNED.value
+        pinned = seen.stances == Mode.PINNED.value
         if not np.count_nonzero(self._in_plan | pinned):
             return collisions
         in_plan, pinned = np.append(self._in_plan, False), np.append(pinned, False)  # For a zone.
@@ -234,11 +238,11 @@ class Traffic:
         self, collisions: PredictedCollisions, preferred: Floats, regrouped: list[int]
     ) -> Floats | None:
         look_ahead = self._scenario.look_ahead
-        if not (self._auctions and look_ahead and regrouped):
+        if not (self.auctions and look_ahead and regrouped):
             return None
         lost = time_at_stake(collisions, preferred, self._fleet.speed, look_ahead.horizon)
         usual = _KNOCK_ON_STAKE_TIME_SCALES + _USUAL_STAKE_TIME_SCALES
-        forecast: Floats = (_KNOCK_ON_STAKE_TIME_SCALES + lost / self._fleet.beat) / usual
+        forecast: Floats = (_KNOCK_ON_STAKE_TIME_SCALES + lost / self._fleet.time_scale) / usual
         self._bid_factors[regrouped] = forecast[regrouped]
         return forecast
 
@@ -263,7 +267,7 @@ class Traffic:
         distance = norm(snapshot.targets - snapshot.positions)
         distance = np.where(self._observer.routed, distance, np.inf)
         stuck = self._progress.update(preferred, commanded, hindered & ~self._following, distance)
-        elapsed = self._period / self._fleet.beat
+        elapsed = self._period / self._fleet.time_scale
         self._turn = blocked_turn(self._turn, self._progress.progress, may_turn, elapsed)
         for name in (names[robot] for robot in stuck):
             self.events.append(Event(snapshot.t, "stuck", f"{name} is stuck", (name,)))
@@ -298,8 +302,6 @@ class Traffic:
         return np.array(pairs, dtype=np.int64).reshape(-1, 2).T
 
     def _open_area(self, centre: Floats) -> None:
-        if self._scenario.ghostly:  # Robots that drive through each other need no plan.
-            return
         plannable = self._observer.plannable
         area = PlanningArea(self._scenario, plannable, centre)
         self._coordinator = Coordinator(self._fleet, area, plannable)

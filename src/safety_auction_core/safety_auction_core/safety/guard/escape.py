@@ -55,7 +55,7 @@ class Escape:
         def any_of(which: Mask) -> Mask:
             return np.bincount(robots[which], minlength=fleet.size) > 0
 
-        closing = dot(fleet.wish(states, wanted)[robots, :2], lines.toward) > 0
+        closing = dot(fleet.preferred_velocity(states, wanted)[robots, :2], lines.toward) > 0
         depth = self.clear[robots] - sure
         self.escaping |= any_of(refused & touching) & ~any_of(closing & touching)
         self.escaping &= free & wanted.any(axis=1) & any_of(depth > 0)
@@ -88,9 +88,10 @@ class Escape:
         agility = fleet.agility[row]
         speed = min(agility * (depth + self.clear[row]), fleet.speed[row])
         if not fleet.wheeled[row]:
-            velocity = speed * np.array([np.cos(out), np.sin(out)])
-            by_acceleration = fleet.robots[row].model == "double_integrator"
-            return agility * (velocity - state[2:4]) if by_acceleration else velocity
+            command: Floats = speed * np.array([np.cos(out), np.sin(out)])
+            if fleet.robots[row].model == "double_integrator":
+                command = agility * (command - state[2:4])
+            return command
 
         # It turns on the spot until its front, or its back, is at least half way to the best.
         backwards = self._reverses[row] and abs(wrap(out - state[2])) > 3 * np.pi / 4

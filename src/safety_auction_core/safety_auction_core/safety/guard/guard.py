@@ -17,6 +17,7 @@ from safety_auction_core.fleet.fleet import Fleet, Part
 from safety_auction_core.fleet.integrators import DoubleIntegrator, SingleIntegrator
 from safety_auction_core.fleet.model import Model
 from safety_auction_core.fleet.wheeled import Wheeled
+from safety_auction_core.messages import CheckedPoses, Event, StopReason
 from safety_auction_core.safety.clearances import Clearances, Surroundings
 from safety_auction_core.safety.guard.envelopes import Envelopes, Lines, Moment
 from safety_auction_core.safety.guard.escape import Escape
@@ -26,7 +27,6 @@ from safety_auction_core.safety.guard.step_clock import StepClock
 from safety_auction_core.safety.guard.wheels import WheelEnvelopes
 from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Event, Reading, Stop
 
 # Every gap keeps this many radii spare, against rounding.
 _ROUNDING_RADII = 2e-4
@@ -70,8 +70,8 @@ class Guard:
         self.previous: Floats = np.zeros((fleet.size, fleet.input_size))
         self.events: list[Event] = []
 
-    def __call__(self, t: float, reading: Reading, commands: Floats) -> tuple[Floats, Indices]:
-        """Return the safe commands, (N, m), and a Stop for each robot. One at fault brakes.
+    def __call__(self, t: float, reading: CheckedPoses, commands: Floats) -> tuple[Floats, Indices]:
+        """Return the safe commands, (N, m), and a StopReason for each robot. One at fault brakes.
 
         Args:
             t: When the commands will be sent, s. It never goes back.
@@ -93,7 +93,7 @@ class Guard:
         self.previous = commands
         return commands.copy(), stops
 
-    def shut_out(self, t: float, reading: Reading, row: int) -> str | None:
+    def shut_out(self, t: float, reading: CheckedPoses, row: int) -> str | None:
         """Name the gap, if any, in which the claim would fail with a robot that has just joined."""
         fleet, positions = self._fleet, self._fleet.position(reading.states)
         if self._surroundings.floor.buried(positions[:, :2])[row]:
@@ -106,20 +106,20 @@ class Guard:
         short = rows[(robots == row) & (gaps.sure <= least)[rows]]
         return self._surroundings.describe(int(gaps.near.keys[short[0]])) if len(short) else None
 
-    def _faults(self, t: float, reading: Reading, commands: Floats) -> Indices:
-        """Return a Stop for each robot that must brake, whatever is near it."""
+    def _faults(self, t: float, reading: CheckedPoses, commands: Floats) -> Indices:
+        """Return a StopReason for each robot that must brake, whatever is near it."""
         stops = reading.faults.copy()
         if len(bad := garbled(commands)):
-            stops[bad[stops[bad] == 0]] = Stop.BAD_COMMAND
+            stops[bad[stops[bad] == 0]] = StopReason.BAD_COMMAND
         if self._clock.late:
-            stops[stops == 0] = Stop.LATE_STEP
+            stops[stops == 0] = StopReason.LATE_STEP
             self.events.append(Event(t, "slow_loop", self._clock.complaint()))
         if (floor := self._surroundings.floor).mapped:
             buried = floor.buried(self._fleet.position(reading.states)[:, :2])
-            stops[(stops == 0) & buried] = Stop.OBSTACLE_NEAR
+            stops[(stops == 0) & buried] = StopReason.OBSTACLE_NEAR
         return stops
 
-    def _gaps(self, t: float, reading: Reading) -> _Gaps | None:
+    def _gaps(self, t: float, reading: CheckedPoses) -> _Gaps | None:
         """1. Find every gap that an envelope could close."""
         fleet, margins = self._fleet, self._margins
         positions = fleet.position(reading.states)
@@ -153,7 +153,7 @@ class Guard:
         return _Gaps(near, sure, Lines(robots, toward, doubt[rows], bend[rows]))
 
     def _advance(
-        self, t: float, reading: Reading, lines: Lines, slipping: Mask | bool = True
+        self, t: float, reading: CheckedPoses, lines: Lines, slipping: Mask | bool = True
     ) -> _Advance:
         """3. Bound how far each robot's envelope advances into each of its gaps.
 
@@ -177,7 +177,13 @@ class Guard:
         return advance
 
     def _guarded(
-        self, t: float, reading: Reading, gaps: _Gaps, wanted: Floats, brake: Floats, stops: Indices
+        self,
+        t: float,
+        reading: CheckedPoses,
+        gaps: _Gaps,
+        wanted: Floats,
+        brake: Floats,
+        stops: Indices,
     ) -> Floats:
         """Return the commands that keep the claim, and note in `stops` whom that held back."""
         fleet, (rows, robots) = self._fleet, gaps.near.terms
@@ -234,7 +240,7 @@ class Guard:
                 return commands
         return np.where(refused[:, None], brake, commands)
 
-    def _moment(self, t: float, reading: Reading, part: Part) -> Moment:
+    def _moment(self, t: float, reading: CheckedPoses, part: Part) -> Moment:
         states, sound = reading.states[part.index], reading.faults[part.index] == 0
         return Moment(t, states, sound, reading.age, self._clock.timing)
 
@@ -263,7 +269,7 @@ def _allowed(near: Clearances, gap: Floats, least: Floats) -> Floats:
 
 
 def _note(stops: Indices, gaps: _Gaps, terms: Mask) -> None:
-    """Give the robots of some terms the kind of their gap as a Stop, unless they have one."""
+    """Give the robots of some terms the kind of their gap as a StopReason, unless they have one."""
     if np.count_nonzero(terms):
         rows, robots = (column[terms] for column in gaps.near.terms)
         stops[robots] = np.where(stops[robots], stops[robots], gaps.near.kind[rows])

@@ -12,8 +12,8 @@ import numpy as np
 
 from safety_auction_core.arrays import TINY, Floats, Indices, dot, norm
 from safety_auction_core.floor.shapes import Shapes
+from safety_auction_core.messages import StopReason
 from safety_auction_core.safety.clearances import Clearances
-from safety_auction_core.values import Stop
 
 _ROUNDS = 2  # Of finding the nearest point on each side to the last one on the other.
 
@@ -44,7 +44,7 @@ def past_shapes(
     near: Clearances, shapes: Shapes, positions: Floats, ways: Floats, errors: Floats
 ) -> Clearances:
     """Do as `between_robots`, for the gaps to obstacles and to the edges of a map."""
-    rows = (near.kind == Stop.OBSTACLE_NEAR.value).nonzero()[0]
+    rows = (near.kind == StopReason.OBSTACLE_NEAR.value).nonzero()[0]
     if not len(rows):
         return near
     robots, shapes = near.first[rows], shapes[near.other[rows]]

@@ -11,6 +11,7 @@ from safety_auction_core.arrays import Floats, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.mapf.lns import AnytimeLNS
+from safety_auction_core.messages import drain
 from safety_auction_core.traffic.graph.area import PlanningArea
 from safety_auction_core.traffic.notices import Notice
 from safety_auction_core.traffic.planned.assignment import ADMIT_RADIUS_SPACINGS, Assignment
@@ -19,7 +20,6 @@ from safety_auction_core.traffic.planned.membership import Membership, Reason
 from safety_auction_core.traffic.planned.tracker import PathTracker
 from safety_auction_core.traffic.progress import PlanProgressMonitor
 from safety_auction_core.traffic.snapshot import FleetSnapshot
-from safety_auction_core.values import drain
 
 # A robot may leave the plan once nobody is so near, as its own path is quicker than the edges.
 _CLEAR_RADIUS_SPACINGS = 3.0
@@ -39,7 +39,7 @@ _REPLAN_LOG_WEIGHT = 0.1
 # What has come of the findings that a robot cannot reach its present target:
 _NO_SETBACK, _RETRIED, _REPORTED = range(3)
 
-Pairs = list[tuple[int, int]]
+NeighbourList = list[tuple[int, int]]
 
 
 class Coordinator:
@@ -55,7 +55,7 @@ class Coordinator:
         self._fleet = fleet
         self._area = area
         self._plannable = plannable
-        self._time_scale = float(np.median(fleet.beat))
+        self._time_scale = float(np.median(fleet.time_scale))
         self._near = ADMIT_RADIUS_SPACINGS * area.vertices.spacing
 
         self._instance = instance = Instance(
@@ -82,7 +82,7 @@ class Coordinator:
         """Tell whether a deadlock at a place calls for a new area in place of this one."""
         return self.idle and not self._area.has_obstacles and not self._area.contains(place)
 
-    def update(self, snapshot: FleetSnapshot, deadlocked: Mask, corridors: bool) -> Pairs:
+    def update(self, snapshot: FleetSnapshot, deadlocked: Mask, corridors: bool) -> NeighbourList:
         """Let robots into the plan and out of it. Return the pairs that have come to contend.
 
         Args:
@@ -108,7 +108,7 @@ class Coordinator:
         pairs = [(robot, robot) for robot in stalled]
         reasons = {r: Reason.PLACED_AFRESH if blocked[r] else Reason.DEADLOCK for r in stalled}
 
-        def add(more: Pairs, reason: Reason) -> None:
+        def add(more: NeighbourList, reason: Reason) -> None:
             pairs.extend(more)
             for pair in more:
                 for robot in pair:
@@ -272,7 +272,9 @@ class Coordinator:
     def _cool_down(self, t: float, robots: list[int], reason: Reason) -> None:
         self.membership.cool_down(t, robots, reason, _COOLDOWN_TIME_SCALES * self._time_scale)
 
-    def _neighbours(self, snapshot: FleetSnapshot, robots: list[int], eligible: Mask) -> Pairs:
+    def _neighbours(
+        self, snapshot: FleetSnapshot, robots: list[int], eligible: Mask
+    ) -> NeighbourList:
         """Pair robots with those near them, and among obstacles with all that those are near."""
         tree = cKDTree(snapshot.positions)
         outside = (eligible & ~self.membership.in_plan).tolist()
@@ -288,11 +290,11 @@ class Coordinator:
                         asking.append(other)
         return pairs
 
-    def _look_along_routes(self, snapshot: FleetSnapshot, eligible: Mask) -> Pairs:
+    def _look_along_routes(self, snapshot: FleetSnapshot, eligible: Mask) -> NeighbourList:
         """Return the new corridor conflicts, and dismiss the robots that are clear of any."""
         clear = self._clear(snapshot)
         outside = eligible & ~self.membership.in_plan
-        found: Pairs = []
+        found: NeighbourList = []
         if self._area.has_obstacles:
             driving = (outside & snapshot.target_known & ~snapshot.standing).nonzero()[0].tolist()
             drives = {r: drive for r in driving + clear if (drive := self._drive(snapshot, r))}

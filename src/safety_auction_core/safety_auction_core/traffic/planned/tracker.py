@@ -11,10 +11,10 @@ from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.mapf.adg import ActionDependencyGraph
 from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.mapf.reservations import Visit
+from safety_auction_core.messages import Observation
 from safety_auction_core.traffic.graph.area import PlanningArea
 from safety_auction_core.traffic.planned.shortcuts import NominalShortcuts
 from safety_auction_core.traffic.snapshot import FleetSnapshot
-from safety_auction_core.values import Observation
 
 # A robot aims so far along its path, which rounds the corners.
 _LOOKAHEAD_SPACINGS = 0.8
@@ -63,7 +63,9 @@ class PathTracker:
         spare = np.maximum(spacing - 2 * fleet.radius, 0.0)  # Between robots on two vertices.
         self._still = np.clip(spare / 5, _STILL_SPACINGS / 4 * spacing, _STILL_SPACINGS * spacing)
         # So many visits are committed ahead that a robot can brake within them.
-        self._commit_ahead = (2 + fleet.stopping(fleet.beat / 2) // spacing).astype(int).tolist()
+        self._commit_ahead = (
+            (2 + fleet.stopping(fleet.time_scale / 2) // spacing).astype(int).tolist()
+        )
 
         self._bends: dict[int, list[Floats]] = {}  # What is left of an edge's polyline.
         self._loaded: dict[int, tuple[object, ...]] = {}  # What the arrays were last written for.

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
+from safety_auction_core.messages import StopReason
 from safety_auction_core.safety.clearances import Clearances
-from safety_auction_core.values import Stop
 
 # A robot begins to turn below this part of its preferred velocity, before it would stall.
 _BLOCKED_PROGRESS_FRACTION = 0.6
@@ -56,7 +56,7 @@ def roundabout_turn(conflict: Indices, places: Floats, preferred: Floats, speed:
 def passable(near: Clearances, active: Mask, count: int) -> Mask:
     """Tell who is blocked by a robot or an obstacle. No turn gets it past a wall or a link."""
     constraints, robots = near.terms
-    kinds = (near.kind != Stop.WALL_NEAR.value) & (near.kind != Stop.LINK_TAUT.value)
+    kinds = (near.kind != StopReason.WALL_NEAR.value) & (near.kind != StopReason.LINK_TAUT.value)
     return np.bincount(robots[(kinds & active[: len(kinds)])[constraints]], minlength=count) > 0
 
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm, sum_by
-from safety_auction_core.safety.functions import Constraints
-from safety_auction_core.values import Stop
+from safety_auction_core.messages import StopReason
+from safety_auction_core.safety.cbf.functions import Constraints
 
 # A swerve grows to its full size over the first 1 / this of the horizon, so that it begins gently.
 _URGENCY_RAMP = 3
@@ -62,7 +62,7 @@ def predict_collisions(
     first, second = near.first[: near.pairs], near.second[: near.pairs]
     relative = preferred.take(first, axis=0) - preferred.take(second, axis=0)
     if len(zone_velocity):
-        zones = (near.kind == Stop.ZONE_NEAR).nonzero()[0]
+        zones = (near.kind == StopReason.ZONE_NEAR).nonzero()[0]
         passing = preferred[near.first[zones]]
         passing[:, :2] -= zone_velocity[near.other[zones]]
         index = np.concatenate([index, zones])

@@ -15,7 +15,7 @@ _PATIENCE = 60.0  # s, or for a slow robot the time in which it would cross
 _SQUARES = 10  # so many squares as wide as itself.
 
 
-class Order:
+class GoalHandle:
     """A floor has only so many squares, so a robot that must keep finding new ones ends its drive.
 
     Attributes:

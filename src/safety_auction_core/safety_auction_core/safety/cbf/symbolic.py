@@ -23,8 +23,8 @@ from safety_auction_core.fleet.dynamics import (
     vectorise,
 )
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.safety.cbf.hocbf import BarrierBatch, ClassKChain, LinearChain
 from safety_auction_core.safety.clearances import KIND
-from safety_auction_core.safety.hocbf import Chain, Family, LinearChain
 from safety_auction_core.scenario import plugins
 from safety_auction_core.scenario.spec import Scenario
 
@@ -57,7 +57,7 @@ class _Batch:
     robots: Indices  # (K, G)
     sizes: list[tuple[int, int]]  # Of each place's state and input.
     degree: int
-    chain: Chain
+    chain: ClassKChain
     evaluate: Callable[..., Floats]
 
 
@@ -78,7 +78,9 @@ class UserFunction:
         except ScenarioError as error:
             raise ScenarioError(f"{self._name}: {error}") from None
 
-    def families(self, t: float, states: Floats, nominal: Floats, lag: float = 0.0) -> list[Family]:
+    def batches(
+        self, t: float, states: Floats, nominal: Floats, lag: float = 0.0
+    ) -> list[BarrierBatch]:
         """Return the functions, each lowered by as much as it could move in `lag` seconds.
 
         No guard stands behind a user's function, so this margin has to absorb the error of a step.
@@ -102,7 +104,9 @@ class UserFunction:
                 gain[:, place, :m], rest = rest[:m].T, rest[m:]
             rows = np.arange(len(gain)).repeat(len(batch.sizes))
             gain = gain.reshape(len(rows), -1)
-            found.append(Family(batch.chain, batch.keys, values, rows, batch.robots.ravel(), gain))
+            found.append(
+                BarrierBatch(batch.chain, batch.keys, values, rows, batch.robots.ravel(), gain)
+            )
         return found
 
     def describe(self, key: int) -> str | None:
@@ -175,7 +179,7 @@ def _differentiate(
 
 
 @cache
-def _chain(class_k: tuple[float | ClassK, ...], degree: int) -> Chain:
+def _chain(class_k: tuple[float | ClassK, ...], degree: int) -> ClassKChain:
     if len(class_k) < degree:
         raise ScenarioError(f"too few gains: {len(class_k)}, for a relative degree of {degree}")
     class_k, h = class_k[:degree], sympy.symbols(f"h:{degree + 1}", real=True)

@@ -8,7 +8,7 @@ from safety_auction_core.arrays import Floats
 from safety_auction_core.scenario.margins import OLDEST_POSE
 
 
-class Monitors:
+class CollisionMonitors:
     """A monitor's word lasts as long as a pose. A zero lasts, as Nav2's then falls silent."""
 
     def __init__(self, count: int) -> None:

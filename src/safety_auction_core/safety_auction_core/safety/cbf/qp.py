@@ -8,8 +8,8 @@ from scipy import sparse
 from safety_auction_core.arrays import Floats
 from safety_auction_core.extras import require
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.safety.hocbf import Rows, join
-from safety_auction_core.safety.projection import Unsolved, limit_rows
+from safety_auction_core.safety.cbf.hocbf import LinearConstraints, join
+from safety_auction_core.safety.cbf.projection import Unsolved, limit_rows
 
 _PENALTY = 1e4  # On the square of a row's shortfall, if the limits leave no exact solution.
 
@@ -21,7 +21,9 @@ class QuadraticProgram:
         self._osqp = require("osqp", "qp")
         self._limits = limit_rows(fleet)
 
-    def __call__(self, rows: Rows, target: Floats, deficit: Floats, mobility: Floats) -> Floats:
+    def __call__(
+        self, rows: LinearConstraints, target: Floats, deficit: Floats, mobility: Floats
+    ) -> Floats:
         rows, width = join([rows, self._limits]), target.shape[1]
         # In x = (u − target) / √mobility the cost is ‖x‖².
         root = np.sqrt(mobility)

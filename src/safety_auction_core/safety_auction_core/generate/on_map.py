@@ -11,10 +11,10 @@ import numpy as np
 
 from safety_auction_core.arrays import norm
 from safety_auction_core.errors import ScenarioError
+from safety_auction_core.generate.layouts import Route, check_sizes, fleet_on, spaced
 from safety_auction_core.navigation.roadmap import Roadmap
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
 from safety_auction_core.scenario.checks import Point
-from safety_auction_core.scenario.generators import Route, check_sizes, fleet_on, spaced
 from safety_auction_core.scenario.maps.movingai import read_trips
 from safety_auction_core.scenario.spec import Limits, Map, Robot, Safety, Scenario
 

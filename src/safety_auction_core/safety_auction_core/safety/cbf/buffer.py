@@ -1,4 +1,4 @@
-"""How much further off the rows keep than the guard, which then seldom has to act."""
+"""How much further off the CBF keeps than the guard, which then seldom has to act."""
 
 from __future__ import annotations
 
@@ -6,19 +6,19 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, dot, norm, sum_by
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import Mode, Observation, StopReason
 from safety_auction_core.safety.clearances import Clearances
 from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Observation, Stance, Stop
 
 _ROOM = 0.1  # Radii, at cruise speed.
 _AT_REST = 0.1  # Of that. With none, the rows would ask for moves that the guard forbids.
 _OF_A_PASSAGE = 0.25  # It takes at most this part of what a passage has to spare.
 _OPPOSED = 0.3  # Two surfaces make a passage if the cosine between their normals is less.
-_ZONE_ROOM = 0.8  # The guard cannot hold a zone off, so the rows give it a wide berth.
+_ZONE_ROOM = 0.8  # The guard cannot hold a zone off, so the CBF keeps far from it.
 
 
-class Berths:
+class CbfBuffer:
     """The room shrinks near a goal and in a tight passage, so it shuts none that the guard allows.
 
     Attributes:
@@ -41,10 +41,10 @@ class Berths:
         reach = np.maximum(fleet.top_speed**2 / self._braking, fleet.top_speed / self._steepest)
         self.floor_reach = float(reach.max()) if self.easing else np.inf
 
-    def spare(self, near: Clearances, seen: Observation, wish: Floats) -> Floats:
+    def spare(self, near: Clearances, seen: Observation, preferred: Floats) -> Floats:
         """Return each gap less the room, the pose errors, and how far a lost robot may be."""
         fleet, (rows, robots) = self._fleet, near.terms
-        room = self._room * np.minimum(np.maximum(norm(wish) / fleet.speed, _AT_REST), 1.0)
+        room = self._room * np.minimum(np.maximum(norm(preferred) / fleet.speed, _AT_REST), 1.0)
         doubt = self._error + seen.spread
         margin = (doubt + room)[robots]
         if len(terms := _fixed_terms(near, seen.stances)) > 1:
@@ -54,7 +54,7 @@ class Berths:
             margin[terms] = (doubt + np.minimum(room, _OF_A_PASSAGE * width))[own]
         spare = near.gap - sum_by(rows, margin, len(near.gap))
         if self._zones_move:
-            spare -= _ZONE_ROOM * fleet.radius[near.first] * (near.kind == Stop.ZONE_NEAR)
+            spare -= _ZONE_ROOM * fleet.radius[near.first] * (near.kind == StopReason.ZONE_NEAR)
         return spare
 
     def eased(self, near: Clearances, spare: Floats) -> Floats:
@@ -65,7 +65,7 @@ class Berths:
         shared = len(near.second)
         if not self.easing or shared == len(spare):
             return spare
-        gap = np.maximum(spare[shared:], 0.0) * (near.kind[shared:] != Stop.ZONE_NEAR.value)
+        gap = np.maximum(spare[shared:], 0.0) * (near.kind[shared:] != StopReason.ZONE_NEAR.value)
         speed = np.minimum(np.sqrt(self._braking[near.first[shared:]] * gap), self._steepest * gap)
         speed /= self._gain[near.first[shared:]]
         lone = np.where(gap > 0, np.maximum(gap, speed), spare[shared:])
@@ -77,7 +77,7 @@ def _fixed_terms(near: Clearances, stances: Indices) -> Indices:
     if not np.count_nonzero(stances):
         return np.arange(len(near.second), len(near.gap))
     rows, robots = near.terms
-    pinned = np.bincount(rows, stances[robots] == Stance.PINNED.value)[rows] > 0
+    pinned = np.bincount(rows, stances[robots] == Mode.PINNED.value)[rows] > 0
     return (pinned | (rows >= len(near.second))).nonzero()[0]
 
 

@@ -13,7 +13,7 @@ from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.writing import write_text, writing_to
 
 
-class Memory:
+class StateFile:
     """That a robot has joined counts in any scenario that names it, as others must not hit it.
 
     All else counts only in a service, and until the robot's entry in the scenario changes.

@@ -13,8 +13,8 @@ from scipy.optimize import nnls
 
 from safety_auction_core.arrays import Floats, Indices, Mask
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.safety.groups import among, connected
-from safety_auction_core.safety.hocbf import Rows, join
+from safety_auction_core.safety.cbf.hocbf import LinearConstraints, join
+from safety_auction_core.safety.components import among, connected
 
 _GIVE = 1e-7  # How far a row yields to its multiplier. It also keeps the dual problem regular.
 _LIMIT_GIVE = 1e-10
@@ -28,11 +28,13 @@ class Unsolved(Exception):
     """The solver failed. The message is its status."""
 
 
-def limit_rows(fleet: Fleet) -> Rows:
+def limit_rows(fleet: Fleet) -> LinearConstraints:
     """Return the robots' limits as rows, with negative keys."""
     robots, faces = (np.isfinite(fleet.extent) & fleet.faces.any(axis=2)).nonzero()
     rows = np.arange(len(robots))
-    return Rows(-1 - rows, -fleet.extent[robots, faces], rows, robots, -fleet.faces[robots, faces])
+    return LinearConstraints(
+        -1 - rows, -fleet.extent[robots, faces], rows, robots, -fleet.faces[robots, faces]
+    )
 
 
 class Projection:
@@ -43,7 +45,9 @@ class Projection:
         self._rounding = _ROUNDING * abs(limits.bounds).max(initial=0.0)
         self._binding: Indices = np.zeros(0, dtype=np.int64)  # Keys, sorted.
 
-    def __call__(self, rows: Rows, target: Floats, deficit: Floats, mobility: Floats) -> Floats:
+    def __call__(
+        self, rows: LinearConstraints, target: Floats, deficit: Floats, mobility: Floats
+    ) -> Floats:
         """Return the inputs, (N, m), given the rows' deficit at the target.
 
         A robot's limits join the rows only once it has been found to reach one.
@@ -61,11 +65,11 @@ class Projection:
             if not len(reached) or limited[limits.robots[reached]].all():
                 return inputs
 
-    def _change(self, rows: Rows, deficit: Floats, mobility: Floats) -> Floats:
+    def _change(self, rows: LinearConstraints, deficit: Floats, mobility: Floats) -> Floats:
         """Return the least change of the inputs that makes up each row's deficit."""
         root = np.sqrt(mobility)  # In x = change / √mobility the cost is ‖x‖².
         normals = rows.normals * root.take(rows.robots, axis=0)
-        rows = Rows(rows.keys, deficit, rows.rows, rows.robots, normals)
+        rows = LinearConstraints(rows.keys, deficit, rows.rows, rows.robots, normals)
         least = _ROUNDING**2 * float(np.vdot(normals, normals))
         working = changed = (deficit > 0) | among(rows.keys, self._binding)
         change, binding = np.zeros(mobility.shape), np.zeros(len(deficit), dtype=bool)
@@ -78,7 +82,7 @@ class Projection:
         return root * change
 
 
-def _batches(rows: Rows, working: Mask, changed: Mask, count: int) -> list[Mask]:
+def _batches(rows: LinearConstraints, working: Mask, changed: Mask, count: int) -> list[Mask]:
     """Split the working rows into sets that share no robot, leaving out those without a change."""
     if np.count_nonzero(working) <= _BATCH:
         return [working]
@@ -95,7 +99,7 @@ def _batches(rows: Rows, working: Mask, changed: Mask, count: int) -> list[Mask]
     return [number == k for k in np.unique(number[chosen])]
 
 
-def _solve(rows: Rows, least: float, change: Floats) -> Mask:
+def _solve(rows: LinearConstraints, least: float, change: Floats) -> Mask:
     """Write the shortest x that meets the rows into `change`. Return which rows bind.
 
     x = Aᵀλ for the λ ≥ 0 that minimises ½ λᵀ(A Aᵀ + ε) λ − bᵀλ. Nobody can move a row whose

@@ -9,24 +9,25 @@ from safety_auction_core.safety.clearances import Clearances
 
 
 def past_cones(
-    near: Clearances, spare: Floats, gain: float, velocity: Floats, wish: Floats
+    near: Clearances, spare: Floats, gain: float, velocity: Floats, preferred: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the rows' normals and gaps. A pair that misses, and wishes to, need only keep missing.
+    """Return the constraints' normals and gaps.
 
-    Its row then says that the relative velocity stays outside the cone of those that collide.
+    A pair that misses, and whose preferred velocities miss too, need only keep missing. Its
+    constraint then keeps the relative velocity outside the cone of those that collide.
     """
     count = near.pairs
     first, second, normal = near.first[:count], near.second[:count], near.normal[:count]
-    wished, left = wish.take(first, 0) - wish.take(second, 0), spare[:count]
-    rows = ((dot(normal, wished) < -gain * left) & (left > 0)).nonzero()[0]
+    asked, left = preferred.take(first, 0) - preferred.take(second, 0), spare[:count]
+    rows = ((dot(normal, asked) < -gain * left) & (left > 0)).nonzero()[0]
     if not len(rows):
         return near.normal, spare
-    normal, wished = normal.take(rows, 0), wished.take(rows, 0)
+    normal, asked = normal.take(rows, 0), asked.take(rows, 0)
     moving = velocity.take(first[rows], 0) - velocity.take(second[rows], 0)
     aside = moving - dot(moving, normal)[:, None] * normal
     sine = np.maximum(1 - spare[rows] * near.curvature[rows], 0.0)
     edge = sine[:, None] * normal + (np.sqrt(1 - sine**2) / (norm(aside) + TINY))[:, None] * aside
-    missing = (np.minimum(dot(edge, moving), dot(edge, wished)) > 0).nonzero()[0]
+    missing = (np.minimum(dot(edge, moving), dot(edge, asked)) > 0).nonzero()[0]
     if not len(missing):
         return near.normal, spare
     rows, normals, spare = rows[missing], near.normal.copy(), spare.copy()

@@ -8,12 +8,12 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask, garbled, norm, wrap
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import CheckedPoses, RawPoses, StopReason
+from safety_auction_core.monitor.frames import correction
+from safety_auction_core.monitor.reach import Reach
+from safety_auction_core.monitor.tracking import TrackingMonitor
 from safety_auction_core.scenario.margins import OLDEST_POSE, Margins, whole_steps
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Reading, Sensed, Stop
-from safety_auction_core.watch.following import Following
-from safety_auction_core.watch.frames import correction
-from safety_auction_core.watch.reach import Reach
 
 SETTLING = 5.0  # A pose that has jumped is believed once it has stayed put for so long.
 _PROBATION = 0.5  # Poses must be good for so long, or a flickering fault would never hold.
@@ -27,11 +27,12 @@ _JUMP_NOTE = "its commands do not explain the move; if its poses are noisy, rais
 _Fix = tuple[Floats, Floats]  # States, and the same without localisation's corrections.
 
 
-class PoseWatch:
-    """Times are on a steady clock, s.
+class PoseMonitor:
+    """Checks each pose against its age and the commands. Times are on a steady clock, s.
 
     Args:
-        wary: Look for jumps, and for robots that do not follow. If not, any finite pose is good.
+        check_plausibility: Look for jumps, and for robots that do not follow. Without that, any
+            finite pose is good.
 
     Attributes:
         corrected: (2, N), the most by which localisation has moved each robot without a jump, m,
@@ -39,10 +40,10 @@ class PoseWatch:
         absent: Robots that may be carried about, so that each of their poses counts as a first.
     """
 
-    def __init__(self, scenario: Scenario, wary: bool) -> None:
+    def __init__(self, scenario: Scenario, check_plausibility: bool) -> None:
         self._fleet = fleet = Fleet(scenario)
         self._margins = margins = Margins.of(scenario)
-        self._following = Following(fleet, margins) if wary else None
+        self._tracking = TrackingMonitor(fleet, margins) if check_plausibility else None
         self._states = np.full((fleet.size, fleet.state_size), np.nan)  # The last good ones,
         self._taken: Floats = np.full(fleet.size, -np.inf)  # and when they were measured.
         self._odometry, self.corrected = self._states, np.zeros((2, fleet.size))
@@ -58,32 +59,32 @@ class PoseWatch:
         self.absent: Mask | None = None
         self._none, self._zeros = np.zeros(fleet.size, dtype=np.int64), np.zeros(fleet.size)
 
-    def read(self, now: float, sensed: Sensed) -> Reading:
-        if not (self._following or self._reckoned or len(garbled(sensed.states))):
+    def read(self, now: float, sensed: RawPoses) -> CheckedPoses:
+        if not (self._tracking or self._reckoned or len(garbled(sensed.states))):
             self._states, self._taken = sensed.states, sensed.taken
-            return Reading(sensed.states, self._none, self._zeros)
+            return CheckedPoses(sensed.states, self._none, self._zeros)
         if self.absent is not None:
             self._forget(self.absent)
         self._take(now, sensed)
         age = now - self._taken
-        stale = np.where(np.isinf(age), Stop.WAITING_FOR_POSES, Stop.POSE_STALE)
+        stale = np.where(np.isinf(age), StopReason.WAITING_FOR_POSES, StopReason.POSE_STALE)
         faults = np.where((self._faults == 0) & (age > OLDEST_POSE), stale, self._faults)
         spread = (faults > 0) * self._range(age)
-        if self._following:
-            astray = self._following.astray(now, self._odometry, age, faults == 0)
-            faults[(astray > 0) & (faults == 0)], spread = Stop.NOT_FOLLOWING, spread + astray
+        if self._tracking:
+            astray = self._tracking.astray(now, self._odometry, age, faults == 0)
+            faults[(astray > 0) & (faults == 0)], spread = StopReason.NOT_FOLLOWING, spread + astray
         states, oldest = self._reckon(faults > 0), age[faults == 0].max(initial=0.0)
         self._hold_near_jumps(faults)
         notes = sensed.notes
         if self._jumps:
             notes = dict.fromkeys(self._jumps, _JUMP_NOTE) | notes
-        return Reading(states, faults, spread, float(oldest), notes)
+        return CheckedPoses(states, faults, spread, float(oldest), notes)
 
     def told(self, commands: Floats) -> None:
         """Take the commands that were sent."""
         self._sent.append(commands)
-        if self._following:
-            self._following.told(commands)
+        if self._tracking:
+            self._tracking.told(commands)
             self._reach.told(np.nan_to_num(self._blind_states()), commands)
         if self._reckoned:
             moved = self._fleet.advance(self._blind_states(), commands)
@@ -95,25 +96,27 @@ class PoseWatch:
 
     def resume(self) -> None:
         """Believe again the robots that did not follow."""
-        if self._following:
-            self._following.resume()
+        if self._tracking:
+            self._tracking.resume()
 
     def _forget(self, robots: Mask) -> None:
         self._states = np.where(robots[:, None], np.nan, self._states)
         self._odometry = np.where(robots[:, None], np.nan, self._odometry)
         self._anchor = np.where(robots[:, None], np.nan, self._anchor)
         self._taken = np.where(robots, -np.inf, self._taken)
-        if self._following:
-            self._following.resume(robots)
+        if self._tracking:
+            self._tracking.resume(robots)
 
-    def _take(self, now: float, sensed: Sensed) -> None:
+    def _take(self, now: float, sensed: RawPoses) -> None:
         flaws = np.zeros_like(self._faults)
-        flaws[garbled(sensed.states)] = Stop.POSE_NOT_FINITE
+        flaws[garbled(sensed.states)] = StopReason.POSE_NOT_FINITE
         fresh = sensed.taken > self._taken
         flaws = np.where(sensed.flaws > 0, sensed.flaws, flaws * fresh)
         fix = sensed.states, sensed.states if sensed.odometry is None else sensed.odometry
-        if self._following:
-            flaws[self._jumped(now, fix, sensed.taken, fresh & (flaws == 0))] = Stop.POSE_JUMPED
+        if self._tracking:
+            flaws[self._jumped(now, fix, sensed.taken, fresh & (flaws == 0))] = (
+                StopReason.POSE_JUMPED
+            )
         bad, good = flaws > 0, fresh & (flaws == 0)
         if sensed.odometry is not None:
             moved = np.array(correction(self._states, self._odometry, *fix))
@@ -122,13 +125,15 @@ class PoseWatch:
         self._faults[bad], self._faulted[bad] = flaws[bad], now
         self._states = np.where(good[:, None], sensed.states, self._states)
         self._taken = np.where(good, sensed.taken, self._taken)
-        self._faults[good & (now - self._faulted > _PROBATION * bool(self._following))] = Stop.NONE
+        self._faults[good & (now - self._faulted > _PROBATION * bool(self._tracking))] = (
+            StopReason.NONE
+        )
 
     def _jumped(self, now: float, fix: _Fix, taken: Floats, fresh: Mask) -> Mask:
-        assert self._following
+        assert self._tracking
         self._reach.advance(now)
         unseen = np.minimum(np.maximum(now - self._taken - OLDEST_POSE, 0.0), 1e9)
-        further = self._fleet.drift * unseen + self._following.spread
+        further = self._fleet.drift * unseen + self._tracking.spread
         leapt = fresh & self._too_far(self._anchor, fix[1], self._reach.way + further)
         leapt |= fresh & self._relocalised((self._states, self._odometry), fix)
         jumped = leapt & ~self._settled(now, fix, fresh, leapt)
@@ -184,7 +189,7 @@ class PoseWatch:
     def _range(self, age: Floats) -> Floats:
         """Return how far from its last good pose each robot may come to rest, m."""
         margins, fleet = self._margins, self._fleet
-        unnoticed = OLDEST_POSE + _JITTER if self._following else 0.0
+        unnoticed = OLDEST_POSE + _JITTER if self._tracking else 0.0
         way = fleet.stopping(unnoticed + margins.step + margins.overrun)
         return way + fleet.drift * np.minimum(age, 1e9)
 
@@ -195,8 +200,8 @@ class PoseWatch:
         if not self._reckoned.keys() >= set(blind):
             oldest, *newer = self._sent  # These had yet to act.
             onset = self._fleet.advance(onset, oldest)
-            if following := self._following:  # A state that froze did not show the earlier ones.
-                onset = np.where(following.spread[:, None] > 0, following.reckoned, onset)
+            if tracking := self._tracking:  # A state that froze did not show the earlier ones.
+                onset = np.where(tracking.spread[:, None] > 0, tracking.reckoned, onset)
             for commands in newer:
                 onset = self._fleet.advance(onset, commands)
         self._reckoned = {row: self._reckoned.get(row, onset[row]) for row in blind}
@@ -215,4 +220,4 @@ class PoseWatch:
         for row, (claimed, _) in self._jumps.items():
             room = self._range(self._zeros) + fleet.radius + self._margins.pose_error
             near = norm(self._states[:, :2] - claimed[0][row, :2]) < room + room[row]
-            faults[(faults == 0) & near] = Stop.ROBOT_NEAR
+            faults[(faults == 0) & near] = StopReason.ROBOT_NEAR

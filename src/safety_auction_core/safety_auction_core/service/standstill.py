@@ -12,9 +12,11 @@ _NOTHING = 1e-3  # m, m/s and rad/s.
 _LEAST = 0.3  # s
 
 
-class Stillness:
-    """Attributes:
-    still: (N,), no command can still be moving it, and its pose has kept within its error.
+class Standstill:
+    """Tells from poses and commands which robots stand still.
+
+    Attributes:
+        still: (N,), no command can still be moving it, and its pose has kept within its error.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -23,7 +25,7 @@ class Stillness:
         self._places, self._moved = np.full((count, 2), np.nan), np.full(count, -np.inf)
         self.still: Mask = np.ones(count, dtype=bool)
 
-    def watch(self, now: float, places: Floats, commands: Floats) -> None:
+    def update(self, now: float, places: Floats, commands: Floats) -> None:
         first = np.isnan(self._places[:, 0]) & ~np.isnan(places[:, 0])
         shifted = first | (norm(places - self._places) > self._blur)
         self._places[shifted] = places[shifted]

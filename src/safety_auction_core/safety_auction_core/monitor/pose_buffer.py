@@ -7,15 +7,15 @@ import math
 import numpy as np
 
 from safety_auction_core.arrays import Floats
+from safety_auction_core.messages import RawPoses, StopReason
 from safety_auction_core.scenario.margins import OLDEST_POSE
 from safety_auction_core.scenario.spec import Scenario
-from safety_auction_core.values import Sensed, Stop
 
 _IN_STEP = 0.03  # s that a clock may run ahead. Its poses count as that much older.
 _SLEW = 0.1  # The fastest that a clock is brought into step without being set, s/s.
 
 
-class Inbox:
+class PoseBuffer:
     """Times are on a steady clock, s.
 
     Args:
@@ -55,9 +55,9 @@ class Inbox:
         frame, wanted = frame.lstrip("/"), self.frame(row)
         self.mistakes.pop(row, None)
         if not all(abs(value) < 1e9 for value in pose):
-            self._flaws[row] = Stop.POSE_NOT_FINITE
+            self._flaws[row] = StopReason.POSE_NOT_FINITE
         elif frame != wanted:
-            self._flaws[row] = Stop.POSE_WRONG_FRAME
+            self._flaws[row] = StopReason.POSE_WRONG_FRAME
             self.mistakes[row] = (
                 f"its poses are in frame {frame!r}, not {wanted!r}: for a localised robot set "
                 f"topics.pose_type: TF; else set topics.frame: {frame}, and topics.origin"
@@ -68,16 +68,16 @@ class Inbox:
             lag = max(lag, 0.0) if self._one_clock else lag
             age = self._age(now, row, stamp, lag if stamp else 0.0)
             if self._ahead[row] > _IN_STEP:
-                self._flaws[row] = Stop.CLOCK_AHEAD
+                self._flaws[row] = StopReason.CLOCK_AHEAD
             elif now - age > self._taken[row] and age < OLDEST_POSE:
                 self._states[row] = _in_fleet_frame(pose, topics.origin)
                 self._odometry[row], self._taken[row] = odometry or self._states[row], now - age
 
-    def sensed(self) -> Sensed:
+    def sensed(self) -> RawPoses:
         """Return the latest poses, and what was wrong with any since the last call."""
         flaws, self._flaws = self._flaws, np.zeros_like(self._flaws)
         states, odometry = self._states.copy(), self._odometry.copy()
-        return Sensed(states, self._taken.copy(), flaws, dict(self._notes), odometry)
+        return RawPoses(states, self._taken.copy(), flaws, dict(self._notes), odometry)
 
     def _age(self, now: float, row: int, stamp: float, lag: float) -> float:
         """A clock seen ahead stays so until it is set back, as a growing lag would hide it."""

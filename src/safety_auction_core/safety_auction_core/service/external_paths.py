@@ -10,10 +10,12 @@ from safety_auction_core.scenario.spec import Scenario
 _MOST_POINTS = 64
 
 
-class Courses:
-    """Attributes:
-    paths: As in `Observation`.
-    mistakes: By row, why its latest plan is ignored.
+class ExternalPaths:
+    """Keeps the paths that other stacks publish for their robots.
+
+    Attributes:
+        paths: As in `Observation`.
+        mistakes: By row, why its latest plan is ignored.
     """
 
     def __init__(self, scenario: Scenario) -> None:

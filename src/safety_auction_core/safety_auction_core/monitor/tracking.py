@@ -19,7 +19,7 @@ _USED = 0.9  # Of that budget.
 _GRIP = 0.6  # A robot that slips still makes this part of its way.
 
 
-class Following:
+class TrackingMonitor:
     """Each robot has a *mark*: a pose at which it was last seen to follow.
 
     Attributes:

@@ -17,7 +17,7 @@ from safety_auction_core.arrays import Floats, Indices, Mask
 _Item = TypeVar("_Item")
 
 
-class Stop(IntEnum):
+class StopReason(IntEnum):
     """Why a robot did not get the command that its agent chose. Run files use the lower case."""
 
     NONE = 0
@@ -53,39 +53,39 @@ class Stop(IntEnum):
 
 def faults_among(stops: Indices) -> Indices:
     """Keep the stops that are faults, and put NONE for the guard's."""
-    return stops * (stops >= Stop.BAD_COMMAND.value)
+    return stops * (stops >= StopReason.BAD_COMMAND.value)
 
 
-class Stance(IntEnum):
+class Mode(IntEnum):
     """How a robot takes part in traffic."""
 
     DRIVING = 0
-    DOCKING = 1  # It only turns to its goal's heading, which takes no room. It still makes way.
+    ALIGNING = 1  # It only turns to its goal's heading, which takes no room. It still makes way.
     PINNED = 2  # It makes way for nobody.
     CUT_OFF = 3  # No path leads to its target, so it waits as near as it can get. It makes way.
 
 
 @dataclass(frozen=True)
-class Sensed:
-    """From a backend to the watch over poses."""
+class RawPoses:
+    """From a backend to the pose monitor."""
 
     states: Floats  # (N, n), the latest.
     taken: Floats  # (N,), when each was measured, s; −∞ before the first.
-    flaws: Indices  # (N,), a Stop for a robot that has sent a pose that cannot be used.
+    flaws: Indices  # (N,), a StopReason for a robot that has sent a pose that cannot be used.
     notes: dict[int, str] = field(default_factory=dict)  # By row, what the user must know of that.
     odometry: Floats | None = None  # (N, 3), the poses without localisation's corrections.
 
     @classmethod
-    def at(cls, t: float, states: Floats) -> Sensed:
+    def at(cls, t: float, states: Floats) -> RawPoses:
         return cls(states, np.full(len(states), t), np.zeros(len(states), dtype=np.int64))
 
 
 @dataclass(frozen=True)
-class Reading:
-    """From the watch over poses to the guard."""
+class CheckedPoses:
+    """From the pose monitor to the guard."""
 
     states: Floats  # (N, n), the last good one where a pose is at fault; NaN before the first.
-    faults: Indices  # (N,), a Stop each.
+    faults: Indices  # (N,), a StopReason each.
     spread: Floats  # (N,), how far a robot with a faulty pose may be from its state, m.
     age: float = 0.0  # Of the oldest good pose, s.
     notes: dict[int, str] = field(default_factory=dict)  # As sensed.
@@ -94,7 +94,7 @@ class Reading:
     @property
     def waiting(self) -> Indices:
         """The stops while a robot has yet to be seen: until then, nobody may move."""
-        return np.where(self.faults > 0, self.faults, Stop.WAITING_FOR_POSES)
+        return np.where(self.faults > 0, self.faults, StopReason.WAITING_FOR_POSES)
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class Observation:
     nominal: Floats  # (N, m), the latest that each agent reported.
     held: Mask  # (N,), robots that a fault stops: they can take no share.
     spread: Floats  # (N,), how far a robot with a faulty pose may be from its state, m.
-    stances: Indices  # (N,), the latest Stance that each agent reported.
+    stances: Indices  # (N,), the latest Mode that each agent reported.
     legs: Indices  # (N,), likewise how many waypoints and ends of trips it has passed.
     # (N, 3): x, y and a heading, NaN for any. A NaN row, or None, leaves the scenario's route.
     goals: Floats | None = None
@@ -130,7 +130,7 @@ class Shares:
 
 
 @dataclass(frozen=True)
-class Account:
+class ShareLog:
     """Who gives way in a step, for the log."""
 
     conflict: Indices  # (N,), the lowest index among the robots of its conflict; -1 outside one.
@@ -142,7 +142,7 @@ class Account:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Allocation:
     """From the auctioneer to every agent, and to the bridge for its log."""
 
     step: int
@@ -151,7 +151,7 @@ class Plan:
     previous: Floats  # (N, m), as observed.
     stances: Indices  # (N,), as observed.
     shares: Shares
-    account: Account
+    account: ShareLog
     goals: Floats | None = None  # As observed.
 
 
@@ -172,8 +172,8 @@ class Record:
     states: Floats  # (N, n), the true ones in simulation.
     applied: Floats  # (N, m), what the robots do from t on.
     nominal: Floats  # (N, m)
-    stops: Indices  # (N,), a Stop each.
-    account: Account | None  # None when no plan came.
+    stops: Indices  # (N,), a StopReason each.
+    account: ShareLog | None  # None when no plan came.
     ages: Floats | None = None  # (N,), how long before t each real robot's pose was measured, s.
     notes: dict[int, str] = field(default_factory=dict)  # By row, more on a fault.
 

@@ -14,7 +14,7 @@ _MOST_ON_A_CIRCLE = 100_000
 _RETREATS = 4  # Each one about squares the error.
 
 
-class Soundings:
+class SignedDistance:
     """Marks along the outlines in a window say which shape is nearest; the distance is then exact.
 
     Where two shapes are all but equally near, it can pick the other, and err by spacing² / 8d.

@@ -1,20 +1,19 @@
 """When each robot would finish its route alone on the same floor, which tells its delay.
 
-A run for each robot would be too dear. So robots run together as ghosts: in the usual control step,
-but blind to one another, so that there is no pair, no auction and no joint plan.
+A run for each robot would be too dear. So robots run together, but blind to one another.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.backends.kinematic import Kinematic
-from safety_auction_core.control import Control
+from safety_auction_core.baseline.parts import solo_control
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.navigation.itinerary import Itinerary
 from safety_auction_core.progress import working
@@ -22,12 +21,12 @@ from safety_auction_core.scenario import plugins
 from safety_auction_core.scenario.margins import with_margins
 from safety_auction_core.scenario.spec import Function, Scenario, Valuation
 
-# A ghost may take so many times as long as the fleet, plus so many seconds. Then it is stuck.
+# A robot alone may take so many times as long as the fleet, plus so many seconds. Then it is stuck.
 _PATIENCE, _GRACE = 1.5, 5.0
 _MOST_GROUPS = 4  # Of one model. Each costs about as much as a run of one robot.
 
 
-class Alone:
+class SoloBaseline:
     """It does no work until it is asked, and none twice."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -44,35 +43,30 @@ class Alone:
             return np.where(done, 0.0, np.nan)
         until = _PATIENCE * finished[done].max(initial=0.0) + _GRACE
         with working("Measuring the delays"):
-            for rows, ghosts in self._groups if done.any() else ():
-                while (np.isnan(ghosts.finished) & done[rows]).any():
-                    if ghosts.t > until or interrupted():
+            for rows, run in self._groups if done.any() else ():
+                while (np.isnan(run.finished) & done[rows]).any():
+                    if run.t > until or interrupted():
                         break
-                    ghosts.step()
-                delays[rows] = finished[rows] - ghosts.finished
+                    run.step()
+                delays[rows] = finished[rows] - run.finished
         return np.where(done, delays, np.nan)
 
     @cached_property
-    def _groups(self) -> list[tuple[Indices, _Ghosts]]:
-        return [(rows, _Ghosts(_only(self._scenario, rows))) for rows in _sort(self._scenario)]
+    def _groups(self) -> list[tuple[Indices, _SoloRun]]:
+        return [(rows, _SoloRun(_only(self._scenario, rows))) for rows in _sort(self._scenario)]
 
 
-class _Ghostly(Scenario):
-    @property
-    def ghostly(self) -> bool:
-        return True
+class _SoloRun:
+    """Some robots that drive through each other.
 
-
-class _Ghosts:
-    """Attributes:
-    finished: (N,), when each first finished its route, s; NaN until then.
+    Attributes:
+        finished: (N,), when each first finished its route, s; NaN until then.
     """
 
-    def __init__(self, scenario: _Ghostly) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self._period, self._fleet = scenario.step, Fleet(scenario)
-        self._backend = Kinematic(scenario)
-        wary = bool(scenario.safety.pose_error)
-        self._control = Control(scenario, "auction", "posted-price", wary)
+        self._backend = Kinematic(scenario, same_luck=True)
+        self._control = solo_control(scenario)
         self._route = Itinerary(scenario, self._fleet, self._fleet.dimensions, doubt=False)
         self._steps, self.finished = 0, np.full(self._fleet.size, np.nan)
 
@@ -84,16 +78,16 @@ class _Ghosts:
         backend = self._backend
         self._route.update(backend.truth, self._fleet.position(backend.truth))
         self.finished[self._route.arrived & np.isnan(self.finished)] = round(self.t, 9)
-        backend.apply(self._control(backend.read()).commands)
+        backend.apply(self._control.drive(self.t, backend.read()).commands)
         self._steps += 1
 
 
 def _sort(scenario: Scenario) -> Iterator[Indices]:
     """Yield the robots that can run together. Those whose time cannot be known are in no group.
 
-    The rules for getting round things keep one beat for a whole fleet, so unlike robots run apart.
-    Where there are too many kinds, the nearest share a group. That serves for a robot that has a
-    path round all that is in its way, and for no other.
+    The rules for getting round things keep one time scale for a whole fleet, so unlike robots run
+    apart. Where there are too many kinds, the nearest share a group. That serves for a robot that
+    has a path round all that is in its way, and for no other.
     """
     fleet, safety, tied = Fleet(scenario), scenario.safety, _tied(scenario)
     steering = [robot.controller.type for robot in scenario.robots]
@@ -101,7 +95,7 @@ def _sort(scenario: Scenario) -> Iterator[Indices]:
     known &= [kind in ("goal", "line") for kind in steering]  # Any other may heed the whole fleet.
     planned = np.array([kind == "goal" for kind in steering]) & (not safety.zones)
     planned &= not safety.functions
-    traits = [fleet.beat * bool(scenario.obstacles or scenario.map or safety.zones)]
+    traits = [fleet.time_scale * bool(scenario.obstacles or scenario.map or safety.zones)]
     if safety.functions:  # Their default gains are the fleet's.
         traits += [fleet.agility, fleet.speed / fleet.acceleration]
     for part in fleet.parts:
@@ -128,8 +122,8 @@ def _couples(function: Function) -> bool:
     return getattr(plugins.load(function.type), "robots", 1) > 1
 
 
-def _only(scenario: Scenario, rows: Indices) -> _Ghostly:
-    """Return some robots as ghosts. They never bid, so any valuation serves."""
+def _only(scenario: Scenario, rows: Indices) -> Scenario:
+    """Return a scenario of some robots. They never bid, so any valuation serves."""
     robots = tuple(replace(scenario.robots[row], valuation=Valuation()) for row in rows)
     names, functions = {robot.name for robot in robots}, []
     for function in scenario.safety.functions:
@@ -137,5 +131,4 @@ def _only(scenario: Scenario, rows: Indices) -> _Ghostly:
         if not _couples(function) and (groups or not function.robots):
             functions.append(replace(function, robots=groups))
     safety = replace(scenario.safety, links=(), functions=tuple(functions))
-    keys = {field.name: getattr(scenario, field.name) for field in fields(scenario)}
-    return replace(_Ghostly(**keys), robots=robots, safety=safety, karma=None)
+    return replace(scenario, robots=robots, safety=safety, karma=None)

@@ -11,7 +11,7 @@ _FEW_ROBOTS = 40  # Up to here, measuring every pair is quicker than choosing am
 _SKIN = 2.0  # Radii by which a gap may shrink before the pairs are listed again.
 
 
-class Pairs:
+class NeighbourList:
     """Measures a list of pairs that is sure to hold all the near ones.
 
     A large fleet lists the pairs within a skin more than was asked for. No gap has since shrunk by

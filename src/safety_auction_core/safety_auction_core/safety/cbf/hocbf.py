@@ -19,7 +19,7 @@ from safety_auction_core.arrays import Floats, Indices, Mask, dot, sum_by
 
 
 @dataclass(frozen=True)
-class Rows:
+class LinearConstraints:
     """Constraints: for each row k, Σ normals[e] · u[robots[e]] ≥ bounds[k] over its terms e."""
 
     keys: Indices  # (K,), the same for a function in every step.
@@ -44,14 +44,16 @@ class Rows:
         """Tell which of `count` robots have a term in some rows."""
         return np.bincount(self.robots[which[self.rows]], minlength=count) > 0
 
-    def __getitem__(self, which: Mask) -> Rows:
+    def __getitem__(self, which: Mask) -> LinearConstraints:
         chosen, kept = which.nonzero()[0], which[self.rows].nonzero()[0]
         rows = chosen.searchsorted(self.rows[kept])
         normals = self.normals.take(kept, axis=0)
-        return Rows(self.keys[chosen], self.bounds[chosen], rows, self.robots[kept], normals)
+        return LinearConstraints(
+            self.keys[chosen], self.bounds[chosen], rows, self.robots[kept], normals
+        )
 
 
-class Chain(Protocol):
+class ClassKChain(Protocol):
     """Class-K functions α₁ … αᵣ. Functions with equal chains can share one aggregate."""
 
     def __call__(self, values: Floats) -> Floats:
@@ -77,32 +79,34 @@ class LinearChain:
 
 
 @dataclass(frozen=True)
-class Family:
+class BarrierBatch:
     """Safety functions of one relative degree r and one chain, at one instant.
 
     Their total time derivatives are h⁽ʲ⁾ = values[j] for j < r, and h⁽ʳ⁾ = values[r] + Σ gain · u.
     """
 
-    chain: Chain
+    chain: ClassKChain
     keys: Indices  # (K,)
     values: Floats  # (r + 1, K)
     rows: Indices  # (E,)
     robots: Indices  # (E,)
     gain: Floats  # (E, m)
 
-    def condition(self) -> Rows:
+    def condition(self) -> LinearConstraints:
         """Return the rows that say ψᵣ ≥ 0."""
-        return Rows(self.keys, -self.chain(self.values)[-1], self.rows, self.robots, self.gain)
+        return LinearConstraints(
+            self.keys, -self.chain(self.values)[-1], self.rows, self.robots, self.gain
+        )
 
 
-def join(parts: Sequence[Rows]) -> Rows:
+def join(parts: Sequence[LinearConstraints]) -> LinearConstraints:
     if len(parts) == 1:
         return parts[0]
     rows, start = [], 0
     for part in parts:
         rows.append(part.rows + start)
         start += len(part.keys)
-    return Rows(
+    return LinearConstraints(
         np.concatenate([part.keys for part in parts]),
         np.concatenate([part.bounds for part in parts]),
         np.concatenate(rows),

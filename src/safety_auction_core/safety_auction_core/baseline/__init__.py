@@ -1,0 +1,1 @@
+"""How long each robot would take alone, against which its delay is measured."""

@@ -1,0 +1,1 @@
+"""Makes scenarios: rings, random crowds, and random trips on a map."""
