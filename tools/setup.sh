@@ -57,7 +57,7 @@ build() {
         -name '.*' -prune -o -type f -print0 | sort -z | xargs -0 cksum | cat - "$space/run.stamp" | cksum)
     [ "$sources" != "$(cat "$space/build.stamp" 2>/dev/null)" ] || return 0
     say "Building the workspace"
-    rm -rf "$space/build.stamp" "$space"/build/*/build  # setuptools would keep deleted modules.
+    rm -rf "$space"/{build.stamp,install} "$space"/build/*/build  # setuptools would keep deleted modules.
     quietly colcon build --cmake-args -DCMAKE_BUILD_TYPE=Release "-DPython3_EXECUTABLE=$space/venv/bin/python"
     echo "$sources" >"$space/build.stamp"
 }

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from kit import drawn, least_gap
 
+from safety_auction_core import ScenarioError
 from safety_auction_core.backends.kinematic import Kinematic
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.generate.layouts import ring
@@ -218,3 +219,11 @@ def test_the_guard_takes_only_geometry_limits_and_margins_so_nothing_switches_a_
     assert {name for name in read if name[0] != "_"} == geometry | {"safety", "simulation", "step"}
     assert list(inspect.signature(Guard).parameters) == ["scenario", "fleet"]
     assert list(inspect.signature(Guard.__call__).parameters)[1:] == ["t", "reading", "commands"]
+
+
+def test_thousands_of_robots_on_one_spot_are_refused_and_leave_the_list_as_it_was():
+    pairs, row = NeighbourList(np.full(3000, 0.1)), np.outer(np.arange(3000), [0.25, 0])
+    for _ in range(2):
+        with pytest.raises(ScenarioError, match="4,498,500 pairs of robots are within"):
+            pairs.within(0 * row, 0.1)
+    assert len(pairs.within(row, 0.1)[0]) == 2999

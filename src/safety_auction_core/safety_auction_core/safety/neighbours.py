@@ -6,9 +6,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from safety_auction_core.arrays import Floats, Indices, dot, norm
+from safety_auction_core.errors import ScenarioError
 
 _FEW_ROBOTS = 40  # Up to here, measuring every pair is quicker than choosing among them.
 _SKIN = 2.0  # Radii by which a gap may shrink before the pairs are listed again.
+_MOST_PAIRS = 1_500_000  # The constraints of more would take gigabytes.
 
 
 class NeighbourList:
@@ -48,8 +50,14 @@ class NeighbourList:
         moved = positions - self._listed_at
         if reach + 2 * np.sqrt(dot(moved, moved).max()) <= self._listed_within:
             return
-        self._listed_at, self._listed_within = positions, reach + _SKIN * self._largest
+        within = reach + _SKIN * self._largest
         tree = cKDTree(positions, balanced_tree=False, compact_nodes=False)
-        pairs = tree.query_pairs(2 * self._largest + self._listed_within, output_type="ndarray")
+        pairs = tree.query_pairs(2 * self._largest + within, output_type="ndarray")
+        if len(pairs) > _MOST_PAIRS:
+            raise ScenarioError(
+                f"{len(pairs):,} pairs of robots are within {within:.3g} m of each other, past the "
+                f"limit of {_MOST_PAIRS:,}: check the poses, safety.gains and the margins"
+            )
+        self._listed_at, self._listed_within = positions, within
         self._first, self._second = pairs.T.copy()
         self._apart = self._radius[self._first] + self._radius[self._second]
