@@ -32,6 +32,8 @@ def create_barrier(
 
     def barrier(dxu: Floats, x: Floats) -> Floats:
         nonlocal safety
+        if np.ndim(x) != 2:
+            raise ScenarioError(f"x must have shape (3, N), not {np.shape(x)}")
         if safety is None:
             bases = [1.0] * np.shape(x)[1] if priorities is None else priorities
             robots = tuple(

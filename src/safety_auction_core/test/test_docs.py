@@ -62,7 +62,7 @@ def test_every_code_block_runs_as_typed(page, tmp_path):
         elif language == "xml":
             ElementTree.fromstring(text)
         else:
-            assert language in ("", "text")
+            assert language in ("", "text", "mermaid")
     if page.name == "tutorial.md":
         made = ("mine/report.html", "first/run.gif", "second/summary.json")
         assert all((tmp_path / name).exists() for name in made)

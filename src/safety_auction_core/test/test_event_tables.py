@@ -6,8 +6,8 @@ from importlib import import_module
 
 from kit import REPOSITORY
 
+from safety_auction_core.messages import StopReason
 from safety_auction_core.traffic.notices import Notice
-from safety_auction_core.values import Stop
 
 STOPS, EVENTS = (REPOSITORY / "docs/events.md").read_text().split("\n## Events\n")
 # Kinds are plain strings, so they are found in the source. These take one as their second argument.
@@ -63,7 +63,7 @@ def modules():
 
 
 def test_the_manual_lists_exactly_the_stop_reasons():
-    assert listed(STOPS) == {stop.name.lower() for stop in Stop if stop}
+    assert listed(STOPS) == {stop.name.lower() for stop in StopReason if stop}
 
 
 def test_the_manual_lists_exactly_the_kinds_of_event():

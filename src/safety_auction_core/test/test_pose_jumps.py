@@ -67,3 +67,34 @@ def test_a_pose_that_repeats_for_a_moment_may_catch_up():
         shown = x if k % 4 == 0 else shown
         assert not stops(shown, speed=0.4)
         x += 0.05 * min(0.025 * (k + 1), 0.4)
+
+
+def test_a_margin_that_is_not_declared_is_not_taken_to_be_nought():
+    """Its headings are noisy, and it takes its time to stop."""
+    safety = SafetyFilter(
+        parse_scenario("""
+        step: 0.05
+        safety: {distance: 1, pose_error: 0.002}
+        robots: [{name: a, speed: 0.3, limits: {speed: 0.3}}]
+        """)
+    )
+    x = speed = 0.0
+    for k in range(80):
+        (told, _), *_ = safety([[x, 0, 0.003 * (-1) ** k]], [[0.3 * (10 < k < 40), 0]])
+        assert not safety.stops
+        speed = max(told, speed - 0.05)
+        x += 0.05 * speed
+    assert x > 0.4
+
+
+def test_a_pose_whose_age_is_within_the_delay_may_catch_up():
+    safety = SafetyFilter(
+        parse_scenario("""
+        step: 0.05
+        safety: {distance: 1, delay: 0.4, pose_error: 0.002}
+        robots: [{name: a, speed: 1, limits: {speed: 1}}]
+        """)
+    )
+    for k in range(60):
+        safety([[0.05 * (k - 0.5 * (k % 12)), 0, 0]], [[1, 0]])
+        assert not safety.stops

@@ -192,6 +192,7 @@ def test_an_unknown_choice_is_refused_by_name(keys):
         (lambda: SafetyFilter(ring(1))([["x", 0, 0]], [[0, 0]]), ValueError),
         (lambda: SafetyFilter(ring(1))([[0, 0, 0]], {}), TypeError),
         (lambda: create_barrier([0]), ValueError),
+        (lambda: create_barrier()([0, 0], [0, 0, 0]), ValueError),
     ],
 )
 def test_an_error_is_of_the_manuals_kind_and_of_pythons(call, kind):

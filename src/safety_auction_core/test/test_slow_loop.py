@@ -76,3 +76,41 @@ def test_a_bad_time_is_refused_and_the_filter_carries_on(t, words):
     with pytest.raises(ScenarioError, match=words):
         safety([[0, 0, 0]], FULL_SPEED, t=t)
     assert safety([[0, 0, 0]], FULL_SPEED, t=1.05)[0, 0] == pytest.approx(0.05)
+
+
+def test_the_others_keep_clear_of_how_far_a_lost_robot_got_in_a_slow_loop():
+    safety = SafetyFilter(
+        parse_scenario("""
+        step: 0.05
+        safety: {distance: 0.5, gains: [20]}
+        defaults: {speed: 1, limits: {speed: 1, acceleration: 2}}
+        robots: [{name: a}, {name: b}]
+        """)
+    )
+    places, random = np.array([0, 14]), np.random.default_rng(0)
+    plant = Plant("differential_drive", places, np.array([0, np.pi]), Bounds(), random)
+    for second in range(25):
+        poses = plant.measure(0)
+        poses[0] *= np.nan if second > 5 else 1
+        commands = safety(poses, [[1, 0], [float(second > 6), 0]], t=second)
+        assert min(abs(a - b) for a, b in plant.send(commands, 20 * TICKS)) >= 0.5
+
+
+def test_one_late_step_does_not_cost_a_double_integrator_its_brakes():
+    safety = SafetyFilter(
+        parse_scenario("""
+        step: 0.05
+        safety: {distance: 0.5, delay: 0.1}
+        arena: {min: [-9, -9], max: [4.75, 9]}
+        robots: [{name: a, model: double_integrator, speed: 1, limits: {speed: 1, acceleration: 3}}]
+        """)
+    )
+    bounds, random = Bounds(delay=0.1, acceleration=3), np.random.default_rng(0)
+    plant, paused = Plant("double_integrator", np.zeros(1), np.zeros(1), bounds, random), False
+    for _ in range(200):
+        commands = safety(plant.measure(0), [[3, 0]], t=plant.time)
+        pauses = not paused and plant.place[0].real > 3.2
+        paused |= pauses
+        places = plant.send(commands, 11 * TICKS if pauses else TICKS)
+        assert max(place[0].real for place in places) <= 4.5
+    assert paused

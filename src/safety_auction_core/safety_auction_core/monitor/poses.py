@@ -22,7 +22,10 @@ _ROUNDING = 1e-4  # m. Poses may have been rounded, as to single precision.
 # Localisation may correct a pose by so much at once, m and rad, or by twice the declared errors.
 _SMALL_SHIFT, _SMALL_TURN = 0.15, 0.2
 
-_JUMP_NOTE = "its commands do not explain the move; if its poses are noisy, raise safety.pose_error"
+_JUMP_NOTE = (
+    "its commands do not explain the move; if its poses are noisy, raise safety.pose_error or "
+    "safety.heading_error"
+)
 
 _Fix = tuple[Floats, Floats]  # States, and the same without localisation's corrections.
 
@@ -54,7 +57,10 @@ class PoseMonitor:
         rest = np.zeros((fleet.size, fleet.input_size))
         self._sent = deque([rest], 1 + whole_steps(margins.delay, margins.step))
         self._half_base = np.array([robot.limits.wheel_base / 2 for robot in scenario.robots])
-        self._reach = Reach(fleet, margins, OLDEST_POSE + _JITTER)
+        self._undated = _JITTER + margins.delay  # A pose may be so much older than it seems, s.
+        # Where no error of the heading is declared, nobody has claimed that there is none.
+        self._heading_play = 2 * margins.heading_error or _SMALL_TURN
+        self._reach = Reach(fleet, margins, OLDEST_POSE + self._undated)
         self._anchor = self._states  # The odometry from which `_reach` counts.
         self.absent: Mask | None = None
         self._none, self._zeros = np.zeros(fleet.size, dtype=np.int64), np.zeros(fleet.size)
@@ -144,7 +150,7 @@ class PoseMonitor:
         current = (fix[1] != self._odometry).any(axis=1) | (self._reach.speed * _JITTER < _ROUNDING)
         anew = fresh & ~jumped & (leapt | np.isnan(self._anchor[:, 0]) | driven & current)
         self._anchor = np.where(anew[:, None], fix[1], self._anchor)
-        self._reach.restart(anew, taken - _JITTER)
+        self._reach.restart(anew, taken - self._undated)
         return jumped
 
     def _settled(self, now: float, fix: _Fix, fresh: Mask, leapt: Mask) -> Mask:
@@ -172,7 +178,7 @@ class PoseMonitor:
             change, way = after - before, way + _ROUNDING
             far: Mask = norm(fleet.position(change)) > way + 2 * margins.pose_error
             if fleet.wheeled.any():
-                turn = way / self._half_base + 2 * margins.heading_error
+                turn = way / self._half_base + self._heading_play
                 far |= fleet.wheeled & (abs(wrap(change[:, 2])) > turn)
         return far & fleet.guarded
 

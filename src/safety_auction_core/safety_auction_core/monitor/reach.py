@@ -9,7 +9,7 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Mask
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.scenario.margins import Margins
+from safety_auction_core.scenario.margins import REAL, Margins
 
 
 class Reach:
@@ -23,6 +23,9 @@ class Reach:
     def __init__(self, fleet: Fleet, margins: Margins, memory: float) -> None:
         """`memory` is how far back `restart` can count from, s."""
         self._fleet, self._margins, self._memory = fleet, margins, memory
+        # A robot that states no braking may yet take its time, and that is no fault of its poses.
+        stated = np.isfinite(fleet.acceleration)
+        self._braking = np.where(stated, fleet.acceleration, REAL["acceleration"])
         self._now = -math.inf
         self._sent: deque[tuple[float, Floats]] = deque()  # When, and the speeds asked for.
         self._ramped = np.zeros(fleet.size)  # The bound on the speed before the lag.
@@ -50,7 +53,7 @@ class Reach:
         while self._past[0][0] < now - self._memory:
             self._past.popleft()
         if elapsed:
-            self._ramped = np.maximum(ramped - self._fleet.acceleration * elapsed, told)
+            self._ramped = np.maximum(ramped - self._braking * elapsed, told)
             fade = math.exp(-elapsed / margins.lag) if margins.lag else 0.0
             self.speed = ramped + (speed - ramped) * fade
 

@@ -34,6 +34,7 @@ class TrackingMonitor:
         length = 1 + whole_steps(margins.delay, margins.step)
         self._sent, self._slowest = deque([rest] * length, length), rest
         self._when = math.inf
+        self._interval = 0.0
         self._velocity, self._owed, self._mark = np.zeros((3, fleet.size, fleet.dimensions))
         self._mark[:] = np.nan
         self._last = np.full((fleet.size, fleet.state_size), np.nan)
@@ -62,7 +63,10 @@ class TrackingMonitor:
     def astray(self, now: float, states: Floats, age: Floats, good: Mask) -> Floats:
         """Take the poses, of which some are `good`. Return `spread`."""
         fleet, margins, error = self._fleet, self._margins, 2 * self._margins.pose_error
-        time, self._when = min(max(now - self._when, 0.0), margins.overrun), now
+        interval, self._when = max(now - self._when, 0.0), now
+        # A robot with a timeout stops in a long interval. One pause alone proves no motion either.
+        time = min(interval, max(margins.overrun, 0.0 if margins.timeout else self._interval))
+        self._interval = interval
         positions, speed = fleet.position(states), norm(self._velocity)
         self._owed += time * self._velocity
         self._moving = np.maximum(self._moving - time, 0.0)

@@ -67,6 +67,7 @@ class Guard:
             if part.model.guarded
         ]
         self._usual_reach = self._reach(0.0)
+        self._overran = np.zeros(fleet.size)  # How much further a lost robot got by late steps, m.
         self.previous: Floats = np.zeros((fleet.size, fleet.input_size))
         self.events: list[Event] = []
 
@@ -78,6 +79,10 @@ class Guard:
         """
         fleet, states = self._fleet, reading.states
         self._clock.tick(t)
+        if np.count_nonzero(reading.spread) or np.count_nonzero(self._overran):
+            overdue = self._clock.timing.overdue if self._clock.timing else 0.0
+            overran = np.maximum(self._overran, overdue * fleet.top_speed)
+            self._overran = overran * (reading.spread > 0)
         stops = self._faults(t, reading, commands)
         brake = fleet.brake(states, self.previous, self._clock.timing)
         if np.count_nonzero(stops):
@@ -124,7 +129,7 @@ class Guard:
         fleet, margins = self._fleet, self._margins
         positions = fleet.position(reading.states)
         reach = self._reach(reading.age) if reading.age or self._clock.timing else self._usual_reach
-        errors = margins.pose_error + reading.spread
+        errors = margins.pose_error + reading.spread + self._overran
         within = reach + self._rounding + errors.max()
         near = self._surroundings.within(t, positions, 2 * within, within, absent=reading.absent)
         if not len(near.gap):
@@ -213,12 +218,21 @@ class Guard:
         fits = (allowed - least)[over] / np.maximum((needed - least)[over], TINY)
         part = np.ones(fleet.size)
         np.minimum.at(part, robots[over], np.maximum(0.999 * fits, 0.0))
-        return self._slowed(wanted, brake, part, lambda tried: robots[advance(tried) > allowed])
+        commands, refused = self._slowed(
+            wanted, brake, part, lambda tried: robots[advance(tried) > allowed]
+        )
+        if self._clock.latest != self._clock.timing:
+            # After one late step, a double integrator's usual brake is gentler than its envelope
+            # had counted on. So one that has no room left brakes as hard as the steps now allow.
+            cornered = np.bincount(robots[least > allowed], minlength=fleet.size) > 0
+            hard = fleet.brake(reading.states, self.previous, self._clock.latest)
+            brake = np.where(cornered[:, None], hard, brake)
+        return np.where(refused[:, None], brake, commands)
 
     def _slowed(
         self, wanted: Floats, brake: Floats, part: Floats, culprits: Callable[[Floats], Indices]
-    ) -> Floats:
-        """5. Slow each robot whose command is not allowed. If that is not allowed either, brake it.
+    ) -> tuple[Floats, Mask]:
+        """5. Slow each robot whose command is not allowed. Also return those that must brake.
 
         Args:
             part: (N,), how much of the way from braking to the wanted command should fit.
@@ -237,8 +251,8 @@ class Guard:
             commands = np.where(refused[:, None], candidate, commands)
             refused &= np.bincount(culprits(commands), minlength=len(part)) > 0
             if not refused.any():
-                return commands
-        return np.where(refused[:, None], brake, commands)
+                break
+        return commands, refused
 
     def _moment(self, t: float, reading: CheckedPoses, part: Part) -> Moment:
         states, sound = reading.states[part.index], reading.faults[part.index] == 0

@@ -25,6 +25,7 @@ class StepClock:
 
     Attributes:
         timing: Of the latest step; None while steps come on time.
+        latest: The same, if the next step were only as overdue as the latest was.
         late: The latest step was more overdue than the guard had allowed for.
     """
 
@@ -33,6 +34,7 @@ class StepClock:
         self._last: float | None = None
         self._overdue = deque([0.0], _REMEMBERED_STEPS)
         self.timing: StepTiming | None = None
+        self.latest: StepTiming | None = None
         self.late = False
 
     def tick(self, t: float) -> None:
@@ -47,9 +49,11 @@ class StepClock:
         self.late = overdue > jitter + (allowed_for if allowed_for > jitter else 0.0)
         self._overdue.append(min(overdue, _LONGEST_OVERDUE))
         worst = max(self._overdue) if overdue or allowed_for else 0.0
-        self.timing = (
-            StepTiming(max(elapsed, rounding), worst) if worst or elapsed != step else None
-        )
+        if worst or elapsed != step:
+            self.timing = StepTiming(max(elapsed, rounding), worst)
+            self.latest = StepTiming(max(elapsed, rounding), self._overdue[-1])
+        else:
+            self.timing = self.latest = None
 
     def complaint(self) -> str:
         """Say what was wrong with a late step."""
