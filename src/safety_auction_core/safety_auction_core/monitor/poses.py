@@ -22,10 +22,6 @@ _ROUNDING = 1e-4  # m. Poses may have been rounded, as to single precision.
 # Localisation may correct a pose by so much at once, m and rad, or by twice the declared errors.
 _SMALL_SHIFT, _SMALL_TURN = 0.15, 0.2
 
-_JUMP_NOTE = (
-    "its commands do not explain the move; if its poses are noisy, raise safety.pose_error or "
-    "safety.heading_error"
-)
 
 _Fix = tuple[Floats, Floats]  # States, and the same without localisation's corrections.
 
@@ -81,10 +77,7 @@ class PoseMonitor:
             faults[(astray > 0) & (faults == 0)], spread = StopReason.NOT_FOLLOWING, spread + astray
         states, oldest = self._reckon(faults > 0), age[faults == 0].max(initial=0.0)
         self._hold_near_jumps(faults)
-        notes = sensed.notes
-        if self._jumps:
-            notes = dict.fromkeys(self._jumps, _JUMP_NOTE) | notes
-        return CheckedPoses(states, faults, spread, float(oldest), notes)
+        return CheckedPoses(states, faults, spread, float(oldest), sensed.notes)
 
     def told(self, commands: Floats) -> None:
         """Take the commands that were sent."""
