@@ -14,6 +14,7 @@ from tf2_msgs.msg import TFMessage
 from safety_auction.plan import Options, fleet_plan
 from safety_auction.policy import policy
 from safety_auction_core import ScenarioError
+from safety_auction_core.scenario.margins import REAL, assumptions
 from safety_auction_core.scenario.reader import parse_scenario
 from safety_auction_ros import qos
 
@@ -99,7 +100,7 @@ def test_a_mistake_is_named_within_five_seconds_with_its_fix(miswired, what):
 
 def test_nothing_is_said_of_what_is_right_or_has_been_mended(miswired):
     probe, _, states, terminal = miswired
-    assert states.keys() == {*SAID, *SCENARIO.names}
+    assert states.keys() == {*SAID, *SCENARIO.names, *assumptions(SCENARIO, REAL)}
     probe.node.create_subscription(Twist, "/deaf/cmd_vel", (heard := []).append, 1)
     probe.until(lambda: heard and "/deaf/cmd_vel" not in probe.states)
     probe.until(lambda: "/deaf/cmd_vel is in order now" in terminal.read_text())
