@@ -65,7 +65,7 @@ class Robots:
         """A robot at fault is told zero at once, and brakes as hard as it can."""
         commands = np.where(faults_among(stops)[:, None] > 0, 0.0, commands)
         now = self._node.now()
-        self.monitor.told(self._monitors.passed(now, commands))
+        self.monitor.told(commands, self._monitors.passed(now, commands))
         self._unheard = (self._unheard + 1) * (stops == StopReason.ABSENT.value)
         self._send(commands)
         return commands

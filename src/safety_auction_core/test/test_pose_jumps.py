@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from safety_auction_core import SafetyFilter
+from safety_auction_core.messages import RawPoses
+from safety_auction_core.monitor.poses import PoseMonitor
+from safety_auction_core.scenario.margins import REAL, with_margins
 from safety_auction_core.scenario.reader import parse_scenario
 
 
@@ -98,3 +101,12 @@ def test_a_pose_whose_age_is_within_the_delay_may_catch_up():
     for k in range(60):
         safety([[0.05 * (k - 0.5 * (k % 12)), 0, 0]], [[1, 0]])
         assert not safety.stops
+
+
+def test_a_robot_may_move_before_its_collision_monitor_is_heard_to_let_it():
+    scenario = with_margins(parse_scenario("safety: {distance: 1}\nrobots: [{name: a}]"), REAL)
+    monitor = PoseMonitor(scenario, check_plausibility=True)
+    for k in range(10):
+        t = k * scenario.step
+        assert not monitor.read(t, RawPoses.at(t, np.array([[0, 0, 2 * t]]))).faults.any()
+        monitor.told(np.array([[0.0, 2.0]]), passed=np.zeros((1, 2)))

@@ -79,11 +79,16 @@ class PoseMonitor:
         self._hold_near_jumps(faults)
         return CheckedPoses(states, faults, spread, float(oldest), sensed.notes)
 
-    def told(self, commands: Floats) -> None:
-        """Take the commands that were sent."""
+    def told(self, commands: Floats, passed: Floats | None = None) -> None:
+        """Take the commands that were sent.
+
+        Args:
+            passed: What collision monitors were last seen to let through of them. That news comes
+                late, so it shows how little a robot may move, but not how much.
+        """
         self._sent.append(commands)
         if self._tracking:
-            self._tracking.told(commands)
+            self._tracking.told(commands if passed is None else passed)
             self._reach.told(np.nan_to_num(self._blind_states()), commands)
         if self._reckoned:
             moved = self._fleet.advance(self._blind_states(), commands)

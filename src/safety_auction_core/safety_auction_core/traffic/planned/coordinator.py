@@ -39,7 +39,7 @@ _REPLAN_LOG_WEIGHT = 0.1
 # What has come of the findings that a robot cannot reach its present target:
 _NO_SETBACK, _RETRIED, _REPORTED = range(3)
 
-NeighbourList = list[tuple[int, int]]
+Pairs = list[tuple[int, int]]
 
 
 class Coordinator:
@@ -82,7 +82,7 @@ class Coordinator:
         """Tell whether a deadlock at a place calls for a new area in place of this one."""
         return self.idle and not self._area.has_obstacles and not self._area.contains(place)
 
-    def update(self, snapshot: FleetSnapshot, deadlocked: Mask, corridors: bool) -> NeighbourList:
+    def update(self, snapshot: FleetSnapshot, deadlocked: Mask, corridors: bool) -> Pairs:
         """Let robots into the plan and out of it. Return the pairs that have come to contend.
 
         Args:
@@ -108,7 +108,7 @@ class Coordinator:
         pairs = [(robot, robot) for robot in stalled]
         reasons = {r: Reason.PLACED_AFRESH if blocked[r] else Reason.DEADLOCK for r in stalled}
 
-        def add(more: NeighbourList, reason: Reason) -> None:
+        def add(more: Pairs, reason: Reason) -> None:
             pairs.extend(more)
             for pair in more:
                 for robot in pair:
@@ -272,9 +272,7 @@ class Coordinator:
     def _cool_down(self, t: float, robots: list[int], reason: Reason) -> None:
         self.membership.cool_down(t, robots, reason, _COOLDOWN_TIME_SCALES * self._time_scale)
 
-    def _neighbours(
-        self, snapshot: FleetSnapshot, robots: list[int], eligible: Mask
-    ) -> NeighbourList:
+    def _neighbours(self, snapshot: FleetSnapshot, robots: list[int], eligible: Mask) -> Pairs:
         """Pair robots with those near them, and among obstacles with all that those are near."""
         tree = cKDTree(snapshot.positions)
         outside = (eligible & ~self.membership.in_plan).tolist()
@@ -290,11 +288,11 @@ class Coordinator:
                         asking.append(other)
         return pairs
 
-    def _look_along_routes(self, snapshot: FleetSnapshot, eligible: Mask) -> NeighbourList:
+    def _look_along_routes(self, snapshot: FleetSnapshot, eligible: Mask) -> Pairs:
         """Return the new corridor conflicts, and dismiss the robots that are clear of any."""
         clear = self._clear(snapshot)
         outside = eligible & ~self.membership.in_plan
-        found: NeighbourList = []
+        found: Pairs = []
         if self._area.has_obstacles:
             driving = (outside & snapshot.target_known & ~snapshot.standing).nonzero()[0].tolist()
             drives = {r: drive for r in driving + clear if (drive := self._drive(snapshot, r))}
