@@ -10,6 +10,7 @@ from trial import DOUBLE, FAULTS, SINGLE, WHEELS, scenario_of
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.safety.guard.envelopes import Lines, Moment
 from safety_auction_core.safety.guard.guard import envelopes_of
+from safety_auction_core.safety.guard.turn_observer import TurnObserver
 
 COUNT, SIDES, NEGLIGIBLE = 400, 8, 1e-4
 DOUBT, LINK = 0.3, 0.5  # rad, m.
@@ -83,3 +84,31 @@ def test_wheels_of_unequal_lag_stay_within_the_bound_and_the_shift_that_the_manu
     shift = mismatch * lag * turn * WHEEL_BASE / 4
     for toward in np.exp(2j * np.pi * np.arange(SIDES) / SIDES):
         assert ((places / toward).real.max(axis=0) - bound(toward)).max() <= shift + NEGLIGIBLE
+
+
+def test_the_brake_for_a_motion_away_can_push_a_double_integrator_back_within_the_bound():
+    """The robot has stopped by itself when that brake arrives, and then holds it for a timeout."""
+    bounds = Bounds(delay=0.15, timeout=0.5, acceleration=3.0)
+    fleet, random = Fleet(scenario_of(DOUBLE, bounds, 1)), np.random.default_rng(0)
+    plant = Plant(DOUBLE, np.zeros(1), np.zeros(1), bounds, random)
+    plant.velocity[:], plant.habit[:], plant.patience[:], plant.heard[:] = -0.2, 0, 0.5, -80
+    lines = Lines(np.arange(1), np.array([[1.0, 0.0]]), np.zeros(1), np.zeros(1))
+    now = Moment(0.0, plant.measure(0), np.ones(1, bool), 0.0, None)
+    command = np.zeros((1, 2))
+    bound = sum(envelopes_of(fleet.parts[0].model, NEGLIGIBLE).bound(now, lines)(command))
+    furthest = 0.0
+    for k in range(200):
+        *_, place = plant.send(command, lost=np.array([k != 1 and k < 12]))
+        furthest = max(furthest, place[0].real)
+        command = fleet.brake(plant.measure(0), command)
+    assert 0.03 < furthest <= bound[0]
+
+
+def test_a_heading_that_seems_steady_within_its_error_does_not_clear_a_turn():
+    """Both wheels may have been ramping ever since the turn, while the error hid it."""
+    fleet = Fleet(scenario_of(WHEELS, Bounds(timeout=0.1, heading_error=0.2, acceleration=1), 1))
+    observer = TurnObserver(fleet.parts[0].model)
+    for k in range(17):
+        now = Moment(0.05 * k, np.zeros((1, 3)), np.ones(1, bool), 0.0, None)
+        turns = observer(now, told=np.zeros((1, 2)), coasting=np.zeros((1, 4)))
+    assert turns[0] / (WHEEL_BASE / 2) == pytest.approx([2 * 0.2 / 0.8] * 2)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from plant import Bounds
 from trial import COUNT, DOUBLE, FAULTS, LAYOUTS, RADIUS, SINGLE, STEADY, WHEELS, Trial
@@ -52,28 +52,28 @@ def test_no_breach_under_any_mix_of_margins(model, layout, bounds, seed):
     assert Trial(model, layout, bounds, seed).run(80)[0].min() >= 0
 
 
-@settings(max_examples=25)
-@given(
-    st.floats(0.1, 0.3),
-    st.floats(0.2, 0.6),
-    st.floats(1.0, 5.0),
-    st.integers(2, 12),
-    st.integers(0, 99),
-)
+@settings(max_examples=12)
+@given(st.floats(0.1, 0.3), st.floats(0.2, 0.6), st.floats(1.0, 5.0), st.integers(0, 99))
+@example(delay=0.15, timeout=0.5, acceleration=3.0, seed=0)
 def test_no_late_command_drives_a_double_integrator_into_the_wall_that_it_left(
-    delay, timeout, acceleration, pushes, seed
+    delay, timeout, acceleration, seed
 ):
-    """It backs away, and brakes by itself in an outage. Then just one command gets through."""
+    """It backs away, and brakes by itself in an outage. Then one command gets through, and stays
+    in force until the link is back for good. Some ram the wall with it, and some only coast."""
     bounds = Bounds(delay=delay, timeout=timeout, acceleration=acceleration)
     trial = Trial(DOUBLE, "wall", bounds, seed)
     plant, random = trial.plant, trial.random
-    plant.place = plant.place.real + 1j * (RADIUS + random.uniform(0.001, 0.3, COUNT))
-    plant.habit[:] = 0
-    dies = pushes + random.integers(0, 3, COUNT)
-    returns = dies + random.integers(1, (delay + timeout) / bounds.step + 4, COUNT)
-    for k in range(80):
-        wanted = np.outer(np.where(k < dies, 1, -1), [0, acceleration])
-        for places in trial.step(plant.measure(0), wanted, lost=(k >= dies) & (k != returns)):
+    plant.place = plant.place.real + 1j * (RADIUS + 0.3 * random.random(COUNT) ** 2 + 0.001)
+    plant.habit[:], plant.patience[:] = 0, timeout
+    held = int(timeout / bounds.step)
+    coasts = random.integers(1, 8, COUNT)
+    dies = coasts + 1
+    returns = dies + held + random.integers(-1, delay / bounds.step + 3, COUNT)
+    rams = random.random(COUNT) < 0.7
+    for k in range(100):
+        wanted = np.outer(1.0 * (k < coasts) - rams * (k >= dies), [0, acceleration])
+        lost = (k >= dies) & (k != returns) & (k <= returns + held)
+        for places in trial.step(plant.measure(0), wanted, lost=lost):
             assert places.imag.min() >= RADIUS
 
 

@@ -227,3 +227,14 @@ def test_thousands_of_robots_on_one_spot_are_refused_and_leave_the_list_as_it_wa
         with pytest.raises(ScenarioError, match="4,498,500 pairs of robots are within"):
             pairs.within(0 * row, 0.1)
     assert len(pairs.within(row, 0.1)[0]) == 2999
+
+
+def test_a_fast_robot_that_will_pass_clear_of_a_corner_is_not_slowed_for_it():
+    scenario = ring(1, template=Robot("", speed=1, limits=Limits(1.0, acceleration=0.5)))
+    scenario = replace(scenario, arena=None, obstacles=(Box((3, 0.2), (4, 1)),))
+    guard, x = Guard(scenario, Fleet(scenario)), 0.0
+    for k in range(150):
+        commands, stops = guard(0.033 * k, good([[x, 0, 0]]), np.array([[1.0, 0]]))
+        assert not stops.any()
+        x += 0.033 * commands[0, 0]
+    assert x > 3.5
