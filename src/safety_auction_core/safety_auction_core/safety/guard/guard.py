@@ -158,12 +158,12 @@ class Guard:
         return _Gaps(near, sure, Lines(robots, toward, doubt[rows], bend[rows]))
 
     def _advance(
-        self, t: float, reading: CheckedPoses, lines: Lines, slipping: Mask | bool = True
+        self, t: float, reading: CheckedPoses, lines: Lines, slipping: Mask | None = None
     ) -> _Advance:
         """3. Bound how far each robot's envelope advances into each of its gaps.
 
         Args:
-            slipping: The terms in which slip counts.
+            slipping: The terms in which slip counts, if not all.
         """
         bounds = []
         for part, envelopes in self._parts:
@@ -173,10 +173,10 @@ class Guard:
             bounds.append((terms, part, bound))
 
         def advance(commands: Floats) -> Floats:
-            course, slip = np.zeros((2, len(lines.robots)))
+            found = np.zeros(len(lines.robots))
             for terms, part, bound in bounds:
-                course[terms], slip[terms] = bound(commands[part.index, :2])
-            found: Floats = course + slip * slipping
+                course, slip = bound(commands[part.index, :2])
+                found[terms] = course + (slip if slipping is None else slip * slipping[terms])
             return found
 
         return advance
@@ -193,7 +193,10 @@ class Guard:
         """Return the commands that keep the claim, and note in `stops` whom that held back."""
         fleet, (rows, robots) = self._fleet, gaps.near.terms
         advance = self._advance(t, reading, gaps.lines)
-        least, needed = advance(brake), advance(wanted)
+        needed = advance(wanted)
+        if not np.count_nonzero(self._escape.escaping) and _ample(gaps, needed):
+            return wanted
+        least = advance(brake)
         allowed = _allowed(gaps.near, gaps.sure, least)
         over = (needed > allowed) & fleet.guarded[robots]
         _note(stops, gaps, over)
@@ -272,6 +275,13 @@ def envelopes_of(model: Model, negligible: float) -> Envelopes[Any]:
         return VelocityEnvelopes(model, negligible)
     assert isinstance(model, DoubleIntegrator)
     return AccelerationEnvelopes(model, negligible)
+
+
+def _ample(gaps: _Gaps, needed: Floats) -> bool:
+    """Tell whether every gap has room for all new envelopes twice over, so that all may go on."""
+    rows = gaps.near.terms[0]
+    total = sum_by(rows, needed, len(gaps.sure))
+    return not np.count_nonzero(2 * total > np.maximum(gaps.sure, 0.0))
 
 
 def _allowed(near: Clearances, gap: Floats, least: Floats) -> Floats:

@@ -12,6 +12,7 @@ That *residue* is at most what it was before, and at most what the wheels' own b
 from __future__ import annotations
 
 import math
+from collections import deque
 from functools import lru_cache
 
 import numpy as np
@@ -41,6 +42,8 @@ _AT_ONCE = 1e15  # m/s². It stands for no limit, as infinity times zero is no n
 # right wheel back, left wheel forward. Each rate is the mean of two of those.
 _TO_WHEELS = np.eye(4) + np.roll(np.eye(4), 1, axis=0)
 _FROM_WHEELS = _TO_WHEELS.T / 2
+# From the rates to forward, back, the middle of the two turns, and half of their span.
+_TO_CONE = np.array([[1, 0, 0, 0], [0, 0, 0.5, 0.5], [0, 1, 0, 0], [0, 0, -0.5, 0.5]])
 
 
 class WheelEnvelopes(Envelopes[Wheeled]):
@@ -61,6 +64,8 @@ class WheelEnvelopes(Envelopes[Wheeled]):
 
         self._ramps_wheels = np.isfinite(model.acceleration)
         self._observer = TurnObserver(model) if self._ramps_wheels.any() else None
+        # Commands wait here until a bound needs them, as most have run out before one does.
+        self._waiting: deque[tuple[Moment, Floats]] = deque()
         self._first = 0  # The cell that the arrays below begin with. Their last lasts for ever.
         self._told = np.zeros((1, count, 8 if self._observer else 4))  # Rates, then wheels.
         self._residue = np.zeros((1, count, 4))
@@ -73,54 +78,74 @@ class WheelEnvelopes(Envelopes[Wheeled]):
 
     def bound(self, now: Moment, lines: Lines) -> Bound:
         margins, robots = self._margins, lines.robots
-        cells = self._cells(now, now.age + self._fading_time)[:-1]
+        self._enter(now, since=now.t - now.age - self._fading_time)
+        cells = self._cells(now, now.age + self._fading_time, self._end(now))[:-1]
         weights = self._weights(now, cells)
+        count = len(weights) // 2  # Of the stretches.
         told, residue = self._kept(cells)
         run_out = self._run_out(now, cells)
         half_base = self._model.half_base[robots]
         bearing = np.arctan2(lines.toward[:, 1], lines.toward[:, 0]) - now.states[robots, 2]
         doubt = lines.doubt + margins.heading_error
+        bends = np.count_nonzero(lines.bend)
 
         def bound(commands: Floats) -> Advance:
             rates = self._possible(*self._with(commands, told, residue, run_out))
-            sums = (weights @ rates.reshape(len(cells), -1)).reshape(len(weights), -1, 4)
-            coasting, stretches = sums[0].take(robots, 0), sums[1:].take(robots, 1)
-            forward, back = stretches[..., 0], stretches[..., 2]
-            left, right = (stretches[..., side].cumsum(axis=0) / half_base for side in (1, 3))
-            off = abs(wrap(bearing - (left - right) / 2))
-            cone = (left + right) / 2 + doubt
+            sums = weights.dot(rates.reshape(len(cells), -1)).reshape(-1, 4).dot(_TO_CONE)
+            sums = sums.reshape(len(weights), -1, 4).take(robots, 1).transpose(2, 0, 1)
+            ways = sums[:2, 1 : 1 + count]  # Forward and back, in each stretch.
+            middle, cone = sums[2:, 1 + count :] / half_base  # By the end of each.
+            cone += doubt
             if margins.lag:  # If one wheel lags more, a change of speed turns the robot.
-                cone += WHEEL_MISMATCH * (coasting[:, 0] + coasting[:, 2]) / (2 * half_base)
-            slant = lines.bend * (forward + back).sum(axis=0)
-            ahead, behind = _facing(off - cone, slant), _facing(np.pi - off - cone, slant)
-            return Advance((forward * ahead + back * behind).sum(axis=0), 0.0)
+                cone += WHEEL_MISMATCH * (sums[0, 0] + sums[1, 0]) / (2 * half_base)
+            off = abs(wrap(bearing - middle))
+            # A unit of way advances by the cosine of the cone's nearest direction, either way.
+            facing = np.sin(np.pi / 2 - np.maximum(np.array([off, np.pi - off]) - cone, 0.0))
+            if bends:
+                facing += lines.bend * ways.sum(axis=(0, 1))
+            return Advance((ways * np.maximum(facing, 0.0)).sum(axis=(0, 1)), 0.0)
 
         return bound
 
     def record(self, now: Moment, commands: Floats) -> None:
-        cells = self._cells(now, self._memory)
-        self._told, self._residue = self._with(
-            commands, *self._kept(cells), self._run_out(now, cells)
-        )
-        self._first = int(cells[0])
-        if not self._observer:
-            return
-        rates = self._possible(self._told, self._residue)
+        self._waiting.append((now, commands))
+        while self._end(self._waiting[0][0]) < now.t - self._memory:
+            self._waiting.popleft()
+        if self._observer:
+            self._enter(now, since=-math.inf)
+            self._bound_residue(now, self._observer)
+
+    def _enter(self, now: Moment, since: float) -> None:
+        """Enter in the cells each waiting command that may act after some time."""
+        while self._waiting and self._end(self._waiting[-1][0]) > since:
+            sent, commands = self._waiting.pop()
+            cells = self._cells(now, self._memory, self._end(sent))
+            run_out = self._run_out(sent, cells)
+            self._told, self._residue = self._with(commands, *self._kept(cells), run_out)
+            self._first = int(cells[0])
+
+    def _bound_residue(self, now: Moment, observer: TurnObserver) -> None:
+        """Lower the residue from now on, to what the wheels and the headings still allow."""
         present, posed = (self._index(t) - self._first for t in (now.t, now.t - now.age))
-        coasting = np.tensordot(self._weights(now, cells)[0], rates, 1)
-        residue = rates[present] * self._ramps_wheels[:, None]
+        rates = self._possible(self._told[: present + 1], self._residue[: present + 1])
+        owed = self._weights(now, self._first + np.arange(present + 1))[0]
+        coasting = owed.dot(rates.reshape(len(owed), -1)).reshape(-1, 4)
+        residue = rates[-1] * self._ramps_wheels[:, None]
         told = self._told[max(posed, 0), :, 1:4:2]
-        residue[:, 1::2] = np.minimum(residue[:, 1::2], self._observer(now, told, coasting))
+        residue[:, 1::2] = np.minimum(residue[:, 1::2], observer(now, told, coasting))
         self._residue[present:] = residue
+
+    def _end(self, sent: Moment) -> float:
+        """Return a time by which a command, and the braking after it, have run out."""
+        return sent.t + self._hold(sent.timing) + self._ramp_time - _ROUNDING_CELLS * self._cell
 
     def _index(self, t: float) -> int:
         return math.floor(t / self._cell + _ROUNDING_CELLS)
 
-    def _cells(self, now: Moment, since: float) -> Indices:
-        """Return the cells from some time ago, up to the first in which every robot stands."""
-        stands = (now.t + self._hold(now.timing) + self._ramp_time) / self._cell
-        last = max(math.ceil(stands - _ROUNDING_CELLS), self._first + len(self._told) - 1)
-        first = self._index(now.t - since)
+    def _cells(self, now: Moment, back: float, until: float) -> Indices:
+        """Return the cells from some time back, to the first after a time and after all entered."""
+        last = max(math.ceil(until / self._cell), self._first + len(self._told) - 1)
+        first = self._index(now.t - back)
         return np.arange(first, max(last, first + 1) + 1)
 
     def _kept(self, cells: Indices) -> tuple[Floats, Floats]:
@@ -166,17 +191,13 @@ def _weights(begins: float, count: int, cell: float, lag: float) -> Floats:
         begins: When the first cell does, in cells after the pose.
 
     Returns:
-        (1 + stretches, count): the way that the lag owes at the pose, then that in each stretch.
+        (1 + 2 · stretches, count): the way that the lag owes at the pose, then the way in each
+        stretch, then that up to the end of each.
     """
     edges = cell * (begins + np.arange(count + 1))
     stretches = min(_STRETCHES, math.ceil(edges[-1] / cell))
     starts = np.linspace(0.0, edges[-1], stretches, endpoint=False)
     from_start = np.diff(way_left(edges - starts[:, None], lag), axis=1)
     owed = np.diff(way_left(np.minimum(edges, 0.0), lag))
-    return np.vstack([owed, -np.diff(from_start, axis=0, append=0.0)])
-
-
-def _facing(angle: Floats, slant: Floats) -> Floats:
-    """Return the most that a unit of way advances along a line that is at least this far off it."""
-    most: Floats = np.maximum(np.sin(np.pi / 2 - np.maximum(angle, 0.0)) + slant, 0.0)
-    return most
+    each = -np.diff(from_start, axis=0, append=0.0)
+    return np.vstack([owed, each, each.cumsum(axis=0)])
