@@ -11,7 +11,7 @@ from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.generate.layouts import ring, scatter
 from safety_auction_core.roles.agents import Agents, settle
 from safety_auction_core.roles.auctioneer import Auctioneer
-from safety_auction_core.safety import projection, shares
+from safety_auction_core.safety.cbf import projection, shares
 from safety_auction_core.safety.cbf.functions import SafetyFunctions
 from safety_auction_core.safety.cbf.hocbf import LinearConstraints, join
 from safety_auction_core.safety.cbf.projection import Projection, limit_rows
