@@ -1,10 +1,10 @@
-"""Small fleets, and a run that is checked from its trajectory, for the tests of traffic."""
+"""Small fleets and their floors, and a run that is checked from its trajectory."""
 
 import numpy as np
 from kit import Outcome, drawn, each_robot
 
 from safety_auction_core.scenario.reader import parse_scenario
-from safety_auction_core.scenario.spec import Limits, Robot, Safety, Scenario
+from safety_auction_core.scenario.spec import Box, Disc, Limits, Robot, Safety, Scenario
 
 CARTS = """
 step: 0.05
@@ -14,6 +14,21 @@ defaults:
    limits: {speed: 0.8, wheel_base: 0.4, turn_rate: 1.5, acceleration: 0.8}}
 """
 AISLES = "arena: {min: [-6, -0.55], max: [6, 2.65]}\nobstacles: [{min: [-3, 0.55], max: [3, 1.55]}]"
+
+HEAD_ON = Scenario(
+    Safety(0.15),
+    (Robot("a", (-0.3, 0, 0), (0.3, 0)), Robot("b", (0.3, 0, 3.14), (-0.3, 0))),
+    step=0.1,
+    time_limit=20,
+)
+
+ROOMS = drawn("""
+    ....#....#..
+    ....#....#..
+    .........#..
+    ....#....###
+    ....#.......
+""")
 
 
 def carts(*robots, floor=""):
@@ -48,3 +63,21 @@ def on_cells(picture, *trips, model="differential_drive"):
     )
     fleet = Scenario(Safety(0.6), tuple(robots), map=drawn(picture), time_limit=60)
     return each_robot(fleet, limits=Limits(1.0))
+
+
+def alone(start, goal, radius=0.3, model="differential_drive", **floor):
+    robot = Robot("a", (*start, 0.0), goal, model=model, speed=1.0, limits=Limits(1.0))
+    return Scenario(Safety(2 * radius), (robot,), time_limit=60, **floor)
+
+
+def door(kind, width, at):
+    """A wall along x = 0, whose one opening is beside y = `at`."""
+    below = Box((-0.4, -9), (0.0, at))
+    lean = width / np.sqrt(2)
+    above = {
+        "straight": [Box((-0.4, at + width), (0.0, 9))],
+        "slanted": [Box((lean, at + lean), (lean + 0.3, 9))],
+        "corner and side": [Box((-1.5, at + width), (1.5, 9))],
+        "round": [Disc((-0.2, at + width + 1), 1), Box((-0.3, at + width + 1), (-0.1, 9))],
+    }
+    return {"obstacles": (below, *above[kind]), "arena": Box((-4, -3), (4, 3))}

@@ -21,6 +21,8 @@ from safety_auction_core.simulation import Simulation
 REPOSITORY = Path(__file__).parents[3]
 EXAMPLES = REPOSITORY / "examples"
 
+COMMAND = "import sys; from safety_auction_core.cli.main import main; sys.exit(main())"
+
 
 class Outcome(Log):
     """Simulates a scenario and keeps all of it."""

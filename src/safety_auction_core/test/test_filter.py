@@ -3,9 +3,11 @@ import sys
 
 import numpy as np
 import pytest
-from kit import EXAMPLES
+from fleets import carts
+from kit import EXAMPLES, one_robot
 
-from safety_auction_core import SafetyFilter, create_barrier, load_scenario
+from safety_auction_core import SafetyFilter, ScenarioError, create_barrier, load_scenario
+from safety_auction_core.generate.layouts import ring
 
 FORWARD = np.array([[0.15, 0.0], [0.15, 0.0]])
 
@@ -71,3 +73,33 @@ def test_it_loads_a_scenario_that_is_given_by_its_path_or_name(tmp_path):
         SafetyFilter(tmp_path / "missing.yaml")
     with pytest.raises(ValueError, match="not a dict"):
         SafetyFilter({"robots": []})
+
+
+def test_the_filter_never_moves_a_pinned_robot():
+    poses, nominal = [[0, 0, 0.5], [-0.8, 0, 0]], [[0, 0], [0.5, 0]]
+    fleet = carts("pinned: true", "radius: 0.35")
+    assert not SafetyFilter(fleet)(poses, nominal)[0].any()
+    assert SafetyFilter(one_robot(fleet, 0, pinned=False))(poses, nominal)[0].any()
+
+
+@pytest.mark.parametrize("keys", [{"allocator": "Auction"}, {"bidding": "posted_price"}])
+def test_an_unknown_choice_is_refused_by_name(keys):
+    ((name, value),) = keys.items()
+    with pytest.raises(ScenarioError, match=f"{name} must be .* but is '{value}'"):
+        SafetyFilter(ring(2), **keys)
+
+
+@pytest.mark.parametrize(
+    ("call", "kind"),
+    [
+        (lambda: SafetyFilter(ring(1))([0, 0, 0], [[0, 0]]), ValueError),
+        (lambda: SafetyFilter(ring(1))([["x", 0, 0]], [[0, 0]]), ValueError),
+        (lambda: SafetyFilter(ring(1))([[0, 0, 0]], {}), TypeError),
+        (lambda: create_barrier([0]), ValueError),
+        (lambda: create_barrier()([0, 0], [0, 0, 0]), ValueError),
+    ],
+)
+def test_an_error_is_of_the_manuals_kind_and_of_pythons(call, kind):
+    with pytest.raises(kind) as caught:
+        call()
+    assert isinstance(caught.value, ScenarioError)

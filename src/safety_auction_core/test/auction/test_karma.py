@@ -1,6 +1,4 @@
-import json
 import math
-import os
 
 import numpy as np
 import pytest
@@ -8,24 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kit import Market, optimum
 
-from safety_auction_core import SafetyAuctionError
 from safety_auction_core.auction.bidder import _PACE
 from safety_auction_core.auction.curves import curve_for
-from safety_auction_core.auction.ledger import CEILING, INCOME, Ledger, read_ledger
+from safety_auction_core.auction.ledger import CEILING, INCOME, Ledger
 from safety_auction_core.scenario.spec import Karma, Valuation
 
 curves = st.sampled_from(["exponential", "logarithmic", "power", "quadratic"])
 modest = st.builds(Valuation, curves, st.floats(0.05, 1), st.floats(1, 8))
 points = st.tuples(st.floats(-8, 8) | st.floats(-1e11, 1e11), st.floats(0, 1))
 balances = st.floats(0, 100) | st.sampled_from([0.0, 1e-200, 1e200, 1.7e308])
-
-# As the first release wrote it.
-RELEASED_LEDGER = {
-    "version": 1,
-    "auctions": 12,
-    "balances": {"r1": 0.0, "r2": 2500.5, "gone": 7.25},
-    "checksum": "9b5e2344bab8c6411568f8ceec516815c87bf44e210986d7054fee76f519e928",
-}
 
 
 def answer(market, robots, silent=(), t=0.0):
@@ -189,53 +178,3 @@ def test_a_liar_wins_no_more_than_its_share_with_karma_and_nearly_all_without():
 
     assert mean_credit(Karma()) < 0.55
     assert mean_credit(None) > 0.9
-
-
-def test_the_ledger_survives_a_restart_while_robots_join_and_leave(tmp_path):
-    path = tmp_path / "karma.json"
-    Ledger(["a", "b"], 30, path).charge([0, 1], [4.0, 0.0])
-    second = Ledger(["b", "c"], 30, path)
-    assert second.balances.tolist() == [31, 30]
-    second.charge([0, 1], [2.0, 0.0])
-    assert read_ledger(path) == ({"a": 27, "b": 30, "c": 31}, 2)
-
-
-def test_a_released_ledger_opens_whole(tmp_path):
-    (path := tmp_path / "karma.json").write_text(json.dumps(RELEASED_LEDGER))
-    market = Market([Valuation()] * 2, karma=Karma(10, path))
-    assert json.loads(path.read_text()) == RELEASED_LEDGER
-    assert market.hold().credits == pytest.approx({"r1": 0, "r2": 1})
-    after = {"r1": 10 * INCOME, "r2": 2500.5, "gone": 7.25}
-    assert read_ledger(path) == (pytest.approx(after), 13)
-
-
-def test_a_death_in_mid_write_leaves_the_auction_uncharged(tmp_path, monkeypatch):
-    path = tmp_path / "karma.json"
-    ledger = Ledger(["a", "b"], 10, path)
-
-    def die(descriptor):
-        os.ftruncate(descriptor, 20)
-        raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(os, "fsync", die)
-        ledger.charge([0, 1], [4.0, 0.0])
-    assert Ledger(["a", "b"], 10, path).balances.tolist() == [10, 10]
-
-
-@pytest.mark.parametrize(
-    ("damage", "words"),
-    [
-        (lambda text: "", "damaged"),
-        (lambda text: text[:40], "damaged"),
-        (lambda text: text.replace("10", "99", 1), "checksum"),
-        (lambda text: json.dumps(json.loads(text) | {"version": 2}), "newer release"),
-    ],
-)
-def test_a_damaged_ledger_is_refused_and_left_alone(tmp_path, damage, words):
-    path = tmp_path / "karma.json"
-    Ledger(["a"], 10, path)
-    path.write_text(damaged := damage(path.read_text()))
-    with pytest.raises(SafetyAuctionError, match=words):
-        Ledger(["a"], 10, path)
-    assert path.read_text() == damaged

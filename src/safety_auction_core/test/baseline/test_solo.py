@@ -1,26 +1,20 @@
+"""The solo baseline: how long each robot would take alone."""
+
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from fleets import HEAD_ON
 from kit import Outcome, each_robot, observation, one_robot
 
-from safety_auction_core import ScenarioError
 from safety_auction_core.baseline.parts import _Functions
 from safety_auction_core.baseline.solo import SoloBaseline, _only, _sort
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.runs.comparison import who_gained
 from safety_auction_core.runs.console import verdict
-from safety_auction_core.runs.run import ARRIVED, INTERRUPTED, Run
 from safety_auction_core.safety.cbf.functions import SafetyFunctions
 from safety_auction_core.scenario import spec
 from safety_auction_core.scenario.spec import Box, Controller, Disc, Limits, Robot, Safety, Scenario
 
-HEAD_ON = Scenario(
-    Safety(0.15),
-    (Robot("a", (-0.3, 0, 0), (0.3, 0)), Robot("b", (0.3, 0, 3.14), (-0.3, 0))),
-    step=0.1,
-    time_limit=20,
-)
 UNLIKE = one_robot(HEAD_ON, 1, radius=0.03, speed=0.19, limits=Limits(acceleration=2.0))
 # Goals beside the walls, so that the rows bind.
 WALLED = replace(UNLIKE, arena=Box((-0.335, -0.2), (0.38, 0.2)))
@@ -118,42 +112,3 @@ def test_timing_ends_when_it_is_interrupted_or_a_robot_is_stuck_alone():
     assert np.isnan(SoloBaseline(HEAD_ON).delays(np.ones(2), interrupted=lambda: True)).all()
     shut_in = replace(HEAD_ON, arena=Box((-0.5, -1), (0.2, 1)))
     assert np.isnan(SoloBaseline(shut_in).delays(np.ones(2))[0])
-
-
-def closed(ending=ARRIVED, delays=lambda finished: np.where(finished < 9, 1.0, np.nan), **first):
-    run, states = Run(HEAD_ON, []), Fleet(HEAD_ON).start()
-    run.look(0.0, states, **first)
-    run.look(1.0, states[::-1], np.full((2, 3), np.nan))
-    return run.close(ending, (), delays)
-
-
-def test_a_run_that_was_cut_short_or_a_robot_that_was_diverted_has_an_estimate():
-    assert closed()["delay_estimated"] == [] and "weighted_delay" not in closed()
-    assert closed(INTERRUPTED)["delay_estimated"] == ["a", "b"]
-    assert closed(absent=np.array([True, False]))["delay_estimated"] == ["a"]
-    assert closed(goals=np.array([[np.nan] * 3, [1, 1, 0]]))["delay_estimated"] == ["b"]
-
-
-def test_a_run_alone_that_fails_leaves_a_summary_with_estimates():
-    def fail(finished):
-        raise ScenarioError("not finite")
-
-    assert closed(delays=fail)["delay_estimated"] == ["a", "b"]
-
-
-def test_a_comparison_names_who_gained_and_gives_no_mean_if_a_robot_was_stranded():
-    qp = closed() | {"first_arrival": {"a": 5.0, "b": 5.0}, "weighted_delay": 2.0}
-    auction = qp | {"first_arrival": {"a": 4.0, "b": 8.0}, "weighted_delay": 1.5}
-    assert who_gained({"qp": qp, "auction": auction})[1:] == [
-        "Gained: a 1.00 s.",
-        "Lost: b 3.00 s.",
-        "The mean robot lost 1.00 s; weighted by urgency, it gained 0.50 s.",
-    ]
-    stranded = who_gained({"qp": qp, "auction": auction | {"first_arrival": {"a": 4.0}}})
-    assert stranded[1:] == ["Gained: a 1.00 s.", "Finished only with the QP: b."]
-
-
-def test_unmet_steps_are_told_only_after_a_breach():
-    summary = closed() | {"unmet_steps": 77}
-    assert "77" not in verdict(summary)
-    assert "77" in verdict(summary | {"safe": False, "breaches": ["a and b"]})

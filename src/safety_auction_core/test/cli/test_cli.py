@@ -5,18 +5,15 @@ import os
 import signal
 import subprocess
 import sys
-import zipfile
 
 import pytest
-from kit import EXAMPLES, REPOSITORY
+from kit import COMMAND
 from PIL import Image
 
 from safety_auction_core import load_scenario
-from safety_auction_core.baseline import solo
 from safety_auction_core.cli.main import main
 from safety_auction_core.generate.layouts import scatter
 
-COMMAND = "import sys; from safety_auction_core.cli.main import main; sys.exit(main())"
 AWKWARD = """
 safety: {distance: 0.15}
 defaults: {valuation: {base: 1.234567, shape: 4.56789}}
@@ -61,18 +58,6 @@ def test_an_earlier_run_is_never_overwritten(tmp_path, capsys):
     assert (tmp_path / "out/trajectory.csv").read_bytes() == before
 
 
-def test_compare_runs_both_allocators_and_draws_two_figures(tmp_path, capsys, monkeypatch):
-    solo_runs, make = [], solo._SoloRun
-    monkeypatch.setattr(solo, "_SoloRun", lambda fleet: solo_runs.append(fleet) or make(fleet))
-    assert main(["compare", "four_agent", "--out", "out"]) == 0
-    made = {path.name for path in (tmp_path / "out").iterdir()}
-    assert made == {"qp", "auction", "trajectories.png", "corrections.png"}
-    output = capsys.readouterr().out
-    assert all(word in output for word in ("effort", "delay", "Fairness", "Welfare"))
-    assert output.startswith("With the auction, against the QP") and "\nGained: r1 0." in output
-    assert "~" not in output and "not time saved" in output and len(solo_runs) == 1
-
-
 def named(*names):
     robots = [{"name": name, "start": [0, k, 0], "goal": [0.1, k]} for k, name in enumerate(names)]
     return json.dumps({"safety": {"distance": 0.1}, "robots": robots})
@@ -107,16 +92,6 @@ def test_no_name_is_a_formula_in_the_trajectory_and_it_reads_back_either_way(tmp
     assert main(["report", "out"]) == 0 and (tmp_path / "out/report.html").read_text() == page
 
 
-@pytest.mark.parametrize("name", ["drones", "platoon"])
-def test_a_users_model_is_logged_and_drawn(tmp_path, name):
-    assert (
-        main(["run", str(EXAMPLES / f"{name}.yaml"), "--out", "out"])
-        == main(["report", "out"])
-        == 0
-    )
-    assert "input_0" in (tmp_path / "out/trajectory.csv").read_text()[:300]
-
-
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -133,15 +108,6 @@ def test_bad_input_exits_with_2_and_the_cause(arguments, words, capsys, tmp_path
     assert main(arguments) == 2
     assert words in capsys.readouterr().err
     assert not (tmp_path / "runs").exists()
-
-
-@pytest.mark.parametrize(
-    ("name", "code"), [("goal_behind_wall", 1), ("shared_goal", 1), ("retreat", 0)]
-)
-def test_a_likely_mistake_gets_a_warning(name, code, capsys):
-    assert main(["check", name]) == 0
-    assert "warning: r1 and" in capsys.readouterr().err
-    assert main(["run", name, "--no-plots"]) == code
 
 
 def test_generate_prints_a_scenario(tmp_path, capsys):
@@ -162,14 +128,3 @@ def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-c", COMMAND, "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "compare" in done.stdout and "numpy" not in done.stderr
-
-
-def test_the_wheel_carries_all_that_it_needs(tmp_path):
-    pytest.importorskip("hatchling")
-    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
-    subprocess.run(build, cwd=REPOSITORY, check=True)
-    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
-    for arguments in (["run", "retreat", "--out", "out", "--no-plots"], ["report", "out"]):
-        command = [sys.executable, "-c", COMMAND, *arguments]
-        subprocess.run(command, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}, check=True)
-    assert (tmp_path / "out/report.html").exists()

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from kit import COMMAND
 
 from safety_auction_core import SafetyAuctionError, load_scenario
 from safety_auction_core.auction.ledger import Ledger
@@ -17,7 +18,6 @@ from safety_auction_core.runs.rotation import Rotation
 from safety_auction_core.scenario.reader import parse_scenario
 from safety_auction_core.service.state_file import StateFile
 
-COMMAND = "import sys; from safety_auction_core.cli.main import main; sys.exit(main())"
 FLEET = """
 step: 0.2
 map: maps/room.map

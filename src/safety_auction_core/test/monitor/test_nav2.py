@@ -65,32 +65,32 @@ def test_a_tree_that_is_empty_loops_or_never_moves_gives_no_pose():
 
 
 def drive(correction, seconds=3.0, grip=1.0):
-    """Tell a robot to drive on while it is free. Return its faults, its true way, and the watch."""
-    inbox, watch, x, faults = PoseBuffer(SCENARIO), PoseMonitor(SCENARIO, True), 0.0, []
+    """Drive a robot on while it is free. Return its faults, its distance, and the monitor."""
+    buffer, monitor, x, faults = PoseBuffer(SCENARIO), PoseMonitor(SCENARIO, True), 0.0, []
     for now in np.arange(1, 1 + seconds, SCENARIO.step):
         tree = localised(now, flat(grip * x), correction(now - 1))
         pose, odometry, heard, stamp, lag = tree.locate(now, "map", "base_link")
-        inbox.take(heard, 0, pose, "map", stamp, lag, odometry)
-        faults.append(watch.read(now, inbox.sensed()).faults[0])
+        buffer.take(heard, 0, pose, "map", stamp, lag, odometry)
+        faults.append(monitor.read(now, buffer.sensed()).faults[0])
         speed = 0.15 * (faults[-1] == StopReason.NONE)
-        watch.told(np.array([[speed, 0.0]]))
+        monitor.told(np.array([[speed, 0.0]]))
         x += speed * SCENARIO.step
-    return faults, x, watch
+    return faults, x, monitor
 
 
 def test_small_corrections_are_no_fault_even_against_the_way_that_it_drives():
-    faults, _, watch = drive(lambda t: flat(-0.1 * (t // 0.7), 0, 0.02 * (t // 0.7 % 2)))
-    assert not any(faults) and watch.corrected[:, 0] == pytest.approx([0.1, 0.02], abs=0.005)
+    faults, _, monitor = drive(lambda t: flat(-0.1 * (t // 0.7), 0, 0.02 * (t // 0.7 % 2)))
+    assert not any(faults) and monitor.corrected[:, 0] == pytest.approx([0.1, 0.02], abs=0.005)
 
 
 @pytest.mark.parametrize("new", [flat(0, 0.17), flat(3), flat(0, 0, 0.3)])
 def test_a_relocalisation_is_a_jump_and_is_believed_once_it_has_settled(new):
-    faults, _, watch = drive(lambda t: new if t > 0.5 else flat(0), SETTLING + 2)
+    faults, _, monitor = drive(lambda t: new if t > 0.5 else flat(0), SETTLING + 2)
     assert (
         set(faults) == {StopReason.NONE, StopReason.POSE_JUMPED} and faults[-1] == StopReason.NONE
     )
     assert faults.count(StopReason.POSE_JUMPED) * SCENARIO.step >= SETTLING
-    assert not watch.corrected.round(6).any()
+    assert not monitor.corrected.round(6).any()
 
 
 def test_corrections_do_not_hide_frozen_odometry():
@@ -108,12 +108,12 @@ def test_simulated_time_runs_on_through_a_reset_and_stands_in_a_pause():
 
 
 def test_under_simulated_time_a_stamp_may_be_a_tick_ahead_and_one_from_before_a_reset_is_dropped():
-    inbox = PoseBuffer(SCENARIO, one_clock=True)
-    inbox.take(1.0, 0, (1, 0, 0), "map", 50.1, -0.1)
-    inbox.take(1.1, 0, (2, 0, 0), "map", 50.2, -50.0)
-    sensed = inbox.sensed()
+    buffer = PoseBuffer(SCENARIO, one_clock=True)
+    buffer.take(1.0, 0, (1, 0, 0), "map", 50.1, -0.1)
+    buffer.take(1.1, 0, (2, 0, 0), "map", 50.2, -50.0)
+    sensed = buffer.sensed()
     assert (sensed.states[0, 0], sensed.taken[0], sensed.flaws[0]) == (1, 1.0, StopReason.NONE)
-    assert "use_sim_time" in inbox.mistakes[0]
+    assert "use_sim_time" in buffer.mistakes[0]
 
 
 @pytest.mark.parametrize(
@@ -151,8 +151,8 @@ def test_a_recorder_does_not_count_as_hearing_a_command():
 
 
 def test_a_clock_is_no_longer_ahead_once_our_own_has_been_set():
-    inbox, flaws = PoseBuffer(ring(2)), []
+    buffer, flaws = PoseBuffer(ring(2)), []
     for now, behind in ((1.0, 60), (1.1, 60), (1.2, 0)):
-        inbox.take(now, 0, (0, 0, 0), "map", 1000 + now, -behind)
-        flaws.append(inbox.sensed().flaws[0])
+        buffer.take(now, 0, (0, 0, 0), "map", 1000 + now, -behind)
+        flaws.append(buffer.sensed().flaws[0])
     assert flaws == [StopReason.CLOCK_AHEAD, StopReason.CLOCK_AHEAD, StopReason.NONE]

@@ -103,8 +103,8 @@ def test_a_released_scenario_with_a_map_runs_on_from_its_ledger(monkeypatch):
 def test_a_service_recalls_what_a_released_one_kept():
     scenario = with_margins(load_scenario("651321a/service.yaml"))
     parts = Bridge(scenario, False), PoseMonitor(scenario, check_plausibility=True)
-    desk = FleetService(scenario, *parts, Path("651321a/state/fleet.0").resolve())
-    assert desk.absent.tolist() == [True, False, False]
-    told = [event.message for event in desk.events]
+    service = FleetService(scenario, *parts, Path("651321a/state/fleet.0").resolve())
+    assert service.absent.tolist() == [True, False, False]
+    told = [event.message for event in service.events]
     assert "sent: goal [0, 5] failed: the bridge was restarted" in told
     assert not any(str(Path.cwd()) in text for text in told)

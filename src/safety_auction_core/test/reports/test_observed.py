@@ -32,8 +32,8 @@ def record(folder, true=TRUE, declared=TRUE, steps=500, **faults):
     commands, seen, taken = np.zeros((COUNT, 2)), None, -1
     for k in range(steps):
         if k % 50 == 0:
-            wish = random.choice([-1, 0, 0.5, 1], (COUNT, 2)) * [0.2, 1] * faults.get("pace", 1)
-        commands = commands + np.clip(wish - commands, [-0.03, -0.3], [0.03, 0.3])
+            nominal = random.choice([-1, 0, 0.5, 1], (COUNT, 2)) * [0.2, 1] * faults.get("pace", 1)
+        commands = commands + np.clip(nominal - commands, [-0.03, -0.3], [0.03, 0.3])
         latest = max(0, (len(truth) - 1 - round(true.age / plant.dt)) // 9 * 9)
         out = faults.get("outage") and 100 <= k % 200 < 130
         if latest > taken and not (out and faults["outage"] == "both"):

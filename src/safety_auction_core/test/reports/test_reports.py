@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from kit import each_robot, one_robot
+from kit import one_robot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image, ImageColor
 from scipy.ndimage import binary_erosion, label
 
 from safety_auction_core import SafetyAuctionError
-from safety_auction_core.generate.layouts import ring, scatter
+from safety_auction_core.generate.layouts import ring
 from safety_auction_core.reports.animation import write_gif
 from safety_auction_core.reports.bag import write_bags
 from safety_auction_core.reports.figures import draw_figures, trajectories
@@ -192,13 +192,6 @@ def test_the_page_of_the_largest_and_noisiest_map_is_under_five_megabytes(moved,
     folder = shutil.copytree(moved / "auction", tmp_path / "noisy")
     save_scenario(replace(ON_A_MAP, map=floor), folder / SCENARIO)
     assert write_report(folder).stat().st_size < 2e6  # The rest is for the robots.
-
-
-def test_a_long_run_is_thinned_to_under_five_megabytes_and_says_so(tmp_path):
-    scenario = replace(each_robot(scatter(200), trips=9), time_limit=40)
-    page = write_report(record(tmp_path, scenario))
-    assert page.stat().st_size < 5e6
-    assert "Thinned to" in page.read_text()
 
 
 def test_the_bag_reads_back_and_matches_the_trajectory(compared):

@@ -1,4 +1,4 @@
-"""A run folder and a ledger, saved again by a spreadsheet or by another JSON tool."""
+"""A run folder, saved again by a spreadsheet or by another JSON tool."""
 
 import csv
 import io
@@ -10,8 +10,6 @@ import shutil
 import numpy as np
 import pytest
 
-from safety_auction_core import SafetyAuctionError
-from safety_auction_core.auction.ledger import Ledger, read_ledger
 from safety_auction_core.cli.main import main
 from safety_auction_core.reports.folder import RunFolder
 from safety_auction_core.runs.recorder import Recorder
@@ -219,30 +217,3 @@ def test_an_auction_of_a_robot_that_is_not_in_the_run_is_refused(run, capsys):
     log.write_text(log.read_text().replace("=bob", "eve"))
     assert main(["report", str(run)]) == 2
     assert "auctions.jsonl, line 1: 'eve' is no robot" in capsys.readouterr().err
-
-
-@pytest.fixture
-def ledger(tmp_path):
-    Ledger(["b", "a"], 30, tmp_path / "karma.json").charge([0, 1], [0.5, 21.0])
-    return tmp_path / "karma.json"
-
-
-@pytest.mark.parametrize(
-    "respell",
-    [
-        lambda text: text.replace("10.0", "10"),
-        lambda text: text.replace("10.0", "1e1").replace(": 1,", ": 1.0,"),
-        lambda text: json.dumps(json.loads(text.replace("10.0", "10")), sort_keys=True),
-    ],
-)
-def test_a_ledger_opens_however_its_numbers_are_spelt(ledger, respell):
-    ledger.write_text(respell(ledger.read_text()), "utf-8-sig")
-    assert Ledger(["a"], 30, ledger).balances.tolist() == [10]
-    assert read_ledger(ledger) == ({"a": 10, "b": 30.5}, 1)
-
-
-@pytest.mark.parametrize("balance", ["11", "10.000000001", '"10.0"', "null", "1" + "0" * 400])
-def test_a_ledger_with_a_changed_balance_is_refused(ledger, balance):
-    ledger.write_text(ledger.read_text().replace("10.0", balance))
-    with pytest.raises(SafetyAuctionError, match="damaged"):
-        read_ledger(ledger)

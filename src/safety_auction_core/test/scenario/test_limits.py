@@ -3,18 +3,12 @@
 import json
 import re
 
-import numpy as np
 import pytest
 from kit import Outcome
-from scipy.spatial import cKDTree
 
 from safety_auction_core import ScenarioError
-from safety_auction_core.floor import signed_distance
-from safety_auction_core.floor.floor import Floor
 from safety_auction_core.runs.preflight import preflight
 from safety_auction_core.scenario.reader import parse_scenario
-from safety_auction_core.scenario.spec import Box
-from safety_auction_core.shell.exits import exit_code
 
 POST = "obstacles: [{center: [0, 0.5], radius: 0.1}]\n"
 SLIDING = "simulation: {loss: 0.1}\ndefaults: {model: single_integrator, limits: {%s}}"
@@ -111,29 +105,9 @@ def test_a_crowd_within_the_limit_loads(text):
     assert len(parse_scenario(text).robots) > 100
 
 
-def test_a_place_deep_in_a_vast_obstacle_is_sounded_without_a_slow_search(monkeypatch):
-    sought = []
-
-    class Tree(cKDTree):
-        def query(self, points):
-            sought.extend(points.tolist())
-            return super().query(points)
-
-    monkeypatch.setattr(signed_distance, "cKDTree", Tree)
-    floor = Floor(None, (Box((1, 1), (1e9, 1e9)),), None)
-    sound = signed_distance.SignedDistance(floor, (), Box((-9, -9), (99, 99)), 0.1)
-    assert sound(np.array([[50.0, 60.0], [0.0, 5.0]]))[0] == pytest.approx([-49, 1])
-    assert sought == [[0, 5]]
-
-
 @pytest.mark.parametrize(
     ("step", "words"), [(33, "write 0.033"), (3, "write 0.003"), (1e-5, "very long"), (0.5, None)]
 )
 def test_a_step_that_looks_like_a_mistake_gets_a_warning(step, words):
     warnings = [text for text in preflight(parse_scenario(pair(f"step: {step}"))) if "step" in text]
     assert [words in warning for warning in warnings] == ([True] if words else [])
-
-
-def test_running_out_of_memory_all_the_same_is_an_error_without_a_traceback(capsys):
-    assert exit_code(lambda: len(bytearray(2**60))) == 2
-    assert "out of memory" in capsys.readouterr().err

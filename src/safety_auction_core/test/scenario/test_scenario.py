@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import pytest
+from fleets import carts
 
 from safety_auction_core import ScenarioError, load_scenario
 from safety_auction_core.generate.layouts import ring, scatter
@@ -98,13 +99,11 @@ def test_a_written_scenario_reads_back_equal_and_a_public_one_has_no_valuation(s
     assert "base" not in dump_scenario(scenario.public()).replace("wheel_base", "")
 
 
-def test_generators_follow_their_seed():
-    assert scatter(9, 1) == scatter(9, 1) != scatter(9, 2)
-    assert ring(4, 1, mixed=True) != ring(4, 2, mixed=True)
-    with pytest.raises(ScenarioError, match="holds only"):
-        scatter(50, size=(1, 1))
-
-
 def test_a_valuation_does_not_print():
     robot = ring(1).robots[0]
     assert "1234" not in repr(replace(robot, valuation=replace(robot.valuation, base=1234)))
+
+
+def test_only_a_differential_drive_takes_a_heading():
+    with pytest.raises(ScenarioError, match="only a differential drive"):
+        carts("start: [0, 0], goal: [3, 0, 1], model: single_integrator")

@@ -45,7 +45,7 @@ class Service:
         self.scenario = scenario = with_margins(parse_scenario(text))
         self.backend, self.bridge = simulator("kinematic", scenario), Bridge(scenario, False)
         self.monitor = PoseMonitor(scenario, check_plausibility=True)
-        self.desk = FleetService(scenario, self.bridge, self.monitor, file)
+        self.requests = FleetService(scenario, self.bridge, self.monitor, file)
         logs = [Rotation(folder, scenario, True, lambda: self.run.summary())] if folder else []
         self.run, self.shift, self.dead = Run(scenario, logs), np.zeros((3, 3)), set()
         self.restart()
@@ -59,13 +59,15 @@ class Service:
         return self.monitor.read(self.t, RawPoses.at(self.t, self.backend.truth + self.shift))
 
     def drive(self, steps):
-        bridge, desk = self.bridge, self.desk
+        bridge, requests = self.bridge, self.requests
         for _ in range(steps):
             reading, t = self.read(), self.t
-            desk.review(t, t, reading)
-            reading = desk.view(reading)
-            assert self.run.look(t, self.backend.truth, desk.goals.given, reading.absent) is None
-            situation = self.auctioneer.observe(desk.complete(bridge.observation(t, t, reading)))
+            requests.review(t, t, reading)
+            reading = requests.view(reading)
+            ending = self.run.look(t, self.backend.truth, requests.goals.given, reading.absent)
+            assert ending is None
+            observation = requests.complete(bridge.observation(t, t, reading))
+            situation = self.auctioneer.observe(observation)
             settle(t, self.auctioneer.house, self.agents.bid)
             reply = self.agents.step(self.auctioneer.allocate(situation))
             for row in {A, B, C} - self.dead:
@@ -78,14 +80,14 @@ class Service:
             self.run.record(Record(t, states, applied, bridge.nominal, self.stops, account))
 
     def order(self, row, x, y, heading=nan, frame="map"):
-        return self.desk.order(row, frame, np.array([x, y, heading], float))
+        return self.requests.order(row, frame, np.array([x, y, heading], float))
 
     def join(self, row):
-        return self.desk.join(row, self.read())
+        return self.requests.join(row, self.read())
 
     def until(self, kind, steps=300):
         for _ in range(steps):
-            if found := [event for event in drain(self.desk.events) if event.kind == kind]:
+            if found := [event for event in drain(self.requests.events) if event.kind == kind]:
                 return found[0].message
             self.drive(1)
         raise AssertionError(f"no {kind}")
@@ -105,7 +107,7 @@ def test_a_robot_waits_for_a_goal_and_keeps_it_through_a_restart_of_the_other_no
     service.drive(10)
     service.restart()
     service.drive(80)
-    assert [event.kind for event in service.desk.events] == ["goal_reached"] * 2
+    assert [event.kind for event in service.requests.events] == ["goal_reached"] * 2
     assert service.backend.truth[A] == pytest.approx([2, 1.5, 2], abs=0.1)
     assert service.place(C) == pytest.approx([-1, 3], abs=0.05)
     assert succeeded(service.run.close("interrupted"))
@@ -149,9 +151,9 @@ def test_a_robot_whose_goal_is_given_up_stops_and_does_not_turn_back():
     service = Service()
     service.order(A, 9, 0)
     service.drive(20)
-    service.desk.goals.hear(Event(0.0, "no_solution", "an old one", ("a",)))
-    service.desk.goals.hear(Event(service.t, "no_solution", "another's", ("c",)))
-    service.desk.goals.hear(Event(service.t, "no_solution", "no way", ("a", "c")))
+    service.requests.goals.hear(Event(0.0, "no_solution", "an old one", ("a",)))
+    service.requests.goals.hear(Event(service.t, "no_solution", "another's", ("c",)))
+    service.requests.goals.hear(Event(service.t, "no_solution", "no way", ("a", "c")))
     assert service.until("goal_failed", 1).endswith("no way")
     way = [service.place(A)[0]]
     for _ in range(30):
@@ -171,7 +173,7 @@ def test_a_goal_fails_when_a_pinned_robot_shuts_the_way_or_the_robot_gets_no_fur
     order, service.dead = service.order(A, 0, 0), {A}  # Its last word is of the old goal.
     order.patience, service.bridge.emergency = 1.0, True
     service.drive(15)
-    assert A in service.desk.goals.open
+    assert A in service.requests.goals.open
     service.bridge.emergency = False
     assert "no further for 1 s" in service.until("goal_failed", 15)
 
@@ -184,7 +186,7 @@ def test_an_absent_robot_is_no_obstacle_and_joins_only_clear_of_a_stopping_dista
     while service.place(A)[0] < 1.55:  # Their discs would touch at 1.6.
         service.drive(1)
     assert service.join(B) == (False, "it cannot join: there is no safe room between a and b")
-    assert service.desk.leave(A) == (False, "it cannot leave while it moves")
+    assert service.requests.leave(A) == (False, "it cannot leave while it moves")
     while not service.join(B)[0]:
         refused.append(service.place(A))
         service.drive(1)
@@ -200,7 +202,7 @@ def test_a_robot_that_was_carried_off_joins_at_rest_with_a_good_pose_and_stays_t
     service = Service(WALLED)
     service.order(A, 0.5, 0)
     service.drive(60)
-    assert service.desk.leave(A)[0]
+    assert service.requests.leave(A)[0]
     for shift, steps, why in [(nan, 8, "good pose"), (3.7, 8, "obstacle 1"), (2.5, 1, "still")]:
         service.shift[A, 0] = shift
         service.drive(steps)
@@ -214,14 +216,14 @@ def test_a_robot_that_was_carried_off_joins_at_rest_with_a_good_pose_and_stays_t
 def test_a_new_bridge_knows_who_is_present_and_drives_to_no_old_goal(tmp_path):
     first = Service(file=(file := tmp_path / "fleet"))
     first.drive(5)
-    assert first.desk.leave(A)[0] and first.join(B)[0] and first.order(C, 0, 5)
+    assert first.requests.leave(A)[0] and first.join(B)[0] and first.order(C, 0, 5)
     second = Service(file=file)
     assert second.until("goal_failed") == "c: goal [0, 5] failed: the bridge was restarted"
     second.drive(10)
-    assert second.desk.absent.tolist() == [True, False, False] and second.place(C) == [0, 3]
+    assert second.requests.absent.tolist() == [True, False, False] and second.place(C) == [0, 3]
     edited = Service(OPEN.replace(", 0]", ", 0.1]"), file)
     edited.drive(10)
-    assert edited.desk.absent is None and edited.place(C)[0] > 0.1
+    assert edited.requests.absent is None and edited.place(C)[0] > 0.1
     file.write_text("{")
     with pytest.raises(SafetyAuctionError, match="which robots have joined"):
         Service(file=file)
@@ -230,7 +232,7 @@ def test_a_new_bridge_knows_who_is_present_and_drives_to_no_old_goal(tmp_path):
 
 
 def test_a_plan_is_thinned_and_one_that_is_empty_or_in_another_frame_is_dropped():
-    external_paths, points = Service().desk.external_paths, np.arange(2000.0).reshape(-1, 2)
+    external_paths, points = Service().requests.external_paths, np.arange(2000.0).reshape(-1, 2)
     for frame, spoilt, why in [
         ("map", [], ""),
         ("odom", points, "odom"),

@@ -5,9 +5,8 @@ from dataclasses import replace
 import pytest
 from kit import Outcome, each_robot
 
-from safety_auction_core import ScenarioError, load_scenario
+from safety_auction_core import load_scenario
 from safety_auction_core.backends.robotarium import Robotarium
-from safety_auction_core.generate.layouts import ring
 from safety_auction_core.scenario.spec import Plugin
 
 SCENARIO = load_scenario("four_agent")
@@ -59,15 +58,6 @@ def test_rps_gives_the_same_credits_and_counts_no_error():
     run = Outcome(SCENARIO, backend=Robotarium(SCENARIO))
     assert credits(run) == pytest.approx(CREDITS, abs=1e-3)
     assert run.summary["backend_errors"] == []
-
-
-def test_more_robots_than_rps_2_has_start_places_are_refused(monkeypatch):
-    """Only 2.0 has `debug`. Left alone, it would fail with a traceback."""
-    monkeypatch.setattr(
-        pytest.importorskip("rps.robotarium").Robotarium, "debug", id, raising=False
-    )
-    with pytest.raises(ScenarioError, match=r"rps 2\.0 has 22 start places.* 23 robots"):
-        Robotarium(ring(23, radius=0.9))
 
 
 def test_the_robots_as_a_users_model_give_the_same_run(runs, tmp_path):

@@ -1,63 +1,21 @@
-"""Finding paths, and saying why there is none."""
+"""Robots find their paths and drive them, or say why there is none."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from fleets import ROOMS, alone, door
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from kit import Outcome, drawn, least_gap, one_robot
+from kit import Outcome
 from scipy import ndimage
 
-from safety_auction_core import load_scenario
-from safety_auction_core.cli.main import main
-from safety_auction_core.floor.floor import Floor
-from safety_auction_core.floor.signed_distance import SignedDistance
 from safety_auction_core.navigation.reachability import obstructions
-from safety_auction_core.runs.referee import Referee
-from safety_auction_core.scenario.saving import save_scenario
-from safety_auction_core.scenario.spec import Box, Disc, Limits, Map, Robot, Safety, Scenario
-
-ROOMS = drawn("""
-    ....#....#..
-    ....#....#..
-    .........#..
-    ....#....###
-    ....#.......
-""")
-
-
-def alone(start, goal, radius=0.3, model="differential_drive", **floor):
-    robot = Robot("a", (*start, 0.0), goal, model=model, speed=1.0, limits=Limits(1.0))
-    return Scenario(Safety(2 * radius), (robot,), time_limit=60, **floor)
+from safety_auction_core.scenario.spec import Box, Disc, Map
 
 
 def length(run):
     return np.hypot(*np.diff([*run.states[:, 0, :2], run.scenario.robots[0].goal], axis=0).T).sum()
-
-
-def door(kind, width, at):
-    """A wall along x = 0, whose one opening is beside y = `at`."""
-    below = Box((-0.4, -9), (0.0, at))
-    lean = width / np.sqrt(2)
-    above = {
-        "straight": [Box((-0.4, at + width), (0.0, 9))],
-        "slanted": [Box((lean, at + lean), (lean + 0.3, 9))],
-        "corner and side": [Box((-1.5, at + width), (1.5, 9))],
-        "round": [Disc((-0.2, at + width + 1), 1), Box((-0.3, at + width + 1), (-0.1, 9))],
-    }
-    return {"obstacles": (below, *above[kind]), "arena": Box((-4, -3), (4, 3))}
-
-
-KINDS = st.sampled_from(["straight", "slanted", "corner and side", "round"])
-
-
-@settings(max_examples=40)
-@given(KINDS, st.floats(0.1, 0.5), st.floats(-1, 1), st.floats(0.003, 0.1), st.booleans())
-def test_a_passage_counts_exactly_if_the_robot_fits(kind, radius, at, margin, fits):
-    width = 2 * radius * (1 + margin if fits else 1 - margin)
-    found = obstructions(alone((-3, -2), (3, 2), radius, **door(kind, width, at)))
-    assert len(found) == (not fits)
 
 
 @pytest.mark.parametrize("model", ["differential_drive", "single_integrator", "double_integrator"])
@@ -113,32 +71,6 @@ def test_a_wall_of_a_thousand_kilometres_takes_no_longer():
     Outcome(alone((-2, 0), (2, 0), obstacles=(wall,))).assert_safe_and_complete()
 
 
-@pytest.mark.parametrize(
-    ("keys", "words"),
-    [
-        ({"start": (4.5, 0.5, 0)}, "start [4.5, 0.5] is blocked, as it lies in a cell"),
-        ({"goal": (40, 0.5)}, "goal [40, 0.5] is blocked, as it lies outside the map"),
-        ({"via": ((2, 2), (3.8, 4))}, "waypoint 2 [3.8, 4] is blocked, as it is 0.2 m off"),
-        ({"goal": (2, 4)}, "obstacle 1: its goal [2, 4] is blocked, as it lies inside"),
-        ({"goal": (11, 4)}, "goal [11, 4] cannot be reached from its start: no passage"),
-        ({"radius": 0.51}, "no passage on the way is over 1.02 m wide"),
-    ],
-)
-def test_check_names_the_robot_the_place_and_the_reason(tmp_path, capsys, keys, words):
-    scenario = alone((1, 1), (7, 1), map=ROOMS, obstacles=(Disc((2, 4), 0.2),))
-    save_scenario(one_robot(scenario, 0, **keys), tmp_path / "s.yaml")
-    assert main(["check", str(tmp_path / "s.yaml")]) == 0
-    (line,) = (line for line in capsys.readouterr().err.splitlines() if "warning" in line)
-    assert line.startswith("warning: a") and words in line
-
-
-def test_check_names_a_pinned_robot_that_shuts_the_only_door():
-    scenario = alone((1, 1), (7, 1), map=ROOMS)
-    plug = Robot("plug", (4.5, 2.5, 0), (4.5, 2.5), pinned=True)
-    (line,) = obstructions(replace(scenario, robots=(*scenario.robots, plug)))
-    assert "goal [7, 1] cannot be reached" in line and "plug" in line
-
-
 def test_a_robot_inside_a_blocked_cell_stands_still_and_says_why():
     run = Outcome(replace(alone((4.5, 1.0), (7, 1), 0.1, map=ROOMS), time_limit=2))
     assert (run.states == run.states[0]).all() and set(run.summary["stops"]) == {"obstacle_near"}
@@ -150,43 +82,3 @@ def test_a_robot_with_no_way_gets_as_near_as_it_can_and_is_reported():
     assert [(event.kind, event.robots) for event in run.events] == [("no_path", ("a",))]
     assert not any(record.applied.any() for record in run.records[-500:])
     assert np.hypot(*(run.states[-1, 0, :2] - (10.5, 4))) < 2.5
-
-
-@pytest.mark.parametrize("place", [(3.8, 1.0), (4.5, 1.0), (0.2, 1.0), (-5.0, 1.0)])
-def test_the_referee_sees_a_robot_touch_or_enter_the_map(place):
-    referee = Referee(alone((1, 1), (7, 1), map=ROOMS))
-    referee.look(0.0, np.array([[1.0, 1.0, 0.0]]))
-    assert referee.summary()["safe"]
-    referee.look(1.0, np.array([[*place, 0.0]]))
-    assert referee.summary()["breaches"] == ["a and the map"]
-
-
-def generated(tmp_path, capsys, *arguments):
-    assert main(["generate", "random", *map(str, arguments)]) == 0
-    (tmp_path / "made.yaml").write_text(capsys.readouterr().out)
-    return load_scenario(tmp_path / "made.yaml")
-
-
-def test_generated_trips_on_a_map_can_be_driven(tmp_path, capsys):
-    scenario = generated(tmp_path, capsys, 8, "--map", load_scenario("warehouse").map.path)
-    assert len(scenario.robots) == 8 and not obstructions(scenario)
-    assert least_gap(scenario, np.array([robot.goal for robot in scenario.robots])) > 0
-    Outcome(scenario).assert_safe_and_complete()
-
-
-def test_generate_takes_the_first_trips_of_a_movingai_scenario(tmp_path, capsys):
-    (grid := tmp_path / "a.map").write_text("type octile\nheight 2\nwidth 3\nmap\n..@\n...\n")
-    lines = (f"0\ta.map\t3\t2\t{trip}\t1.0" for trip in ("0\t0\t2\t1", "1\t1\t1\t0", "2\t0\t0\t1"))
-    (trips := tmp_path / "a.scen").write_text("\r\n".join(["version 1", *lines]))
-    first, second = generated(tmp_path, capsys, 2, "--map", grid, "--scen", trips).robots
-    assert (first.start[:2], first.goal, second.goal) == ((0.5, 1.5), (2.5, 0.5), (1.5, 1.5))
-    assert main(["generate", "random", "3", "--map", str(grid), "--scen", str(trips)]) == 2
-    assert "line 4: column 2, row 0 is no free cell" in capsys.readouterr().err
-    assert main(["generate", "random", "6", "--map", str(grid)]) == 2
-    assert "room for only 5 of 6" in capsys.readouterr().err
-
-
-def test_no_point_has_a_clearance_inside_boxes_that_abut_each_other_or_a_wall():
-    arena, boxes = Box((0, 0), (6, 6)), (Box((1, 0), (2, 3)), Box((2, 0), (3, 3)))
-    points = np.random.default_rng(0).uniform((1, -1), (3, 3), (500, 2))
-    assert (SignedDistance(Floor(arena, boxes, None), (), arena, 0.05)(points)[0] < 0).all()

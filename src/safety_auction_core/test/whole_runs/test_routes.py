@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from fleets import AISLES, carts, drive
-from kit import Outcome, drawn, each_robot, one_robot
+from kit import drawn, each_robot
 
-from safety_auction_core import SafetyFilter, ScenarioError, load_scenario
-from safety_auction_core.navigation.nominal import NominalControl
 from safety_auction_core.scenario.spec import Simulation
 
 
@@ -34,14 +32,6 @@ def test_two_robots_that_share_a_waypoint_both_get_past_it(tolerance):
     drive(each_robot(fleet, via=((0.0, 0.0),), via_tolerance=tolerance))
 
 
-def test_a_restarted_pilot_carries_on_with_its_waypoint():
-    scenario = carts("start: [0, 0, 0], via: [[4, 0], [4, 3], [0, 3]], goal: [0, 0]")
-    nominal_control = NominalControl(scenario, [0])
-    nominal_control.resume(np.array([0]), np.array([1]))
-    nominal, _ = nominal_control.nominal(0.0, np.array([[0.5, 3.0, 0.0]]), np.zeros((1, 2)))
-    assert nominal[0] == pytest.approx([0.5, 0.0])  # Towards [4, 3], though [0, 3] is beside it.
-
-
 @pytest.mark.parametrize("controller", ["goal", "line"])
 @pytest.mark.parametrize("heading", [1.57, 3.14, -2.0])
 def test_a_robot_ends_with_its_goals_heading(heading, controller):
@@ -54,11 +44,6 @@ def test_a_robot_restores_its_heading_after_making_way():
         carts("start: [0, 0, 1], goal: [0, 0, 1]", "start: [-3, 0, 0], goal: [3, 0]", floor=floor)
     )
     assert np.hypot(*run.states[:, 0, :2].T).max() > 0.1
-
-
-def test_only_a_differential_drive_takes_a_heading():
-    with pytest.raises(ScenarioError, match="only a differential drive"):
-        carts("start: [0, 0], goal: [3, 0, 1], model: single_integrator")
 
 
 @pytest.mark.parametrize(
@@ -117,13 +102,6 @@ def test_a_row_of_pinned_robots_on_an_open_floor_is_planned_round():
     assert (run.states[:, 1:] == run.states[0, 1:]).all()
 
 
-def test_the_filter_never_moves_a_pinned_robot():
-    poses, nominal = [[0, 0, 0.5], [-0.8, 0, 0]], [[0, 0], [0.5, 0]]
-    fleet = carts("pinned: true", "radius: 0.35")
-    assert not SafetyFilter(fleet)(poses, nominal)[0].any()
-    assert SafetyFilter(one_robot(fleet, 0, pinned=False))(poses, nominal)[0].any()
-
-
 @pytest.mark.parametrize(
     "size", ["radius: 0.7", 'footprint: "[[0.56, 0.42], [0, -0.4], [-0.5, 0]]"']
 )
@@ -147,16 +125,3 @@ def test_a_route_with_a_heading_is_driven_under_delay_and_noise():
     route = "start: [0, 0, 0], via: [[3, 2]], goal: [3, 0, 3], via_tolerance: 0.1, pinned: true"
     fleet = carts(route, "start: [6, 0, 3], goal: [-1, 0], speed: 0.2")
     drive(replace(fleet, simulation=Simulation(1, 0.1, 0, 0.005, 0.01)))
-
-
-def test_a_robots_nominal_is_the_same_in_a_process_of_its_own():
-    """As on ROS, whose lockstep must equal the one-process run."""
-    hall = replace(load_scenario("warehouse"), time_limit=10)
-    rows, rest = range(len(hall.robots)), np.zeros((len(hall.robots), 2))
-    together, apart = NominalControl(hall, rows), [NominalControl(hall, [row]) for row in rows]
-    for states in Outcome(hall).states:
-        each = [
-            nominal_control.nominal(0.0, states[[row]], rest[:1])[0]
-            for row, nominal_control in enumerate(apart)
-        ]
-        assert np.vstack(each) == pytest.approx(together.nominal(0.0, states, rest)[0], abs=1e-12)

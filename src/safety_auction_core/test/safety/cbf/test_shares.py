@@ -1,11 +1,10 @@
+"""How a deficit is split into shares, and the projection that meets them."""
+
 import numpy as np
 import osqp
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from kit import observation, one_robot
+from kit import observation
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.generate.layouts import ring, scatter
@@ -15,10 +14,7 @@ from safety_auction_core.safety.cbf import projection, shares
 from safety_auction_core.safety.cbf.functions import SafetyFunctions
 from safety_auction_core.safety.cbf.hocbf import LinearConstraints, join
 from safety_auction_core.safety.cbf.projection import Projection, limit_rows
-from safety_auction_core.safety.components import connected
-from safety_auction_core.scenario.spec import Limits, Robot, Valuation
-from safety_auction_core.traffic.conflicts import Conflicts
-from safety_auction_core.traffic.parking import GOING
+from safety_auction_core.scenario.spec import Limits, Robot
 
 
 def crowd(count, seed):
@@ -104,34 +100,3 @@ def test_the_neighbour_search_drops_no_row_that_can_bind():
     dropped = ~np.isin(every.keys, near.keys)
     assert dropped.any()
     assert (every.bounds[dropped] <= -2 * 0.2).all()
-
-
-def test_independent_conflicts_get_their_own_auctions_and_control_does_not_wait():
-    scenario = one_robot(ring(4), 0, valuation=Valuation(base=8))
-    states = np.array([[0, 0, 0], [0.3, 0, np.pi], [0, 0.7, 0], [0.3, 0.7, np.pi]])
-    auctioneer = Auctioneer(scenario.public())
-    situation = auctioneer.observe(observation(states, np.tile([0.15, 0.0], (4, 1))))
-    assert auctioneer.allocate(situation).account.credit.tolist() == [0.5] * 4
-    settle(0.0, auctioneer.house, Agents(scenario, range(4)).bid)
-    credits = [settled.credits for settled in auctioneer.house.settlements]
-    assert credits == [
-        pytest.approx({"r1": 0.7079, "r2": 0.2921}, abs=1e-4),
-        pytest.approx({"r3": 0.5, "r4": 0.5}),
-    ]
-
-
-def test_a_flickering_function_is_one_encounter():
-    conflicts, rank = Conflicts(3, memory=1.0), np.full(3, GOING)
-    pair, none = (np.array([0]), np.array([2]), rank), (*np.zeros((2, 0), int), rank)
-    assert conflicts.update(1.0, *pair) == ([0, 2], [[0, 2]])
-    assert conflicts.update(1.5, *none) == conflicts.update(1.9, *pair) == ([], [])
-    assert conflicts.update(2.0, np.array([1]), np.array([2]), rank) == ([0, 1, 2], [[0, 1, 2]])
-    assert conflicts.since.tolist() == [1.0, 2.0, 1.0]
-    assert conflicts.update(3.5, *none) == ([0, 1, 2], [])
-
-
-@given(st.lists(st.tuples(st.integers(0, 19), st.integers(0, 19)), min_size=1, max_size=30))
-def test_groups_equal_scipys_components(edges):
-    first, second = np.array(edges).T
-    labels = connected_components(sparse.coo_matrix((first * 0 + 1, (first, second)), (20, 20)))[1]
-    assert connected(first, second, 20).tolist() == [np.argmax(labels == k) for k in labels]
