@@ -1,5 +1,6 @@
 # Sourced by ./run and ./test: `set_up run` or `set_up run test`. It installs what is missing under
 # .ros/, builds the workspace if a source has changed, and sources the result.
+# `set_up_quick` makes a Python environment without ROS, and builds nothing.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
 
 fail() { echo "error: $*" >&2; exit 2; }
@@ -24,16 +25,24 @@ find_python() {
     for python in ${PYTHON:-python3 python3.13 python3.12 python3.11 python3.10}; do
         if "$python" -c "$check" 2>/dev/null; then echo "$python"; return; fi
     done
-    fail "the ROS wheels need Python 3.10 to 3.13: install one, or name it in PYTHON"
+    fail "the pinned wheels need Python 3.10 to 3.13: install one, or name it in PYTHON"
 }
 
 make_environment() {
     local python=python3 flags=--system-site-packages
-    if [ "$flavour" = wheels ]; then python=$(find_python) flags= || exit 2; fi
+    if [ "$flavour" = wheels ] || [ "$flavour" = quick ]; then python=$(find_python) flags= || exit 2; fi
     rm -rf "$space"/{venv,build,install,*.stamp}
     "$python" -m venv $flags "$space/venv" ||
         fail "Python cannot make a virtual environment: sudo apt install python3-venv"
     echo "$root" >"$space/place.stamp"
+}
+
+# Put the environment on the PATH, making it if need be, and lock it until `exec 9>&-`.
+enter_environment() {
+    mkdir -p "$space" && touch "$root/.ros/COLCON_IGNORE"
+    exec 9>"$space/lock" && flock 9
+    [ "$root" = "$(cat "$space/place.stamp" 2>/dev/null)" ] || make_environment
+    export PATH=$space/venv/bin:$PATH PIP_DISABLE_PIP_VERSION_CHECK=1
 }
 
 # Install one group of requirements, unless that very list has been installed.
@@ -96,10 +105,7 @@ set_up() {
                 "CMake and make, but '$tool' is missing: sudo apt install build-essential cmake python3-dev"
         done
     fi
-    mkdir -p "$space" && touch "$root/.ros/COLCON_IGNORE"
-    exec 9>"$space/lock" && flock 9
-    [ "$root" = "$(cat "$space/place.stamp" 2>/dev/null)" ] || make_environment
-    export PATH=$space/venv/bin:$PATH PIP_DISABLE_PIP_VERSION_CHECK=1
+    enter_environment
     for group; do install_group "$group"; done
     if [ "$flavour" = wheels ]; then
         export AMENT_PREFIX_PATH=$space/venv CMAKE_PREFIX_PATH=$space/venv
@@ -108,4 +114,18 @@ set_up() {
     build
     exec 9>&-
     source "$space/install/local_setup.bash"
+}
+
+set_up_quick() {
+    local lists=$root/tools/requirements wanted
+    flavour=quick space=$root/.ros/quick
+    export PYTHONPATH=$root/src/safety_auction_core  # Only this: a sourced ROS would add pytest plugins.
+    enter_environment
+    wanted=$(cat "$lists"/{quick.in,run.txt,test.txt} | cksum)
+    if [ "$wanted" != "$(cat "$space/quick.stamp" 2>/dev/null)" ]; then
+        say "Installing what ./test --quick needs, once"
+        quietly python -m pip install -r "$lists/quick.in" -c "$lists/run.txt" -c "$lists/test.txt"
+        echo "$wanted" >"$space/quick.stamp"
+    fi
+    exec 9>&-
 }
