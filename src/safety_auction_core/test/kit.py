@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 from safety_auction_core.auction.bidder import Bidder
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.generate.layouts import ring
-from safety_auction_core.messages import Observation
+from safety_auction_core.messages import CheckedPoses, Observation
 from safety_auction_core.roles.agents import settle
 from safety_auction_core.runs.log import Log
 from safety_auction_core.scenario.reader import parse_scenario
@@ -105,6 +105,12 @@ def observation(states, nominal, t=0.0):
         np.zeros(count, int),
         np.zeros(count, int),
     )
+
+
+def good(states, spread=0.0):
+    """Poses that have no fault."""
+    none = np.zeros(len(states), int)
+    return CheckedPoses(np.array(states, float), none, none + np.array(spread))
 
 
 class Market:

@@ -25,7 +25,7 @@ def envelopes(model, bounds, wheel_mismatch=0.0, turn=4):
     headings = random.uniform(-3, 3, COUNT)
     plant = Plant(model, np.zeros(COUNT), headings, bounds, random, wheel_mismatch=wheel_mismatch)
     own = envelopes_of(fleet.parts[0].model, NEGLIGIBLE)
-    wish = new = np.zeros((COUNT, 2))
+    nominal = new = np.zeros((COUNT, 2))
     now = None
     steps = round(DRIVING / bounds.step)
     turning = random.uniform(0, steps, COUNT // 4)
@@ -34,12 +34,12 @@ def envelopes(model, bounds, wheel_mismatch=0.0, turn=4):
             own.record(now, new)
             list(plant.send(new))
         anew = random.random((COUNT, 1)) < max(0.04, 1 / (1 + steps - k) / 2)
-        wish = np.where(anew, random.choice([-1, 0, 0, 1], (COUNT, 2)), wish)
-        wish[::4] = np.outer(np.sign(k - turning), [1, 0])  # Flat out one way, then the other.
+        nominal = np.where(anew, random.choice([-1, 0, 0, 1], (COUNT, 2)), nominal)
+        nominal[::4] = np.outer(np.sign(k - turning), [1, 0])  # Flat out one way, then the other.
         states = plant.measure(0)
         size = [1, turn] if model == WHEELS else 9
         now = Moment(plant.time, states, np.ones(COUNT, bool), bounds.age, None)
-        new = fleet.limit(states, wish * size, new)
+        new = fleet.limit(states, nominal * size, new)
     places, command = [plant.place], new
     late = bounds.delay + bounds.timeout + 4 * bounds.lag
     for _ in range(round((BRAKING + late * (4 if model == DOUBLE else 1)) / bounds.step)):

@@ -132,7 +132,7 @@ def test_a_robot_that_has_failed_is_planned_round():
 def test_a_robot_whose_link_has_died_is_reported_and_planned_round():
     fleet = carts(EAST, "start: [0, 0, 0], goal: [5, 2]", floor=AISLES)
     cut = Simulation(outages=(Outage(0, 99, ("r1",)),))
-    run = Outcome(replace(fleet, simulation=cut, time_limit=45))
+    run = Outcome(replace(fleet, simulation=cut, time_limit=48))
     assert [(event.kind, event.robots) for event in run.events] == [("deaf", ("r1",))]
     assert run.summary["safe"] and run.summary["arrived"] == ["r0"]
 

@@ -12,6 +12,7 @@ import numpy as np
 from safety_auction_core.arrays import Floats, Mask, dot, wrap
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.safety.guard.envelopes import Lines
+from safety_auction_core.scenario.margins import Margins
 
 _BEARINGS = np.linspace(-np.pi, np.pi, 360, endpoint=False)  # The ways out that are tried.
 # It is out once so many radii of each gap are sure. With none, the guard would allow only a crawl.
@@ -19,23 +20,29 @@ _CLEAR_RADII = 0.1
 
 
 class Escape:
-    """A robot that begins to escape goes on until it is out, or no longer asks to move.
+    """A robot escapes once it has been held in a margin for as long as it takes to steer.
+
+    Noise alone does not hold it for so long. It goes on until it is out, or no longer asks to move.
 
     Attributes:
         clear: (N,), the sure gap at which a robot is out, m.
         escaping: (N,)
     """
 
-    def __init__(self, fleet: Fleet, heading_error: float) -> None:
+    def __init__(self, fleet: Fleet, margins: Margins, rounding: float) -> None:
         self._fleet = fleet
-        self._heading_error = heading_error * fleet.wheeled
+        self._heading_error = margins.heading_error * fleet.wheeled
+        self._rounding = rounding
+        self._patience = 1 / (fleet.agility * margins.step)  # Steps.
+        self._held = np.zeros(fleet.size)  # For how many steps in its present margin.
         self._reverses = np.array([robot.limits.reverse_speed != 0 for robot in fleet.robots])
         self.clear = _CLEAR_RADII * fleet.radius
         self.escaping = np.zeros(fleet.size, dtype=bool)
 
     def end(self) -> None:
-        """Take note that no robot is within a margin."""
+        """Take note that no margin holds a robot."""
         self.escaping.fill(False)
+        self._held.fill(0)
 
     def __call__(
         self, states: Floats, wanted: Floats, free: Mask, lines: Lines, sure: Floats, refused: Mask
@@ -48,8 +55,9 @@ class Escape:
             refused: (E,), the lines along which the wanted command is not allowed.
         """
         fleet, robots = self._fleet, lines.robots
-        touching = sure < 0
-        if not (np.count_nonzero(refused & touching) or np.count_nonzero(self.escaping)):
+        touching = sure < -self._rounding  # The guard itself lets no robot come so near.
+        if not (np.count_nonzero(touching) or np.count_nonzero(self.escaping)):
+            self._held.fill(0)
             return wanted
 
         def any_of(which: Mask) -> Mask:
@@ -57,7 +65,9 @@ class Escape:
 
         closing = dot(fleet.preferred_velocity(states, wanted)[robots, :2], lines.toward) > 0
         depth = self.clear[robots] - sure
-        self.escaping |= any_of(refused & touching) & ~any_of(closing & touching)
+        held = any_of(refused & touching) & ~any_of(closing & touching)
+        self._held = (self._held + held) * any_of(touching)
+        self.escaping |= held & (self._held > self._patience)
         self.escaping &= free & wanted.any(axis=1) & any_of(depth > 0)
 
         commands = wanted.copy()

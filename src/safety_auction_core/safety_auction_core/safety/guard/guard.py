@@ -59,8 +59,8 @@ class Guard:
         self._surroundings = Surroundings(scenario)
         self._margins = Margins.of(scenario)
         self._clock = StepClock(self._margins)
-        self._escape = Escape(fleet, self._margins.heading_error)
         self._rounding = _ROUNDING_RADII * float(fleet.radius.min())
+        self._escape = Escape(fleet, self._margins, self._rounding)
         self._parts = [
             (part, envelopes_of(part.model, self._rounding / 2))
             for part in fleet.parts
@@ -194,7 +194,8 @@ class Guard:
         fleet, (rows, robots) = self._fleet, gaps.near.terms
         advance = self._advance(t, reading, gaps.lines)
         needed = advance(wanted)
-        if not np.count_nonzero(self._escape.escaping) and _ample(gaps, needed):
+        if _ample(gaps, needed) and not np.count_nonzero(self._escape.escaping):
+            self._escape.end()
             return wanted
         least = advance(brake)
         allowed = _allowed(gaps.near, gaps.sure, least)
@@ -246,11 +247,16 @@ class Guard:
         turning = slowed.copy()  # A wheeled robot gets free sooner if it may turn on.
         turns = fleet.wheeled & (abs(slowed[:, 0]) <= abs(wanted[:, 0]))
         np.copyto(turning[:, 1:], wanted[:, 1:], where=turns[:, None])
-        # A crawl would keep the residue of its speed alive, and that would forbid the turn.
-        crawls = turns & np.isfinite(fleet.acceleration) & (brake[:, 0] == 0)
-        slowed[crawls, 0], slowed[crawls, 1:] = 0.0, wanted[crawls, 1:]
+        candidates = [turning, slowed]
+        if np.count_nonzero(ramps := turns & np.isfinite(fleet.acceleration)):
+            # Its speed outlasts its command, so it needs more room to turn, and may have to brake.
+            pivoting = turning.copy()
+            pivoting[ramps, 0] = brake[ramps, 0]
+            # A crawl would keep that residue alive, and so forbid the turn for ever.
+            crawls = ramps & (brake[:, 0] == 0)
+            candidates = [turning, pivoting, np.where(crawls[:, None], brake, slowed)]
         commands, refused = wanted, part < 1
-        for candidate in (turning, slowed):
+        for candidate in candidates:
             commands = np.where(refused[:, None], candidate, commands)
             refused &= np.bincount(culprits(commands), minlength=len(part)) > 0
             if not refused.any():

@@ -29,6 +29,7 @@ from safety_auction_core.safety.guard.envelopes import (
     way_left,
 )
 from safety_auction_core.safety.guard.turn_observer import TurnObserver
+from safety_auction_core.safety.guard.wheel_speeds import WheelSpeeds
 from safety_auction_core.scenario.margins import OLDEST_POSE, WHEEL_MISMATCH
 
 # A cell is a step long, unless stopping would then take more cells than this.
@@ -64,6 +65,7 @@ class WheelEnvelopes(Envelopes[Wheeled]):
 
         self._ramps_wheels = np.isfinite(model.acceleration)
         self._observer = TurnObserver(model) if self._ramps_wheels.any() else None
+        self._wheel_speeds = WheelSpeeds(model) if self._observer and not margins.timeout else None
         # Commands wait here until a bound needs them, as most have run out before one does.
         self._waiting: deque[tuple[Moment, Floats]] = deque()
         self._first = 0  # The cell that the arrays below begin with. Their last lasts for ever.
@@ -111,6 +113,8 @@ class WheelEnvelopes(Envelopes[Wheeled]):
         self._waiting.append((now, commands))
         while self._end(self._waiting[0][0]) < now.t - self._memory:
             self._waiting.popleft()
+        if self._wheel_speeds:
+            self._wheel_speeds.record(now, commands * self._to_rims)
         if self._observer:
             self._enter(now, since=-math.inf)
             self._bound_residue(now, self._observer)
@@ -134,6 +138,8 @@ class WheelEnvelopes(Envelopes[Wheeled]):
         told = self._told[max(posed, 0), :, 1:4:2]
         residue[:, 1::2] = np.minimum(residue[:, 1::2], observer(now, told, coasting))
         self._residue[present:] = residue
+        if self._wheel_speeds:
+            self._residue[present + 1 :] = np.minimum(residue, self._wheel_speeds.rates)
 
     def _end(self, sent: Moment) -> float:
         """Return a time by which a command, and the braking after it, have run out."""

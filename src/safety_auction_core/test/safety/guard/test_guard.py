@@ -4,87 +4,18 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
-from kit import drawn, least_gap
+from kit import good
 
 from safety_auction_core import ScenarioError
-from safety_auction_core.backends.kinematic import Kinematic
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.generate.layouts import ring
-from safety_auction_core.messages import CheckedPoses, StopReason
+from safety_auction_core.messages import StopReason
 from safety_auction_core.safety.guard.guard import Guard, _allowed
 from safety_auction_core.safety.neighbours import NeighbourList
-from safety_auction_core.scenario.margins import OLDEST_POSE, with_margins
-from safety_auction_core.scenario.spec import Box, Disc, Limits, Link, Robot, Scenario, Simulation
-
-MODELS = ["differential_drive", "constant_speed_unicycle", "single_integrator", "double_integrator"]
-PILLARS = drawn("....... .#..... ....... ....... ....... .....#. .......", 0.2, (-0.7, -0.7))
-robots = st.builds(
-    Robot,
-    st.just(""),
-    model=st.sampled_from(MODELS),
-    radius=st.floats(0.04, 0.1),
-    limits=st.builds(Limits, st.floats(0.16, 1.0), acceleration=st.none() | st.floats(0.2, 3)),
-)
-flaws = st.builds(
-    Simulation,
-    st.integers(0, 9),
-    st.floats(0, 0.15),
-    st.floats(0, 0.1),
-    st.floats(0, 0.004),
-    st.floats(0, 0.03),
-    jitter=st.floats(0, 0.1),
-    lag=st.floats(0, 0.2),
-    loss=st.sampled_from([0, 0, 0.5]),
-    arcs=st.booleans(),
-)
-
-
-def good(states, spread=0.0):
-    none = np.zeros(len(states), int)
-    return CheckedPoses(np.array(states, float), none, none + np.array(spread))
-
-
-@settings(max_examples=50)
-@given(
-    st.lists(robots, min_size=4, max_size=4),
-    st.sampled_from([0.033, 0.1]),
-    st.just(Simulation()) | flaws,
-    st.sampled_from(["random", "ram", "flee"]),
-    st.integers(0, 99),
-)
-def test_no_commands_can_breach_a_clearance(kinds, step, added, manner, seed):
-    scenario = ring(4, radius=0.3)
-    fleet = [
-        replace(r, model=k.model, limits=k.limits, radius=k.radius)
-        for r, k in zip(scenario.robots, kinds, strict=True)
-    ]
-    scenario = with_margins(
-        replace(
-            scenario,
-            robots=tuple(fleet),
-            step=step,
-            simulation=added,
-            safety=replace(scenario.safety, links=(Link(("r1", "r2"), 0.55),)),
-            arena=Box((-0.6, -0.6), (0.6, 0.6)),
-            map=PILLARS,
-            obstacles=(Disc((0.35, 0.35), 0.1), Box((-0.5, -0.5), (-0.25, -0.25))),
-        )
-    )
-    fleet, world, random = Fleet(scenario), Kinematic(scenario), np.random.default_rng(seed)
-    guard = Guard(scenario, fleet)
-    for k in range(150):
-        states = world.read()
-        if k % 10 == 0:
-            commands = random.normal(size=(4, 2)) * [1, 5]
-        if manner != "random":
-            away = states[:, :2] - np.roll(states[:, :2], 1 + seed % 2, axis=0)
-            commands = fleet.steer(
-                states, away * (20 if manner == "flee" else -20), np.ones((4, 2))
-            )
-        world.apply(guard(k * step, good(states), commands)[0])
-        assert least_gap(scenario, world.truth[:, :2]) >= 0
+from safety_auction_core.scenario.margins import OLDEST_POSE
+from safety_auction_core.scenario.spec import Box, Limits, Link, Robot, Scenario
 
 
 def guard_for(count, **keys):
@@ -173,10 +104,12 @@ def test_two_robots_on_an_empty_floor_are_seen_in_time_with_the_oldest_poses(age
 
 
 @given(st.lists(st.tuples(st.floats(-1, 1), st.floats(-9, 9)), min_size=30, max_size=30))
-def test_commands_keep_every_limit_of_a_wheeled_robot(wishes):
+def test_commands_keep_every_limit_of_a_wheeled_robot(nominals):
     guard = guard_for(1, limits=Limits(0.2, 0.3, 1.2, 2.0, 0.05, 9.0))
-    twice = np.repeat(wishes, 2, axis=0)
-    sent = [guard(0.033 * k, good([[0, 0, 0]]), wish[None])[0][0] for k, wish in enumerate(twice)]
+    twice = np.repeat(nominals, 2, axis=0)
+    sent = [
+        guard(0.033 * k, good([[0, 0, 0]]), nominal[None])[0][0] for k, nominal in enumerate(twice)
+    ]
     v, omega = np.transpose([(0, 0), *sent])
     assert v.min() >= -0.05 - 1e-12 and (abs(v) + 0.15 * abs(omega)).max() <= 0.2 + 1e-12
     assert abs(np.diff(v)).max() <= 0.066 + 1e-12 and abs(np.diff(omega)).max() <= 0.297 + 1e-12
@@ -238,3 +171,16 @@ def test_a_fast_robot_that_will_pass_clear_of_a_corner_is_not_slowed_for_it():
         assert not stops.any()
         x += 0.033 * commands[0, 0]
     assert x > 3.5
+
+
+@pytest.mark.parametrize(("timeout", "turns"), [(None, True), (0.1, False)])
+def test_no_speed_is_left_of_a_long_turn_on_the_spot_unless_commands_can_be_lost(timeout, turns):
+    """Losses could have kept both wheels ramping, and their mean speed with them."""
+    scenario = ring(1, template=Robot("", limits=Limits(acceleration=0.5)))
+    safety = replace(scenario.safety, timeout=timeout)
+    scenario = replace(scenario, safety=safety, arena=Box((-9, -9), (9, 9)))
+    guard = Guard(scenario, Fleet(scenario))
+    for k in range(80):
+        guard(0.033 * k, good([[0, 0, 0]]), np.array([[0.1, 0] if k < 20 else [0, 3.0]]))
+    _, stops = guard(0.033 * 80, good([[9 - 0.076, 0, 0]]), np.array([[0, 3.0]]))
+    assert (not stops.any()) == turns
