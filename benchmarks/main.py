@@ -9,7 +9,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 BENCHMARKS = {
     "speed": ("rings", "step", "scale", "compiled", "startup"),
     "sweeps": ("traffic", "scales", "physics", "models"),
-    "payoff": ("open_floor", "rooms", "monotone", "priority", "look_ahead"),
+    "payoff": ("open_floor", "rooms", "monotone", "priority", "winner", "look_ahead"),
     "maps": ("paths", "set_up", "map_step", "growth", "memory"),
     "margins": ("faults", "costs"),
     "plans": ("table", "small_floors", "shuttle", "plan_step", "crowds"),

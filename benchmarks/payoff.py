@@ -47,6 +47,20 @@ def priority() -> None:
     show("r1's delay at 64 times the value / at equal (0.5)", figure, ratio <= 0.5)
 
 
+def winner() -> None:
+    """Winning must be reliable, so this looks at the tail of the delays as well as their mean."""
+    runs = simulate_all((_steady(_favoured(scatter(12, k), 64)) for k in _seeds(200)), True)
+    fine = sum(run["safe"] and not run["stranded"] for run in runs)
+    what = "12 robots, r1 at 64 times the value: safe and complete"
+    show(what, f"{fine} of {len(runs)}", fine == len(runs))
+    delays = np.array([run["delay"]["r1"] for run in runs])
+    mean, error = delays.mean(), delays.std(ddof=1) / len(delays) ** 0.5
+    show("  r1's mean delay (0.25 s)", f"{mean:.2f} ± {error:.2f} s", mean <= 0.25)
+    tail = np.percentile(delays, 99)
+    figure = f"{tail:.2f} s; the longest is {delays.max():.2f} s"
+    show("  its 99th percentile (1.5 s)", figure, tail <= 1.5)
+
+
 def look_ahead() -> None:
     for rule, karma in (("growth: 1", None), ("karma", Karma())):
         plain = [replace(_steady(scatter(12, k, mixed=True)), karma=karma) for k in _seeds(60)]
