@@ -119,9 +119,8 @@ class SafetyFilter:
         decision = self._control.filter(self._clock(t), states, inputs)
         before, self._stops, self.auctions = self._stops, decision.stops, decision.settlements
         if np.count_nonzero(self._stops):
-            new = (self._stops != before) & (
-                self._stops != StopReason.LATE_STEP
-            )  # An event tells that.
+            # A late step has an event of its own.
+            new = (self._stops != before) & (self._stops != StopReason.LATE_STEP)
             for row in (faults_among(self._stops) * new).nonzero()[0]:
                 _log.warning("%s stopped: %s", self._names[row], StopReason(self._stops[row]).words)
         for event in decision.events:

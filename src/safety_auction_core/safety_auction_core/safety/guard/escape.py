@@ -57,7 +57,7 @@ class Escape:
         fleet, robots = self._fleet, lines.robots
         touching = sure < -self._rounding  # The guard itself lets no robot come so near.
         if not (np.count_nonzero(touching) or np.count_nonzero(self.escaping)):
-            self._held.fill(0)
+            self.end()
             return wanted
 
         def any_of(which: Mask) -> Mask:

@@ -15,8 +15,9 @@ from safety_auction_core.fleet.wheeled import Wheeled
 from safety_auction_core.safety.guard.envelopes import Moment
 
 # From (v, turn) to the wheels' signed speeds: right forward, left back, right back, left forward.
-_TO_WHEELS = np.array([[1.0, -1, -1, 1], [1, 1, -1, -1]])
-_TO_RATES = (np.eye(4) + np.roll(np.eye(4), -1, axis=0)) / 2  # Each is the mean of two of those.
+_TO_SIGNED = np.array([[1.0, -1, -1, 1], [1, 1, -1, -1]])
+# From those four to the rates forward, left, back and right. Each is the mean of two.
+FROM_WHEELS = (np.eye(4) + np.roll(np.eye(4), -1, axis=0)) / 2
 
 
 class WheelSpeeds:
@@ -38,10 +39,10 @@ class WheelSpeeds:
         if (elapsed := now.t - live[-1][0]) > 0:
             slowed = self._greatest - model.acceleration[:, None] * elapsed
             self._greatest = np.maximum(slowed, np.max([speeds for _, speeds in live], axis=0))
-        speeds = rims.dot(_TO_WHEELS)
+        speeds = rims.dot(_TO_SIGNED)
         # The bridge tells a robot at fault zero, in place of the command.
         live.append((now.t, np.where(now.sound[:, None], speeds, np.maximum(speeds, 0.0))))
         while len(live) > 1 and live[1][0] + model.margins.delay <= now.t:
             live.popleft()
         self._greatest = np.maximum(self._greatest, live[-1][1])
-        self.rates = np.maximum(self._greatest.dot(_TO_RATES), 0.0)
+        self.rates = np.maximum(self._greatest.dot(FROM_WHEELS), 0.0)

@@ -29,7 +29,7 @@ from safety_auction_core.safety.guard.envelopes import (
     way_left,
 )
 from safety_auction_core.safety.guard.turn_observer import TurnObserver
-from safety_auction_core.safety.guard.wheel_speeds import WheelSpeeds
+from safety_auction_core.safety.guard.wheel_speeds import FROM_WHEELS, WheelSpeeds
 from safety_auction_core.scenario.margins import OLDEST_POSE, WHEEL_MISMATCH
 
 # A cell is a step long, unless stopping would then take more cells than this.
@@ -40,9 +40,8 @@ _ROUNDING_CELLS = 1e-4
 _AT_ONCE = 1e15  # m/s². It stands for no limit, as infinity times zero is no number.
 
 # From the rates to each wheel's speed in each direction: right wheel forward, left wheel back,
-# right wheel back, left wheel forward. Each rate is the mean of two of those.
-_TO_WHEELS = np.eye(4) + np.roll(np.eye(4), 1, axis=0)
-_FROM_WHEELS = _TO_WHEELS.T / 2
+# right wheel back, left wheel forward.
+_TO_WHEELS = 2 * FROM_WHEELS.T
 # From the rates to forward, back, the middle of the two turns, and half of their span.
 _TO_CONE = np.array([[1, 0, 0, 0], [0, 0, 0.5, 0.5], [0, 1, 0, 0], [0, 0, -0.5, 0.5]])
 
@@ -182,7 +181,7 @@ class WheelEnvelopes(Envelopes[Wheeled]):
         """Return the greatest rates in each cell, (K, N, 4), before the lag."""
         if not self._observer:
             return told
-        return np.maximum(told[..., :4], np.minimum(residue, told[..., 4:] @ _FROM_WHEELS))
+        return np.maximum(told[..., :4], np.minimum(residue, told[..., 4:] @ FROM_WHEELS))
 
     def _weights(self, now: Moment, cells: Indices) -> Floats:
         begins = round(cells[0] - (now.t - now.age) / self._cell, 6)
