@@ -9,6 +9,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 BENCHMARKS = {
     "speed": ("rings", "step", "scale", "compiled", "startup"),
     "sweeps": ("traffic", "scales", "physics", "models"),
+    "broad": ("broad",),
     "payoff": ("open_floor", "rooms", "monotone", "priority", "winner", "look_ahead"),
     "maps": ("paths", "set_up", "map_step", "growth", "memory"),
     "margins": ("faults", "costs"),
