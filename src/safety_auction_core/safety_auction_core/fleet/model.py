@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Mask, norm
+from safety_auction_core.arrays import TINY, Floats, norm
 from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Robot, Scenario
 
@@ -150,10 +150,6 @@ class Model(ABC):
     def pursue(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
         """Do as `seek`, for `distance` (N, 1), but keep close to the line."""
         return self.seek(states, offset, distance[:, 0])
-
-    def cornering(self, inputs: Floats, which: Mask) -> Floats:
-        """Return what `seek` gave, changed so that these robots do not swing wide of a corner."""
-        return inputs
 
 
 def bounds(values: Iterable[float | None]) -> Floats:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from safety_auction_core.arrays import TINY, Floats, Mask, dot, norm, rotate, wrap
+from safety_auction_core.arrays import TINY, Floats, dot, norm, rotate, wrap
 from safety_auction_core.fleet.model import Model, Motion, StepTiming, bounds
 from safety_auction_core.scenario.spec import Robot, Scenario
 
@@ -172,9 +172,6 @@ class DifferentialDrive(Wheeled):
             turn * (norm(offset) > self.radius / 2)
             + turn * ((way > 0) & (norm(offset) <= self.radius / 2)),
         )
-
-    def cornering(self, inputs: Floats, which: Mask) -> Floats:
-        return _pair(inputs[:, 0], inputs[:, 1] * np.where(which, self._keen, 1.0))
 
 
 class ConstantSpeedUnicycle(Wheeled):

@@ -19,8 +19,6 @@ from safety_auction_core.scenario.spec import Disc, Plugin, Robot, Scenario
 
 Steering = tuple[Floats, Indices]
 
-# A robot means to stop this part of its tolerance short of a goal, so that it does not overshoot.
-_STOP_SHORT_FRACTION = 0.3
 # A pinned robot closes in so far, as the others were told exactly where it will stand.
 _PINNED_TOLERANCE_RADII = 0.01
 # It tries for so long at most, since noise may keep it from ever getting so near.
@@ -71,11 +69,8 @@ class GoalController:
         stopping = route.stopping | cut_off
         inner = np.where(route.final, self._exact, np.inf)
         resting = self._goal_checker.update(offset, route.tolerance, inner) & stopping
-        short = np.minimum(_STOP_SHORT_FRACTION * route.tolerance, inner / 2)
-        distance = norm(offset) + extra_length + np.where(stopping, -short, route.onward)
-        inputs = model.seek(states, aims - positions, np.maximum(distance, 0.0) * ~resting)
-        if np.count_nonzero(cornering := aims != ends):
-            inputs = model.cornering(inputs, cornering.any(axis=1))
+        distance = norm(offset) + extra_length + route.onward * ~stopping
+        inputs = model.seek(states, aims - positions, distance * ~resting)
         if self._steady:
             inputs[route.arrived | resting] = 0.0
         elif model.degree > 1 and np.count_nonzero(resting):

@@ -19,8 +19,6 @@ from safety_auction_core.scenario.spec import Disc, Robot, Scenario
 _STRAY_RADII = 0.5
 # It also looks again after this part of the line, as it may by then see further.
 _LOOK_AGAIN_FRACTION = 0.3
-# An aim is never nearer, or the robot would circle it.
-_LEAST_LOOKAHEAD_RADII = 2.0
 # So many cost-to-go fields are kept, so that a robot that shuttles computes none twice.
 _FIELDS_PER_ROBOT = 3
 
@@ -107,11 +105,9 @@ class Lookahead:
         line = self._aims[rows] - positions[rows]
         length = norm(line)
         radius = self._radius[rows]
-        self._along[rows] = along = line / (length + TINY)[:, None]
+        self._along[rows] = line / (length + TINY)[:, None]
         final = (self._aims[rows] == self._ends[rows]).all(axis=1)
         self._valid[rows] = np.where(final, length + radius, _LOOK_AGAIN_FRACTION * length)
-        too_near = np.maximum(_LEAST_LOOKAHEAD_RADII * radius - length, 0.0) * ~final
-        self._aims[rows] += too_near[:, None] * along
 
     def _aim(self, rows: list[int]) -> dict[int, Floats]:
         """Set the robots' aims. Return their paths."""

@@ -161,7 +161,7 @@ class Auctioneer:
     def _announce(self, seen: Observation) -> None:
         before, self._cut_off = self._cut_off, seen.stances == Mode.CUT_OFF.value
         for robot in (self._cut_off > before).nonzero()[0].tolist():
-            name, cause = self._names[robot], "the floor or a pinned robot shuts every way"
+            name, cause = self._names[robot], "an obstacle or a pinned robot blocks every path"
             self._tell(seen, "no_path", f"{name} has no path onward, so it waits: {cause}", name)
 
     def _tell(self, seen: Observation, kind: str, message: str, *robots: str) -> None:

@@ -106,7 +106,7 @@ class Goals:
             if good[row] and order.reached(places[row], reading.states[row]):
                 self.end(row, REACHED)
             elif bridge.stances[row] == Mode.CUT_OFF.value and bridge.answered[row] > order.step:
-                self.end(row, FAILED, "the floor or a pinned robot shuts every way")
+                self.end(row, FAILED, "an obstacle or a pinned robot blocks every path")
             elif order.stalled(t, np.nan_to_num(places[row]), bridge.emergency):
                 fault = f" ({StopReason(reading.faults[row]).words})" * (not good[row])
                 self.end(row, FAILED, f"it has got no further for {order.patience:.0f} s{fault}")

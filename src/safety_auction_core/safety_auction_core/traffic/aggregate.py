@@ -14,11 +14,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Mask, dot
+from safety_auction_core.arrays import Floats, Indices, Mask, dot
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.safety.cbf.functions import Constraints
-from safety_auction_core.traffic.conflicts import Conflicts
-from safety_auction_core.traffic.progress import ProgressMonitor
+from safety_auction_core.traffic.progress import STALLING, ProgressMonitor
 from safety_auction_core.traffic.reactive.velocity_obstacles import PredictedCollisions
 from safety_auction_core.traffic.state import TrafficState
 
@@ -68,8 +67,8 @@ class AggregatePolicy:
 
     def may_turn(self, passable: Mask, progress: ProgressMonitor) -> Mask:
         """A robot is left to the paper's method until it stalls."""
-        return passable & progress.stalling
+        return passable & (progress.stalled_for > STALLING)
 
-    def roundabout(self, state: TrafficState, conflicts: Conflicts) -> Floats:
+    def roundabout(self, state: TrafficState, conflict: Indices, share: Floats) -> Floats:
         """The paper has none."""
         return np.zeros(self._fleet.size)

@@ -20,7 +20,7 @@ _ON_PATH_RADII = 4.0
 
 
 class GoalInference:
-    """A robot is taken to be bound for where it last stood, or where it preferred to turn round.
+    """A robot is taken to be bound for the end of its path, or else for where it last stood.
 
     Attributes:
         targets: (N, 2)
@@ -36,7 +36,6 @@ class GoalInference:
         self.known: Mask = np.zeros(fleet.size, dtype=bool)
         self.changes: Indices = np.zeros(fleet.size, dtype=np.int64)
         self.paths: dict[int, Floats] = {}
-        self._course = np.zeros((fleet.size, 2))  # When its target was last guessed.
         self._idle: Mask = np.zeros(fleet.size, dtype=bool)
         self._done = np.full((fleet.size, 2), np.inf)  # The end of the last path that it finished.
 
@@ -55,14 +54,12 @@ class GoalInference:
         course = preferred / (speed + TINY)[:, None]
         line = self.targets - positions
         away = norm(line)
-        turned = following_plan & ~self.known & (dot(course, self._course) < _OPPOSITE_COSINE)
         eager = speed > _EAGER_SPEED_FRACTION * self._fleet.speed
         leaving = np.where(away > radius / 2, dot(course, line) < _OPPOSITE_COSINE * away, eager)
-        known = idle | turned | (self.known & ~leaving)
-        targets = np.where((idle | turned)[:, None], positions, self.targets)
+        known = idle | (self.known & ~leaving)
+        targets = np.where(idle[:, None], positions, self.targets)
         afresh = ~known & (self.known | ~following_plan)
         targets[afresh] = (positions + _GUESS_AHEAD_RADII * radius[:, None] * course)[afresh]
-        self._course[afresh] = course[afresh]
         changed = (known != self.known) | (idle > self._idle)
 
         followed = self._followed(positions, idle, following_plan, paths)

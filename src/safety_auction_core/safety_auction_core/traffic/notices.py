@@ -1,4 +1,4 @@
-"""What the user is told about robots that the plan cannot serve."""
+"""What the user is told about robots that get nowhere."""
 
 from __future__ import annotations
 
@@ -23,5 +23,6 @@ class Notice(Enum):
         kind, words = self.value
         named = tuple(names[robot] for robot in sorted(robots))
         places = snapshot.positions[robots]
-        x, y = places[norm(places - places.mean(axis=0)).argmin()]
-        return Event(snapshot.t, kind, words.format(", ".join(named), f"[{x:.2f}, {y:.2f}]"), named)
+        middle = places[norm(places - places.mean(axis=0)).argmin()]
+        place = ", ".join(f"{number:.2f}" for number in middle)
+        return Event(snapshot.t, kind, words.format(", ".join(named), f"[{place}]"), named)

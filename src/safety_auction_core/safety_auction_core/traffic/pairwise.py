@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from safety_auction_core.arrays import Floats, Mask
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Indices, Mask
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.safety.cbf.functions import Constraints
-from safety_auction_core.traffic.conflicts import Conflicts
 from safety_auction_core.traffic.priorities import avoidance_share
 from safety_auction_core.traffic.progress import ProgressMonitor
-from safety_auction_core.traffic.reactive.right_hand_rule import roundabout_turn
+from safety_auction_core.traffic.reactive.right_hand_rule import roundabout_turn, turn_share
 from safety_auction_core.traffic.reactive.velocity_obstacles import PredictedCollisions
 from safety_auction_core.traffic.state import TrafficState
 
@@ -42,6 +43,8 @@ class PairwisePolicy:
     def may_turn(self, passable: Mask, progress: ProgressMonitor) -> Mask:
         return passable
 
-    def roundabout(self, state: TrafficState, conflicts: Conflicts) -> Floats:
-        places = self._fleet.position(state.seen.states)
-        return roundabout_turn(conflicts.label, places, state.preferred, self._fleet.speed)
+    def roundabout(self, state: TrafficState, conflict: Indices, share: Floats) -> Floats:
+        fleet = self._fleet
+        places = fleet.position(state.seen.states)
+        turn = roundabout_turn(conflict, places, state.courses, fleet.speed, fleet.radius)
+        return turn * turn_share(conflict, share) if np.count_nonzero(turn) else turn

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from safety_auction_core.arrays import Floats, Mask
+from safety_auction_core.arrays import Floats, Indices, Mask
 from safety_auction_core.safety.cbf.functions import Constraints
-from safety_auction_core.traffic.conflicts import Conflicts
 from safety_auction_core.traffic.progress import ProgressMonitor
 from safety_auction_core.traffic.reactive.velocity_obstacles import PredictedCollisions
 from safety_auction_core.traffic.state import TrafficState
@@ -35,7 +34,7 @@ class Policy(Protocol):
     def avoidance_share(self, credit: Floats, responsibility: Floats) -> Floats:
         """Return how readily each robot swerves."""
 
-    def roundabout(self, state: TrafficState, conflicts: Conflicts) -> Floats:
+    def roundabout(self, state: TrafficState, conflict: Indices, share: Floats) -> Floats:
         """Return the angle, ≤ 0, by which each robot turns for being in a crowd."""
 
     def split(self, state: TrafficState, responsibility: Floats) -> Floats | None:

@@ -1,162 +1,127 @@
-"""All of traffic's tests of whether a robot gets anywhere. They measure, and decide nothing."""
+"""The progress monitor: for how long each robot's cost to go has not fallen.
+
+A robot's course is the direction in which its cost to go falls fastest. So the distance that it
+covers along its course is the fall of that cost, whether it steers for a goal, follows the plan,
+or is driven by another stack. The monitor measures, and decides nothing.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.messages import Observation
 
-# A robot that prefers less than this part of its cruise speed is not trying to go anywhere.
-IDLE_SPEED_FRACTION = 0.05
-# Below this part of its preferred velocity a robot counts as stalling, and above it recovers.
-_STALL_PROGRESS_FRACTION = 0.3
-# A stall so long is a deadlock, as passing on open floor would have ended by then.
-_DEADLOCK_TIME_SCALES = 2.0
-# So is so long without coming nearer to the target, which catches a robot that circles it.
-_CIRCLING_TIME_SCALES = 3.0
-# That counts only so near the target, since further off a path may rightly lead away from it.
-_CIRCLING_RANGE_RADII = 6.0
-# After so long even a plan for a guessed target is better than to go on waiting.
-_LONG_STALL_TIME_SCALES = 10.0
-# After so long nothing has helped, so the user is told.
-_STUCK_TIME_SCALES = 15.0
-# A robot that may go on but passes no vertex for so long is blocked by what the plan cannot see.
-_BLOCKED_TIME_SCALES = 5.0
-# A robot that was told to go so far and has not stirred is unresponsive: no delay explains that.
-_UNRESPONSIVE_RADII = 3.0
+# The cost to go must fall so far below its least so far, so that noise is no progress. The clock
+# also stands still while the cost falls by so much in a time scale, as on the way back from a push.
+_PROGRESS_RADII = 0.5
+# Stalls add up until the robot is so far from the first, which is more than a new vertex moves it.
+_SAME_PLACE_RADII = 6.0
+# A robot above this part of its cruise speed is under way: it needs no help, and is worth a wait.
+_UNDER_WAY_SPEED_FRACTION = 0.5
+
+# The thresholds escalate. Each is a time without progress, in the robot's time scale.
+STALLING = 1.0  # It is more than slowed.
+DEADLOCKED = 2.0  # Passing on open floor would have ended by now.
+BLOCKED = 5.0  # No turn on the spot explains it, so the plan cannot see what blocks it.
+STALLED_LONG = 10.0  # Even a plan for a guessed target is better than to go on waiting.
+STUCK = 15.0  # Nothing has helped, so the user is told.
+
+
+@dataclass(frozen=True)
+class Stalls:
+    """What the plan is told of the robots' progress. Each field has the shape (N,)."""
+
+    under_way: Mask
+    deadlocked: Mask  # It needs a plan; or if it has one, a new vertex.
+    stuck: Mask
 
 
 class ProgressMonitor:
-    """Times how long each robot that drives by itself has been held up by others.
+    """Times each robot's stall. The clock stands still while a robot has a good reason to wait.
 
     Attributes:
-        progress: (N,), the part of its preferred velocity that each got; 1 if nothing hinders it.
+        stalled_for: (N,), the time without progress since the latest restart, in time scales.
+        stuck: (N,), its stalls in this place have passed `STUCK`.
     """
 
     def __init__(self, fleet: Fleet, period: float) -> None:
-        self._period = period / fleet.time_scale  # All times here are in each robot's time scale.
-        self._radius = fleet.radius
-        self._idle_speed = IDLE_SPEED_FRACTION * fleet.speed
-        self.progress: Floats = np.ones(fleet.size)
-        self._stalled_for = np.zeros(fleet.size)
-        self._waiting_for = np.zeros(fleet.size)  # Likewise, but no plan resets it.
-        self._circling_for = np.zeros(fleet.size)
-        self._nearest = np.full(fleet.size, np.inf)  # That it has come to its target.
-        self._stuck: Mask = np.zeros(fleet.size, dtype=bool)
+        self._period = period / fleet.time_scale
+        self._least_gain = _PROGRESS_RADII * fleet.radius
+        self._same_place = _SAME_PLACE_RADII * fleet.radius
+        self._positions = np.zeros((fleet.size, fleet.dimensions))
+        self._courses: Floats | None = None
+        self._legs: Indices = np.zeros(fleet.size, dtype=np.int64)
+        self._gained = np.zeros(fleet.size)  # Along its course, since it last made progress, m.
+        self._earlier_stalls = np.zeros(fleet.size)  # Their sum, up to the latest restart.
+        self._first_stalled_at = np.zeros((fleet.size, fleet.dimensions))
+        self.stalled_for: Floats = np.zeros(fleet.size)
+        self.stuck: Mask = np.zeros(fleet.size, dtype=bool)
 
     @property
-    def stalling(self) -> Mask:
-        return self._stalled_for > _DEADLOCK_TIME_SCALES / 8
-
-    @property
-    def deadlocked(self) -> Mask:
-        circling = self._circling_for > _CIRCLING_TIME_SCALES
-        return (self._stalled_for > _DEADLOCK_TIME_SCALES) | circling
-
-    @property
-    def stalled_long(self) -> Mask:
-        return self._waiting_for > _LONG_STALL_TIME_SCALES
+    def stalled_here_for(self) -> Floats:
+        """As `stalled_for`, but with the earlier stalls in the same place."""
+        return self._earlier_stalls + self.stalled_for
 
     def update(
-        self, preferred: Floats, commanded: Floats, hindered: Mask, distance: Floats
-    ) -> Indices:
-        """Compare each robot's commanded velocity with its preferred. Return those newly stuck.
+        self, positions: Floats, velocities: Floats, hindered: Mask, content: Mask, legs: Indices
+    ) -> list[int]:
+        """Count one period. Return the robots that are newly stuck.
 
         Args:
-            distance: From each robot's target, m; infinite where that is not known.
+            velocities: (N, d), what each robot means to do.
+            hindered: It means to move, and has no good reason to wait.
+            content: It prefers to stand. That runs its clock backwards and does not reset it, as
+                another stack may give up for a moment and then try again.
+            legs: A number for each robot that changes with its goal.
         """
-        speed = norm(preferred)
-        eager = speed > self._idle_speed
-        trying = eager & hindered
-        self.progress = np.where(trying, dot(commanded, preferred) / (speed**2 + TINY), 1.0)
+        courses = velocities / (norm(velocities) + TINY)[:, None]
+        gain = np.zeros(len(positions))
+        if self._courses is not None:
+            gain = dot(positions - self._positions, courses + self._courses) / 2
+        same_goal = legs == self._legs
+        self._positions = positions.copy()
+        self._courses = courses
+        self._legs = legs
 
-        change = self._period * _clip(1 - self.progress / _STALL_PROGRESS_FRACTION, -1.0, 1.0)
-        self._stalled_for = _clip(self._stalled_for + change, 0.0, _DEADLOCK_TIME_SCALES + 1)
-        driven_back = self.progress < -_STALL_PROGRESS_FRACTION
-        change += 0.5 * self._period * driven_back  # So that going to and fro adds up.
-        self._waiting_for = _clip(self._waiting_for + change, 0.0, _STUCK_TIME_SCALES + 1)
+        gained = self._gained + gain
+        stalled = same_goal & (gained < self._least_gain)
+        self._gained = gained * (stalled & ~content)
+        counts = hindered & (gain < self._least_gain * self._period)
+        elapsed = self._period * np.where(content, -1.0, counts)
+        self.stalled_for = np.clip(self.stalled_for + elapsed, 0.0, STUCK + 1) * stalled
+        if np.count_nonzero(self._earlier_stalls):
+            here = same_goal & (norm(positions - self._first_stalled_at) < self._same_place)
+            self._earlier_stalls = np.maximum(self._earlier_stalls - self._period * content, 0.0)
+            self._earlier_stalls *= here
 
-        nearer = distance < self._nearest - self._radius / 4
-        afresh = nearer | (distance > _CIRCLING_RANGE_RADII * self._radius) | ~eager
-        self._nearest = np.where(afresh, np.where(eager, distance, np.inf), self._nearest)
-        self._circling_for = (self._circling_for + self._period * trying) * ~afresh
+        total = self.stalled_here_for
+        newly_stuck = (total > STUCK) & ~self.stuck
+        self.stuck = (self.stuck | newly_stuck) & (total > 0)
+        robots: list[int] = newly_stuck.nonzero()[0].tolist()
+        return robots
 
-        newly_stuck = (self._waiting_for > _STUCK_TIME_SCALES) & ~self._stuck
-        self._stuck = (self._stuck | newly_stuck) & (self._waiting_for > 0)
-        return newly_stuck.nonzero()[0]
+    def restart(self, robots: Mask) -> None:
+        """Give the plan its time with robots that have just entered it.
 
-    def reset(self, robots: Mask) -> None:
-        """Begin afresh with robots that the plan has taken over."""
-        self._stalled_for[robots] = 0.0
-        self._circling_for[robots] = 0.0
-        self._nearest[robots] = np.inf
-
-
-class PlanProgressMonitor:
-    """Times how long each robot that follows the plan has passed no vertex.
-
-    Attributes:
-        blocks: (N,), how often each has been blocked, all within `reach` of one place.
-    """
-
-    def __init__(self, fleet: Fleet, reach: float) -> None:
-        self._patience = _BLOCKED_TIME_SCALES * fleet.time_scale
-        self._reach = reach
-        self._moved = np.zeros(fleet.size)  # When it last did, or had no leave to.
-        self._first_blocked_at = np.zeros((fleet.size, 2))
-        self.blocks: Indices = np.zeros(fleet.size, dtype=np.int64)
-
-    def moved(self, t: float, robots: Sequence[int]) -> None:
-        self._moved[robots] = t
-
-    def reset(self, robot: int) -> None:
-        """Begin afresh with a robot that has a new target."""
-        self.blocks[robot] = 0
-
-    def update(self, t: float, positions: Floats, expected_to_move: Mask) -> list[int]:
-        """Return the robots that are blocked."""
-        self._moved[~expected_to_move] = t
-        self.blocks[norm(positions - self._first_blocked_at) > self._reach] = 0
-        blocked: list[int] = (t - self._moved > self._patience).nonzero()[0].tolist()
-        for robot in blocked:
-            if not self.blocks[robot]:
-                self._first_blocked_at[robot] = positions[robot]
-            self.blocks[robot] += 1
-        return blocked
+        Each entry counts as a deadlock at least, so one that enters again and again is stuck too.
+        """
+        first = robots & (self._earlier_stalls == 0)
+        self._first_stalled_at[first] = self._positions[first]
+        self._earlier_stalls[robots] += np.maximum(self.stalled_for[robots], DEADLOCKED)
+        self.stalled_for[robots] = 0.0
+        self._gained[robots] = 0.0
 
 
-class ResponseMonitor:
-    """Adds up how far each robot has been told to go since it last stirred.
-
-    Attributes:
-        unresponsive: (N,), it does not move as it is told.
-    """
-
-    def __init__(self, fleet: Fleet, error: float) -> None:
-        """`error` is the most by which any number of a state can be off."""
-        self._fleet = fleet
-        self._noise = 2 * error + 1e-9
-        self._t = 0.0
-        self._last_stirred = np.full((fleet.size, fleet.state_size), np.inf)  # Its state then.
-        self._owed = np.zeros((fleet.size, fleet.dimensions))
-        self.unresponsive: Mask = np.zeros(fleet.size, dtype=bool)
-
-    def update(self, seen: Observation) -> None:
-        stirred = (abs(seen.states - self._last_stirred) > self._noise).any(axis=1)
-        self._last_stirred[stirred] = seen.states[stirred]
-        self._owed += (seen.t - self._t) * self._fleet.preferred_velocity(
-            seen.states, seen.previous
-        )
-        self._owed[stirred] = 0.0
-        self._t = seen.t
-        overdue = norm(self._owed) > _UNRESPONSIVE_RADII * self._fleet.radius
-        self.unresponsive = ~stirred & (self.unresponsive | overdue)
+def under_way(preferred: Floats, commanded: Floats, speed: Floats) -> Mask:
+    """Tell which robots go the way that they prefer, at a fair part of their cruise speed."""
+    return dot(commanded, preferred) > _UNDER_WAY_SPEED_FRACTION * speed * norm(preferred)
 
 
-def _clip(values: Floats, low: float, high: float) -> Floats:
-    """Do as np.clip, in half the time on short arrays."""
-    return np.minimum(np.maximum(values, low), high)
+def yielding(pairs: Indices, credit: Floats, going: Mask) -> Mask:
+    """Tell who meets a robot that has more credit and is `going`: a good reason to wait."""
+    own, other = pairs.ravel(), pairs[::-1].ravel()
+    waits = going[other] & (credit[other] > credit[own] + 1e-3)
+    return np.bincount(own[waits], minlength=len(going)) > 0

@@ -12,9 +12,11 @@ from safety_auction_core.messages import Mode, Observation
 from safety_auction_core.navigation.itinerary import Itinerary
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.traffic.goal_inference import GoalInference
-from safety_auction_core.traffic.progress import IDLE_SPEED_FRACTION, ResponseMonitor
+from safety_auction_core.traffic.response import ResponseMonitor
 
 _MODELS_THAT_CAN_WAIT = ("differential_drive", "single_integrator", "double_integrator")
+# A robot that prefers less than this part of its cruise speed is not trying to go anywhere.
+_IDLE_SPEED_FRACTION = 0.05
 # A robot that a fault has held for so long is planned round. A shorter fault is worth waiting for.
 _FAILED_TIME_SCALES = 3.0
 
@@ -30,6 +32,7 @@ class FleetSnapshot:
     target_known: Mask  # (N,). For the others the target only gives a direction.
     paths: dict[int, Floats]  # The path there, (K, 2), of each robot that publishes its own.
     legs: Indices  # (N,), changes whenever a robot's target does.
+    own_legs: Indices  # (N,), the same, but zero where the target is only inferred.
     final: Mask  # (N,), it will stay there.
     claims: Mask  # (N,), that is its last goal, which it gives up to nobody.
     standing: Mask  # (N,), it prefers to stay where it is.
@@ -69,7 +72,7 @@ class FleetObserver:
         route.follow(seen.legs)
         positions = fleet.position(seen.states)
         arrived = routed & route.at_last_goal(positions)
-        idle = norm(preferred) <= IDLE_SPEED_FRACTION * fleet.speed
+        idle = norm(preferred) <= _IDLE_SPEED_FRACTION * fleet.speed
         positions, preferred = positions[:, :2], preferred[:, :2]
         inferred.update(positions, preferred, idle, following_plan, seen.paths)
         waiting = ~route.bound | (seen.stances == Mode.CUT_OFF.value)
@@ -91,6 +94,7 @@ class FleetObserver:
             target_known=routed | inferred.known,
             paths=inferred.paths,
             legs=np.where(routed, route.leg, inferred.changes),
+            own_legs=route.leg * routed,
             final=route.final | standing | ~routed,
             claims=routed & route.final & present & (arrived | ~standing),
             standing=standing,

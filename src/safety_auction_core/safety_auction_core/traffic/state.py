@@ -17,9 +17,9 @@ class TrafficState:
     """Who meets whom, as of one observation."""
 
     seen: Observation
-    nominal: Floats  # (N, m)
+    intended: Floats  # (N, m), each nominal, or the plan's input for a robot that follows the plan.
     found: Constraints
-    preferred: Floats  # (N, d), the velocities that the nominals aim at.
+    courses: Floats  # (N, d), the velocities that the intended inputs aim at.
     collisions: PredictedCollisions
     active: Mask  # (K,), the constraints that the nominals break.
     constrained: Mask  # (N,), the robots in those.

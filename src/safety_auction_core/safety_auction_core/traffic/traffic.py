@@ -18,6 +18,7 @@ from safety_auction_core.floor.floor import ProximityCache, Surfaces
 from safety_auction_core.messages import Event, Mode, Observation, drain
 from safety_auction_core.safety.cbf.functions import Constraints, SafetyFunctions
 from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.traffic import progress
 from safety_auction_core.traffic.aggregate import AggregatePolicy
 from safety_auction_core.traffic.conflicts import Conflicts, joined
 from safety_auction_core.traffic.decision import TrafficDecision
@@ -28,9 +29,9 @@ from safety_auction_core.traffic.parking import Parking
 from safety_auction_core.traffic.planned.coordinator import Coordinator
 from safety_auction_core.traffic.policy import Policy
 from safety_auction_core.traffic.priorities import Priorities
-from safety_auction_core.traffic.progress import ProgressMonitor
+from safety_auction_core.traffic.progress import ProgressMonitor, Stalls
 from safety_auction_core.traffic.reactive.passing_side import away_from_obstacles, passing_side
-from safety_auction_core.traffic.reactive.right_hand_rule import blocked_turn, passable, yielding
+from safety_auction_core.traffic.reactive.right_hand_rule import blocked_turn, passable
 from safety_auction_core.traffic.reactive.velocity_obstacles import (
     PredictedCollisions,
     predict_collisions,
@@ -105,6 +106,7 @@ class Traffic:
         # The plan's membership as of the last decision, which is what the robots are acting on.
         self._nobody: Mask = np.zeros(fleet.size, dtype=bool)
         self._in_plan = self._following = self._nobody
+        self._plan_inputs: Floats = np.zeros((fleet.size, fleet.input_size))
         self._coordinator: Coordinator | None = None
         # Among obstacles the graph is built now, so that no step has to wait for it.
         outside = np.array([robot.controller.type == "topic" for robot in scenario.robots])
@@ -127,7 +129,11 @@ class Traffic:
         preferred = fleet.preferred_velocity(seen.states, nominal)
         active = self.policy.active(found, nominal)
         constrained = found.each.robots_in(active, fleet.size)
-        collisions = self._predict_collisions(seen, found, preferred)
+        intended, courses = nominal, preferred
+        if np.count_nonzero(self._following):
+            intended = np.where(self._following[:, None], self._plan_inputs, nominal)
+            courses = fleet.preferred_velocity(seen.states, intended)
+        collisions = self._predict_collisions(seen, found, courses)
         collisions = self.policy.to_avoid(collisions, active, seen.states, nominal)
         pairs = joined(found.each, active, collisions, ~seen.held, self._in_plan)
         places = fleet.position(seen.states)
@@ -136,29 +142,31 @@ class Traffic:
         snapshot = self._observer.observe(seen, preferred, self._following) if due else None
         if snapshot:
             commanded = fleet.preferred_velocity(seen.states, seen.previous)
-            hindered = constrained | (self.conflicts.label >= 0)
+            going = progress.under_way(preferred, commanded, fleet.speed)
+            hindered = (constrained | (self.conflicts.label >= 0)) & ~snapshot.standing & ~seen.held
             if self.auctions and not self.policy.parked_robots_bid:
-                legs = snapshot.legs * self._observer.routed  # The others' are only guesses.
-                self._parking.update(places, preferred, snapshot.standing, legs)
-                credit = self.conflicts.credit
-                hindered &= ~yielding(pairs, credit, preferred, commanded, fleet.speed)
-            may_turn = self._may_turn(found, active, beside)
-            self._check_progress(snapshot, preferred, commanded, hindered, may_turn)
-            pairs = np.concatenate([pairs, self._update_plan(snapshot, beside)], axis=1)
+                self._parking.update(places, preferred, snapshot.standing, snapshot.own_legs)
+                hindered &= ~progress.yielding(pairs, self.conflicts.credit, going)
+            self._check_progress(snapshot, places, courses, hindered)
+            may_turn = self._may_turn(found, active, beside) & hindered
+            elapsed = self._period / fleet.time_scale
+            self._turn = blocked_turn(self._turn, preferred, commanded, may_turn, elapsed)
+            contending = self._update_plan(snapshot, self._stalls(snapshot, beside, going))
+            pairs = np.concatenate([pairs, contending], axis=1)
 
         regrouped, new = self.conflicts.update(seen.t, pairs[0], pairs[1], self._parking.rank)
         return TrafficState(
             seen=seen,
-            nominal=nominal,
+            intended=intended,
             found=found,
-            preferred=preferred,
+            courses=courses,
             collisions=collisions,
             active=active,
             constrained=constrained,
             regrouped=regrouped,
             new_conflicts=new,
             beside=beside,
-            forecast=self._forecast(collisions, preferred, regrouped),
+            forecast=self._forecast(collisions, courses, regrouped),
             snapshot=snapshot,
         )
 
@@ -170,26 +178,26 @@ class Traffic:
 
     def avoid(self, state: TrafficState) -> TrafficDecision:
         """Return the decision of reactive avoidance, by the credits as they stand."""
-        fleet, conflicts = self._fleet, self.conflicts
-        preferred, collisions = state.preferred, state.collisions
+        fleet, conflicts, states = self._fleet, self.conflicts, state.seen.states
         responsibility = np.where(conflicts.label >= 0, 1 - conflicts.credit, EQUAL_RESPONSIBILITY)
         responsibility = np.maximum(responsibility, _LEAST_RESPONSIBILITY)
-        roundabout = self.policy.roundabout(state, conflicts)
-        turn = np.minimum(self._turn, roundabout)
-        if not (len(collisions.first) or np.count_nonzero(turn)):
-            return TrafficDecision.reactive(responsibility, np.zeros(state.nominal.shape))
+        share = self.policy.avoidance_share(conflicts.credit, responsibility)
+        roundabout = self.policy.roundabout(state, conflicts.label, share)
+        turn = np.minimum(self._turn, roundabout) * ~self._following
+        courses, collisions = state.courses, state.collisions
+        if np.count_nonzero(turn):  # The swerves must fit the courses that the robots will take.
+            courses = rotate(courses, turn)
+            collisions = self._predict_collisions(state.seen, state.found, courses)
+            collisions = self.policy.to_avoid(collisions, state.active, states, state.intended)
+        elif not len(collisions.first):
+            return TrafficDecision.reactive(responsibility, np.zeros(state.intended.shape))
 
-        change = np.zeros_like(preferred)
-        if len(collisions.first):
-            share = self.policy.avoidance_share(conflicts.credit, responsibility)
-            share = share * ~(state.seen.held | self._following)
-            away = away_from_obstacles(state.beside, self._reach)
-            side = passing_side(collisions, preferred, share, roundabout < 0, away)
-            merging = self._coordinator.merging if self._coordinator else self._nobody
-            change = shorten(swerve(collisions, side, preferred, share, merging), fleet.speed)
-        fastest = np.maximum(fleet.speed, norm(preferred))
-        velocity = shorten(rotate(preferred, turn) + change, fastest)
-        offset = fleet.steer(state.seen.states, velocity, state.nominal) - state.nominal
+        share = share * ~state.seen.held
+        away = away_from_obstacles(state.beside, self._reach)
+        side = passing_side(collisions, courses, share, away)
+        change = shorten(swerve(collisions, side, courses, share), fleet.speed)
+        velocity = shorten(courses + change, np.maximum(fleet.speed, norm(state.courses)))
+        offset = fleet.steer(states, velocity, state.intended) - state.intended
         changed = norm(change) - turn > 0
         return TrafficDecision.reactive(responsibility, offset * changed[:, None])
 
@@ -213,19 +221,20 @@ class Traffic:
 
         self._in_plan = membership.in_plan.copy()
         self._following = membership.following.copy()
+        self._plan_inputs = coordinator.tracker.steer(snapshot, seen, nominal, self._following)
         return TrafficDecision(
-            responsibility=np.where(self._in_plan, EQUAL_RESPONSIBILITY, reactive.responsibility),
+            responsibility=reactive.responsibility,
             offset=reactive.offset,
-            override=coordinator.tracker.steer(snapshot, seen, nominal, self._following),
+            override=self._plan_inputs,
             following_plan=self._following,
             waits=coordinator.tracker.waits.copy(),
         )
 
     def _predict_collisions(
-        self, seen: Observation, found: Constraints, preferred: Floats
+        self, seen: Observation, found: Constraints, courses: Floats
     ) -> PredictedCollisions:
         zones = self.functions.surroundings.zone_velocity
-        collisions = predict_collisions(found, preferred, zones, self._horizon)
+        collisions = predict_collisions(found, courses, zones, self._horizon)
         # Paths go round pinned robots, and the plan keeps its own robots apart.
         pinned = seen.stances == Mode.PINNED.value
         if not np.count_nonzero(self._in_plan | pinned):
@@ -235,70 +244,66 @@ class Traffic:
         return collisions[~(pinned[a] | pinned[b] | (in_plan[a] & in_plan[b]))]
 
     def _forecast(
-        self, collisions: PredictedCollisions, preferred: Floats, regrouped: list[int]
+        self, collisions: PredictedCollisions, courses: Floats, regrouped: list[int]
     ) -> Floats | None:
         look_ahead = self._scenario.look_ahead
         if not (self.auctions and look_ahead and regrouped):
             return None
-        lost = time_at_stake(collisions, preferred, self._fleet.speed, look_ahead.horizon)
+        lost = time_at_stake(collisions, courses, self._fleet.speed, look_ahead.horizon)
         usual = _KNOCK_ON_STAKE_TIME_SCALES + _USUAL_STAKE_TIME_SCALES
         forecast: Floats = (_KNOCK_ON_STAKE_TIME_SCALES + lost / self._fleet.time_scale) / usual
         self._bid_factors[regrouped] = forecast[regrouped]
         return forecast
 
-    def _may_turn(self, found: Constraints, active: Mask, beside: Surfaces | None) -> Mask:
-        could_pass = passable(found.clearances, active, self._fleet.size)
-        may_turn = self.policy.may_turn(could_pass, self._progress)
-        if beside:  # A door has no room to circle in, so that is only for want of a plan.
-            last_resort = self._progress.deadlocked & ~self._observer.plannable
-            may_turn[beside.point] &= last_resort[beside.point]
-        return may_turn
-
     def _check_progress(
-        self,
-        snapshot: FleetSnapshot,
-        preferred: Floats,
-        commanded: Floats,
-        hindered: Mask,
-        may_turn: Mask,
+        self, snapshot: FleetSnapshot, places: Floats, courses: Floats, hindered: Mask
     ) -> None:
-        """Time the stalls, turn the blocked robots right, and report those that get nowhere."""
-        names = self._names
-        distance = norm(snapshot.targets - snapshot.positions)
-        distance = np.where(self._observer.routed, distance, np.inf)
-        stuck = self._progress.update(preferred, commanded, hindered & ~self._following, distance)
-        elapsed = self._period / self._fleet.time_scale
-        self._turn = blocked_turn(self._turn, self._progress.progress, may_turn, elapsed)
-        for name in (names[robot] for robot in stuck):
-            self.events.append(Event(snapshot.t, "stuck", f"{name} is stuck", (name,)))
+        """Time the stalls, and report the robots that get nowhere."""
+        if self._coordinator:  # In the plan, the only good reason to wait is for one's turn.
+            may_go = self._coordinator.tracker.free_to_move & ~snapshot.held
+            hindered = np.where(self._following, may_go, hindered)
+        content = snapshot.standing & ~self._following
+        for robot in self._progress.update(places, courses, hindered, content, snapshot.own_legs):
+            self.events.append(Notice.STUCK.event(snapshot, self._names, [robot]))
         for robot in (snapshot.unresponsive > self._unresponsive).nonzero()[0].tolist():
-            self.events.append(Notice.UNRESPONSIVE.event(snapshot, names, [robot]))
+            self.events.append(Notice.UNRESPONSIVE.event(snapshot, self._names, [robot]))
         self._unresponsive = snapshot.unresponsive
 
-    def _update_plan(self, snapshot: FleetSnapshot, beside: Surfaces | None) -> Indices:
-        """Let robots into the plan and out of it. Return the pairs, (2, K), that now contend."""
-        worth_planning = self._observer.routed | self._progress.stalled_long
+    def _may_turn(self, found: Constraints, active: Mask, beside: Surfaces | None) -> Mask:
+        could_pass = passable(found.clearances, active, self._fleet.size) & ~self._following
+        may_turn = self.policy.may_turn(could_pass, self._progress)
+        if beside:  # A door has no room to circle in, so that is only for want of a plan.
+            deadlocked = self._progress.stalled_for > progress.DEADLOCKED
+            may_turn[beside.point] &= (deadlocked & ~self._observer.plannable)[beside.point]
+        return may_turn
+
+    def _stalls(self, snapshot: FleetSnapshot, beside: Surfaces | None, going: Mask) -> Stalls:
+        """Tell who needs the plan's help."""
+        monitor = self._progress
+        worth_planning = self._observer.routed | self._following
+        worth_planning |= monitor.stalled_here_for > progress.STALLED_LONG
         worth_planning[list(snapshot.paths)] = True
         if beside:  # There a guess of the target is better than no plan.
             worth_planning[beside.point] = True
-        deadlocked = self._progress.deadlocked & worth_planning
-        waiting = deadlocked & self._observer.plannable
-        if np.count_nonzero(waiting) and self._fleet.size > 1:
-            place = snapshot.positions[waiting.argmax()]
+        patience = np.where(self._following, progress.BLOCKED, progress.DEADLOCKED)
+        deadlocked = (monitor.stalled_for > patience) & worth_planning & self._observer.plannable
+        return Stalls(under_way=going, deadlocked=deadlocked, stuck=monitor.stuck)
+
+    def _update_plan(self, snapshot: FleetSnapshot, stalls: Stalls) -> Indices:
+        """Let robots into the plan and out of it. Return the pairs, (2, K), that now contend."""
+        if np.count_nonzero(stalls.deadlocked) and self._fleet.size > 1:
+            place = snapshot.positions[stalls.deadlocked.argmax()]
             if not self._coordinator or self._coordinator.should_move_to(place):
                 self._open_area(place)
 
         pairs = []
         if coordinator := self._coordinator:
             corridors = self._checks % _CORRIDOR_PERIOD_UPDATES == 0
-            pairs = coordinator.update(snapshot, waiting, corridors)
+            pairs = coordinator.update(snapshot, stalls, corridors)
+            self._progress.restart(coordinator.membership.admitted & ~snapshot.standing)
             for notice, robots in drain(coordinator.notices):
                 self.events.append(notice.event(snapshot, self._names, robots))
         self._checks += 1
-
-        taken_over = self._following | (deadlocked & self._in_plan)
-        self._progress.reset(taken_over)
-        self._turn[taken_over] = 0.0
         return np.array(pairs, dtype=np.int64).reshape(-1, 2).T
 
     def _open_area(self, centre: Floats) -> None:

@@ -169,7 +169,7 @@ def test_a_goal_fails_when_a_pinned_robot_shuts_the_way_or_the_robot_gets_no_fur
     )
     service = Service(f"{text}\n{door}".replace("[0, 0, 0]", "[3, 2, 0]"))
     assert service.order(A, 5.3, 3)
-    assert "shuts every way" in service.until("goal_failed")
+    assert "blocks every path" in service.until("goal_failed")
     order, service.dead = service.order(A, 0, 0), {A}  # Its last word is of the old goal.
     order.patience, service.bridge.emergency = 1.0, True
     service.drive(15)

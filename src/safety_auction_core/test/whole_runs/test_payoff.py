@@ -62,10 +62,10 @@ def test_a_robot_that_sets_off_again_bids_again():
 @pytest.mark.parametrize("count", [4, 14])
 def test_more_value_saves_time_in_a_ring_and_does_not_jam_it(count):
     equal, keen = (
-        Outcome(one_robot(ring(count), 0, valuation=Valuation(base=base))).summary
+        Outcome(one_robot(ring(count), 0, valuation=Valuation(base=base)), alone=True).summary
         for base in (1, 8)
     )
-    assert keen["first_arrival"]["r1"] < equal["first_arrival"]["r1"] - 0.2
+    assert keen["delay"]["r1"] < 0.75 * equal["delay"]["r1"]
     assert keen["makespan"] < 1.15 * equal["makespan"]
 
 
@@ -90,10 +90,12 @@ def test_a_corridor_goes_to_the_winner_even_if_the_bids_take_some_steps(winner, 
     assert min(prompt, key=prompt.get) == f"r{winner}"
 
 
-def test_a_plan_waits_only_a_beat_for_bids_that_never_come_and_not_at_all_under_the_qp(monkeypatch):
+def test_a_plan_waits_briefly_for_bids_that_never_come_and_not_at_all_under_the_qp(
+    monkeypatch,
+):
     prompt = Outcome(CORRIDOR).summary["makespan"]
     monkeypatch.setattr("safety_auction_core.control.settle", lambda *_: None)
-    assert prompt + 0.2 < Outcome(CORRIDOR).summary["makespan"] < prompt + 0.7  # A beat is 0.6 s.
+    assert prompt + 0.2 < Outcome(CORRIDOR).summary["makespan"] < prompt + 0.7  # τ is 0.6 s.
     assert Outcome(CORRIDOR, allocator="qp").summary["makespan"] == pytest.approx(prompt, abs=0.1)
 
 
@@ -113,7 +115,7 @@ def test_a_large_fleet_holds_its_auctions_between_two_updates_and_then_swerves_b
 
 def test_weights_compare_robots_that_have_never_met():
     priorities, everyone, parked = Priorities(8), np.ones(8, dtype=bool), np.arange(8) == 7
-    awards = [(0.6, 0), (0.4, 0), (0.6, 0.2), (0, 2), (1, 20)]  # Worth 3, 2, 3.2, 1 and 25, in ln.
+    awards = [(0.6, 0), (0.4, 0), (0.6, 0.2), (0, 1), (1, 20)]  # Worth 3, 2, 3.2, 1 and 25, in ln.
     for robot, (credit, log_price) in enumerate(awards):
         priorities.award(robot, credit, log_price)
     expected = [1, 0.441, 1.858, 0.352, 14.36, 1, 1, 0.2]

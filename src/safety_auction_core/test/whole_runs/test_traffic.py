@@ -38,6 +38,7 @@ def test_a_goal_out_of_reach_is_safe_and_names_who_is_left(name):
 def test_a_robot_that_stays_stuck_is_reported_by_name():
     run = Outcome(replace(load_scenario("goal_behind_wall"), time_limit=25))
     assert [(event.kind, event.robots) for event in run.events] == [("stuck", ("r1",))]
+    assert np.ptp(run.states[-300:], axis=0).max() < 1e-3, "no turn gets it past a wall"
 
 
 def test_a_robot_with_all_the_credit_hardly_gives_way():

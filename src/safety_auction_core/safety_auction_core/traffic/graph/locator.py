@@ -23,7 +23,6 @@ class VertexLocator:
         usable: Those vertices.
         tree: Their points.
         clearance: (M,), of every vertex.
-        slack: By vertex, how far from it a robot still keeps off the obstacles, m.
     """
 
     def __init__(self, vertices: Vertices, roadmap: Roadmap) -> None:
@@ -32,7 +31,6 @@ class VertexLocator:
         self.usable: Indices = (vertices.sizes >= roadmap.radius).nonzero()[0]
         self.tree = cKDTree(self._points[self.usable])
         self.clearance = roadmap.clearance_at(self._points)
-        self.slack: list[float] = (self.clearance - roadmap.radius - roadmap.inflation / 2).tolist()
 
     def visible(self, place: Floats) -> list[int]:
         """Return the vertices that a robot can go straight to from a place, the nearest first."""

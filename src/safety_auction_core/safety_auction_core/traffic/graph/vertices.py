@@ -76,7 +76,7 @@ def place_vertices(
         middles, room = roadmap.stand_off(roadmap.nodes[roadmap.clearance < width], width)
         middles = middles[np.argsort(-room.round(6), kind="stable")]
         if roadmap is roadmaps[0]:
-            if not grid:
+            if not (grid and len(floor.shapes)):  # A grid of goals says nothing of the walls.
                 add(_two_abreast(roadmap, 2 * gap * radius), roadmap)
                 add(middles[roadmap.narrow(middles, 0.999 * width)], roadmap)
             add(_lattice(window, spacing, corner), roadmap, spaced=True)

@@ -35,26 +35,11 @@ class Assignment:
             lambda robot, x, y: area.locators[robot].visible(np.array([x, y]))
         )
 
-    def start_candidates(self, positions: Floats, robot: int) -> list[int]:
-        """Return the vertices that a robot can go straight to, the nearest first."""
-        visible = self._area.locators[robot].visible(positions[robot])
-        return [vertex for vertex in visible if vertex not in self._instance.blocked]
-
-    def displaced(self, positions: Floats, robot: int, vertex: int) -> int | None:
-        """Return the robot that holds a vertex, if this robot is nearer to it."""
-        table = self._instance.table
-        if not table.held(vertex):
-            return None
-        holder = table.queues[vertex][0].robot
-        theirs, ours = norm(positions[[holder, robot]] - self._area.vertices.points[vertex])
-        return holder if ours < theirs else None
-
-    def starts(
-        self, positions: Floats, robots: Sequence[int], candidates: Sequence[list[int]]
-    ) -> list[tuple[int, int]]:
+    def starts(self, positions: Floats, robots: Sequence[int]) -> list[tuple[int, int]]:
         """Match robots with free vertices. Least squares keeps their drives there from crossing."""
-        table, vertices = self._instance.table, self._area.vertices
-        free = [[vertex for vertex in row if not table.held(vertex)] for row in candidates]
+        table, blocked, vertices = self._instance.table, self._instance.blocked, self._area.vertices
+        visible = [self._area.locators[robot].visible(positions[robot]) for robot in robots]
+        free = [[v for v in row if v not in blocked and not table.held(v)] for row in visible]
         columns = np.array(sorted({vertex for row in free for vertex in row}), dtype=np.int64)
         costs = np.full((len(robots), len(columns)), _FORBIDDEN_COST)
         for row, (robot, own) in enumerate(zip(robots, free, strict=True)):

@@ -18,7 +18,7 @@ from safety_auction_core.traffic.planned.assignment import ADMIT_RADIUS_SPACINGS
 from safety_auction_core.traffic.planned.corridors import Drive, corridor_conflicts
 from safety_auction_core.traffic.planned.membership import Membership, Reason
 from safety_auction_core.traffic.planned.tracker import PathTracker
-from safety_auction_core.traffic.progress import PlanProgressMonitor
+from safety_auction_core.traffic.progress import Stalls
 from safety_auction_core.traffic.snapshot import FleetSnapshot
 
 # A robot may leave the plan once nobody is so near, as its own path is quicker than the edges.
@@ -27,10 +27,10 @@ _CLEAR_RADIUS_SPACINGS = 3.0
 _SHARED_LANE_VERTICES = 12
 # It also stays if its plan is slower than its shortest route by this factor, as it is giving way.
 _DIRECT_PLAN_FACTOR = 1.05
+# And it stays if its own path sets off another way, or the two would send it to and fro for ever.
+_SAME_COURSE_COSINE = 0.7
 # Corridor conflicts are sought along so many vertices of a route, which bounds the work.
 _ROUTE_VERTICES = 150
-# After so many blocks in one place, to place the robots afresh would end the same way.
-_STUCK_BLOCKS = 3
 # Robots that the graph does not serve are left to themselves for so long, to find a way off it.
 _COOLDOWN_TIME_SCALES = 6.0
 # A robot whose weight changes by more than this, in ln, may now deserve another path.
@@ -46,7 +46,6 @@ class Coordinator:
     """Holds the plan of one area.
 
     Attributes:
-        merging: (N,), robots that will enter a passage with another, going the same way.
         notices: What the user must be told, and of which robots, for the owner to drain.
     """
 
@@ -63,7 +62,6 @@ class Coordinator:
         )
         self._planner = AnytimeLNS(instance, self._time_scale)
         self._assignment = Assignment(fleet, area, instance)
-        self._progress = PlanProgressMonitor(fleet, self._near)
         self.tracker = PathTracker(fleet, instance, area)
         names = [robot.name for robot in fleet.robots]
         self.membership = Membership(names, instance, on_leave=self.tracker.forget)
@@ -71,7 +69,6 @@ class Coordinator:
         self._legs = np.zeros(count, dtype=np.int64)  # That the tasks were made for.
         self._setbacks = np.full(count, _NO_SETBACK)
         self._immobile: Mask = np.zeros(count, dtype=bool)
-        self.merging: Mask = np.zeros(count, dtype=bool)
         self.notices: list[tuple[Notice, list[int]]] = []
 
     @property
@@ -82,7 +79,7 @@ class Coordinator:
         """Tell whether a deadlock at a place calls for a new area in place of this one."""
         return self.idle and not self._area.has_obstacles and not self._area.contains(place)
 
-    def update(self, snapshot: FleetSnapshot, deadlocked: Mask, corridors: bool) -> Pairs:
+    def update(self, snapshot: FleetSnapshot, stalls: Stalls, corridors: bool) -> Pairs:
         """Let robots into the plan and out of it. Return the pairs that have come to contend.
 
         Args:
@@ -90,21 +87,18 @@ class Coordinator:
         """
         t, membership = snapshot.t, self.membership
         corridors_due = corridors and self._area.has_obstacles
-        if self.idle and not corridors_due and not np.count_nonzero(deadlocked):
+        if self.idle and not corridors_due and not np.count_nonzero(stalls.deadlocked):
             return []
         membership.end_cooldowns(t)
         membership.dismiss(t, (~snapshot.present).nonzero()[0].tolist(), Reason.ABSENT)
         self._block_vertices(snapshot)
         self._take_new_targets(snapshot)
         self._check_taken_goals(snapshot)
-        blocked = self._dismiss_blocked(snapshot)
+        blocked = self._dismiss_blocked(snapshot, stalls)
 
         eligible = self._plannable & snapshot.present & ~self._immobile & ~membership.cooling_down
         eligible &= self._area.contains(snapshot.positions)
-        stalled = (
-            (eligible & (blocked | (deadlocked & ~membership.following))).nonzero()[0].tolist()
-        )
-        membership.dismiss(t, stalled, Reason.STALLED)
+        stalled = (eligible & (blocked | stalls.deadlocked)).nonzero()[0].tolist()
         pairs = [(robot, robot) for robot in stalled]
         reasons = {r: Reason.PLACED_AFRESH if blocked[r] else Reason.DEADLOCK for r in stalled}
 
@@ -117,7 +111,8 @@ class Coordinator:
         if corridors:
             add(self._look_along_routes(snapshot, eligible), Reason.CORRIDOR_CONFLICT)
         if pairs:
-            add(self._neighbours(snapshot, sorted(reasons), eligible), Reason.NEIGHBOUR)
+            at_hand = eligible & ~stalls.under_way  # The others make way by themselves.
+            add(self._neighbours(snapshot, sorted(reasons), at_hand), Reason.NEIGHBOUR)
         paths = self._instance.table.paths
         if reasons or membership.following.any():
             for robot in (eligible & snapshot.standing).nonzero()[0].tolist():
@@ -145,8 +140,7 @@ class Coordinator:
         for robots in drain(self._planner.unsolvable):
             if membership.in_plan[robots].all():  # Or they have just been given another try.
                 self._give_up(t, robots)
-        passed = tracker.advance(positions, membership.in_plan, membership.following)
-        self._progress.moved(t, passed)
+        tracker.advance(positions, membership.in_plan, membership.following)
         membership.track(t, tracker.near_target(positions, membership.following))
 
         ends_here = snapshot.target_known & self._area.contains(snapshot.targets)
@@ -160,27 +154,16 @@ class Coordinator:
                 member.settled = t
 
     def _admit(self, snapshot: FleetSnapshot, reasons: dict[int, Reason]) -> None:
-        """Put robots on free vertices. Those that get none are not tried again for a while."""
-        t, positions = snapshot.t, snapshot.positions
-        membership, assignment = self.membership, self._assignment
-        robots = list(reasons)
-        candidates = []
-        for robot in robots:  # It grows by those that are displaced.
-            candidates.append(own := assignment.start_candidates(positions, robot))
-            if own and (holder := assignment.displaced(positions, robot, own[0])) is not None:
-                membership.dismiss(t, [holder], Reason.DISPLACED)
-                robots.append(holder)
-        for robot, vertex in assignment.starts(positions, robots, candidates):
-            if task := assignment.task(snapshot, robot, vertex):
-                membership.admit(t, robot, reasons.get(robot, Reason.PLACED_AFRESH), task, vertex)
-        self._progress.moved(t, robots)
-        left_out = [robot for robot in robots if not membership.in_plan[robot]]
-        membership.cool_down(t, left_out, Reason.NOT_PLACED, self._time_scale)
+        """Put robots on free vertices. One that gets none stays outside the plan."""
+        for robot, vertex in self._assignment.starts(snapshot.positions, list(reasons)):
+            if task := self._assignment.task(snapshot, robot, vertex):
+                self.membership.admit(snapshot.t, robot, reasons[robot], task, vertex)
 
     def _set_weights(self, t: float, weights: Floats, bidding: Mask) -> None:
-        """Set how much each robot's time counts. Those that have changed much get another try.
+        """Set how much each robot's time counts.
 
-        A commitment is never taken back, so a newcomer is held a while for its auction to settle.
+        A commitment is never taken back, so a newcomer is held a while for its auction to settle,
+        and is planned afresh if that changes its weight.
         """
         changed = (abs(np.log(weights / self._instance.weights)) > _REPLAN_LOG_WEIGHT).tolist()
         undecided = bidding.tolist()
@@ -188,15 +171,12 @@ class Coordinator:
         for robot, member in self._instance.members.items():
             if changed[robot] and member.on_hold:
                 member.restart_search()
-            elif changed[robot]:
-                member.due = -math.inf
             member.on_hold = undecided[robot] and t < member.entered + self._time_scale
 
     def _take_new_targets(self, snapshot: FleetSnapshot) -> None:
         for robot in (snapshot.legs != self._legs).nonzero()[0].tolist():
             self._legs[robot] = snapshot.legs[robot]
             self._setbacks[robot] = _NO_SETBACK
-            self._progress.reset(robot)
             if not snapshot.target_known[robot]:
                 self.membership.dismiss(snapshot.t, [robot], Reason.TARGET_UNKNOWN)
             elif self.membership.in_plan[robot]:
@@ -242,20 +222,15 @@ class Coordinator:
         for robot in again & instance.members.keys():
             instance.members[robot].restart_search()
 
-    def _dismiss_blocked(self, snapshot: FleetSnapshot) -> Mask:
-        """Take out the robots that pass no vertex, with those round them. Return all these."""
+    def _dismiss_blocked(self, snapshot: FleetSnapshot, stalls: Stalls) -> Mask:
+        """Take out the members that are deadlocked, with those round them. Return all these."""
         t, positions, membership = snapshot.t, snapshot.positions, self.membership
-        expected_to_move = membership.following & self.tracker.free_to_move & ~snapshot.held
         around = np.zeros(self._fleet.size, dtype=bool)
-        for robot in self._progress.update(t, positions, expected_to_move):
+        for robot in (stalls.deadlocked & membership.in_plan).nonzero()[0].tolist():
             near = norm(positions - positions[robot]) < self._near
             around |= near
-            blocks = self._progress.blocks[robot]
-            if blocks == _STUCK_BLOCKS:
-                self.notices.append((Notice.STUCK, [robot]))
-            if blocks % _STUCK_BLOCKS == 0:
+            if stalls.stuck[robot]:
                 self._cool_down(t, near.nonzero()[0].tolist(), Reason.BLOCKED_AGAIN)
-        self.tracker.forbid_shortcuts(around)
         membership.dismiss(t, around.nonzero()[0].tolist(), Reason.BLOCKED)
         return around
 
@@ -272,21 +247,18 @@ class Coordinator:
     def _cool_down(self, t: float, robots: list[int], reason: Reason) -> None:
         self.membership.cool_down(t, robots, reason, _COOLDOWN_TIME_SCALES * self._time_scale)
 
-    def _neighbours(self, snapshot: FleetSnapshot, robots: list[int], eligible: Mask) -> Pairs:
-        """Pair robots with those near them, and among obstacles with all that those are near."""
-        tree = cKDTree(snapshot.positions)
-        outside = (eligible & ~self.membership.in_plan).tolist()
-        asking = list(robots)
-        asked = set(robots)
-        pairs = []
-        for robot in asking:
-            for other in sorted(tree.query_ball_point(snapshot.positions[robot], self._near)):
-                if outside[other] and other != robot:
-                    pairs.append((robot, other))
-                    if other not in asked and self._area.has_obstacles:
-                        asked.add(other)
-                        asking.append(other)
-        return pairs
+    def _neighbours(self, snapshot: FleetSnapshot, robots: list[int], among: Mask) -> Pairs:
+        """Pair robots with those near them that are `among` these, and not yet in the plan."""
+        positions = snapshot.positions
+        outside = (among & ~self.membership.in_plan).tolist()
+        tree = cKDTree(positions)
+        near = tree.query_ball_point(positions[robots], self._near, return_sorted=True)
+        return [
+            (robot, other)
+            for robot, others in zip(robots, near, strict=True)
+            for other in others
+            if outside[other] and other != robot
+        ]
 
     def _look_along_routes(self, snapshot: FleetSnapshot, eligible: Mask) -> Pairs:
         """Return the new corridor conflicts, and dismiss the robots that are clear of any."""
@@ -298,37 +270,33 @@ class Coordinator:
             drives = {r: drive for r in driving + clear if (drive := self._drive(snapshot, r))}
             standing = (outside & snapshot.standing).nonzero()[0].tolist() if drives else []
             parked = {robot: self._nearest_vertex(snapshot, robot) for robot in standing}
-            found, merging = corridor_conflicts(
-                snapshot.t, self._instance, drives, parked, self.merging
-            )
-            self.merging[:] = False
-            self.merging[list(merging)] = True
+            found = corridor_conflicts(snapshot.t, self._instance, drives, parked)
         self.membership.dismiss(snapshot.t, sorted(set(clear).difference(*found)), Reason.CLEAR)
         return [(a, b) for a, b in found if outside[a] or outside[b]]
 
     def _clear(self, snapshot: FleetSnapshot) -> list[int]:
         """Return the robots that have nobody near, and a plan that they would follow anyway."""
         positions = snapshot.positions
-        agreeing = self.tracker.agrees(positions, snapshot.preferred)
-        robots = (self.membership.following & snapshot.target_known & agreeing).nonzero()[0]
+        robots = (self.membership.following & snapshot.target_known).nonzero()[0]
         apart = cKDTree(positions).query(positions[robots], [2])[0][:, 0]
         alone = robots[apart > _CLEAR_RADIUS_SPACINGS * self._instance.spacing]
-        return [robot for robot in alone.tolist() if self._plan_is_direct(robot)]
+        return [robot for robot in alone.tolist() if self._needs_no_plan(snapshot, robot)]
 
-    def _plan_is_direct(self, robot: int) -> bool:
+    def _needs_no_plan(self, snapshot: FleetSnapshot, robot: int) -> bool:
+        """Tell whether the plan only leads a robot the way that it would go by itself."""
         instance, table = self._instance, self._instance.table
         task, path = instance.members[robot].task, table.paths[robot]
-        if task.goal_taken:
+        onward = self._area.vertices.points[path[:2][-1].vertex] - snapshot.positions[robot]
+        preferred = snapshot.preferred[robot]
+        agrees = onward @ preferred > _SAME_COURSE_COSINE * norm(onward) * norm(preferred)
+        if task.goal_taken or not agrees:
             return False
-        distances, points = task.distances(), task.graph.points
-        start = path[0].vertex
-        longest = _DIRECT_PLAN_FACTOR * distances[start] + task.speed * self._time_scale / 2
-        if any(abs(points[v] - points[start]) + distances[v] < longest for v in instance.blocked):
-            return False  # Its own path may lead to a robot that has failed.
         ahead = (visit.vertex for visit in path[:_SHARED_LANE_VERTICES])
         if any(task.graph.single_lane[v] and len(table.queues[v]) > 1 for v in ahead):
             return False
-        return instance.arrival(robot) - path[0].arrival < longest / task.speed
+        shortest = task.distances()[path[0].vertex] / task.speed
+        planned = instance.arrival(robot) - path[0].arrival
+        return planned < _DIRECT_PLAN_FACTOR * shortest + self._time_scale / 2
 
     def _drive(self, snapshot: FleetSnapshot, robot: int) -> Drive | None:
         """Return what a robot would do by itself; None if no vertex goes with its target."""

@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from safety_auction_core.arrays import Mask
 from safety_auction_core.mapf.graph import Graph, Route
 from safety_auction_core.mapf.instance import Instance
 
@@ -17,8 +16,6 @@ _MERGING_COSINE = 0.3
 _NOTICE_VERTICES = 8
 # Two robots must miss each other by so much, as their times are only estimates.
 _HEADWAY_SPACINGS = 1.5
-# They must miss by this part of the distance until then too, as the estimates' error grows.
-_HEADWAY_GROWTH = 0.08
 
 
 class Drive(NamedTuple):
@@ -44,13 +41,11 @@ def corridor_conflicts(
     instance: Instance,
     drives: Mapping[int, Drive],
     parked: Mapping[int, int],
-    were_merging: Mask,
-) -> tuple[list[tuple[int, int]], set[int]]:
-    """Return the pairs that would meet in a single lane, and the robots that only have to merge.
+) -> list[tuple[int, int]]:
+    """Return the pairs that would meet in a single lane, other than to merge.
 
     Args:
         parked: The vertex of each robot that stands still outside the plan.
-        were_merging: These converge more steeply as the passage nears, and still count as merging.
     """
     passages: dict[int, list[_Passage]] = defaultdict(list)
     for robot, vertex in parked.items():
@@ -62,18 +57,15 @@ def corridor_conflicts(
             if soon:
                 imminent.append((vertex, passage))
 
-    agreement: dict[tuple[int, int], float] = {}  # The least cosine between a pair's courses.
+    pairs: dict[tuple[int, int], None] = {}  # Without repeats, and in the order found.
     for vertex, (robot, earliest, latest, course) in imminent:
         queue = instance.table.queues.get(vertex, ())
         planned = ((visit.robot, visit.arrival, visit.departure, 0j) for visit in queue)
         for other, arrival, departure, theirs in (*passages[vertex], *planned):
-            if other != robot and arrival < latest and departure > earliest:
-                cosine = (course * theirs.conjugate()).real
-                if theirs and were_merging[robot] and were_merging[other]:
-                    cosine += 2 * _MERGING_COSINE
-                agreement[robot, other] = min(cosine, agreement.get((robot, other), 1.0))
-    merging = {r for pair, cosine in agreement.items() if cosine > _MERGING_COSINE for r in pair}
-    return [pair for pair, cosine in agreement.items() if cosine <= _MERGING_COSINE], merging
+            meets = other != robot and arrival < latest and departure > earliest
+            if meets and (course * theirs.conjugate()).real <= _MERGING_COSINE:
+                pairs[robot, other] = None
+    return list(pairs)
 
 
 def _passages(
@@ -81,13 +73,13 @@ def _passages(
 ) -> Iterator[tuple[int, _Passage, bool]]:
     """Yield each single-lane vertex of a drive, and whether the entrance to its lane is near."""
     graph, route, speed, final = drive
+    slack = _HEADWAY_SPACINGS * spacing / speed / 2
     entrance = 0
     for count, (vertex, length) in enumerate(route):
         if not graph.single_lane[vertex]:
             entrance = count + 1
             continue
         then = t + length / speed
-        slack = (_HEADWAY_SPACINGS * spacing + _HEADWAY_GROWTH * length) / speed / 2
         behind = route[max(0, count - _NOTICE_VERTICES)][0]
         ahead = route[count or min(1, len(route) - 1)][0]
         course = graph.points[ahead] - graph.points[behind]

@@ -44,7 +44,7 @@ class Reason(Enum):
     CORRIDOR_CONFLICT = State.ADMITTED, "it would meet another where there is no room to pass"
     DEADLOCK = State.ADMITTED, "it is deadlocked"
     PLACED_AFRESH = State.ADMITTED, "it needs a new vertex"
-    NEIGHBOUR = State.ADMITTED, "it is near a robot that enters"
+    NEIGHBOUR = State.ADMITTED, "it is not under way, and is near a robot that enters"
     STANDING = State.ADMITTED, "the plan must know of all that stand still"
 
     PATH_AHEAD = State.FOLLOWING, "it has a path to follow"
@@ -53,9 +53,7 @@ class Reason(Enum):
     CLEAR = State.REACTIVE, "nobody is near, and its path is the one that it would take alone"
     THROUGH = State.REACTIVE, "it is through, and its own controller knows the rest"
     ALL_STANDING = State.REACTIVE, "all robots in the plan stand still"
-    BLOCKED = State.REACTIVE, "it or a neighbour passes no vertex"
-    STALLED = State.REACTIVE, "it has stalled near its target"
-    DISPLACED = State.REACTIVE, "another robot is nearer to its vertex"
+    BLOCKED = State.REACTIVE, "it or a neighbour makes no progress under the plan"
     VERTEX_BLOCKED = State.REACTIVE, "a robot that will not move blocks its next vertex"
     IMMOBILE = State.REACTIVE, "it is pinned, has failed or does not respond"
     ABSENT = State.REACTIVE, "it has left the floor"
@@ -63,7 +61,6 @@ class Reason(Enum):
     TARGET_UNREACHABLE = State.REACTIVE, "no edges lead to its target"
     COOLDOWN_OVER = State.REACTIVE, "its cooldown is over"
 
-    NOT_PLACED = State.COOLDOWN, "no free vertex near it leads to its target"
     BLOCKED_AGAIN = State.COOLDOWN, "it or a neighbour keeps being blocked in one place"
     UNSOLVABLE = State.COOLDOWN, "the graph has no solution, but the floor may have one"
 
@@ -90,6 +87,11 @@ class Membership:
     def cooling_down(self) -> Mask:
         cooling: Mask = self._states == State.COOLDOWN.value
         return cooling
+
+    @property
+    def admitted(self) -> Mask:
+        admitted: Mask = self._states == State.ADMITTED.value
+        return admitted
 
     def admit(self, t: float, robot: int, reason: Reason, task: Task, vertex: int) -> None:
         """Put a robot on a vertex that nobody holds."""

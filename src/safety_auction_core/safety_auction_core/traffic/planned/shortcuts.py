@@ -23,7 +23,7 @@ _CROWDED_MISS_SPACINGS = 0.4
 _ONWARD_COSINE = 0.75
 
 
-class NominalShortcuts:
+class Shortcuts:
     """Keeps, for each robot that may take shortcuts, a disc round each of its next vertices."""
 
     def __init__(self, instance: Instance, spacings: Floats) -> None:

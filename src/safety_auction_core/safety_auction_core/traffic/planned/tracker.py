@@ -13,7 +13,7 @@ from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.mapf.reservations import Visit
 from safety_auction_core.messages import Observation
 from safety_auction_core.traffic.graph.area import PlanningArea
-from safety_auction_core.traffic.planned.shortcuts import NominalShortcuts
+from safety_auction_core.traffic.planned.shortcuts import Shortcuts
 from safety_auction_core.traffic.snapshot import FleetSnapshot
 
 # A robot aims so far along its path, which rounds the corners.
@@ -24,18 +24,6 @@ _REACHED_SPACINGS = 0.3
 _STILL_SPACINGS = 0.06
 # So near its target vertex a robot drives the rest by itself, as its goal may lie off the vertex.
 _HANDOVER_SPACINGS = 0.7
-# A straight line may pass a vertex at this distance, which lets it cut a corner of the lattice.
-_FREE_MISS_SPACINGS = 0.9
-# It may pass at only this distance if another robot holds a vertex beside that.
-_CROWDED_MISS_SPACINGS = 0.2
-# A straight line leads over at most so many vertices, which bounds the work of finding it.
-_SHORTCUT_VERTICES = 9
-# A robot that was blocked cuts no corner for so many vertices, as that may be what blocked it.
-_NO_SHORTCUT_VERTICES = 5
-# A robot below this part of its cruise speed is being hindered, and so keeps to the edges.
-_UNHINDERED_SPEED_FRACTION = 0.6
-# Two courses that agree so well count as the same, so that a robot can leave without a jerk.
-_SAME_COURSE_COSINE = 0.7
 # A robot keeps so many sums of two radii behind its leader, where the CBF does not yet act.
 _FOLLOWING_DISTANCE = 1.12
 # It slows only for a leader that lies so nearly ahead of it.
@@ -59,7 +47,7 @@ class PathTracker:
         self._area = area
         self._spacing = spacing = area.spacings
         self._order = ActionDependencyGraph(instance)
-        self._nominal_shortcuts = NominalShortcuts(instance, spacing)
+        self._shortcuts = Shortcuts(instance, spacing)
         spare = np.maximum(spacing - 2 * fleet.radius, 0.0)  # Between robots on two vertices.
         self._still = np.clip(spare / 5, _STILL_SPACINGS / 4 * spacing, _STILL_SPACINGS * spacing)
         # So many visits are committed ahead that a robot can brake within them.
@@ -73,12 +61,9 @@ class PathTracker:
         self._inward = np.zeros((count, 2))  # The direction in which its path reaches the point.
         self._outward = np.zeros((count, 2))  # The direction in which it goes on from there.
         self._beyond = np.zeros(count)  # The committed length after the point, m.
-        self._far_point = np.zeros((count, 2))  # The next vertex, or the end of a straight line.
-        self._cutting: Mask = np.zeros(count, dtype=bool)  # It makes straight for the far point.
         self._may_go_on: Mask = np.zeros(count, dtype=bool)
         self._point_is_target: Mask = np.zeros(count, dtype=bool)
         self._reached: Mask = np.zeros(count, dtype=bool)
-        self._no_shortcuts_for: Indices = np.zeros(count, dtype=np.int64)  # So many vertices.
         self._leader: Indices = np.full(count, -1)
         self.waits: Indices = np.full(count, -1)
 
@@ -97,14 +82,6 @@ class PathTracker:
         near: Mask = self._point_is_target & (self.distances(positions) < reach)
         return near
 
-    def agrees(self, positions: Floats, preferred: Floats) -> Mask:
-        """Tell which robots would go the way that the plan leads, if left to themselves."""
-        line = self._far_point - positions
-        return dot(line, preferred) > _SAME_COURSE_COSINE * norm(line) * norm(preferred)
-
-    def forbid_shortcuts(self, robots: Mask) -> None:
-        self._no_shortcuts_for[robots] = _NO_SHORTCUT_VERTICES
-
     def take_up_newcomers(self) -> None:
         """Give the robots that have entered the plan their points, but commit nothing yet."""
         for robot in self._table.paths.keys() - self._loaded.keys():
@@ -118,25 +95,24 @@ class PathTracker:
         self._leader[robot] = -1
         self.waits[robot] = -1
 
-    def advance(self, positions: Floats, in_plan: Mask, following: Mask) -> list[int]:
-        """Commit visits and release them. Return the robots that have passed their points."""
-        self._commit(positions, following)
+    def advance(self, positions: Floats, in_plan: Mask, following: Mask) -> None:
+        """Commit the visits whose turn has come, and release those that are done."""
+        self._commit(following)
         offset = positions - self._point
         near = norm(offset) < _REACHED_SPACINGS * self._spacing
         # Past the line that halves a corner, the point is behind.
-        corner = np.where(self._cutting[:, None], self._outward, self._inward + self._outward)
+        corner = self._inward + self._outward
         past = self._may_go_on & (dot(offset, corner) > 0) & (dot(corner, corner) > 0.5)
-        self._reached = in_plan & (near | (past & (self._no_shortcuts_for <= 0)))
-        passed: list[int] = (self._reached & self._may_go_on).nonzero()[0].tolist()
+        self._reached = in_plan & (near | past)
+        passed = (self._reached & self._may_go_on).nonzero()[0].tolist()
         for robot in passed:
             self._pass_point(robot)
         waiting = (self._reached & (self.waits >= 0)).nonzero()[0].tolist()
-        for robot in self._order.commit_cycles(waiting):
+        rotating = self._order.commit_cycles(waiting)
+        for robot in rotating:
             self._pass_point(robot)
-            passed.append(robot)
-        if passed:
-            self._commit(positions, following)
-        return passed
+        if passed or rotating:
+            self._commit(following)
 
     def steer(
         self, snapshot: FleetSnapshot, seen: Observation, nominal: Floats, following: Mask
@@ -146,25 +122,19 @@ class PathTracker:
         velocity = fleet.velocity(seen.states, seen.previous)
         aim, distance = self._aim(positions)
         distance = self._slow_for_leader(positions, velocity, following, aim, distance)
-        by_nominal = self._nominal_shortcuts.on_course(positions, snapshot.preferred)
+        by_nominal = self._shortcuts.on_course(positions, snapshot.preferred)
         by_nominal &= distance > self._spacing
-        by_nominal &= norm(velocity) > _UNHINDERED_SPEED_FRACTION * fleet.speed
         return np.where(by_nominal[:, None], nominal, fleet.pursue(seen.states, aim, distance))
 
     def _aim(self, positions: Floats) -> tuple[Floats, Floats]:
         """Return the offset that each robot aims at, and how far it may drive."""
         offset = self._point - positions
-        far = self._far_point - positions
         away = norm(offset)
         rounding = np.minimum(1.0, 1 + dot(self._inward, self._outward))  # None if it turns back.
-        rounding *= self._no_shortcuts_for <= 0
         onward = np.maximum(_LOOKAHEAD_SPACINGS * self._spacing * rounding - away, 0.0)
-        onward = np.minimum(onward, self._beyond)
-        aim = np.where(self._cutting[:, None], far, offset + self._outward * onward[:, None])
+        aim = offset + self._outward * np.minimum(onward, self._beyond)[:, None]
         distance = np.maximum(away + self._beyond - self._still, 0.0)
-        waiting = (distance < self._still) & ~self._may_go_on
-        distance[waiting] = 0.0
-        aim[waiting] = far[waiting]  # It faces where it will go.
+        distance[(distance < self._still) & ~self._may_go_on] = 0.0
         return aim, distance
 
     def _slow_for_leader(
@@ -182,7 +152,7 @@ class PathTracker:
         room = gap / np.maximum(ahead, _LEADER_AHEAD_COSINE)
         return np.where(behind, np.minimum(distance, room), distance)
 
-    def _commit(self, positions: Floats, following: Mask) -> None:
+    def _commit(self, following: Mask) -> None:
         """Commit what the order allows, and rewrite the arrays for the robots that it changes."""
         members = self._instance.members
         reached = (self._reached | ~following).tolist()
@@ -195,7 +165,7 @@ class PathTracker:
                 self._loaded[robot] = key
                 self.waits[robot] = waits
                 self._load(robot, path[:count])
-                self._find_shortcut(robot, complex(*positions[robot]))
+                self._shortcuts.update(robot, allowed=not bends)
 
     def _load(self, robot: int, committed: list[Visit]) -> None:
         """Write a robot's next points into the arrays."""
@@ -215,42 +185,6 @@ class PathTracker:
         self._may_go_on[robot] = bool(legs)
         self._point_is_target[robot] = committed[0].at_target and not (bends or goal_taken)
 
-    def _find_shortcut(self, robot: int, place: complex) -> None:
-        """Find the farthest vertex that a robot can make for in a straight line."""
-        path, queues = self._table.paths[robot], self._table.queues
-        vertices = self._area.vertices.points
-        self._cutting[robot] = False
-        self._far_point[robot] = vertices[path[:2][-1].vertex]
-        allowed = bool(self._no_shortcuts_for[robot] <= 0 and not self._bends.get(robot))
-        self._nominal_shortcuts.update(robot, allowed)
-        if not allowed:
-            return
-        graph = self._area.graphs[robot]
-        slack = self._area.locators[robot].slack
-        spacing = float(self._spacing[robot])
-        skipped: list[tuple[complex, float]] = []  # Each vertex's offset, and the miss it allows.
-        for last, visit in pairwise(path[:_SHORTCUT_VERTICES]):
-            line = graph.points[visit.vertex] - place
-            if (
-                last.at_target
-                or queues[visit.vertex][0] is not visit
-                or (last is path[0] and not visit.committed)
-                or (last.vertex, visit.vertex) in graph.polylines
-                or not line
-            ):
-                return
-            crowded = self._instance.neighbour_held(robot, last.vertex)
-            miss = (_CROWDED_MISS_SPACINGS if crowded else _FREE_MISS_SPACINGS) * spacing
-            skipped.append((graph.points[last.vertex] - place, min(slack[last.vertex], miss)))
-            along = line / (abs(line) + TINY)
-            for offset, most in skipped:
-                seen_along = offset / along
-                if abs(seen_along.imag) > most or seen_along.real > abs(line):
-                    return
-            self._cutting[robot] = True
-            self._far_point[robot] = vertices[visit.vertex]
-            self._outward[robot] = along.real, along.imag
-
     def _pass_point(self, robot: int) -> None:
         path = self._table.paths[robot]
         if self._bends.get(robot):
@@ -258,7 +192,6 @@ class PathTracker:
         else:
             released = self._order.release(robot)
             self._bends[robot] = self._polyline(released, path[0])
-            self._no_shortcuts_for[robot] -= 1
             self._leader[robot] = self._order.leader(path[0])
         bends = self._bends[robot]
         point = bends[0] if bends else self._area.vertices.points[path[0].vertex]

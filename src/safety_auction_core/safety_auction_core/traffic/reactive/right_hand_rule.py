@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm, sum_by
 from safety_auction_core.messages import StopReason
 from safety_auction_core.safety.clearances import Clearances
 
@@ -12,21 +12,23 @@ from safety_auction_core.safety.clearances import Clearances
 _BLOCKED_PROGRESS_FRACTION = 0.6
 # The turn follows the blockage with this lag, so that it does not flicker.
 _TURN_LAG_TIME_SCALES = 0.5
-# Fewer robots pass well enough in pairs.
+# Fewer robots than this pass well enough in pairs, and need no roundabout.
 _CROWD_ROBOTS = 4
-# A crowd that converges turns by so much at once, before it would jam.
-_ROUNDABOUT_RADIANS = 0.5
-# A robot above this part of its cruise speed is getting on, so it is worth waiting for.
-_GOING_SPEED_FRACTION = 0.5
+# Its robots follow one another so far apart, where the CBF does not yet slow them.
+_ROUNDABOUT_SPACING_DIAMETERS = 1.1
+# Credit splits only this part of the turns, as a winner that drove straight would cut the ring.
+_AUCTIONED_TURN_FRACTION = 0.5
 
 
-def blocked_turn(turn: Floats, progress: Floats, may_turn: Mask, elapsed: Floats) -> Floats:
+def blocked_turn(
+    turn: Floats, preferred: Floats, commanded: Floats, may_turn: Mask, elapsed: Floats
+) -> Floats:
     """Return the next angle by which each preferred velocity is turned, from −π/2 to 0.
 
     Args:
-        progress: The part of its preferred velocity that each robot gets.
         elapsed: The time since `turn`, in each robot's time scale.
     """
+    progress = dot(commanded, preferred) / (dot(preferred, preferred) + TINY)
     blocked = np.minimum(np.maximum(1 - progress / _BLOCKED_PROGRESS_FRACTION, 0.0), 1.0) * may_turn
     gain = np.minimum(1.0, elapsed / _TURN_LAG_TIME_SCALES)
     turned: Floats = turn + gain * (-np.pi / 2 * blocked - turn)
@@ -34,8 +36,13 @@ def blocked_turn(turn: Floats, progress: Floats, may_turn: Mask, elapsed: Floats
     return turned
 
 
-def roundabout_turn(conflict: Indices, places: Floats, preferred: Floats, speed: Floats) -> Floats:
-    """Return each robot's turn, ≤ 0, by how nearly the courses in its conflict meet in one place.
+def roundabout_turn(
+    conflict: Indices, places: Floats, preferred: Floats, speed: Floats, radius: Floats
+) -> Floats:
+    """Return each robot's turn, ≤ 0, onto a tangent of the circle on which its whole conflict fits.
+
+    The turn is made in full if all head for the conflict's middle at cruise speed, and not at all
+    if they approach it at half of that on average.
 
     Args:
         conflict: (N,), a label for each robot's conflict; -1 outside one.
@@ -44,13 +51,29 @@ def roundabout_turn(conflict: Indices, places: Floats, preferred: Floats, speed:
     size = np.bincount(label)
     if size[1:].max(initial=0) < _CROWD_ROBOTS:
         return np.zeros(len(label))
-    sums = np.column_stack([np.bincount(label, axis) for axis in places.T])
-    inward = (sums / np.maximum(size, 1)[:, None])[label] - places
-    facing = dot(inward, preferred) / (norm(inward) * speed + TINY)
-    converging = np.bincount(label, facing) / np.maximum(size, 1)
-    in_crowd = (size[label] >= _CROWD_ROBOTS) & (label > 0)
-    turn: Floats = -_ROUNDABOUT_RADIANS * (np.clip(2 * converging[label] - 1, 0, 1) * in_crowd)
+
+    def total(values: Floats) -> Floats:
+        return sum_by(label, values, len(size))[label]
+
+    robots = size[label]
+    inward = np.column_stack([total(axis) / robots for axis in places.T]) - places
+    away = norm(inward) + TINY
+    approach = total(dot(inward, preferred) / (away * speed)) / robots
+    converging = np.clip(2 * approach - 1, 0, 1) * ((robots >= _CROWD_ROBOTS) & (label > 0))
+    circle = _ROUNDABOUT_SPACING_DIAMETERS * total(radius) / np.pi
+    turn: Floats = -converging * np.arcsin(np.minimum(circle / away, 1.0))
     return turn
+
+
+def turn_share(conflict: Indices, share: Floats) -> Floats:
+    """Return the factor on each robot's turn in a roundabout, which is 1 on average.
+
+    To go round is to give way. So a conflict's robots split a part of their turns as they split a
+    swerve, by `share`, which puts a winner on the inner lane.
+    """
+    label = conflict + 1
+    mean = np.bincount(label, share)[label] / np.bincount(label)[label]
+    return 1 + _AUCTIONED_TURN_FRACTION * (share / mean - 1)
 
 
 def passable(near: Clearances, active: Mask, count: int) -> Mask:
@@ -58,13 +81,3 @@ def passable(near: Clearances, active: Mask, count: int) -> Mask:
     constraints, robots = near.terms
     kinds = (near.kind != StopReason.WALL_NEAR.value) & (near.kind != StopReason.LINK_TAUT.value)
     return np.bincount(robots[(kinds & active[: len(kinds)])[constraints]], minlength=count) > 0
-
-
-def yielding(
-    pairs: Indices, credit: Floats, preferred: Floats, commanded: Floats, speed: Floats
-) -> Mask:
-    """Tell who meets a robot that has more credit and is getting on. Such a wait is no blockage."""
-    going = dot(commanded, preferred) > _GOING_SPEED_FRACTION * speed * norm(preferred)
-    own, other = pairs.ravel(), pairs[::-1].ravel()
-    waits = going[other] & (credit[other] > credit[own] + 1e-3)
-    return np.bincount(own[waits], minlength=len(preferred)) > 0

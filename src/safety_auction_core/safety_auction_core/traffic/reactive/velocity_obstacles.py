@@ -16,11 +16,6 @@ from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm, s
 from safety_auction_core.messages import StopReason
 from safety_auction_core.safety.cbf.functions import Constraints
 
-# A swerve grows to its full size over the first 1 / this of the horizon, so that it begins gently.
-_URGENCY_RAMP = 3
-# Merging robots whose courses differ by more than this still swerve, as speed cannot part them.
-_MERGING_COSINE = 0.5
-
 
 @dataclass(frozen=True)
 class PredictedCollisions:
@@ -35,7 +30,6 @@ class PredictedCollisions:
     closing: Floats  # (M,), the speed at which the gap shrinks.
     sliding: Floats  # (M,), the relative speed along `left`.
     sine: Floats  # (M,), of the half-angle of the cone.
-    urgency: Floats  # (M,), from 0 at the horizon up to 1.
 
     def __getitem__(self, which: Mask) -> PredictedCollisions:
         return PredictedCollisions(*(column[which] for column in vars(self).values()))
@@ -90,19 +84,17 @@ def predict_collisions(
         closing=closing,
         sliding=dot(left, relative[kept]),
         sine=sine[kept],
-        urgency=np.minimum(1.0, _URGENCY_RAMP * (1 - spare[kept] / (closing * horizon))),
     )
 
 
 def swerve(
-    collisions: PredictedCollisions, side: Floats, preferred: Floats, share: Floats, merging: Mask
+    collisions: PredictedCollisions, side: Floats, preferred: Floats, share: Floats
 ) -> Floats:
     """Return the change of each preferred velocity, (N, d).
 
     Args:
         side: (M,), 1 for a pair that keeps right, and -1 for one that keeps left.
         share: (N,). A pair splits its change in the ratio of these.
-        merging: (N,). These only change speed, as side by side both would miss the door.
     """
     first, second = collisions.first, collisions.second
     share = np.append(share, 0.0)  # For a zone.
@@ -111,16 +103,8 @@ def swerve(
     cosine = np.sqrt(1 - sine**2)
     depth = collisions.closing * sine - side * collisions.sliding * cosine
     push = sine[:, None] * collisions.normal + (side * cosine)[:, None] * collisions.left
-    push *= (collisions.urgency * np.maximum(depth, 0.0) / (own + others + TINY))[:, None]
-    parts = [own[:, None] * push, -others[:, None] * push]
-
-    merging = merging[first]
-    if np.count_nonzero(merging):
-        a, b = collisions.both(preferred)
-        merging &= dot(a, b) > _MERGING_COSINE * norm(a) * norm(b)
-        for k, course in enumerate((a, b)):
-            along = 2 * course * (dot(parts[k], course) / (dot(course, course) + TINY))[:, None]
-            parts[k] = np.where(merging[:, None], along, parts[k])
+    push *= (np.maximum(depth, 0.0) / (own + others + TINY))[:, None]
+    parts = own[:, None] * push, -others[:, None] * push
 
     change = np.zeros_like(preferred)
     for robots, part in zip((first, second), parts, strict=True):
