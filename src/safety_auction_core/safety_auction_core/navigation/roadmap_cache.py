@@ -12,6 +12,9 @@ from safety_auction_core.scenario.spec import Box, Disc, Robot, Scenario
 
 # A path keeps so much more than its robot's radius off the obstacles, so that none slows it.
 _INFLATION_RADII = 0.2
+# A robot that cannot change course at once keeps more, as it overshoots at corners.
+_WIDE_INFLATION_RADII = 0.6
+_NIMBLE_MODELS = ("differential_drive", "single_integrator")
 # A roadmap covers so much floor round all that stands on it, so that a path can go round.
 _BORDER_RADII = 6
 # It reaches no further from the starts, waypoints and goals, which bounds its size.
@@ -41,7 +44,8 @@ class RoadmapCache:
         """Return the clearance that a robot needs, and the inflation that its path adds."""
         scenario = self._scenario
         radius = scenario.radius_of(robot) + (scenario.safety.pose_error or 0.0)
-        return radius, radius * _INFLATION_RADII
+        nimble = robot.model in _NIMBLE_MODELS
+        return radius, radius * (_INFLATION_RADII if nimble else _WIDE_INFLATION_RADII)
 
     def roadmap(self, robot: Robot, pins: tuple[Disc, ...] = ()) -> Roadmap:
         radius, inflation = self.size(robot)

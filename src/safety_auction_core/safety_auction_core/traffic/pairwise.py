@@ -9,7 +9,7 @@ from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.safety.cbf.functions import Constraints
 from safety_auction_core.traffic.priorities import avoidance_share
 from safety_auction_core.traffic.progress import ProgressMonitor
-from safety_auction_core.traffic.reactive.right_hand_rule import roundabout_turn, turn_share
+from safety_auction_core.traffic.reactive.right_hand_rule import roundabout_turn, shared_turns
 from safety_auction_core.traffic.reactive.velocity_obstacles import PredictedCollisions
 from safety_auction_core.traffic.state import TrafficState
 
@@ -47,4 +47,4 @@ class PairwisePolicy:
         fleet = self._fleet
         places = fleet.position(state.seen.states)
         turn = roundabout_turn(conflict, places, state.courses, fleet.speed, fleet.radius)
-        return turn * turn_share(conflict, share) if np.count_nonzero(turn) else turn
+        return shared_turns(turn, conflict, share) if np.count_nonzero(turn) else turn

@@ -1,6 +1,6 @@
 """The progress monitor: for how long each robot's cost to go has not fallen.
 
-A robot's course is the direction in which its cost to go falls fastest. So the distance that it
+A robot's course points the way in which its cost to go falls fastest. So the distance that it
 covers along its course is the fall of that cost, whether it steers for a goal, follows the plan,
 or is driven by another stack. The monitor measures, and decides nothing.
 """
@@ -14,9 +14,11 @@ import numpy as np
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
 
-# The cost to go must fall so far below its least so far, so that noise is no progress. The clock
-# also stands still while the cost falls by so much in a time scale, as on the way back from a push.
+# The cost to go must fall so far below its least so far, so that noise is no progress.
 _PROGRESS_RADII = 0.5
+# The clock stands still while a robot gains at this part of the speed that it means to, as when it
+# only means to creep, or is on its way back from a push.
+_GAINING_SPEED_FRACTION = 0.25
 # Stalls add up until the robot is so far from the first, which is more than a new vertex moves it.
 _SAME_PLACE_RADII = 6.0
 # A robot above this part of its cruise speed is under way: it needs no help, and is worth a wait.
@@ -35,7 +37,7 @@ class Stalls:
     """What the plan is told of the robots' progress. Each field has the shape (N,)."""
 
     under_way: Mask
-    deadlocked: Mask  # It needs a plan; or if it has one, a new vertex.
+    deadlocked: Mask  # Past `DEADLOCKED`; or past `BLOCKED`, if it follows the plan.
     stuck: Mask
 
 
@@ -48,11 +50,12 @@ class ProgressMonitor:
     """
 
     def __init__(self, fleet: Fleet, period: float) -> None:
+        self._seconds = period
         self._period = period / fleet.time_scale
         self._least_gain = _PROGRESS_RADII * fleet.radius
         self._same_place = _SAME_PLACE_RADII * fleet.radius
         self._positions = np.zeros((fleet.size, fleet.dimensions))
-        self._courses: Floats | None = None
+        self._directions: Floats | None = None
         self._legs: Indices = np.zeros(fleet.size, dtype=np.int64)
         self._gained = np.zeros(fleet.size)  # Along its course, since it last made progress, m.
         self._earlier_stalls = np.zeros(fleet.size)  # Their sum, up to the latest restart.
@@ -66,35 +69,36 @@ class ProgressMonitor:
         return self._earlier_stalls + self.stalled_for
 
     def update(
-        self, positions: Floats, velocities: Floats, hindered: Mask, content: Mask, legs: Indices
+        self, positions: Floats, velocities: Floats, hindered: Mask, standing: Mask, legs: Indices
     ) -> list[int]:
         """Count one period. Return the robots that are newly stuck.
 
         Args:
             velocities: (N, d), what each robot means to do.
             hindered: It means to move, and has no good reason to wait.
-            content: It prefers to stand. That runs its clock backwards and does not reset it, as
+            standing: It prefers to stand. That runs its clock backwards and does not reset it, as
                 another stack may give up for a moment and then try again.
             legs: A number for each robot that changes with its goal.
         """
-        courses = velocities / (norm(velocities) + TINY)[:, None]
+        speed = norm(velocities)
+        directions = velocities / (speed + TINY)[:, None]
         gain = np.zeros(len(positions))
-        if self._courses is not None:
-            gain = dot(positions - self._positions, courses + self._courses) / 2
+        if self._directions is not None:
+            gain = dot(positions - self._positions, directions + self._directions) / 2
         same_goal = legs == self._legs
         self._positions = positions.copy()
-        self._courses = courses
+        self._directions = directions
         self._legs = legs
 
         gained = self._gained + gain
         stalled = same_goal & (gained < self._least_gain)
-        self._gained = gained * (stalled & ~content)
-        counts = hindered & (gain < self._least_gain * self._period)
-        elapsed = self._period * np.where(content, -1.0, counts)
+        self._gained = gained * (stalled & ~standing)
+        counts = hindered & (gain < _GAINING_SPEED_FRACTION * speed * self._seconds)
+        elapsed = self._period * np.where(standing, -1.0, counts)
         self.stalled_for = np.clip(self.stalled_for + elapsed, 0.0, STUCK + 1) * stalled
         if np.count_nonzero(self._earlier_stalls):
             here = same_goal & (norm(positions - self._first_stalled_at) < self._same_place)
-            self._earlier_stalls = np.maximum(self._earlier_stalls - self._period * content, 0.0)
+            self._earlier_stalls = np.maximum(self._earlier_stalls - self._period * standing, 0.0)
             self._earlier_stalls *= here
 
         total = self.stalled_here_for

@@ -182,23 +182,23 @@ class Traffic:
         responsibility = np.where(conflicts.label >= 0, 1 - conflicts.credit, EQUAL_RESPONSIBILITY)
         responsibility = np.maximum(responsibility, _LEAST_RESPONSIBILITY)
         share = self.policy.avoidance_share(conflicts.credit, responsibility)
-        roundabout = self.policy.roundabout(state, conflicts.label, share)
-        turn = np.minimum(self._turn, roundabout) * ~self._following
-        courses, collisions = state.courses, state.collisions
-        if np.count_nonzero(turn):  # The swerves must fit the courses that the robots will take.
-            courses = rotate(courses, turn)
-            collisions = self._predict_collisions(state.seen, state.found, courses)
-            collisions = self.policy.to_avoid(collisions, state.active, states, state.intended)
-        elif not len(collisions.first):
+        roundabout = self.policy.roundabout(state, conflicts.label, share) * ~self._following
+        turn = np.minimum(self._turn * ~self._following, roundabout)
+        if not (len(state.collisions.first) or np.count_nonzero(turn)):
             return TrafficDecision.reactive(responsibility, np.zeros(state.intended.shape))
 
+        courses, collisions = state.courses, state.collisions
+        if np.count_nonzero(roundabout):  # The swerves must fit the courses that all take in it.
+            courses = rotate(courses, roundabout)
+            collisions = self._predict_collisions(state.seen, state.found, courses)
         share = share * ~state.seen.held
         away = away_from_obstacles(state.beside, self._reach)
         side = passing_side(collisions, courses, share, away)
         change = shorten(swerve(collisions, side, courses, share), fleet.speed)
-        velocity = shorten(courses + change, np.maximum(fleet.speed, norm(state.courses)))
+        fastest = np.maximum(fleet.speed, norm(courses))
+        velocity = shorten(rotate(state.courses, turn) + change, fastest)
         offset = fleet.steer(states, velocity, state.intended) - state.intended
-        changed = norm(change) - turn > 0
+        changed = change.any(axis=1) | (turn < 0)
         return TrafficDecision.reactive(responsibility, offset * changed[:, None])
 
     def follow_plan(
@@ -262,15 +262,16 @@ class Traffic:
         if self._coordinator:  # In the plan, the only good reason to wait is for one's turn.
             may_go = self._coordinator.tracker.free_to_move & ~snapshot.held
             hindered = np.where(self._following, may_go, hindered)
-        content = snapshot.standing & ~self._following
-        for robot in self._progress.update(places, courses, hindered, content, snapshot.own_legs):
+        hindered = hindered & ~snapshot.unresponsive  # That has a report of its own.
+        standing = snapshot.standing & ~self._following
+        for robot in self._progress.update(places, courses, hindered, standing, snapshot.own_legs):
             self.events.append(Notice.STUCK.event(snapshot, self._names, [robot]))
         for robot in (snapshot.unresponsive > self._unresponsive).nonzero()[0].tolist():
             self.events.append(Notice.UNRESPONSIVE.event(snapshot, self._names, [robot]))
         self._unresponsive = snapshot.unresponsive
 
     def _may_turn(self, found: Constraints, active: Mask, beside: Surfaces | None) -> Mask:
-        could_pass = passable(found.clearances, active, self._fleet.size) & ~self._following
+        could_pass = passable(found.clearances, active, self._fleet.size) & ~self._in_plan
         may_turn = self.policy.may_turn(could_pass, self._progress)
         if beside:  # A door has no room to circle in, so that is only for want of a plan.
             deadlocked = self._progress.stalled_for > progress.DEADLOCKED

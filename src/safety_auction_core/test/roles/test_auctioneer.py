@@ -22,7 +22,7 @@ def test_a_held_robot_takes_no_share_and_the_other_keeps_clear_of_where_it_may_b
         assert not witness[1].any() and not auctioneer.house.awaited
         return witness[0, 0]
 
-    assert closing_speed(0.17) < 0.5 * closing_speed(0.0)
+    assert closing_speed(0.13) < 0.5 * closing_speed(0.0)
 
 
 def test_independent_conflicts_get_their_own_auctions_and_control_does_not_wait():

@@ -21,11 +21,16 @@ class Watched:
         self.monitor = ProgressMonitor(FLEET, PERIOD)
         self.reports = 0
 
-    def drives(self, path, seconds, hindered=True, content=False, leg=0):
+    def drives(self, path, seconds, hindered=True, standing=False, leg=0, speed=1.0):
         for t in np.arange(0, seconds, PERIOD):
             place = np.array([[path(t).real, path(t).imag]])
+            course = -speed * place / np.hypot(*place.T)
             stuck = self.monitor.update(
-                place, -place, YES & hindered, YES & content, np.full(1, leg)
+                place,
+                course,
+                YES & hindered,
+                YES & standing,
+                np.full(1, leg),
             )
             self.reports += len(stuck)
         return self.monitor.stalled_for[0]
@@ -56,6 +61,10 @@ def test_a_robot_that_creeps_on_is_not_deadlocked():
     assert Watched().drives(lambda t: 20 - 0.15 * t, 60) < DEADLOCKED
 
 
+def test_a_robot_that_only_means_to_creep_has_not_stalled():
+    assert Watched().drives(lambda t: 20 - 0.05 * t, 20, speed=0.06) <= PERIOD
+
+
 def test_the_clock_stands_still_during_a_wait_and_on_the_way_back_from_a_push():
     robot = Watched()
     assert robot.drives(lambda t: 20 + t, 5, hindered=False) == 0
@@ -66,9 +75,9 @@ def test_a_stack_that_gives_up_for_moments_is_still_deadlocked():
     robot = Watched()
     for _ in range(5):
         robot.drives(there, 1)
-        stalled_for = robot.drives(there, 0.4, hindered=False, content=True)
+        stalled_for = robot.drives(there, 0.4, hindered=False, standing=True)
     assert stalled_for > DEADLOCKED
-    assert robot.drives(there, 4, hindered=False, content=True) == 0
+    assert robot.drives(there, 4, hindered=False, standing=True) == 0
 
 
 def test_a_new_goal_ends_a_stall():

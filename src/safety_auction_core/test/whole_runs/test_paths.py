@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleets import ROOMS, alone, door
+from fleets import ROOMS, alone, door, drive
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from kit import Outcome
+from kit import Outcome, each_robot
 from scipy import ndimage
 
 from safety_auction_core.navigation.reachability import obstructions
-from safety_auction_core.scenario.spec import Box, Disc, Map
+from safety_auction_core.scenario.spec import Box, Disc, Limits, Map
 
 
 def length(run):
@@ -82,3 +82,8 @@ def test_a_robot_with_no_way_gets_as_near_as_it_can_and_is_reported():
     assert [(event.kind, event.robots) for event in run.events] == [("no_path", ("a",))]
     assert not any(record.applied.any() for record in run.records[-500:])
     assert np.hypot(*(run.states[-1, 0, :2] - (10.5, 4))) < 2.5
+
+
+def test_a_robot_of_constant_speed_swings_wide_enough_for_a_door():
+    fleet = alone((-3, -2), (3, -2), model="constant_speed_unicycle", **door("straight", 1.0, 1.0))
+    drive(replace(each_robot(fleet, limits=Limits(1.5, 0.4, 2.5), goal_tolerance=0.15), step=0.05))

@@ -137,6 +137,28 @@ def test_a_robot_whose_link_has_died_is_reported_and_planned_round():
     assert run.summary["safe"] and run.summary["arrived"] == ["r0"]
 
 
+def test_the_plan_does_not_take_over_from_stacks_that_only_mean_to_creep():
+    floor = "obstacles: [{min: [-9, 0.55], max: [9, 1]}, {min: [-9, -1], max: [9, -0.55]}]"
+    safety = SafetyFilter(carts("start: [0, 0, 0]", "start: [0.75, 0, 0]", floor=floor))
+    poses = np.array([[0.0, 0, 0], [0.75, 0, 0]])
+    for _ in range(400):
+        speeds = safety(poses, np.array([[0.052, 0], [0.04, 0]]))[:, 0]
+        assert speeds.max() < 0.06
+        poses[:, 0] += 0.05 * speeds
+
+
+def test_two_stacks_that_creep_pass_each_other_without_the_plan():
+    safety = SafetyFilter(carts("start: [-1, 0, 0]", "start: [1, 0, 3.14]"))
+    poses, goals = np.array([[-1, 0, 0], [1, 0, 3.14]]), np.array([1, -1])
+    for _ in range(900):
+        offset = (goals - poses[:, :2] @ [1, 1j]) / np.exp(1j * poses[:, 2])
+        offset *= 0.06 / np.maximum(abs(offset), 0.06)
+        v, omega = safety(poses, np.column_stack([offset.real, 5 * offset.imag])).T
+        assert abs(v).max() < 0.25
+        poses += 0.05 * np.c_[v * np.cos(poses[:, 2]), v * np.sin(poses[:, 2]), omega]
+    assert poses[0, 0] > 0.5 > -0.5 > poses[1, 0]
+
+
 def test_a_robot_that_is_parked_in_a_door_makes_way_and_comes_back():
     trips = "start: [4, 2, 0], goal: [4, 2]", "start: [1, 2, 0], goal: [4.8, 2]"
     assert drive(carts(*trips, floor=DOOR)).summary["makespan"] <= 35

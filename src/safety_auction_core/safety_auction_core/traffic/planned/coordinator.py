@@ -99,7 +99,7 @@ class Coordinator:
         eligible = self._plannable & snapshot.present & ~self._immobile & ~membership.cooling_down
         eligible &= self._area.contains(snapshot.positions)
         stalled = (eligible & (blocked | stalls.deadlocked)).nonzero()[0].tolist()
-        pairs = [(robot, robot) for robot in stalled]
+        pairs: Pairs = []
         reasons = {r: Reason.PLACED_AFRESH if blocked[r] else Reason.DEADLOCK for r in stalled}
 
         def add(more: Pairs, reason: Reason) -> None:
@@ -110,7 +110,7 @@ class Coordinator:
 
         if corridors:
             add(self._look_along_routes(snapshot, eligible), Reason.CORRIDOR_CONFLICT)
-        if pairs:
+        if reasons:
             at_hand = eligible & ~stalls.under_way  # The others make way by themselves.
             add(self._neighbours(snapshot, sorted(reasons), at_hand), Reason.NEIGHBOUR)
         paths = self._instance.table.paths
@@ -286,7 +286,8 @@ class Coordinator:
         """Tell whether the plan only leads a robot the way that it would go by itself."""
         instance, table = self._instance, self._instance.table
         task, path = instance.members[robot].task, table.paths[robot]
-        onward = self._area.vertices.points[path[:2][-1].vertex] - snapshot.positions[robot]
+        next_visit = path[1] if len(path) > 1 else path[0]
+        onward = self._area.vertices.points[next_visit.vertex] - snapshot.positions[robot]
         preferred = snapshot.preferred[robot]
         agrees = onward @ preferred > _SAME_COURSE_COSINE * norm(onward) * norm(preferred)
         if task.goal_taken or not agrees:

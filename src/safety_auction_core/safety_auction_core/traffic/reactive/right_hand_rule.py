@@ -65,15 +65,15 @@ def roundabout_turn(
     return turn
 
 
-def turn_share(conflict: Indices, share: Floats) -> Floats:
-    """Return the factor on each robot's turn in a roundabout, which is 1 on average.
+def shared_turns(turn: Floats, conflict: Indices, share: Floats) -> Floats:
+    """Return a roundabout's turns, shared out by credit. None leads away from the goal.
 
     To go round is to give way. So a conflict's robots split a part of their turns as they split a
     swerve, by `share`, which puts a winner on the inner lane.
     """
     label = conflict + 1
     mean = np.bincount(label, share)[label] / np.bincount(label)[label]
-    return 1 + _AUCTIONED_TURN_FRACTION * (share / mean - 1)
+    return np.maximum(turn * (1 + _AUCTIONED_TURN_FRACTION * (share / mean - 1)), -np.pi / 2)
 
 
 def passable(near: Clearances, active: Mask, count: int) -> Mask:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from safety_auction_core.traffic.reactive.right_hand_rule import roundabout_turn, turn_share
+from safety_auction_core.traffic.reactive.right_hand_rule import roundabout_turn, shared_turns
 
 
 def turns(count, inward=1.0):
@@ -24,7 +24,7 @@ def test_a_few_robots_make_no_roundabout_and_nor_does_a_crowd_that_disperses():
     assert not turns(3).any() and not turns(12, inward=-1.0).any()
 
 
-def test_each_conflict_splits_half_of_its_turns_by_share():
-    conflict = np.array([0, 0, 2, 2, -1])
-    share = turn_share(conflict, np.array([0.1, 0.9, 0.5, 0.5, 0.5]))
-    assert share == pytest.approx([0.6, 1.4, 1, 1, 1])
+def test_each_conflict_splits_half_of_its_turns_by_share_and_none_passes_a_right_angle():
+    conflict, share = np.array([0, 0, 2, 2, 4, 4]), np.array([0.1, 0.9, 0.5, 0.5, 0.1, 0.9])
+    turns = shared_turns(-np.array([1, 1, 1, 1, 1.5, 1.5]), conflict, share)
+    assert -turns == pytest.approx([0.6, 1.4, 1, 1, 0.9, np.pi / 2])
