@@ -95,7 +95,8 @@ class ProgressMonitor:
         self._gained = gained * (stalled & ~standing)
         counts = hindered & (gain < _GAINING_SPEED_FRACTION * speed * self._seconds)
         elapsed = self._period * np.where(standing, -1.0, counts)
-        self.stalled_for = np.clip(self.stalled_for + elapsed, 0.0, STUCK + 1) * stalled
+        self.stalled_for = np.minimum(np.maximum(self.stalled_for + elapsed, 0.0), STUCK + 1)
+        self.stalled_for *= stalled
         if np.count_nonzero(self._earlier_stalls):
             here = same_goal & (norm(positions - self._first_stalled_at) < self._same_place)
             self._earlier_stalls = np.maximum(self._earlier_stalls - self._period * standing, 0.0)
@@ -112,6 +113,8 @@ class ProgressMonitor:
 
         Each entry counts as a deadlock at least, so one that enters again and again is stuck too.
         """
+        if not np.count_nonzero(robots):
+            return
         first = robots & (self._earlier_stalls == 0)
         self._first_stalled_at[first] = self._positions[first]
         self._earlier_stalls[robots] += np.maximum(self.stalled_for[robots], DEADLOCKED)

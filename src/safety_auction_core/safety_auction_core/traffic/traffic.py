@@ -194,7 +194,8 @@ class Traffic:
         share = share * ~state.seen.held
         away = away_from_obstacles(state.beside, self._reach)
         side = passing_side(collisions, courses, share, away)
-        change = shorten(swerve(collisions, side, courses, share), fleet.speed)
+        merging = self._coordinator.merging if self._coordinator else self._nobody
+        change = shorten(swerve(collisions, side, courses, share, merging), fleet.speed)
         fastest = np.maximum(fleet.speed, norm(courses))
         velocity = shorten(rotate(state.courses, turn) + change, fastest)
         offset = fleet.steer(states, velocity, state.intended) - state.intended

@@ -77,6 +77,10 @@ def test_a_door_hardly_wider_than_a_robot_lets_robots_through(width):
     Outcome(replace(doors, obstacles=narrow)).assert_safe_and_complete()
 
 
+def test_equals_that_reach_a_door_together_merge_without_delay():
+    assert Outcome(load_scenario("doorway")).summary["makespan"] < 11.5
+
+
 def test_the_doorway_clears_at_a_coarse_step():
     Outcome(replace(load_scenario("doorway"), step=0.1)).assert_safe_and_complete()
 

@@ -46,6 +46,7 @@ class Coordinator:
     """Holds the plan of one area.
 
     Attributes:
+        merging: (N,), robots that will enter a passage with another, going the same way.
         notices: What the user must be told, and of which robots, for the owner to drain.
     """
 
@@ -69,6 +70,7 @@ class Coordinator:
         self._legs = np.zeros(count, dtype=np.int64)  # That the tasks were made for.
         self._setbacks = np.full(count, _NO_SETBACK)
         self._immobile: Mask = np.zeros(count, dtype=bool)
+        self.merging: Mask = np.zeros(count, dtype=bool)
         self.notices: list[tuple[Notice, list[int]]] = []
 
     @property
@@ -270,7 +272,9 @@ class Coordinator:
             drives = {r: drive for r in driving + clear if (drive := self._drive(snapshot, r))}
             standing = (outside & snapshot.standing).nonzero()[0].tolist() if drives else []
             parked = {robot: self._nearest_vertex(snapshot, robot) for robot in standing}
-            found = corridor_conflicts(snapshot.t, self._instance, drives, parked)
+            found, merging = corridor_conflicts(snapshot.t, self._instance, drives, parked)
+            self.merging[:] = False
+            self.merging[list(merging)] = True
         self.membership.dismiss(snapshot.t, sorted(set(clear).difference(*found)), Reason.CLEAR)
         return [(a, b) for a, b in found if outside[a] or outside[b]]
 

@@ -41,8 +41,8 @@ def corridor_conflicts(
     instance: Instance,
     drives: Mapping[int, Drive],
     parked: Mapping[int, int],
-) -> list[tuple[int, int]]:
-    """Return the pairs that would meet in a single lane, other than to merge.
+) -> tuple[list[tuple[int, int]], set[int]]:
+    """Return the pairs that would meet in a single lane, and the robots that only have to merge.
 
     Args:
         parked: The vertex of each robot that stands still outside the plan.
@@ -58,14 +58,17 @@ def corridor_conflicts(
                 imminent.append((vertex, passage))
 
     pairs: dict[tuple[int, int], None] = {}  # Without repeats, and in the order found.
+    merging = set()
     for vertex, (robot, earliest, latest, course) in imminent:
         queue = instance.table.queues.get(vertex, ())
         planned = ((visit.robot, visit.arrival, visit.departure, 0j) for visit in queue)
         for other, arrival, departure, theirs in (*passages[vertex], *planned):
-            meets = other != robot and arrival < latest and departure > earliest
-            if meets and (course * theirs.conjugate()).real <= _MERGING_COSINE:
-                pairs[robot, other] = None
-    return list(pairs)
+            if other != robot and arrival < latest and departure > earliest:
+                if (course * theirs.conjugate()).real > _MERGING_COSINE:
+                    merging |= {robot, other}
+                else:
+                    pairs[robot, other] = None
+    return list(pairs), merging
 
 
 def _passages(

@@ -16,6 +16,9 @@ from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm, s
 from safety_auction_core.messages import StopReason
 from safety_auction_core.safety.cbf.functions import Constraints
 
+# Merging robots whose courses differ by more than this still swerve, as speed cannot part them.
+_MERGING_COSINE = 0.5
+
 
 @dataclass(frozen=True)
 class PredictedCollisions:
@@ -88,13 +91,14 @@ def predict_collisions(
 
 
 def swerve(
-    collisions: PredictedCollisions, side: Floats, preferred: Floats, share: Floats
+    collisions: PredictedCollisions, side: Floats, preferred: Floats, share: Floats, merging: Mask
 ) -> Floats:
     """Return the change of each preferred velocity, (N, d).
 
     Args:
         side: (M,), 1 for a pair that keeps right, and -1 for one that keeps left.
         share: (N,). A pair splits its change in the ratio of these.
+        merging: (N,). These only change speed, as side by side both would miss the door.
     """
     first, second = collisions.first, collisions.second
     share = np.append(share, 0.0)  # For a zone.
@@ -104,7 +108,15 @@ def swerve(
     depth = collisions.closing * sine - side * collisions.sliding * cosine
     push = sine[:, None] * collisions.normal + (side * cosine)[:, None] * collisions.left
     push *= (np.maximum(depth, 0.0) / (own + others + TINY))[:, None]
-    parts = own[:, None] * push, -others[:, None] * push
+    parts = [own[:, None] * push, -others[:, None] * push]
+
+    merging = merging[first]
+    if np.count_nonzero(merging):
+        a, b = collisions.both(preferred)
+        merging &= dot(a, b) > _MERGING_COSINE * norm(a) * norm(b)
+        for k, course in enumerate((a, b)):
+            along = 2 * course * (dot(parts[k], course) / (dot(course, course) + TINY))[:, None]
+            parts[k] = np.where(merging[:, None], along, parts[k])
 
     change = np.zeros_like(preferred)
     for robots, part in zip((first, second), parts, strict=True):
