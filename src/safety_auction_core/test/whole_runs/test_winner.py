@@ -1,11 +1,13 @@
 """A robot that wins its auctions is not made to give way by another rule."""
 
+import logging
+
 import numpy as np
 import pytest
 from fleets import carts, drive
-from kit import Outcome, one_robot
+from kit import Outcome, each_robot, one_robot
 
-from safety_auction_core.generate.layouts import ring
+from safety_auction_core.generate.layouts import ring, scatter
 from safety_auction_core.scenario.spec import Valuation
 
 # r12 crosses a knot of robots that hold one another up.
@@ -48,3 +50,12 @@ def test_a_winner_steps_aside_for_a_parked_robot_that_has_no_room_to(heading):
     parked = f"start: [0, 0, {heading}], goal: [0, 0]"
     run = drive(carts(parked, "start: [-3, 0, 0], goal: [3, 0]", floor=floor))
     assert run.summary["makespan"] < 25
+
+
+def test_a_winner_that_passes_a_deadlock_is_not_drawn_into_the_plan(caplog):
+    caplog.set_level(logging.DEBUG, logger="safety_auction.plan")
+    fleet = each_robot(scatter(12, 372), valuation=Valuation(growth=1))
+    run = Outcome(one_robot(fleet, 0, valuation=Valuation(base=64)))
+    arrival = run.summary["first_arrival"]["r1"]
+    entered = {name for t, name, *_ in (line.args for line in caplog.records) if t < arrival}
+    assert entered and "r1" not in entered
