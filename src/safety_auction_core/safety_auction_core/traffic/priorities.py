@@ -10,6 +10,8 @@ from safety_auction_core.arrays import Floats, Mask
 
 # The default curve's k: a whole credit stands for e^k times the value.
 _LOG_VALUE_PER_CREDIT = 5.0
+# The price only bounds the value of a robot that won nothing, so that counts so much less, in ln.
+_OUTBID_LOG_DISCOUNT = 1.0
 # To be above or below the median counts so much more, in ln, so that a small lead tells.
 _MEDIAN_LOG_STEP = 0.6
 # No robot counts as further above the median, in ln, or it could hold up a whole fleet.
@@ -36,14 +38,14 @@ class Priorities:
     Credit compares only the robots of one auction, but a plan weighs robots that have never met. So
     from a robot's credit c and its auction's price p this derives one number,
 
-        ln(p / f) + 5c,
+        ln(p / f) + 5c, less 1 if c = 0,
 
     where f is the `look_ahead` factor that the robot was told to scale its bid by, or 1.
 
     For a truthful bid from the default curve and 0 < c < 1, that is ln(5 · base · urgency · γⁿ), up
     to the auction's precision. In a robot's first encounter, with no urgency, it so gives `base`
     itself. With `overstate` or karma, the factor that those put on the bid is in it too. For c = 1
-    it is a lower bound, for c = 0 an upper bound, and for other curves only a rank.
+    it is a lower bound, for c = 0 a guess below an upper bound, and for other curves only a rank.
 
     The number is kept in memory alone, and is in no message, log or file. It outlasts the auction
     and the conflict. The robot's next auction replaces it, or erases it if that finds no price. It
@@ -57,6 +59,8 @@ class Priorities:
     def award(self, robot: int, credit: float, log_price: float) -> None:
         """Take an auction's result. `log_price` is ln(p / f)."""
         log_value = log_price + _LOG_VALUE_PER_CREDIT * credit
+        if credit <= 0:
+            log_value -= _OUTBID_LOG_DISCOUNT
         self._log_value[robot] = log_value if math.isfinite(log_value) else math.nan
 
     def forget_parked(self, in_plan: Mask, parked: Mask) -> None:

@@ -224,7 +224,7 @@ class Traffic:
         self._following = membership.following.copy()
         self._plan_inputs = coordinator.tracker.steer(snapshot, seen, nominal, self._following)
         return TrafficDecision(
-            responsibility=reactive.responsibility,
+            responsibility=np.where(self._in_plan, EQUAL_RESPONSIBILITY, reactive.responsibility),
             offset=reactive.offset,
             override=self._plan_inputs,
             following_plan=self._following,

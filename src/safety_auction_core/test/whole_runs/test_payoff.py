@@ -115,7 +115,7 @@ def test_a_large_fleet_holds_its_auctions_between_two_updates_and_then_swerves_b
 
 def test_weights_compare_robots_that_have_never_met():
     priorities, everyone, parked = Priorities(8), np.ones(8, dtype=bool), np.arange(8) == 7
-    awards = [(0.6, 0), (0.4, 0), (0.6, 0.2), (0, 1), (1, 20)]  # Worth 3, 2, 3.2, 1 and 25, in ln.
+    awards = [(0.6, 0), (0.4, 0), (0.6, 0.2), (0, 2), (1, 20)]  # Worth 3, 2, 3.2, 1 and 25, in ln.
     for robot, (credit, log_price) in enumerate(awards):
         priorities.award(robot, credit, log_price)
     expected = [1, 0.441, 1.858, 0.352, 14.36, 1, 1, 0.2]

@@ -37,6 +37,11 @@ def test_a_queue_reverses_its_order_in_a_corridor_with_one_side_arm(model):
     drive(on_cells("####.# ####.# ####.# ......", *trips, model=model))
 
 
+def test_a_parked_robot_that_was_pushed_into_a_corner_gets_out():
+    floor = "##... ###.. ###.# #...# ....# .#..#"
+    drive(on_cells(floor, (3, 5, 4, 4), (3, 1, 4, 5), (0, 0, 0, 1), model="single_integrator"))
+
+
 def test_a_full_ring_turns():
     drive(on_cells(".. ..", (0, 0, 1, 0), (1, 0, 1, 1), (1, 1, 0, 1), (0, 1, 0, 0)))
 
