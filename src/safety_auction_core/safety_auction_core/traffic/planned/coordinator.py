@@ -162,10 +162,9 @@ class Coordinator:
                 self.membership.admit(snapshot.t, robot, reasons[robot], task, vertex)
 
     def _set_weights(self, t: float, weights: Floats, bidding: Mask) -> None:
-        """Set how much each robot's time counts.
+        """Set how much each robot's time counts. Those that have changed much get another try.
 
-        A commitment is never taken back, so a newcomer is held a while for its auction to settle,
-        and is planned afresh if that changes its weight.
+        A commitment is never taken back, so a newcomer is held a while for its auction to settle.
         """
         changed = (abs(np.log(weights / self._instance.weights)) > _REPLAN_LOG_WEIGHT).tolist()
         undecided = bidding.tolist()
@@ -173,6 +172,8 @@ class Coordinator:
         for robot, member in self._instance.members.items():
             if changed[robot] and member.on_hold:
                 member.restart_search()
+            elif changed[robot]:
+                member.due = -math.inf
             member.on_hold = undecided[robot] and t < member.entered + self._time_scale
 
     def _take_new_targets(self, snapshot: FleetSnapshot) -> None:

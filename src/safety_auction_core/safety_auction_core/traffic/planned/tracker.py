@@ -24,6 +24,8 @@ _REACHED_SPACINGS = 0.3
 _STILL_SPACINGS = 0.06
 # So near its target vertex a robot drives the rest by itself, as its goal may lie off the vertex.
 _HANDOVER_SPACINGS = 0.7
+# A robot below this part of its cruise speed is being hindered, and so keeps to the edges.
+_UNHINDERED_SPEED_FRACTION = 0.6
 # A robot keeps so many sums of two radii behind its leader, where the CBF does not yet act.
 _FOLLOWING_DISTANCE = 1.12
 # It slows only for a leader that lies so nearly ahead of it.
@@ -124,6 +126,7 @@ class PathTracker:
         distance = self._slow_for_leader(positions, velocity, following, aim, distance)
         by_nominal = self._shortcuts.on_course(positions, snapshot.preferred)
         by_nominal &= distance > self._spacing
+        by_nominal &= norm(velocity) > _UNHINDERED_SPEED_FRACTION * fleet.speed
         return np.where(by_nominal[:, None], nominal, fleet.pursue(seen.states, aim, distance))
 
     def _aim(self, positions: Floats) -> tuple[Floats, Floats]:
