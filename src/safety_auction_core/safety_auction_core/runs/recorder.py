@@ -14,10 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from safety_auction_core.arrays import Floats
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.errors import SafetyAuctionError, WriteError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.messages import Event, Record, StopReason
+from safety_auction_core.runs.csv_rows import CsvRows
 from safety_auction_core.runs.log import Log
 from safety_auction_core.scenario.saving import save_scenario
 from safety_auction_core.scenario.spec import Scenario
@@ -28,7 +30,6 @@ LOGS = TRAJECTORY, AUCTIONS, EVENTS
 SUMMARY, SCENARIO = "summary.json", "scenario.public.yaml"
 PARTS = "parts"  # The earlier parts of a service's log.
 
-_STOPS = ["", *(stop.name.lower() for stop in StopReason if stop)]
 # Apostrophes are skipped, so that no two names come out the same.
 _FORMULA = re.compile(r"['\s]*[-+=@－＋＝＠]")
 
@@ -56,12 +57,12 @@ class Recorder(Log):
     def __init__(self, folder: Path, scenario: Scenario, real: bool = False) -> None:
         """With `real` robots it also logs the age of each pose."""
         self._folder, self._fleet = folder, Fleet(scenario)
-        self._names = [quoted(shielded(name)) for name in scenario.names]
         self._columns = [*_columns(self._fleet), "waits_for", *["pose_age"] * real]
         self._waits = self._columns.index("waits_for")
         self._real = real
-        self._numbers = ",".join(
-            "%.0f" if name in ("conflict", "waits_for") else "%.8f" for name in self._columns
+        self._rows = CsvRows(
+            names=[quoted(shielded(name)) for name in scenario.names],
+            whole=[name in ("conflict", "waits_for") for name in self._columns],
         )
         self._steps = 0
         self._logs: dict[str, Journal] = {}
@@ -71,7 +72,7 @@ class Recorder(Log):
                 self._logs[name] = Journal(folder / name)
             if not (scenario.service and (folder / SCENARIO).exists()):  # A map is slow to write.
                 save_scenario(scenario, folder / SCENARIO, shared=True)
-        self._append(TRAJECTORY, ",".join(["t", "robot", *self._columns, "stop"]))
+        self._append(TRAJECTORY, ",".join(["t", "robot", *self._columns, "stop"]) + "\n")
 
     @property
     def size(self) -> int:
@@ -79,21 +80,16 @@ class Recorder(Log):
         return sum(log.size for log in self._logs.values())
 
     def step(self, record: Record, arrived: int) -> None:
-        rows = ((self._numbers % tuple(row)).replace("nan", "") for row in self._table(record))
-        lines = (
-            f"{record.t:.6f},{name},{numbers},{_STOPS[stop]}"
-            for name, numbers, stop in zip(self._names, rows, record.stops.tolist(), strict=True)
-        )
-        self._append(TRAJECTORY, "\n".join(lines))
+        self._append(TRAJECTORY, self._rows.text(record.t, self._table(record), record.stops))
         self._steps += 1
 
     def auction(self, settlement: Settlement) -> None:
         line = vars(replace(settlement, t=round(settlement.t, 6)))
         filled = {key: value for key, value in line.items() if value != {}}
-        self._append(AUCTIONS, json.dumps(filled))
+        self._append(AUCTIONS, json.dumps(filled) + "\n")
 
     def event(self, event: Event) -> None:
-        self._append(EVENTS, json.dumps(asdict(event) | {"t": round(event.t, 6)}))
+        self._append(EVENTS, json.dumps(asdict(event) | {"t": round(event.t, 6)}) + "\n")
 
     def close(self, summary: dict[str, Any]) -> None:
         text = json.dumps(summary | {"steps": self._steps}, indent=1, ensure_ascii=False)
@@ -104,7 +100,7 @@ class Recorder(Log):
 
     def _append(self, name: str, lines: str) -> None:
         with self._tidily():
-            self._logs[name].append(lines + "\n")
+            self._logs[name].append(lines)
 
     @contextmanager
     def _tidily(self) -> Iterator[None]:
@@ -116,8 +112,8 @@ class Recorder(Log):
                 log.remove_if_empty()
             raise
 
-    def _table(self, record: Record) -> Any:
-        """Return a list of numbers a robot, with NaN for what it does not have."""
+    def _table(self, record: Record) -> Floats:
+        """Return a row of numbers a robot, with NaN for what it does not have."""
         fleet, account = self._fleet, record.account
         table = np.full((fleet.size, len(self._columns)), np.nan)
         positions = fleet.position(record.states)
@@ -136,7 +132,7 @@ class Recorder(Log):
         if self._real:
             table[:, -1] = np.nan if record.ages is None else record.ages
         table[record.stops == StopReason.ABSENT.value, :3] = np.nan
-        return table.tolist()
+        return table
 
 
 def _columns(fleet: Fleet) -> list[str]:
