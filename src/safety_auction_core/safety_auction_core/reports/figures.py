@@ -21,6 +21,7 @@ from safety_auction_core.scenario.spec import Box
 from safety_auction_core.writing import replacing
 
 _SAMPLES = 200_000  # Poses a figure; more would not show.
+_MOST_ROWS = 2 * _SAMPLES  # Parsing more would take seconds, and change little.
 _DPI = 180
 _FLATTEST = 0.45  # The least height of a plot of trajectories, as a part of its width.
 _LABELLED_AUCTIONS = 6
@@ -31,7 +32,7 @@ Key = list[tuple[Artist, str]]
 
 def draw_figures(folder: Path) -> list[Path]:
     """Write the two figures into a run folder, or into a `compare` folder, QP beside auction."""
-    runs = read_runs(open_runs(folder), _SAMPLES)
+    runs = read_runs(open_runs(folder, _MOST_ROWS), _SAMPLES)
     paths = [folder / "trajectories.png", folder / "corrections.png"]
     with styled():
         for path, draw in zip(paths, (trajectories, corrections), strict=True):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import fields
 from functools import cached_property
@@ -27,9 +28,14 @@ _Line = TypeVar("_Line", Settlement, Event)
 
 
 class RunFolder:
-    """Reading one never runs a module that its scenario names."""
+    """Reading one never runs a module that its scenario names.
 
-    def __init__(self, path: Path) -> None:
+    Args:
+        most_rows: Skim a longer trajectory down to about so many rows. That serves for a picture,
+            but not for totals or for `warnings`.
+    """
+
+    def __init__(self, path: Path, most_rows: int | None = None) -> None:
         for name in (TRAJECTORY, SCENARIO):
             if not (path / name).is_file():
                 problem = f"holds no {name}, so it is no run" if path.is_dir() else "no such folder"
@@ -37,6 +43,8 @@ class RunFolder:
         self.path, self.scenario = path, load_scenario(path / SCENARIO)
         self.summary, self._summary_warnings = read_summary(path / SUMMARY)
         self.title = _TITLES.get(self.summary.get("allocator", path.name), "Run")
+        rows = self.summary.get("steps", 0) * len(self.scenario.robots)
+        self._skim = max(1, math.ceil(rows / most_rows)) if most_rows else 1
 
     @property
     def sending(self) -> float:
@@ -45,7 +53,7 @@ class RunFolder:
 
     @cached_property
     def trajectory(self) -> Trajectory:
-        return Trajectory(self.path / TRAJECTORY, self.scenario.names)
+        return Trajectory(self.path / TRAJECTORY, self.scenario.names, self._skim)
 
     def warnings(self) -> list[str]:
         """Say what the folder lacks, so that no part of a run is taken for the whole."""
@@ -123,8 +131,8 @@ class RunFolder:
                         raise SafetyAuctionError(f"{path}, line {number}: {error}") from None
 
 
-def open_runs(folder: Path) -> list[RunFolder]:
+def open_runs(folder: Path, most_rows: int | None = None) -> list[RunFolder]:
     """Return the run in a folder, or the runs of a `compare` folder."""
     compared = [folder / name for name in _TITLES if (folder / name / TRAJECTORY).exists()]
     paths = [folder] if (folder / TRAJECTORY).exists() else compared or [folder]
-    return [RunFolder(path) for path in paths]
+    return [RunFolder(path, most_rows) for path in paths]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -45,18 +45,22 @@ class Frame:
 class Trajectory:
     """The steps in a file. A step that was cut off while being written is left out.
 
+    Args:
+        skim: Take only one step in so many, and the last, from a file that is streamed.
+
     Attributes:
         times: (steps,), s.
         missing: How many rows those steps lack. A robot has no pose where its row is missing.
         real: The file has the ages of poses, as that of real robots does.
     """
 
-    def __init__(self, path: Path, names: Sequence[str]) -> None:
+    def __init__(self, path: Path, names: Sequence[str], skim: int = 1) -> None:
         self._path = path
         self._names = names
+        self._skim = skim
         with open_file(path) as file:
             self._columns = file.readline(_LONGEST_HEADER).decode("latin-1")[:-1].split(",")
-            times = _times_as_written(file, self._columns, names)
+            times = _times_as_written(_steps(file, len(names), skim), self._columns, names)
         self._sheet = None
         if times is None:
             self._sheet = Sheet(path, names) if path.stat().st_size else None
@@ -79,16 +83,17 @@ class Trajectory:
                 part = slice(first, first + at_once)
                 yield _frames({name: cells[part] for name, cells in self._sheet.columns.items()})
             return
-        with self._path.open(encoding="utf-8", errors="replace") as file:
+        with self._path.open("rb") as file:
             file.readline()
+            rows = chain.from_iterable(_steps(file, len(self._names), self._skim))
             for first in range(0, self.steps, at_once):
-                lines = list(islice(file, min(at_once, self.steps - first) * len(self._names)))
+                lines = list(islice(rows, min(at_once, self.steps - first) * len(self._names)))
                 if first // at_once % every == 0:
                     yield _frames(self._table(lines))
 
-    def _table(self, lines: list[str]) -> dict[str, Floats]:
+    def _table(self, lines: list[bytes]) -> dict[str, Floats]:
         """Parse rows with numpy's reader, which is fast but takes no empty field."""
-        text = "".join(lines)
+        text = b"".join(lines).decode(errors="replace")
         for _ in range(2):  # Neighbouring empty fields share a comma.
             text = text.replace(",,", f",{_EMPTY},")
         rows = text.replace(",\n", f",{_EMPTY}\n").split("\n")
@@ -106,8 +111,20 @@ class Trajectory:
         return {name: table[name] for name in self._columns if name not in kinds} | {"stop": stops}
 
 
+def _steps(file: BinaryIO, robots: int, skim: int) -> Iterator[list[bytes]]:
+    """Yield the lines of one step in every `skim`, and those of the last step."""
+    steps = iter(lambda: list(islice(file, robots)), [])
+    skipped = None
+    for number, lines in enumerate(steps):
+        skipped = lines if number % skim else None
+        if not skipped:
+            yield lines
+    if skipped:
+        yield skipped
+
+
 def _times_as_written(
-    file: BinaryIO, columns: list[str], names: Sequence[str]
+    steps: Iterator[list[bytes]], columns: list[str], names: Sequence[str]
 ) -> list[float] | None:
     """Return the time of each step, or None unless all rows are as the recorder writes them."""
     further = columns[len(REQUIRED) :]
@@ -118,7 +135,7 @@ def _times_as_written(
     fields = [f",{quoted(shielded(name))},".encode() for name in names]
     ending = re.compile(rf"(?:[-.\d]*,){{{len(columns) - 3}}}(?:{'|'.join(STOPS)})?\n".encode())
     times: list[float] = []
-    while lines := list(islice(file, len(names))):
+    for lines in steps:
         t = lines[0].partition(b",")[0]
         whole = len(lines) - (not lines[-1].endswith(b"\n"))
         for line, field in zip(lines[:whole], fields, strict=False):
