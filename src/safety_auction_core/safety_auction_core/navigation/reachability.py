@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, norm
+from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.floor.floor import Floor, ProximityCache, floor_of
 from safety_auction_core.navigation.roadmap import Roadmap
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
@@ -27,6 +28,9 @@ class _Place(NamedTuple):
         return f"{self.name} [{', '.join(f'{number:.10g}' for number in self.point)}]"
 
 
+_Route = tuple[Robot, list[_Place]]
+
+
 def obstructions(scenario: Scenario) -> list[str]:
     """Return a sentence for each, with its robot and the reason."""
     floor = floor_of(scenario.arena, scenario.obstacles, scenario.map)
@@ -44,9 +48,12 @@ def obstructions(scenario: Scenario) -> list[str]:
         for robot in scenario.robots
         if _pinned_from_the_start(robot) and robot.place
     }
-    for robot in scenario.robots:
-        if robot.name not in pins and len(route := open_places[robot.name]) > 1:
-            found += _unreachable(cache, robot, route, pins)
+    routes = [
+        (robot, open_places[robot.name])
+        for robot in scenario.robots
+        if robot.name not in pins and len(open_places[robot.name]) > 1
+    ]
+    found += _unreachable(cache, routes, pins)
     if (more := len(found) - _MOST_FINDINGS) > 0:
         return [*found[:_MOST_FINDINGS], f"and {more:,} more places are out of reach"]
     return found
@@ -68,7 +75,7 @@ class GoalValidator:
         start, end = _Place("place", tuple(here.tolist())), _Place("goal", tuple(goal.tolist()))
         if cause := _blocks(self._scenario, self._floor, self._cache, [(robot, end)])[0]:
             return f"it is blocked by {cause[0]}, {cause[1]}"
-        if np.isnan(here).any() or not any(_unreachable(self._cache, robot, [start, end], {})):
+        if np.isnan(here).any() or not any(_unreachable(self._cache, [(robot, [start, end])], {})):
             return None
         return f"no path leads there that is over {2 * self._cache.size(robot)[0]:.3g} m wide"
 
@@ -116,24 +123,44 @@ def _blocks(
     return causes
 
 
-def _unreachable(
-    cache: RoadmapCache, robot: Robot, route: list[_Place], pins: dict[str, Disc]
-) -> Iterator[str]:
-    """Each place is tried against the first."""
-    cut_off = [] if cache.no_obstacles else _cut_off(cache.roadmap(robot), route)
-    width = 2 * cache.size(robot)[0]
-    causes = dict.fromkeys(cut_off, f"no passage on the way is over {width:.3g} m wide")
-    for place in _cut_off(cache.roadmap(robot, tuple(pins.values())), route) if pins else ():
-        names = ", ".join(list(pins)[:3]) + (", ..." if len(pins) > 3 else "")
-        causes.setdefault(place, f"a pinned robot ({names}) is in the way")
-    for place, cause in causes.items():
-        yield f"{robot.name}: its {place} cannot be reached from its {route[0].name}: {cause}"
+def _unreachable(cache: RoadmapCache, routes: list[_Route], pins: dict[str, Disc]) -> Iterator[str]:
+    """Each place of a route is tried against the route's first."""
+    walled = {} if cache.no_obstacles else _cut_off(cache, routes, ())
+    pinned = _cut_off(cache, routes, tuple(pins.values())) if pins else {}
+    names = ", ".join(list(pins)[:3]) + (", ..." if len(pins) > 3 else "")
+    for robot, route in routes:
+        narrow = f"no passage on the way is over {2 * cache.size(robot)[0]:.3g} m wide"
+        causes = dict.fromkeys(walled.get(robot.name, ()), narrow)
+        for place in pinned.get(robot.name, ()):
+            causes.setdefault(place, f"a pinned robot ({names}) is in the way")
+        for place, cause in causes.items():
+            yield f"{robot.name}: its {place} cannot be reached from its {route[0].name}: {cause}"
 
 
-def _cut_off(roadmap: Roadmap, route: list[_Place]) -> list[_Place]:
+def _cut_off(
+    cache: RoadmapCache, routes: list[_Route], pins: tuple[Disc, ...]
+) -> dict[str, list[_Place]]:
+    """Return by robot the places that no path leads to. Robots of one size are tried together."""
+    by_size: dict[tuple[float, float], list[_Route]] = {}
+    for robot, route in routes:
+        by_size.setdefault(cache.size(robot), []).append((robot, route))
+    cut_off = {}
+    for alike in by_size.values():
+        points = np.array([place.point for _, route in alike for place in route])
+        lengths = np.array([len(route) for _, route in alike])
+        firsts = lengths.cumsum() - lengths
+        lost = _lost(cache.roadmap(alike[0][0], pins), points, firsts.repeat(lengths))
+        for (robot, route), own in zip(alike, np.split(lost, firsts[1:]), strict=True):
+            cut_off[robot.name] = list(compress(route[1:], own[1:]))
+    return cut_off
+
+
+def _lost(roadmap: Roadmap, points: Floats, origins: Indices) -> Mask:
+    """Tell which points cannot be reached from their origins, which are rows of `points`."""
     if not len(roadmap.nodes):
-        return route[1:]
-    points = np.array([place.point for place in route])
-    region = roadmap.region[roadmap.locate(points).nodes[:, 0]]
-    lost = (region != region[0]) | (roadmap.clearance_at(points) < roadmap.radius * (1 - 1e-9))
-    return [place for place, cut in zip(route[1:], lost[1:], strict=True) if cut]
+        return np.ones(len(points), dtype=bool)
+    distinct, which = np.unique(points, axis=0, return_inverse=True)
+    region = roadmap.region[roadmap.locate(distinct).nodes[:, 0]][which.ravel()]
+    tight = roadmap.clearance_at(distinct)[which.ravel()] < roadmap.radius * (1 - 1e-9)
+    lost: Mask = (region != region[origins]) | tight
+    return lost

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from safety_auction_core.navigation.reachability import obstructions
 from safety_auction_core.safety.cbf.functions import SafetyFunctions
 from safety_auction_core.safety.clearances import KIND, Surroundings
 from safety_auction_core.scenario.margins import simulated, with_margins
-from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.scenario.spec import Robot, Scenario
 
 _MOST = 5  # Warnings of one kind.
 _LONG_STEP = 2.0  # Diameters that a robot cruises in one step.
@@ -34,10 +34,9 @@ def preflight(scenario: Scenario) -> list[str]:
     """
     scenario = with_margins(scenario)
     fleet = Fleet(scenario)
-    functions, nominal_control = (
-        SafetyFunctions(scenario, fleet),
-        NominalControl(scenario, range(fleet.size)),
-    )
+    functions = SafetyFunctions(scenario, fleet)
+    # These checks need no paths round the obstacles, which are slow to find for a large fleet.
+    nominal_control = NominalControl(replace(scenario, map=None, obstacles=()), range(fleet.size))
     for valuation in {robot.valuation for robot in scenario.robots}:
         if valuation:
             Bidder(valuation)
@@ -118,6 +117,7 @@ def _goals(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
 
 
 def _pace(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
+    lifelong = all(_outlasts(scenario, robot) for robot in scenario.robots)
     for robot, speed in zip(scenario.robots, fleet.speed, strict=True):
         if speed < robot.speed:
             yield f"{robot.name}: its speed is above limits.speed, so it cruises at {speed:g}"
@@ -125,10 +125,17 @@ def _pace(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
             yield f"{robot.name}: at limits.speed its wheels have nothing left to turn with"
         if robot.controller.type == "line" and (scenario.map or scenario.obstacles):
             yield f"{robot.name}: the line controller finds no path round obstacles; `goal` does"
-        if robot.start and robot.place:
+        if robot.start and robot.place and not lifelong:
             way = math.dist(robot.place, robot.start[: len(robot.place)]) - robot.goal_tolerance
             if (needed := robot.trips * way / speed) > (scenario.time_limit or math.inf):
                 yield f"{robot.name} needs {needed:.0f} s, which is more than time_limit"
+
+
+def _outlasts(scenario: Scenario, robot: Robot) -> bool:
+    """Tell whether a robot's waypoints alone take longer than the run, as lifelong ones do."""
+    points = [(*point, 0.0)[:2] for point in (robot.start, *robot.via) if point]
+    length = sum(math.dist(a, b) for a, b in pairwise(points))
+    return length / robot.speed > (scenario.time_limit or math.inf)
 
 
 def _step(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
