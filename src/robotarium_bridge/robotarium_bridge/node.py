@@ -31,6 +31,7 @@ from safety_auction_core.runs.console import Console, listed
 from safety_auction_core.runs.recorder import Recorder, free_folder
 from safety_auction_core.runs.rotation import Rotation
 from safety_auction_core.runs.run import FAILED, INTERRUPTED, Run, succeeded
+from safety_auction_core.runs.step_time import StepTime, processor_time
 from safety_auction_core.service.requests import FleetService
 from safety_auction_core.shell.files import finish
 from safety_auction_msgs import msg
@@ -44,6 +45,7 @@ _GIVE_UP = 180.0  # In lockstep.
 
 class BridgeNode(FleetNode):
     def __init__(self) -> None:
+        began = processor_time()
         super().__init__("bridge")
         scenario, self._physical = self.scenario, self.backend == "topics"
         self._plant: Plant = Robots(self) if self._physical else Simulated(self.backend, scenario)
@@ -77,12 +79,13 @@ class BridgeNode(FleetNode):
         publish_map(self)
         for sentence in self.assumptions.values():
             print(f"warning: {sentence}", file=sys.stderr, flush=True)
+        self._step_time = StepTime(processor_time() - began)
         self._metronome = self.every(scenario.step, self._tick, self.now)
 
     def finish(self, interrupted: bool) -> int:
         errors, self._open = self._plant.close(), False
         self._requests.close()
-        self._run.facts |= self._timing.summary()
+        self._run.facts |= self._times()
         ending = self._ending or (INTERRUPTED if interrupted else FAILED)
         delays = None if self._physical or interrupted else SoloBaseline(self.scenario).delays
         summary = self._run.close(ending, errors, delays)
@@ -118,9 +121,11 @@ class BridgeNode(FleetNode):
 
     def _end_step(self) -> None:
         now, answered = self.now(), not len(self._bridge.unanswered)
+        began = processor_time()
         reading, truth = self._read(now)
         sent = now - self._start if self._physical else self._t  # Simulators move by whole steps.
         commands, stops, account = self._bridge.decide(now, sent, reading)
+        self._step_time.count(processor_time() - began)
         applied, self._open = self._plant.apply(commands, stops), False
         if self._bridge.step > 1:
             self._timing.count(self._began, self.now(), answered)
@@ -143,7 +148,10 @@ class BridgeNode(FleetNode):
         return reading, reading.states if self._physical else truth
 
     def _so_far(self) -> dict[str, Any]:
-        return self._run.summary() | self._timing.summary()
+        return self._run.summary() | self._times()
+
+    def _times(self) -> dict[str, Any]:
+        return self._timing.summary() | {"step_time": self._step_time.summary()}
 
     def _send(self, now: float, reading: CheckedPoses) -> None:
         self._sent, seen = (

@@ -18,6 +18,7 @@ from safety_auction_core.control import Control
 from safety_auction_core.messages import Record
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.run import FAILED, INTERRUPTED, Run
+from safety_auction_core.runs.step_time import StepTime, processor_time
 from safety_auction_core.scenario.consistency import require_end
 from safety_auction_core.scenario.margins import with_margins
 from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
@@ -39,6 +40,7 @@ class Simulation:
         backend: Backend | None = None,
         alone: SoloBaseline | bool = True,
     ) -> None:
+        began = processor_time()
         require_end(scenario)
         self._scenario = scenario = with_margins(scenario)
         self._facts = {"allocator": allocator, "bidding": bidding}
@@ -47,23 +49,34 @@ class Simulation:
         self._alone = SoloBaseline(scenario) if alone is True else alone
         self._rows = {name: row for row, name in enumerate(scenario.names)}
         self._welfare = {"won": 0.0, "equal_split": 0.0}
+        self._set_up = processor_time() - began
 
     def run(
-        self, logs: Sequence[Log] = (), interrupted: Callable[[], bool] = lambda: False
+        self,
+        logs: Sequence[Log] = (),
+        interrupted: Callable[[], bool] = lambda: False,
+        set_up: float | None = None,
     ) -> dict[str, Any]:
-        """Run to the end, or until `interrupted` says so. Return the summary."""
+        """Run to the end, or until `interrupted` says so. Return the summary.
+
+        Args:
+            set_up: The processor time spent on this run so far, s; by default, on building this.
+        """
+        began = processor_time() - (self._set_up if set_up is None else set_up)
         run = Run(self._scenario, logs, **self._facts)
+        step_time = StepTime(processor_time() - began)
         ending = FAILED
         try:
-            ending = self._loop(run, interrupted)
+            ending = self._loop(run, step_time, interrupted)
         finally:
+            run.facts["step_time"] = step_time.summary()
             if self._welfare["won"]:
                 run.facts["welfare"] = self._welfare
             delays = partial(self._alone.delays, interrupted=interrupted) if self._alone else None
             summary = run.close(ending, self._backend.close(), delays, _urgency(self._scenario))
         return summary
 
-    def _loop(self, run: Run, interrupted: Callable[[], bool]) -> str:
+    def _loop(self, run: Run, step_time: StepTime, interrupted: Callable[[], bool]) -> str:
         backend = self._backend
         for step in count():
             t, truth = step * self._scenario.step, backend.truth
@@ -71,7 +84,10 @@ class Simulation:
                 return ending
             if interrupted():
                 break
-            made = self._control.drive(t, backend.read())
+            states = backend.read()
+            began = processor_time()
+            made = self._control.drive(t, states)
+            step_time.count(processor_time() - began)
             self._value(made.settlements)
             run.tell(made.settlements, made.events)
             applied = backend.apply(made.commands)

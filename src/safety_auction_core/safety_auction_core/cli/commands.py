@@ -19,6 +19,7 @@ from safety_auction_core.runs.console import Console, cells, table, verdict
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.recorder import Recorder, free_folder
 from safety_auction_core.runs.run import succeeded
+from safety_auction_core.runs.step_time import processor_time
 from safety_auction_core.scenario.consistency import require_routes
 from safety_auction_core.scenario.maps.reader import read_map
 from safety_auction_core.scenario.margins import REAL, TESTBED, assumptions
@@ -31,6 +32,7 @@ from safety_auction_core.writing import refuse_link, writing_to
 
 
 def run(options: Namespace) -> int:
+    began = processor_time()
     scenario = load(options.scenario, options.backend != "topics")
     folder = free_folder(options.out, options.scenario)
     simulation = _simulation(scenario, options.allocator, options, SoloBaseline(scenario))
@@ -40,12 +42,13 @@ def run(options: Namespace) -> int:
 
         logs.append(LiveWindow(scenario))
     logs = [Recorder(folder, scenario), Console(scenario), *logs]
-    summary = simulation.run(logs, catch_signals().is_set)
+    summary = simulation.run(logs, catch_signals().is_set, processor_time() - began)
     finish(folder, not options.no_plots)
     return int(not succeeded(summary))
 
 
 def compare(options: Namespace) -> int:
+    began = processor_time()
     scenario = load(options.scenario, options.backend != "topics")
     if scenario.karma:  # A comparison is no reason to spend anybody's karma.
         scenario = replace(scenario, karma=replace(scenario.karma, ledger=None))
@@ -58,8 +61,11 @@ def compare(options: Namespace) -> int:
         free_folder(folder / name, ""): _simulation(scenario, name, options, alone)
         for name in allocators
     }
+    set_up = processor_time() - began
     summaries = {
-        path.name: simulation.run([Recorder(path, scenario), Console(scenario, True)], interrupted)
+        path.name: simulation.run(
+            [Recorder(path, scenario), Console(scenario, True)], interrupted, set_up
+        )
         for path, simulation in simulations.items()
     }
     print(*who_gained(summaries), sep="\n", end="\n\n")
@@ -158,10 +164,14 @@ def generate(options: Namespace) -> int:
         raise SafetyAuctionError("--scen needs --map, the map that its trips are on")
     if options.map and options.layout == "ring":
         raise SafetyAuctionError("--map goes with the layout random, not ring")
+    if options.lifelong is not None and not options.map:
+        raise SafetyAuctionError("--lifelong needs the layout random and --map")
     with working("Placing the robots"):
         if options.map:
             grid, trips = read_map(_in_full(options.map)), options.scen and Path(options.scen)
-            scenario = on_map(count, grid, seed, mixed=mixed, trips=trips)
+            scenario = on_map(
+                count, grid, seed, mixed=mixed, trips=trips, lifelong=options.lifelong
+            )
         else:
             scenario = (ring if options.layout == "ring" else scatter)(count, seed, mixed=mixed)
     folder = _output_folder()

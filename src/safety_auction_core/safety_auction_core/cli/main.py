@@ -56,4 +56,10 @@ def _parser() -> ArgumentParser:
     generate.add_argument("--mixed", action="store_true", help="draw the valuations at random")
     generate.add_argument("--map", metavar="FILE", help="random trips on a Nav2 or MovingAI map")
     generate.add_argument("--scen", metavar="FILE", help="take them from a MovingAI scenario")
+    generate.add_argument(
+        "--lifelong",
+        metavar="SECONDS",
+        type=float,
+        help="with --map: random waypoints that keep every robot busy for so long",
+    )
     return parser

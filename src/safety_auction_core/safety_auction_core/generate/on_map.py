@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from random import Random
 
 import numpy as np
 
-from safety_auction_core.arrays import norm
+from safety_auction_core.arrays import Floats, norm
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.generate.layouts import Route, check_sizes, fleet_on, spaced
+from safety_auction_core.generate.lifelong import make_lifelong
 from safety_auction_core.navigation.roadmap import Roadmap
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
 from safety_auction_core.scenario.checks import Point
@@ -26,45 +29,79 @@ _TURTLEBOT = Scenario(
 _ON_A_GRID = Scenario(Safety(0.6), (Robot("", speed=1.0, goal_tolerance=0.1, limits=Limits(1.0)),))
 _SPACING = 1.6  # Safety distances among the starts, and among the goals.
 _PATIENCE = 4  # The time limit, in drives of the longest path.
+_CELLS_AT_ONCE = 64  # Trying so many cells costs little more than trying one.
 
 
 def on_map(
-    count: int, grid: Map, seed: int = 0, *, mixed: bool = False, trips: Path | None = None
+    count: int,
+    grid: Map,
+    seed: int = 0,
+    *,
+    mixed: bool = False,
+    trips: Path | None = None,
+    lifelong: float | None = None,
 ) -> Scenario:
     """Return robots with trips that can be driven, all in the map's largest connected part.
 
     They are TurtleBots, or on a map with cells of 1 m the robots of 0.6 m that fit its doors.
+
+    Args:
+        trips: A MovingAI scenario, whose first trips take the place of random ones.
+        lifelong: The time limit, s. Each robot gets more random waypoints than it can pass by then.
     """
-    check_sizes(count)
+    check_sizes(count, lifelong=lifelong)
+    if trips and lifelong:
+        raise ScenarioError(f"{trips}: its trips cannot be lifelong, as those are drawn at random")
     base = replace(_ON_A_GRID if grid.cell == 1 else _TURTLEBOT, map=grid)
     template, random = base.robots[0], Random(seed)
     roadmap = RoadmapCache(base).roadmap(template)
     if not len(roadmap.nodes):
         raise ScenarioError(f"{grid.path}: has no room for a robot of {base.safety.distance:g} m")
+    draw = _random_places(grid, roadmap, random)
     if trips:
         ends = read_trips(trips, grid, count)
     else:
-        starts, goals = (_places(count, grid, roadmap, random) for _ in range(2))
+        starts, goals = (_places(count, grid, roadmap, draw) for _ in range(2))
         ends = list(zip(starts, goals, strict=True))
     routes: list[Route] = [(a, round(random.uniform(-math.pi, math.pi), 2), b) for a, b in ends]
     robots = fleet_on(routes, template, random if mixed else None)
+    if lifelong:
+        return make_lifelong(replace(base, robots=robots), lifelong, draw)
     longest = _longest(roadmap, ends[0][0]) / template.speed
     return replace(base, robots=robots, time_limit=float(max(120, math.ceil(_PATIENCE * longest))))
 
 
-def _places(count: int, grid: Map, roadmap: Roadmap, random: Random) -> list[Point]:
-    """Draw the centres of cells that are roomy, and connected to most of the floor."""
+def _random_places(grid: Map, roadmap: Roadmap, random: Random) -> Callable[[], Point | None]:
+    """Return a function that draws a free cell.
+
+    It gives the cell's centre if that is roomy and connected to most of the floor, or else None.
+    """
     largest = np.bincount(roadmap.region, roadmap.clearance**2).argmax()
     cells = np.flatnonzero(grid.free)
 
-    def draw() -> Point | None:
-        row, column = divmod(int(cells[random.randrange(len(cells))]), grid.free.shape[1])
-        point = (np.array([[column, row]]) + 0.5) * grid.cell + grid.origin
-        roomy = roadmap.clearance_at(point)[0] >= roadmap.radius + roadmap.inflation
-        if not roomy or roadmap.region[roadmap.locate(point).nodes[0, 0]] != largest:
-            return None
-        return round(float(point[0, 0]), 6), round(float(point[0, 1]), 6)
+    @cache
+    def centres(batch: int) -> Floats:
+        """Return the centres of a batch of cells, with NaN for those that do not serve."""
+        chosen = cells[batch * _CELLS_AT_ONCE : (batch + 1) * _CELLS_AT_ONCE]
+        rows, columns = np.divmod(chosen, grid.free.shape[1])
+        points = (np.column_stack([columns, rows]) + 0.5) * grid.cell + grid.origin
+        serves = roadmap.clearance_at(points) >= roadmap.radius + roadmap.inflation
+        if serves.any():
+            serves[serves] = roadmap.region[roadmap.locate(points[serves]).nodes[:, 0]] == largest
+        return np.where(serves[:, None], points, np.nan)
 
+    def draw() -> Point | None:
+        batch, cell = divmod(random.randrange(len(cells)), _CELLS_AT_ONCE)
+        x, y = centres(batch)[cell].tolist()
+        return None if math.isnan(x) else (round(x, 6), round(y, 6))
+
+    return draw
+
+
+def _places(
+    count: int, grid: Map, roadmap: Roadmap, draw: Callable[[], Point | None]
+) -> list[Point]:
+    """Draw a place for each robot, well apart from the others."""
     places = spaced(count, draw, _SPACING * 2 * roadmap.radius)
     if len(places) < count:
         raise ScenarioError(f"{grid.path}: has room for only {len(places)} of {count} robots")

@@ -36,7 +36,7 @@ _KINDS = {
     for check, keys in (
         (Check("true or false", lambda value: isinstance(value, bool)), "safe"),
         (_NUMBER, "t makespan min_distance fairness weighted_delay median_step"),
-        (_COUNT, "version steps auctions unmet_steps rounds"),
+        (_COUNT, "version steps auctions unmet_steps stops_reached rounds"),
         (_TEXT, "ending allocator outcome kind message"),
         (_TEXTS, "breaches backend_errors stranded delay_estimated robots"),
         (_NUMBERS, "delay first_arrival stops welfare credits payments karma"),

@@ -14,7 +14,7 @@ from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.messages import Event, Record
 from safety_auction_core.runs.delays import delays, mean_delay
 from safety_auction_core.runs.log import Log
-from safety_auction_core.runs.run import ARRIVED, succeeded
+from safety_auction_core.runs.run import ARRIVED, TIME_LIMIT, succeeded
 from safety_auction_core.scenario.spec import Scenario
 
 _MOST_LINES = 200  # Of each kind,
@@ -109,7 +109,11 @@ def verdict(summary: dict[str, Any]) -> str:
     ending = "All arrived" if summary["ending"] == ARRIVED else f"Ended ({summary['ending']})"
     lines = [f"{safety} {ending.replace('_', ' ')} after {summary['makespan']:.1f} s."]
     if summary["stranded"] and not succeeded(summary):
-        lines.append(f"Did not arrive: {listed(summary['stranded'])}.")
+        lines.append(_shortfall(summary))
+    if "stops_reached" in summary and summary["makespan"] > 0:  # An older summary has no count.
+        reached = summary["stops_reached"]
+        hourly = 3600 * reached / summary["makespan"]
+        lines.append(f"Goals reached, waypoints included: {reached:,}, or {hourly:,.0f} an hour.")
     lines.append(mean_delay(summary))
     facts = [f"Auctions: {summary['auctions']}.", f"Fairness: {summary['fairness']:.2f}."]
     if summary.get("min_distance") is not None:
@@ -131,6 +135,14 @@ def verdict(summary: dict[str, Any]) -> str:
         steps = summary["unmet_steps"]
         lines.append(f"Steps in which safety asked for more than the robots could do: {steps}.")
     return "\n".join(lines)
+
+
+def _shortfall(summary: dict[str, Any]) -> str:
+    """Say who did not arrive. A lifelong run passes waypoints, and ends before any route does."""
+    passed_waypoints = summary.get("stops_reached") and not summary.get("first_arrival")
+    if summary["ending"] == TIME_LIMIT and passed_waypoints:
+        return "Every robot still had goals ahead of it."
+    return f"Did not arrive: {listed(summary['stranded'])}."
 
 
 def listed(items: Sequence[str]) -> str:

@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.messages import Event, Record, StopReason
+from safety_auction_core.navigation.goal_checker import within_tolerance
 from safety_auction_core.navigation.itinerary import Itinerary
 from safety_auction_core.safety.cbf.functions import SafetyFunctions
 from safety_auction_core.scenario.spec import Scenario
@@ -37,6 +38,10 @@ class Referee:
         self._diverted: Mask = np.zeros(self._fleet.size, dtype=bool)
         self._stops: Indices = np.zeros(len(StopReason), dtype=np.int64)
         self._t, self._unmet = 0.0, 0
+        self._goal_tolerance = np.array([robot.goal_tolerance for robot in scenario.robots])
+        self._stops_reached = 0
+        # The leg whose end a robot has reached but not left behind; -1 for none.
+        self._counted_leg: Indices = np.full(self._fleet.size, -1)
         self.events: list[Event] = []
 
     @property
@@ -65,7 +70,9 @@ class Referee:
         positions = self._fleet.position(states)
         self._t, self._absent, judged = t, absent, positions
         self._itinerary.direct(goals)
+        legs = self._itinerary.leg.copy()
         self._itinerary.update(states, positions)
+        self._count_stops_reached(legs, positions)
         if goals is not None:
             self._diverted |= ~np.isnan(goals[:, 0]) & (self._first_arrival > t)
         if absent is not None:
@@ -121,6 +128,7 @@ class Referee:
                 for name, t in zip(names, self._first_arrival.tolist(), strict=True)
                 if t < np.inf
             },
+            "stops_reached": self._stops_reached,
             "effort": dict(zip(names, self._effort.tolist(), strict=True)),
             "delay": dict(zip(names, delay.tolist(), strict=True)),
             "delay_estimated": [names[i] for i in estimated.nonzero()[0]],
@@ -132,6 +140,22 @@ class Referee:
                 :_BREACHES_LISTED
             ],
         }
+
+    def _count_stops_reached(self, legs: Indices, positions: Floats) -> None:
+        """Count each waypoint or goal once, when its robot first comes near, at any heading.
+
+        Args:
+            legs: Those that the robots were on before they came to these positions.
+        """
+        route = self._itinerary
+        tolerance = np.maximum(route.tolerance, self._goal_tolerance)
+        near = route.bound & within_tolerance(route.target - positions, tolerance)
+        if self._absent is not None:
+            near &= ~self._absent
+        before = legs + (self._counted_leg == legs)
+        reached = np.maximum(before, route.leg + near)
+        self._stops_reached += int((reached - before).sum())
+        self._counted_leg = np.where(reached > route.leg, route.leg, -1)
 
     def _judge(self, negative: dict[int, float]) -> None:
         if self._floors is None:
