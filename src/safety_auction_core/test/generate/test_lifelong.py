@@ -38,6 +38,12 @@ def test_waypoints_are_ever_new_cells_of_the_largest_region_and_just_outlast_the
         assert least_length(route[:-3]) < 30.1 and least_length(route[:-1]) > 30
 
 
+def test_the_last_waypoint_is_never_the_goal():
+    grid = read_map(Path("hall.map"))
+    robots = [robot for seed in range(8) for robot in on_map(8, grid, seed, lifelong=1).robots]
+    assert all(robot.via[-1] != robot.goal for robot in robots)
+
+
 def test_a_seed_gives_its_released_trips_with_and_without_waypoints():
     for seconds in (None, 5):
         robots = on_map(2, read_map(Path("hall.map")), 7, lifelong=seconds).robots
