@@ -63,6 +63,13 @@ class Mode(IntEnum):
     ALIGNING = 1  # It only turns to its goal's heading, which takes no room. It still makes way.
     PINNED = 2  # It makes way for nobody.
     CUT_OFF = 3  # No path leads to its target, so it waits as near as it can get. It makes way.
+    DWELLING = 4  # It stands at a station for its `dwell`, and makes way for nobody until then.
+
+
+def immovable(stances: Indices) -> Mask:
+    """Tell which robots make way for nobody."""
+    fixed: Mask = (stances == Mode.PINNED.value) | (stances == Mode.DWELLING.value)
+    return fixed
 
 
 @dataclass(frozen=True)

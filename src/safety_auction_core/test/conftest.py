@@ -17,17 +17,17 @@ def pytest_xdist_auto_num_workers():
 def validate_every_plan(monkeypatch):
     """Fail a test in which the planner leaves an invalid plan, which the guard would hide."""
     # Not at the top, as numpy must not load before its threads are set.
-    from safety_auction_core.mapf.lns import AnytimeLNS
+    from safety_auction_core.mapf.planner import Planner
     from safety_auction_core.mapf.validator import faults
 
-    work, checked = AnytimeLNS.work, []
+    work, checked = Planner.work, []
 
     def work_and_validate(planner, *arguments, **keywords):
         work(planner, *arguments, **keywords)
         instance = planner.instance
-        ends = [(path[0], path[-1]) for path in instance.table.paths.values()]
+        ends = [*instance.table.first, *instance.table.last, *instance.table.unused]
         if ends != checked:  # A path has changed, or a robot has moved on.
             checked[:] = ends
             assert faults(instance) == []
 
-    monkeypatch.setattr(AnytimeLNS, "work", work_and_validate)
+    monkeypatch.setattr(Planner, "work", work_and_validate)

@@ -58,7 +58,7 @@ class _Agents(Agents):
 
 
 class _Traffic(Traffic):
-    def _open_area(self, centre: Floats) -> None:
+    def _open_area(self, centre: Floats, large: bool = False) -> None:
         """Make no plan."""
 
 

@@ -76,7 +76,7 @@ class _SoloRun:
 
     def step(self) -> None:
         backend = self._backend
-        self._route.update(backend.truth, self._fleet.position(backend.truth))
+        self._route.update(self.t, backend.truth, self._fleet.position(backend.truth))
         self.finished[self._route.arrived & np.isnan(self.finished)] = round(self.t, 9)
         backend.apply(self._control.drive(self.t, backend.read()).commands)
         self._steps += 1

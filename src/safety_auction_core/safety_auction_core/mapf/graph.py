@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 Neighbours = Sequence[Sequence[tuple[int, float]]]  # By vertex: each neighbour, and how far it is.
 Route = list[tuple[int, float]]  # Vertices in order, each with the length up to it.
@@ -58,6 +58,7 @@ class DistanceTable:
     Attributes:
         along_edges: Gives about the distances along the edges.
         with_shortcuts: Gives the distances for a robot that takes every shortcut.
+        component: By vertex, equal among those that edges connect.
     """
 
     def __init__(
@@ -66,6 +67,7 @@ class DistanceTable:
         across = [list(shortcuts.get(vertex, {}).items()) for vertex in range(len(neighbours))]
         self._edges = adjacency(neighbours)
         self._edges_and_shortcuts = self._edges.maximum(adjacency(across))
+        self.component: list[int] = connected_components(self._edges)[1].tolist()
         self.along_edges = lru_cache(capacity)(self._along_edges)
         self.with_shortcuts = lru_cache(capacity // 2)(self._with_shortcuts)
 
@@ -91,11 +93,9 @@ class Task:
     final: bool  # It stays at the target. If not, it goes on to rest out of the others' way.
     pinned: bool  # It cannot leave the target once it is there.
     goal_taken: bool = False  # Another robot has its goal, so the target is only a place to wait.
-
-    def distances(self, shortcuts: bool = False) -> Sequence[float]:
-        """Return each vertex's distance to the target."""
-        table = self.graph.distances
-        return table.with_shortcuts(self.target) if shortcuts else table.along_edges(self.target)
+    onward: int | None = None  # The target after this one.
+    dwell: float = 0.0  # For how long it stands at a target that is not final, s.
+    half_turn: float = 0.0  # What it loses by turning back, s.
 
 
 def adjacency(neighbours: Neighbours) -> sparse.csr_matrix:

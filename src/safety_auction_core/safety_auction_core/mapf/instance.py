@@ -1,15 +1,21 @@
-"""The live MAPF instance: the robots in the plan, their tasks and weights, and their paths."""
+"""The live MAPF instance: the robots in the plan, their tasks, and their paths."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from math import inf
 
-from safety_auction_core.mapf.graph import Task
-from safety_auction_core.mapf.reservations import ReservationTable
+import numpy as np
+from numpy.typing import NDArray
 
-# Shortcuts are counted on only so near the target, as on a long path the hope adds up too far.
-_SHORTCUT_RANGE_SPACINGS = 35
+from safety_auction_core.mapf import reservations
+from safety_auction_core.mapf.compiler import array, ints, reals
+from safety_auction_core.mapf.edges import NONE, flatten
+from safety_auction_core.mapf.graph import Graph, Task
+from safety_auction_core.mapf.lns import Search
+from safety_auction_core.mapf.sipp import STATES_PER_GAP
+from safety_auction_core.mapf.tasks import no_tasks, review
 
 
 @dataclass
@@ -17,84 +23,148 @@ class Member:
     """One robot of the instance."""
 
     task: Task
-    entered: float  # When, s.
-    on_hold: bool = False  # Its weight is about to change, so no more of its path is committed.
-    settled: float | None = None  # When it came to its final target, if it is still there.
-
-    # How the search for its path is going:
-    failures: int = 0  # Tries in a row that have not bettered its path.
-    due: float = -math.inf  # When it is next worth a try.
-    last_try: int = 0  # The number of its last try, counted over all robots.
     widenings: int = 0  # How often the joint search has found the robots near it too few.
-    unsolvable: bool = False  # The joint search has found no solution among all robots.
-
-    def restart_search(self) -> None:
-        self.failures = 0
-        self.due = -math.inf
-        self.widenings = 0
-        self.unsolvable = False
+    unsolvable: bool = False  # The joint search has proved that there is no solution.
 
 
-@dataclass
 class Instance:
-    """Robots enter and leave it, and get new tasks, while the plan is being carried out."""
+    """Robots enter and leave it, and get new tasks, while the plan is being carried out.
 
-    spacing: float  # Between neighbouring vertices, m.
-    shared_goals: set[int]  # The vertices that several robots must visit.
-    weights: list[float]  # By robot, how much its time counts. The usual weight is 1.
-    table: ReservationTable = field(default_factory=ReservationTable)
-    members: dict[int, Member] = field(default_factory=dict)
-    blocked: set[int] = field(default_factory=set)  # The vertices that no robot can enter.
-    entries: int = 0  # How many robots have entered so far.
+    Attributes:
+        edges, table, tasks, search: What the inner loops work on.
+        weights: By robot, how much its time counts. The usual weight is 1.
+        has_own_path: By robot, whether it knows a way between the vertices, for shortcuts.
+        onward: By robot, the onward target of its task.
+        entered, assigned: By robot, when it entered, and when it got its task.
+        settled: By robot, when it came to its final target; infinity unless it is still there.
+        entries: How many robots have entered so far.
+    """
+
+    def __init__(
+        self, graphs: Sequence[Graph], robots: int, spacing: float, shared_goals: Collection[int]
+    ) -> None:
+        """Robots avoid resting on `shared_goals`. `spacing` is that of neighbouring vertices, m."""
+        vertices = len(graphs[0].points)
+        self.spacing = spacing
+        self.members: dict[int, Member] = {}
+        self._rows = {graph: number * vertices for number, graph in enumerate(graphs)}
+        self.edges = flatten(graphs, shared_goals)
+        self.table = reservations.empty_table(vertices, robots)
+        self.tasks = no_tasks(robots, vertices)
+        self.search = Search(
+            seed=ints([1]),
+            best=reals(np.full(STATES_PER_GAP * len(self.table.robot), inf)),
+            failures=ints([0] * robots),
+            due=reals([-inf] * robots),
+        )
+        self.weights: NDArray[np.float64] = np.ones(robots)
+        self.has_own_path = np.ones(robots, dtype=bool)
+        self.onward = np.full(robots, NONE)
+        self.entered = np.zeros(robots)
+        self.assigned = np.zeros(robots)
+        self.settled: NDArray[np.float64] = np.full(robots, inf)
+        self.blocked: frozenset[int] = frozenset()
+        self.entries = 0
+
+    @property
+    def robots(self) -> NDArray[np.int64]:
+        """The members, in ascending order."""
+        return (array(self.table.first) != NONE).nonzero()[0]
+
+    @property
+    def may_take_shortcuts(self) -> NDArray[np.bool_]:
+        """By robot, whether it weighs enough to leave the edges, which takes room from others."""
+        return (self.weights > 1) & self.has_own_path & (array(self.tasks.cycles_blocked) == 0)
 
     def add(self, robot: int, task: Task, vertex: int, t: float) -> None:
-        """Put a robot on a vertex that is not held. Paths through that vertex are truncated."""
-        self.members[robot] = Member(task, t)
+        """Put a robot on a vertex that is not held. Paths through that vertex are cut short."""
+        self.make_room(1)
+        self.members[robot] = Member(task)
+        self.entered[robot] = t
+        self.settled[robot] = inf
         self.entries += 1
-        for other in self.table.add(robot, vertex, t):
-            self.members[other].restart_search()
-        self.table.paths[robot][0].at_target = task.target == vertex
+        reservations.place(self.table, robot, vertex, t)
+        self.assign(robot, task, t)
+        self._reserve_last([robot])
 
     def remove(self, robot: int) -> None:
-        self.table.remove(robot)
+        reservations.remove(self.table, robot)
         del self.members[robot]
 
-    def assign(self, robot: int, task: Task) -> None:
+    def assign(self, robot: int, task: Task, t: float) -> None:
         """Give a member a new task. It keeps its path until the search finds a better one."""
-        path = self.table.paths[robot]
-        for visit in path:
-            visit.at_target = False
-        path[-1].at_target = path[-1].vertex == task.target
+        tasks = self.tasks
         self.members[robot].task = task
-        self.members[robot].restart_search()
+        self.assigned[robot] = t
+        tasks.row[robot] = self._rows[task.graph]
+        tasks.cycles_blocked[robot] = task.graph.cycles_blocked
+        tasks.pace[robot] = 1 / task.speed
+        tasks.half_turn[robot] = task.half_turn
+        tasks.target[robot] = task.target
+        tasks.onward[robot] = NONE
+        self.onward[robot] = NONE if task.onward is None else task.onward
+        tasks.final[robot] = task.final
+        tasks.pinned[robot] = task.pinned
+        tasks.dwell[robot] = 0.0 if task.final else task.dwell
+        for visit in reservations.path(self.table, robot):
+            self.table.at_target[visit] = False
+        self.restart_search(robot)
 
-    def may_take_shortcuts(self, robot: int) -> bool:
-        """Tell whether a robot weighs enough to leave the edges, which takes room from others."""
-        return self.weights[robot] > 1 and not self.members[robot].task.graph.cycles_blocked
+    def block(self, vertices: Collection[int]) -> None:
+        """Let no robot enter these vertices, and only these. None may be committed to one."""
+        self.blocked = frozenset(vertices)
+        array(self.edges.blocked)[:] = 0
+        cut = [robot for robot, member in self.members.items() if member.unsolvable]
+        for vertex in sorted(vertices):
+            self.edges.blocked[vertex] = True
+            while (visit := self.table.later[vertex]) != vertex:
+                cut.append(self.table.robot[visit])
+                reservations.cut_before(self.table, visit)
+        for robot in cut:
+            self.restart_search(robot)
+        self._reserve_last(cut)
 
-    def plans_shortcuts(self, robot: int) -> bool:
-        """Tell whether the search counts on a robot to take shortcuts."""
-        distance = self.members[robot].task.distances()[self.table.last_committed(robot).vertex]
-        return self.may_take_shortcuts(robot) and distance < _SHORTCUT_RANGE_SPACINGS * self.spacing
+    def restart_search(self, robot: int) -> None:
+        """Forget how the search for a robot's path has gone, as its path or its task has changed."""
+        self.search.failures[robot] = 0
+        self.search.due[robot] = -inf
+        self.members[robot].widenings = 0
+        self.members[robot].unsolvable = False
+        self.review(robot)
 
-    def neighbour_held(self, robot: int, vertex: int) -> bool:
-        """Tell whether another robot holds a vertex beside this one."""
-        edges = self.members[robot].task.graph.neighbours[vertex]
-        beside = (self.table.queues.get(other) for other, _ in edges)
-        return any(queue and queue[0].committed and queue[0].robot != robot for queue in beside)
+    def review(self, robot: int) -> None:
+        """Mark the targets on a path that has changed."""
+        review(self.edges, self.table, self.tasks, robot, inf)
+
+    def make_room(self, visits: int) -> None:
+        """See that at least so many visits are unused."""
+        if self.table.unused[1] < visits:
+            self.table = reservations.enlarged(self.table, max(visits, len(self.table.robot) // 2))
+            best = reals(np.full(STATES_PER_GAP * len(self.table.robot), inf))
+            self.search = self.search._replace(best=best)
+
+    def route(self, robot: int, most: float = inf) -> list[int]:
+        """Return the first vertices of a robot's path."""
+        return [self.table.vertex[visit] for visit in reservations.path(self.table, robot, most)]
+
+    def end(self, robot: int) -> int:
+        """Return the vertex on which a robot's path ends."""
+        return self.table.vertex[self.table.last[robot]]
+
+    def held(self, vertex: int) -> bool:
+        return reservations.held(self.table, vertex)
+
+    def visits(self, vertex: int) -> list[tuple[int, float, float]]:
+        """Return the robot, the arrival and the departure of each visit to a vertex, in order."""
+        table = self.table
+        queue = reservations.queue(table, vertex)
+        return [(table.robot[v], table.arrival[v], table.departure[v]) for v in queue]
 
     def arrival(self, robot: int) -> float:
         """Return when a robot will be at its target; infinity if its path does not lead there."""
-        path = self.table.paths[robot]
-        member = self.members[robot]
-        if not member.task.final:
-            return next((visit.arrival for visit in path if visit.at_target), math.inf)
-        if path[-1].vertex != member.task.target:
-            return math.inf
-        return path[-1].arrival if member.settled is None or len(path) > 1 else member.settled
+        visit = self.tasks.reaches[robot]
+        return inf if visit == NONE else self.table.arrival[visit]
 
-    def arrival_alone(self, robot: int) -> float:
-        """Return when it could be there if it were alone after its committed visits."""
-        task = self.members[robot].task
-        last = self.table.last_committed(robot)
-        return last.arrival + task.distances(self.plans_shortcuts(robot))[last.vertex] / task.speed
+    def _reserve_last(self, robots: list[int]) -> None:
+        for robot in reservations.reserve_last(self.table, robots):
+            self.restart_search(robot)

@@ -1,23 +1,22 @@
 """A complete search over configurations, for robots that cannot be planned one after another.
 
-One robot moves at a time, and the reservation table later lets the moves overlap. The search is
-best first, but takes first any configuration that holds something new: that leads it out of the
-dead ends in which a robot must first go further from its target. This is the novelty of Lipovetzky
-and Geffner, "Best-First Width Search: Exploration and Exploitation in Classical Planning",
-AAAI 2017.
+One robot at a time moves on to a junction or into a hall, and the reservation table later lets the
+moves overlap. The search is best first, but takes first any configuration that holds something new:
+that leads it out of the dead ends in which a robot must first go further from its target. This is
+the novelty of Lipovetzky and Geffner, "Best-First Width Search: Exploration and Exploitation in
+Classical Planning", AAAI 2017.
 """
 
 from __future__ import annotations
 
 from collections.abc import Container, Generator, Iterator, Mapping, Sequence
 from heapq import heappop, heappush
-from itertools import cycle
+from itertools import cycle, pairwise
 
 from safety_auction_core.mapf.graph import Task
+from safety_auction_core.mapf.halls import Configuration, Hall, Halls, Moves
 
-Configuration = tuple[int, ...]  # Each robot's vertex.
-
-# With no more free vertices, some configurations are reached only by rotating a full cycle.
+# With no more free vertices, a solution is likely to need a full cycle to rotate.
 _ROTATION_FREE_VERTICES = 2
 # Among more robots it does not look for new pairs, of which there would be too many.
 _PAIR_NOVELTY_ROBOTS = 16
@@ -26,54 +25,98 @@ _ROBOTS_PER_WORK = 128
 # The weight of the moves made so far, which keeps a solution from rambling.
 _DEPTH_WEIGHT = 0.1
 
+JointSearch = Generator[int, None, list[Configuration] | None]
+
 
 def joint_search(
     start: Configuration,
     tasks: Sequence[Task],
     must_arrive: Sequence[bool],
     blocked: Container[int],
-) -> Generator[int, None, list[Configuration] | None]:
+) -> JointSearch:
     """Yield the work done, bit by bit. Return a solution's configurations; None if there is none.
 
     Args:
         must_arrive: Which robots must end at their targets. The others may end anywhere.
     """
-    tables = [
-        task.distances() if must else None for task, must in zip(tasks, must_arrive, strict=True)
-    ]
-    rotations = _free_vertices(start, tasks, blocked) <= _ROTATION_FREE_VERTICES
+    targets = {robot: task.target for robot, task in enumerate(tasks) if must_arrive[robot]}
+    halls = Halls(tasks, blocked)
+    # A rotation is hard to drive, so it is the last resort wherever there is room.
+    if _free_vertices(start, tasks, blocked) > _ROTATION_FREE_VERTICES:
+        solution = yield from _best_first(start, tasks, targets, halls, blocked, rotations=False)
+        if solution:
+            return solution
+    return (yield from _best_first(start, tasks, targets, halls, blocked, rotations=True))
+
+
+def _best_first(
+    start: Configuration,
+    tasks: Sequence[Task],
+    targets: Mapping[int, int],
+    halls: Halls,
+    blocked: Container[int],
+    rotations: bool,
+) -> JointSearch:
+    tables = {}
+    for robot, target in targets.items():
+        tables[robot] = tasks[robot].graph.distances.along_edges(target)
+        yield len(tables[robot]) // 50
     parents: dict[Configuration, Configuration | None] = {start: None}
+    orders = set()  # The closed configurations, with each hall's robots packed at its beginning.
     facts: set[int] = set()
-    closed = set()
-    to_go = sum(table[vertex] for table, vertex in zip(tables, start, strict=True) if table)
+    to_go = sum(table[start[robot]] for robot, table in tables.items())
     by_novelty = [(0, to_go, 0, to_go, 0, start)]
     by_distance = by_novelty.copy()
     for heap in cycle((by_novelty, by_distance)):  # Both hold every configuration.
         if not heap:
             break
         *_, to_go, depth, now = heappop(heap)
-        if now in closed:
+        inside = halls.occupants(now)
+        packed = {r: hall[k] for hall, robots in inside.items() for k, r in enumerate(robots)}
+        if (order := _moved(now, packed)) in orders:
+            yield 1 + len(now) // 8
             continue
-        closed.add(now)
-        missing = sum(bool(t and t[vertex]) for t, vertex in zip(tables, now, strict=True))
-        if not missing:
-            solution = [now]
-            while parent := parents[solution[-1]]:
-                solution.append(parent)
-            return solution[::-1]
+        orders.add(order)
+        missing = sum(
+            (halls.of(target) or target) != (halls.of(now[robot]) or now[robot])
+            for robot, target in targets.items()
+        )
+        if not missing and (end := _arranged(halls, inside, now, targets)):
+            way = [end, now]
+            while parent := parents[way[-1]]:
+                way.append(parent)
+            return [start, *(step for a, b in pairwise(way[::-1]) for step in halls.steps(a, b))]
         known = len(parents)
-        for moved, after in _successors(now, tasks, blocked, rotations):
-            if after not in parents:
+        for moves in _successors(now, tasks, halls, inside, blocked, rotations):
+            if (after := _moved(now, moves)) not in parents:
                 parents[after] = now
                 left = to_go
-                for robot in moved:
-                    if table := tables[robot]:
+                for robot in moves:
+                    if table := tables.get(robot):
                         left += table[after[robot]] - table[now[robot]]
                 entry = left + _DEPTH_WEIGHT * depth, -len(parents), left, depth + 1, after
-                heappush(by_novelty, (_novelty(facts, missing, moved[0], after), *entry))
+                heappush(by_novelty, (_novelty(facts, missing, next(iter(moves)), after), *entry))
                 heappush(by_distance, (0, *entry))
         yield 1 + len(now) // 4 + (len(parents) - known) * (1 + len(now) // _ROBOTS_PER_WORK)
     return None
+
+
+def _moved(now: Configuration, moves: Moves) -> Configuration:
+    after = list(now)
+    for robot, vertex in moves.items():
+        after[robot] = vertex
+    return tuple(after)
+
+
+def _arranged(
+    halls: Halls, inside: Mapping[Hall, list[int]], now: Configuration, targets: Mapping[int, int]
+) -> Configuration | None:
+    """Return the configuration in which all are on their targets, if their order allows it."""
+    for hall, robots in inside.items():
+        if (moves := halls.arranged(hall, robots, now, targets)) is None:
+            return None
+        now = _moved(now, moves)
+    return now
 
 
 def _novelty(facts: set[int], stage: int, robot: int, now: Configuration) -> int:
@@ -88,24 +131,36 @@ def _novelty(facts: set[int], stage: int, robot: int, now: Configuration) -> int
 
 
 def _successors(
-    now: Configuration, tasks: Sequence[Task], blocked: Container[int], rotations: bool
-) -> Iterator[tuple[Sequence[int], Configuration]]:
-    """Yield the robots that move, and the configuration after it."""
+    now: Configuration,
+    tasks: Sequence[Task],
+    halls: Halls,
+    inside: Mapping[Hall, list[int]],
+    blocked: Container[int],
+    rotations: bool,
+) -> Iterator[Moves]:
+    """Yield each way to go on. The first robot of each is the one that changes the order."""
     holders = {vertex: robot for robot, vertex in enumerate(now)}
     movable = {
         vertex: task.graph.neighbours[vertex]
         for vertex, task in zip(now, tasks, strict=True)
         if not (task.pinned and task.final and vertex == task.target)
     }
+    for hall, robots in inside.items():
+        for end, junction in halls.exits(hall):
+            if junction not in holders:
+                yield {robots[end]: junction}
     for vertex, edges in movable.items():
         robot = holders[vertex]
-        for other, _ in edges:
-            if other not in holders:
-                if other not in blocked:
-                    yield (robot,), (*now[:robot], other, *now[robot + 1 :])
+        for other, _ in () if halls.of(vertex) else edges:
+            if other in blocked:
+                continue
+            entered = halls.of(other)
+            if entered and len(robots := inside.get(entered, [])) < len(entered):
+                yield {robot: other} | halls.entering(entered, robots, now, other)
+            elif other not in holders:
+                yield {robot: other}
             elif rotations and (loop := _shortest_cycle(movable, vertex, other)):
-                onward = dict(zip(loop, [*loop[1:], loop[0]], strict=True))
-                yield [holders[v] for v in loop], tuple(onward.get(v, v) for v in now)
+                yield {holders[a]: b for a, b in pairwise([*loop, loop[0]])}
 
 
 def _shortest_cycle(

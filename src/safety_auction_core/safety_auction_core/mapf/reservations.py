@@ -7,128 +7,252 @@ visits in. No two robots swap vertices, and so the order can always be carried o
 
 from __future__ import annotations
 
-import math
-from bisect import insort
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from operator import attrgetter
+from math import inf
+from typing import NamedTuple
 
-_ARRIVAL = attrgetter("arrival")
+import numpy as np
 
+from safety_auction_core.mapf.compiler import Ints, Reals, array, inlined, ints, reals
+from safety_auction_core.mapf.edges import NONE
 
-@dataclass(slots=True, eq=False)
-class Visit:
-    """One robot's stay on one vertex."""
-
-    robot: int
-    vertex: int
-    arrival: float
-    travel_time: float = 0.0  # From the vertex before, s.
-    at_target: bool = False  # The robot has to reach its target here before it may go on.
-    committed: bool = False  # The robot may go there. That is never taken back.
-    departure: float = math.inf
-    successor: Visit | None = None  # The same robot's next visit.
+_INITIAL_VISITS = 4096
 
 
-class ReservationTable:
-    """Holds every visit twice: in its robot's path, and in its vertex's queue.
+class ReservationTable(NamedTuple):
+    """Links every visit twice: into its robot's *path*, and into its vertex's *queue*.
 
-    Attributes:
-        paths: By robot, its visits from the one that it is at or heads for.
-        queues: By vertex, its visits in their order.
+    A visit is a number. A queue is a ring that begins and ends with a *sentinel*, a visit of no
+    robot that has the vertex's own number. It departs at −∞ and arrives at ∞, so that the gap after
+    any visit opens at its departure, and closes at the arrival of the next.
     """
 
-    def __init__(self) -> None:
-        self.paths: dict[int, list[Visit]] = {}
-        self.queues: dict[int, list[Visit]] = defaultdict(list)
+    # By visit:
+    robot: Ints
+    vertex: Ints
+    edge: Ints  # By which the robot comes.
+    travel_time: Reals  # Along that edge, s.
+    arrival: Reals
+    departure: Reals
+    at_target: Ints  # The robot has to reach its target here before it may go on.
+    committed: Ints  # The robot may go there. That is never taken back.
+    successor: Ints  # The same robot's next visit. It also links the unused visits.
+    earlier: Ints  # In the queue.
+    later: Ints
+    # By robot:
+    first: Ints  # The visit that it is at or heads for.
+    last_committed: Ints
+    last: Ints
+    # Two numbers:
+    unused: Ints  # The first unused visit, and how many there are.
 
-    def held(self, vertex: int) -> bool:
-        """Tell whether a robot is on a vertex, or is committed to it."""
-        return bool((queue := self.queues.get(vertex)) and queue[0].committed)
 
-    def add(self, robot: int, vertex: int, t: float) -> set[int]:
-        """Put a robot on a vertex that is not held. Return those whose paths that truncates."""
-        visit = Visit(robot, vertex, t, committed=True)
-        self.paths[robot] = [visit]
-        self.queues[vertex].insert(0, visit)
-        return self.reserve_last(robot)
+def empty_table(vertices: int, robots: int) -> ReservationTable:
+    sentinels = np.arange(vertices)
+    none = np.full(vertices, NONE)
+    table = ReservationTable(
+        robot=ints(none),
+        vertex=ints(sentinels),
+        edge=ints(none),
+        travel_time=reals(np.zeros(vertices)),
+        arrival=reals(np.full(vertices, inf)),
+        departure=reals(np.full(vertices, -inf)),
+        at_target=ints(np.zeros(vertices)),
+        committed=ints(np.zeros(vertices)),
+        successor=ints(none),
+        earlier=ints(sentinels),
+        later=ints(sentinels),
+        first=ints([NONE] * robots),
+        last_committed=ints([NONE] * robots),
+        last=ints([NONE] * robots),
+        unused=ints([NONE, 0]),
+    )
+    return enlarged(table, _INITIAL_VISITS + robots)
 
-    def remove(self, robot: int) -> None:
-        for visit in self.paths.pop(robot):
-            self.queues[visit.vertex].remove(visit)
 
-    def release(self, robot: int) -> Visit:
-        """Let go of the vertex that a robot has reached, and return that visit."""
-        visit = self.paths[robot].pop(0)
-        self.queues[visit.vertex].remove(visit)
-        visit.successor = None  # Or whoever remembers it would keep every later visit in memory.
-        return visit
+def enlarged(table: ReservationTable, more: int) -> ReservationTable:
+    """Return a table with so many more unused visits. The old one must not be used again."""
+    size = len(table.robot)
+    by_visit = table._fields[: table._fields.index("first")]
+    padded = {name: np.pad(array(getattr(table, name)), (0, more)) for name in by_visit}
+    padded["robot"][size:] = NONE
+    padded["successor"][size:] = [*range(size + 1, size + more), table.unused[0]]
+    table.unused[0] = size
+    table.unused[1] += more
+    views = {name: values.data for name, values in padded.items()}
+    return ReservationTable(**(table._asdict() | views))
 
-    def committed_count(self, robot: int) -> int:
-        path = self.paths[robot]
-        return next((k for k, visit in enumerate(path) if not visit.committed), len(path))
 
-    def last_committed(self, robot: int) -> Visit:
-        return self.paths[robot][self.committed_count(robot) - 1]
+def held(table: ReservationTable, vertex: int) -> bool:
+    """Tell whether a robot is on a vertex, or is committed to it."""
+    return bool(table.committed[table.later[vertex]])
 
-    def truncate(self, robot: int, length: int) -> list[Visit]:
-        """Shorten a path, and return what was cut off. Follow with `extend` or `reserve_last`."""
-        path = self.paths[robot]
-        tail = path[length:]
-        del path[length:]
-        for visit in tail:
-            self.queues[visit.vertex].remove(visit)
-        path[-1].successor = None
-        path[-1].departure = math.inf
-        return tail
 
-    def extend(self, robot: int, tail: Iterable[Visit]) -> None:
-        path = self.paths[robot]
-        for visit in tail:
-            path[-1].successor = visit
-            path[-1].departure = visit.arrival
-            path.append(visit)
-            insort(self.queues[visit.vertex], visit, key=_ARRIVAL)
-        path[-1].successor = None
-        path[-1].departure = math.inf
+def path(table: ReservationTable, robot: int, most: float = inf) -> list[int]:
+    """Return a robot's first visits."""
+    visits = [table.first[robot]]
+    while len(visits) < most and table.successor[visits[-1]] != NONE:
+        visits.append(table.successor[visits[-1]])
+    return visits
 
-    def reserve_last(self, robot: int) -> set[int]:
-        """Let a robot stay on its last vertex: truncate all who come later. Return those."""
-        truncated = set()
-        staying = [robot]
-        while staying:
-            last = self.paths[staying.pop()][-1]
-            while (later := self.queues[last.vertex][-1]) is not last:
-                if self.paths[last.robot][-1] is not last:  # It has been truncated in its turn.
-                    break
-                self.truncate(later.robot, self.paths[later.robot].index(later))
-                truncated.add(later.robot)
-                staying.append(later.robot)
-        return truncated
 
-    def retime(self, first_arrivals: Sequence[float]) -> int:
-        """Make every time as early as the order allows. Return the number of moves."""
-        before = {
-            later: earlier for queue in self.queues.values() for earlier, later in pairwise(queue)
-        }
-        moves: list[tuple[float, int, Visit, Visit, Visit | None]] = []
-        for robot, path in self.paths.items():
-            for last, visit in pairwise(path):
-                ahead = before.get(visit)
-                moves.append((visit.arrival, len(moves), last, visit, ahead and ahead.successor))
-                visit.arrival = -math.inf
-            path[0].arrival = first_arrivals[robot]
-        moves.sort()
-        changed = True
-        while changed:  # Robots that move as one come in any order, so it may take a few passes.
-            changed = False
-            for _, _, last, visit, vacating in moves:
-                arrival = last.arrival + visit.travel_time
-                if vacating and vacating.arrival > arrival:
-                    arrival = vacating.arrival
-                if arrival > visit.arrival:
-                    visit.arrival = last.departure = arrival
-                    changed = True
-        return len(moves)
+def queue(table: ReservationTable, vertex: int) -> list[int]:
+    visits = []
+    visit = vertex
+    while (visit := table.later[visit]) != vertex:
+        visits.append(visit)
+    return visits
+
+
+def place(table: ReservationTable, robot: int, vertex: int, t: float) -> None:
+    """Put a robot first on a vertex that is not held. Follow with `reserve_last`."""
+    visit = _new_visit(table, robot, vertex)
+    table.edge[visit] = NONE
+    table.arrival[visit] = t
+    table.committed[visit] = True
+    _link_after(table, visit, vertex)
+    table.first[robot] = table.last_committed[robot] = table.last[robot] = visit
+
+
+def remove(table: ReservationTable, robot: int) -> None:
+    for visit in path(table, robot):
+        _unlink(table, visit)
+    discard(table, table.first[robot])
+    table.first[robot] = table.last_committed[robot] = table.last[robot] = NONE
+
+
+def release(table: ReservationTable, robot: int) -> None:
+    """Let go of the vertex that a robot has reached."""
+    visit = table.first[robot]
+    table.first[robot] = table.successor[visit]
+    table.successor[visit] = NONE
+    _unlink(table, visit)
+    discard(table, visit)
+
+
+@inlined
+def extend(
+    table: ReservationTable, robot: int, edge: int, vertex: int, arrival: float, travel_time: float
+) -> None:
+    """Add a visit to a robot's path. There must be an unused one."""
+    visit = _new_visit(table, robot, vertex)
+    table.edge[visit] = edge
+    table.arrival[visit] = arrival
+    table.travel_time[visit] = travel_time
+    attach(table, robot, visit)
+
+
+@inlined
+def detach(table: ReservationTable, last: int) -> int:
+    """End a path with a visit. Return the first that is cut off, to `attach` or to `discard`."""
+    tail = visit = table.successor[last]
+    while visit != NONE:
+        _unlink(table, visit)
+        visit = table.successor[visit]
+    table.successor[last] = NONE
+    table.departure[last] = inf
+    table.last[table.robot[last]] = last
+    return tail
+
+
+@inlined
+def attach(table: ReservationTable, robot: int, tail: int) -> None:
+    """Add visits to a path, and to the queues by their times."""
+    arrival, earlier = table.arrival, table.earlier
+    last = table.last[robot]
+    table.successor[last] = tail
+    while tail != NONE:
+        table.departure[last] = arrival[tail]
+        sentinel = table.vertex[tail]
+        before = earlier[sentinel]
+        while before != sentinel and arrival[before] > arrival[tail]:
+            before = earlier[before]
+        _link_after(table, tail, before)
+        last, tail = tail, table.successor[tail]
+    table.departure[last] = inf
+    table.last[robot] = last
+
+
+@inlined
+def discard(table: ReservationTable, tail: int) -> None:
+    """Let visits that are in no queue be used again."""
+    while tail != NONE:
+        visit, tail = tail, table.successor[tail]
+        table.robot[visit] = NONE
+        table.successor[visit] = table.unused[0]
+        table.unused[0] = visit
+        table.unused[1] += 1
+
+
+def cut_before(table: ReservationTable, visit: int) -> None:
+    """End a path before a visit that is not committed. Follow with `reserve_last`."""
+    before = table.last_committed[table.robot[visit]]
+    while table.successor[before] != visit:
+        before = table.successor[before]
+    discard(table, detach(table, before))
+
+
+def reserve_last(table: ReservationTable, robots: list[int]) -> list[int]:
+    """Let robots stay on their last vertices: cut off all who come later. Return those."""
+    cut = []
+    staying = robots.copy()
+    while staying:
+        last = table.last[staying[-1]]
+        later = table.earlier[table.vertex[last]]
+        if later == last:
+            staying.pop()
+        else:
+            cut.append(table.robot[later])
+            staying.append(table.robot[later])
+            cut_before(table, later)
+    return cut
+
+
+@inlined
+def retime(table: ReservationTable, departing: Ints, dwell: Reals) -> None:
+    """Make every time as early as the order allows, given the arrivals of the first visits.
+
+    Args:
+        departing: All visits that have a successor, in the order of their departures so far.
+        dwell: By robot, for how long it stands at a target.
+    """
+    arrival, departure, successor = table.arrival, table.departure, table.successor
+    for visit in departing:
+        departure[visit] = arrival[successor[visit]] = -inf
+    changed = True
+    while changed:  # Robots that move as one come in any order, so it may take a few passes.
+        changed = False
+        for visit in departing:
+            onward = successor[visit]
+            ready = arrival[visit] + table.at_target[visit] * dwell[table.robot[visit]]
+            earliest = max(ready + table.travel_time[onward], departure[table.earlier[onward]])
+            if earliest > departure[visit]:
+                departure[visit] = arrival[onward] = earliest
+                changed = True
+
+
+@inlined
+def _new_visit(table: ReservationTable, robot: int, vertex: int) -> int:
+    visit = table.unused[0]
+    table.unused[0] = table.successor[visit]
+    table.unused[1] -= 1
+    table.robot[visit] = robot
+    table.vertex[visit] = vertex
+    table.departure[visit] = inf
+    table.successor[visit] = NONE
+    table.at_target[visit] = table.committed[visit] = 0
+    return visit
+
+
+@inlined
+def _link_after(table: ReservationTable, visit: int, before: int) -> None:
+    after = table.later[before]
+    table.earlier[visit] = before
+    table.later[visit] = after
+    table.later[before] = table.earlier[after] = visit
+
+
+@inlined
+def _unlink(table: ReservationTable, visit: int) -> None:
+    before, after = table.earlier[visit], table.later[visit]
+    table.later[before] = after
+    table.earlier[after] = before

@@ -1,18 +1,19 @@
 """Safe interval path planning (SIPP): one robot's quickest path through the others' reservations.
 
 Phillips and Likhachev, "SIPP: Safe Interval Path Planning for Dynamic Environments", ICRA 2011.
-Here a safe interval is a gap in a vertex's queue, and the heuristic is inflated.
+Here a safe interval is the gap after a visit in a vertex's queue, and the heuristic is inflated.
 """
 
 from __future__ import annotations
 
-import math
 from heapq import heappop, heappush
-from itertools import count
+from math import inf, sqrt
 
+from safety_auction_core.mapf.compiler import Reals, compilable, inlined
+from safety_auction_core.mapf.edges import NONE, Edges
 from safety_auction_core.mapf.graph import STRAIGHTNESS_WEIGHT
-from safety_auction_core.mapf.instance import Instance
-from safety_auction_core.mapf.reservations import Visit
+from safety_auction_core.mapf.reservations import ReservationTable, extend
+from safety_auction_core.mapf.tasks import Tasks, distances_of, travel_time
 
 # Above 1 the search is quick, and a little less exact.
 _HEURISTIC_WEIGHT = 1.15
@@ -22,126 +23,178 @@ _DRIVING_SURCHARGE = 0.25
 _SIMULTANEOUS_SECONDS = 1e-6
 # To rest where others must pass costs as much as this drive, so that robots rest elsewhere.
 OBSTRUCTION_COST_EDGES = 4.0
+# A state is a gap, and whether none, one or two targets are passed.
+STATES_PER_GAP = 3
 
-# A vertex, the gap in its queue (the number of visits before ours), and whether the target is done.
-_State = tuple[int, int, bool]
-# A state, the arrival in it, the surcharge so far, the last move's travel time, and the parent.
-_Node = tuple[_State, float, float, float, "_Node | None"]
+# The gap, the targets passed, the edge taken, its travel time, the arrival, the surcharge so far,
+# and the parent's number.
+_Node = tuple[int, int, int, float, float, float, int]
 
 
+@compilable
 def sipp(
-    instance: Instance, robot: int, most: int, *, rest_only: bool, shortcuts: bool
-) -> tuple[list[Visit] | None, int]:
-    """Return the visits to add to a robot's path, if any are found, and the states expanded.
+    edges: Edges,
+    table: ReservationTable,
+    tasks: Tasks,
+    best: Reals,
+    robot: int,
+    targets: int,
+    horizon: float,
+    most: int,
+) -> tuple[bool, int]:
+    """Extend a robot's path. Return whether a way was found, and the states expanded.
 
-    The robot can come back to the last vertex of its path only if that visit has a departure.
+    The path ends on a vertex that nobody needs later. The robot can come back to the last vertex
+    of its present path only if that visit has a departure.
 
     Args:
+        best: For each state, infinity. The search uses it, and leaves it so.
+        targets: How many of its targets it must reach. With none, it only seeks a place to rest.
+        horizon: The path may end short of them, if it lasts until this time.
         most: The states that it may expand.
-        rest_only: Leave the target aside, and only find a vertex to rest on.
-        shortcuts: Count on the robot to take shortcuts.
     """
-    task = instance.members[robot].task
-    graph, target = task.graph, task.target
-    neighbours, points = graph.neighbours, graph.points
-    queues, blocked = instance.table.queues, instance.blocked
-    cycles_blocked = graph.cycles_blocked
-    distances = task.distances(shortcuts)
-    start = instance.table.paths[robot][-1]
-    final = task.final and not rest_only
-    pace = 1 / task.speed
-    heuristic_pace = _HEURISTIC_WEIGHT / task.speed
-    # Of paths that are equally long, it takes the one that keeps nearest to a straight line.
-    origin = points[start.vertex]
-    straightness = STRAIGHTNESS_WEIGHT * heuristic_pace
-    nobody: list[Visit] = []
+    vertex_of, later, successor = table.vertex, table.later, table.successor
+    arrivals, departures, committed = table.arrival, table.departure, table.committed
+    distances, x, y = tasks.distances, edges.x, edges.y
+    row, pace, dwell = tasks.row[robot], tasks.pace[robot], tasks.dwell[robot]
+    target, onward = tasks.target[robot], tasks.onward[robot]
+    final = tasks.final[robot] != 0 and targets > 0
+    start = table.last[robot]
+    origin = vertex_of[start]
 
     earliest = 0.0
-    if final and (queue := queues.get(target)) and queue[-1] is not start:
-        earliest = queue[-1].departure
-    if not rest_only and (earliest == math.inf or distances[start.vertex] == math.inf):
-        return None, 1
+    if final or (targets and origin != target):
+        alone = arrivals[start] + pace * distances[distances_of(edges, robot, 0) + origin] / 2
+        earliest = min(_free_from(table, target, start, alone, inf if final else dwell), horizon)
+    if earliest == inf:
+        return False, 1
+    # From its target to the end of its task:
+    beyond = 0.0 if final else dwell
+    if targets == 2:
+        beyond += dwell + pace * distances[distances_of(edges, robot, 1) + target]
 
-    done = rest_only or (start.vertex == target and not final)
-    first = start.vertex, queues[start.vertex].index(start) + 1, done
-    best = {first: start.arrival}
+    passed = int(origin == target and targets > 0 and not final)
+    nodes = [(start, passed, table.edge[start], 0.0, arrivals[start], 0.0, NONE)]
+    best[STATES_PER_GAP * start + passed] = -inf
+    # The cost, the time to go, the node's number, and whether the path ends with it.
+    heap = [(0.0, 0.0, 0, False)]
     expanded = 0
-    order = count()
-    heap: list[tuple[float, float, int, _Node, bool]] = []
-    heappush(heap, (0.0, 0.0, next(order), (first, start.arrival, 0.0, 0.0, None), False))
+    found = NONE
     while heap and expanded < most:
-        _, _, _, node, complete = heappop(heap)
-        if complete:
-            return _visits(robot, node, final), expanded
-        state, t, surcharge, last_travel, parent = node
-        if t + surcharge > best[state]:
+        _, to_go, number, ends = heappop(heap)
+        if ends:
+            found = number
+            break
+        gap, passed, edge_in, travel_in, t, surcharge, parent = nodes[number]
+        if number and t + surcharge > best[STATES_PER_GAP * gap + passed]:
             continue
         expanded += 1
-        vertex, gap, done = state
-        queue = queues.get(vertex, nobody)
-        follower = queue[gap] if gap < len(queue) else None
-        if follower is None and (done or (final and vertex == target)):
-            cost = -1.0
-            obstructs = done and (graph.single_lane[vertex] or vertex in instance.shared_goals)
-            if obstructs and neighbours[vertex]:
-                cost = t + surcharge + OBSTRUCTION_COST_EDGES * neighbours[vertex][0][1] * pace
-            heappush(heap, (cost, 0.0, next(order), node, True))
-        if task.pinned and task.final and vertex == target:
+        vertex = vertex_of[gap]
+        if passed > (nodes[parent][1] if number else 0):
+            t += dwell
+        done = passed == targets
+        base = distances_of(edges, robot, 0 if done else passed)
+        here = 0.0 if done else pace * distances[base + vertex]
+        rest = beyond if passed == 0 else dwell
+        follower = later[gap]
+        latest = arrivals[follower]
+        if latest == inf:
+            cost = inf
+            if done and edges.obstructs[row + vertex] and expanded < most / 2:
+                step = edges.length[edges.begin[row + vertex]] * pace
+                cost = t + surcharge + OBSTRUCTION_COST_EDGES * step
+            elif done or (final and vertex == target) or t >= horizon:
+                cost = -inf
+            elif horizon < inf:
+                to_go = (here + rest) * _HEURISTIC_WEIGHT
+                cost = horizon + surcharge + (1 + _DRIVING_SURCHARGE) * to_go
+            if cost < inf:
+                heappush(heap, (cost, 0.0, number, True))
+        if tasks.pinned[robot] and tasks.final[robot] and vertex == target:
             continue
-        latest = follower.arrival if follower else math.inf
         # A shortcut shortens the move after its corner, but never two moves in a row.
-        across = graph.shortcuts.get(parent[0][0]) if shortcuts and parent else None
-        if (
-            across
-            and parent
-            and last_travel < 0.99 * pace * abs(points[vertex] - points[parent[0][0]])
-        ):
-            across = None
-        for other, length in neighbours[vertex]:
-            travel = length * pace
-            if across and other in across:
-                travel = max(across[other] * pace - last_travel, travel / 3)
-            if t + travel > latest or other in blocked:
+        corner = tasks.shortcuts[robot] and number and travel_in >= edges.length[edge_in] * pace
+        for edge in range(edges.begin[row + vertex], edges.begin[row + vertex + 1]):
+            other = edges.end[edge]
+            travel = travel_time(edges, tasks, robot, edge_in, edge)
+            if corner:
+                across = _shortcut(edges, row + vertex_of[nodes[parent][0]], other) * pace
+                travel = min(travel, max(across - travel_in, travel / 3))
+            if t + travel > latest or edges.blocked[other]:
                 continue
-            done_there = done or (other == target and not final)
+            passed_there = passed
             surcharge_there = surcharge + _DRIVING_SURCHARGE * travel
-            to_go = 0.0 if done_there else distances[other] * heuristic_pace
-            queue = queues.get(other, nobody)
-            for slot in range(len(queue) + 1):
-                arrival = t + travel
-                if slot < len(queue) and (queue[slot].committed or queue[slot].arrival <= arrival):
-                    continue
-                if slot:
-                    ahead = queue[slot - 1]
-                    if ahead.departure > arrival:
-                        arrival = ahead.departure
-                    if arrival > latest or arrival == math.inf:
-                        break
-                    if follower and ahead.successor is follower:
-                        continue  # The two would swap vertices.
-                    if cycles_blocked and ahead.departure > latest - _SIMULTANEOUS_SECONDS:
-                        continue  # The move might close a cycle.
-                    if slot < len(queue) and queue[slot].arrival <= arrival:
-                        continue
-                reached = other, slot, done_there
-                if arrival + surcharge_there < best.get(reached, math.inf):
-                    best[reached] = arrival + surcharge_there
-                    cost = arrival + to_go
-                    if not done_there:
-                        cost += abs(points[other] - origin) * straightness
-                    if cost < earliest:
-                        cost = earliest
-                    cost = cost + surcharge_there + _DRIVING_SURCHARGE * to_go
-                    child = reached, arrival, surcharge_there, travel, node
-                    heappush(heap, (cost, to_go, next(order), child, False))
-    return None, expanded
+            to_go = bend = 0.0
+            if not done:
+                there = pace * distances[base + other]
+                toll = max(here - there - pace * edges.length[edge], 0.0)  # That of guidance.
+                surcharge_there += (1 + _DRIVING_SURCHARGE) * toll
+                to_go = (there + rest) * _HEURISTIC_WEIGHT
+                passed_there += int(other == (onward if passed else target) and not final)
+                if passed == 0 and horizon == inf:
+                    # Of paths that are equally long, it takes the nearest to a straight line.
+                    dx, dy = x[other] - x[origin], y[other] - y[origin]
+                    bend = sqrt(dx * dx + dy * dy) * pace * STRAIGHTNESS_WEIGHT * (there > 0)
+            ahead = other
+            while True:
+                arrival = max(t + travel, departures[ahead])
+                if arrival > latest or arrival == inf:
+                    break
+                gap_there, ahead = ahead, later[ahead]
+                state = STATES_PER_GAP * gap_there + passed_there
+                fits = arrival < arrivals[ahead] and not committed[ahead]
+                swaps = successor[gap_there] == follower
+                rotates = departures[gap_there] > latest - _SIMULTANEOUS_SECONDS
+                allowed = fits and not swaps and not (rotates and tasks.cycles_blocked[robot])
+                if allowed and arrival + surcharge_there < best[state]:
+                    best[state] = arrival + surcharge_there
+                    cost = arrival + to_go + bend
+                    if passed == 0:
+                        cost = max(cost, earliest + rest * _HEURISTIC_WEIGHT)
+                    cost += surcharge_there + _DRIVING_SURCHARGE * to_go
+                    heappush(heap, (cost, to_go, len(nodes), False))
+                    nodes.append(
+                        (gap_there, passed_there, edge, travel, arrival, surcharge_there, number)
+                    )
+                if ahead == other:
+                    break
+    for node in nodes:
+        best[STATES_PER_GAP * node[0] + node[1]] = inf
+    return found != NONE and _follow(edges, table, robot, nodes, found), expanded
 
 
-def _visits(robot: int, node: _Node, final: bool) -> list[Visit]:
-    visits: list[Visit] = []
-    while parent := node[4]:
-        (vertex, _, done), arrival, _, travel, _ = node
-        at_target = done != parent[0][2] or (final and not visits)
-        visits.append(Visit(robot, vertex, arrival, travel, at_target))
-        node = parent
-    return visits[::-1]
+@inlined
+def _free_from(table: ReservationTable, vertex: int, own: int, t: float, stay: float) -> float:
+    """Return when the first gap at a vertex opens in which a robot can stay so long after t."""
+    gap = vertex
+    while table.later[gap] != vertex:
+        if gap != own and max(table.departure[gap], t) + stay < table.arrival[table.later[gap]]:
+            break
+        gap = table.later[gap]
+    return 0.0 if gap == own else table.departure[gap]
+
+
+@inlined
+def _shortcut(edges: Edges, row: int, end: int) -> float:
+    """Return the length of a shortcut; infinity if there is none."""
+    for edge in range(edges.begin_shortcuts[row], edges.begin_shortcuts[row + 1]):
+        if edges.end[edge] == end:
+            return edges.length[edge]
+    return inf
+
+
+@compilable
+def _follow(
+    edges: Edges, table: ReservationTable, robot: int, nodes: list[_Node], number: int
+) -> bool:
+    """Add the visits that lead to a node, and tell whether the table had room for them."""
+    backwards = []
+    while number:
+        backwards.append(number)
+        number = nodes[number][6]
+    if len(backwards) > table.unused[1]:
+        return False
+    while backwards:
+        _, _, edge, travel, arrival, _, _ = nodes[backwards.pop()]
+        extend(table, robot, edge, edges.end[edge], arrival, travel)
+    return True

@@ -9,90 +9,108 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.mapf.reservations import ReservationTable
 
+_Lists = dict[int, list[int]]  # The visits of each robot's path, or of each vertex's queue.
+
 
 def faults(instance: Instance) -> list[str]:
     """Return a sentence for each fault of the plan. A valid plan need not reach the targets yet."""
     table = instance.table
-    return [*_disagreements(instance)] or [
-        *_broken_paths(instance),
-        *_vertex_conflicts(table),
-        *_edge_conflicts(table),
-        *_deadlock(table),
+    paths = {r: _chain(table.successor, v, -1) for r, v in enumerate(table.first) if v >= 0}
+    visited = {table.vertex[visit] for path in paths.values() for visit in path}
+    queues = {vertex: _chain(table.later, table.later[vertex], vertex) for vertex in visited}
+    return [*_disagreements(instance, paths, queues)] or [
+        *_broken_paths(instance, paths),
+        *_vertex_conflicts(table, queues),
+        *_edge_conflicts(table, queues),
+        *_deadlock(table, paths, queues),
     ]
 
 
-def _disagreements(instance: Instance) -> Iterator[str]:
+def _chain(links: Sequence[int], visit: int, end: int) -> list[int]:
+    visits = []
+    while visit != end and len(visits) < len(links):
+        visits.append(visit)
+        visit = links[visit]
+    return visits
+
+
+def _disagreements(instance: Instance, paths: _Lists, queues: _Lists) -> Iterator[str]:
     """The other checks rely on the members, the paths and the queues telling one story."""
     table = instance.table
-    if table.paths.keys() != instance.members.keys():
+    if paths.keys() != instance.members.keys():
         yield "the robots with a path are not the members"
-    on_paths = {(visit.vertex, visit) for path in table.paths.values() for visit in path}
-    in_queues = [(vertex, visit) for vertex, queue in table.queues.items() for visit in queue]
-    if len(in_queues) != len(on_paths) or set(in_queues) != on_paths:
+    on_paths = [(r, table.vertex[visit], visit) for r, path in paths.items() for visit in path]
+    in_queues = [(table.robot[visit], v, visit) for v, queue in queues.items() for visit in queue]
+    if sorted(in_queues) != sorted(on_paths):
         yield "the queues do not hold exactly the visits of the paths"
+    if len(instance.edges.x) + len(on_paths) + table.unused[1] != len(table.robot):
+        yield "some visits are neither on a path nor unused"
 
 
-def _broken_paths(instance: Instance) -> Iterator[str]:
-    for robot, path in instance.table.paths.items():
+def _broken_paths(instance: Instance, paths: _Lists) -> Iterator[str]:
+    table = instance.table
+    for robot, path in paths.items():
         neighbours = instance.members[robot].task.graph.neighbours
-        if not path[0].committed:
+        if not table.committed[path[0]]:
             yield f"robot {robot} does not hold its first vertex"
-        if path[-1].successor or path[-1].departure != math.inf:
+        if table.departure[path[-1]] != math.inf:
             yield f"robot {robot} does not stay on its last vertex"
         for last, visit in pairwise(path):
-            if visit.vertex not in dict(neighbours[last.vertex]):
-                yield f"robot {robot} jumps from vertex {last.vertex} to {visit.vertex}"
-            if visit.vertex in instance.blocked:
-                yield f"robot {robot} enters the blocked vertex {visit.vertex}"
-            if visit.committed and not last.committed:
-                yield f"robot {robot} is committed to vertex {visit.vertex} out of turn"
-            if last.successor is not visit or not last.arrival < last.departure == visit.arrival:
-                yield f"robot {robot} does not reach vertex {visit.vertex} as it leaves the last"
+            start, end = table.vertex[last], table.vertex[visit]
+            if end not in dict(neighbours[start]):
+                yield f"robot {robot} jumps from vertex {start} to {end}"
+            if end in instance.blocked:
+                yield f"robot {robot} enters the blocked vertex {end}"
+            if table.committed[visit] and not table.committed[last]:
+                yield f"robot {robot} is committed to vertex {end} out of turn"
+            if not table.arrival[last] < table.departure[last] == table.arrival[visit]:
+                yield f"robot {robot} does not reach vertex {end} as it leaves the last"
 
 
-def _vertex_conflicts(table: ReservationTable) -> Iterator[str]:
-    for vertex, queue in table.queues.items():
+def _vertex_conflicts(table: ReservationTable, queues: _Lists) -> Iterator[str]:
+    for vertex, queue in queues.items():
         for earlier, later in pairwise(queue):
-            if later.committed or later.arrival < earlier.departure:
-                yield f"vertex conflict: robots {earlier.robot} and {later.robot} at {vertex}"
+            if table.committed[later] or table.arrival[later] < table.departure[earlier]:
+                robots = f"{table.robot[earlier]} and {table.robot[later]}"
+                yield f"vertex conflict: robots {robots} at {vertex}"
 
 
-def _edge_conflicts(table: ReservationTable) -> Iterator[str]:
+def _edge_conflicts(table: ReservationTable, queues: _Lists) -> Iterator[str]:
     """Two robots swap vertices if each is next in the queue of the vertex that the other leaves."""
-    follower = {a: b for queue in table.queues.values() for a, b in pairwise(queue)}
-    for visit, later in follower.items():
-        goes_to = visit.successor
-        for other in table.queues[goes_to.vertex] if goes_to and visit.robot < later.robot else ():
-            if other.successor is later and follower.get(other) is goes_to:
-                edge = f"{visit.vertex}–{other.vertex}"
-                yield f"edge conflict: robots {visit.robot} and {later.robot} on {edge}"
+    ahead = {b: a for queue in queues.values() for a, b in pairwise(queue)}
+    for later, visit in ahead.items():
+        other = ahead.get(table.successor[visit])
+        first, second = table.robot[visit], table.robot[later]
+        if other is not None and table.successor[other] == later and first < second:
+            edge = f"{table.vertex[visit]}–{table.vertex[other]}"
+            yield f"edge conflict: robots {first} and {second} on {edge}"
 
 
-def _deadlock(table: ReservationTable) -> Iterator[str]:
+def _deadlock(table: ReservationTable, all_paths: _Lists, all_queues: _Lists) -> Iterator[str]:
     """Carry the plan out by its order alone, with no regard to its times."""
-    queues = {vertex: deque(queue) for vertex, queue in table.queues.items() if queue}
-    paths = {robot: deque(path) for robot, path in table.paths.items() if len(path) > 1}
+    queues = {vertex: deque(queue) for vertex, queue in all_queues.items()}
+    paths = {robot: deque(path) for robot, path in all_paths.items() if len(path) > 1}
     while paths:
-        moving = [robot for robot, path in paths.items() if queues[path[1].vertex][0] is path[1]]
+        wanted = {robot: queues[table.vertex[path[1]]] for robot, path in paths.items()}
+        moving = [robot for robot, path in paths.items() if wanted[robot][0] == path[1]]
         if not moving:
             waits_for = {}
-            for robot, path in paths.items():
-                queue = queues[path[1].vertex]
-                holder = queue[0].robot
-                if queue[1] is path[1] and holder in paths and paths[holder][0] is queue[0]:
+            for robot, queue in wanted.items():
+                holder = table.robot[queue[0]]
+                if queue[1] == paths[robot][1] and holder in paths and paths[holder][0] == queue[0]:
                     waits_for[robot] = holder
             moving = _on_cycles(waits_for)
         if not moving:
             yield f"deadlock: robots {sorted(paths)} cannot carry out the order"
             return
         for robot in moving:
-            queues[paths[robot].popleft().vertex].popleft()
+            queues[table.vertex[paths[robot].popleft()]].popleft()
             if len(paths[robot]) == 1:
                 del paths[robot]
 

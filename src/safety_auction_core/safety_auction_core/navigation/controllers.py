@@ -29,7 +29,7 @@ _STOP_DEAD_SPEED_FRACTION = 0.05
 
 class Controller(Protocol):
     def __call__(
-        self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
+        self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...], led: Mask
     ) -> Steering:
         """Return the nominal inputs, (N, m), before limits, and a Mode for each robot."""
 
@@ -47,6 +47,8 @@ class GoalController:
         self._exact = np.where(
             pinned, np.maximum(_PINNED_TOLERANCE_RADII * model.radius, error), np.inf
         )
+        # A waypoint's tolerance may be wide, but a robot that dwells must leave its neighbours room.
+        self._at_station = np.array([r.goal_tolerance / 2 if r.dwell else np.inf for r in robots])
         patience = (
             np.where(pinned, _PINNED_PATIENCE_TIME_SCALES, 1) * model.time_scale / scenario.step
         )
@@ -54,7 +56,7 @@ class GoalController:
         self._steady = bool((model.inverse_cost == 0).any())  # It cannot slow down by degrees.
 
     def __call__(
-        self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
+        self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...], led: Mask
     ) -> Steering:
         model = self._model
         positions = model.position(states)
@@ -62,12 +64,12 @@ class GoalController:
         ends = route.target.copy()
         extra_length = np.zeros(len(states))
         if self._lookahead:
-            points = self._lookahead(positions[:, :2], ends[:, :2].copy(), route.tolerance, pins)
+            points = self._lookahead(positions[:, :2], ends[:, :2].copy(), route.tolerance, pins, led)
             aims[:, :2], ends[:, :2], extra_length = points
         offset = ends - positions
         cut_off = (ends != route.target).any(axis=1)
         stopping = route.stopping | cut_off
-        inner = np.where(route.final, self._exact, np.inf)
+        inner = np.where(route.final, self._exact, self._at_station)
         resting = self._goal_checker.update(offset, route.tolerance, inner) & stopping
         distance = norm(offset) + extra_length + route.onward * ~stopping
         inputs = model.seek(states, aims - positions, distance * ~resting)
@@ -94,7 +96,7 @@ class LineController:
         self._gains = np.array([robot.controller.gains for robot in robots])
 
     def __call__(
-        self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
+        self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...], led: Mask
     ) -> Steering:
         offset = route.target - states[:, :2]
         pull = self._gains[:, :2] * offset
@@ -136,7 +138,7 @@ class UserController:
         self._shape = (len(model.speed), model.input_size)
 
     def __call__(
-        self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...]
+        self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...], led: Mask
     ) -> Steering:
         try:
             inputs = np.array(self._function(t, states.copy(), route.target.copy()), dtype=float)

@@ -24,7 +24,10 @@ class Itinerary:
         target: (N, d), where that leads.
         heading: (N,), the heading to have there; NaN for any.
         tolerance, turn_tolerance: (N,), how near to those counts.
-        stopping, final: (N,), on the last leg of a trip, and of the last trip.
+        following: (N, d), the target after that; NaN on the last leg.
+        stopping, final: (N,), it must come to rest at the target, and it stays there.
+        dwell: (N,), for how long it must stand at each target but the last, s.
+        dwelling: (N,), it is doing so.
         onward: (N,), how far it can carry straight on after the target, m. It must slow for that.
         arrived: (N,), at the end of its last leg.
         bound: (N,), it has a goal.
@@ -49,9 +52,13 @@ class Itinerary:
         self.bound: Mask = np.array([robot.goal is not None for robot in robots])
         self._goals = np.full((count, 3), np.nan)  # Those that have replaced routes.
         self._own_route: Mask = np.ones(count, dtype=bool)
+        self.dwell: Floats = np.array([robot.dwell for robot in robots])
+        self._error = error
+        self._dwelling_since = np.full(count, np.inf)
         self.turning = any(robot.heading is not None for robot in robots)
         self.leg: Indices = np.zeros(count, dtype=np.int64)
         self.target = np.zeros((count, dimensions))
+        self.following = np.zeros((count, dimensions))
         self.heading: Floats = np.zeros(count)
         self.tolerance: Floats = np.zeros(count)
         self.onward: Floats = np.zeros(count)
@@ -65,6 +72,10 @@ class Itinerary:
     def trip(self) -> Indices:
         """The trip that each robot is on, from 0."""
         return self.leg // self._legs
+
+    @property
+    def dwelling(self) -> Mask:
+        return self._dwelling_since < np.inf
 
     def resume(self, trips: Indices, legs: Indices) -> None:
         """Carry on with these trips and legs, whichever is further. New goals are dropped."""
@@ -94,15 +105,23 @@ class Itinerary:
             self.tolerance[row] = self._at_goal[row]
             self.stopping[row] = self.final[row] = True
             self.onward[row] = 0.0
+            self.following[row] = np.nan
+            self._dwelling_since[row] = np.inf
             self.turning |= not np.isnan(goals[row, 2])
 
-    def update(self, states: Floats, positions: Floats) -> None:
+    def update(
+        self, t: float, states: Floats, positions: Floats, standing: Mask | bool = True
+    ) -> None:
+        """Pass the targets that are reached. A robot's dwell begins once it is `standing` there."""
         for _ in range(self._legs.max()):  # Waypoints may lie closer together than a step.
             there = self.bound & within_tolerance(self.target - positions, self.tolerance)
             if self.turning:
                 there &= abs(self.turn(states)) <= self.turn_tolerance
             self.arrived = there & self.final
-            passed = (there ^ self.arrived).nonzero()[0].tolist()
+            there = there ^ self.arrived
+            if np.count_nonzero(self.dwell):
+                there = self._has_dwelt(t, positions, there, standing)
+            passed = there.nonzero()[0].tolist()
             for row in passed:
                 self._begin(row, int(self.leg[row]) + 1)
             if not passed:
@@ -117,6 +136,13 @@ class Itinerary:
         """Return the angle that each robot has left to turn at its target."""
         return np.nan_to_num(wrap(self.heading - states[:, 2]))
 
+    def _has_dwelt(self, t: float, positions: Floats, there: Mask, standing: Mask | bool) -> Mask:
+        since = self._dwelling_since
+        since[~within_tolerance(self.target - positions, self.tolerance, self._error)] = np.inf
+        since[there & (standing | (self.dwell == 0)) & ~self.dwelling] = t
+        done: Mask = t - since >= self.dwell - TINY
+        return done
+
     def _begin(self, row: int, leg: int) -> None:
         route = self._routes[row]
         heading = self._robots[row].heading
@@ -125,8 +151,11 @@ class Itinerary:
         point = len(route) - 2 - passed if trip % 2 else passed + 1
         self.leg[row] = leg
         self.target[row] = route[point]
-        self.stopping[row] = point == end
+        self.stopping[row] = point == end or self.dwell[row] > 0
+        self._dwelling_since[row] = np.inf
         self.final[row] = leg == self._last[row]
+        forward = (trip % 2 == 0) != (point == end)
+        self.following[row] = np.nan if self.final[row] else route[point + (1 if forward else -1)]
         self.tolerance[row] = (self._at_goal if point == end else self._at_waypoint)[row]
         ahead = route[point + 1 :: -1] if trip % 2 else route[point - 1 :]
         self.onward[row] = _straight_on(ahead[:_LOOKAHEAD_WAYPOINTS], self.tolerance[row])

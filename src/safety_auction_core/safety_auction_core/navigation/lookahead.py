@@ -7,8 +7,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import TINY, Floats, Indices, dot, norm
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.navigation.cost_to_go import CostToGo, lines_of_sight
 from safety_auction_core.navigation.roadmap import Roadmap
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
@@ -21,6 +22,17 @@ _STRAY_RADII = 0.5
 _LOOK_AGAIN_FRACTION = 0.3
 # So many cost-to-go fields are kept, so that a robot that shuttles computes none twice.
 _FIELDS_PER_ROBOT = 3
+# Among obstacles, a fleet of more robots could not afford a cost-to-go field for every target.
+_CROWD_ABOVE_ROBOTS = 100
+# A robot of a crowd waits so long for the plan to lead it again, before it makes a field.
+_CROWD_PATIENCE_RADII = 4.0
+# A robot with no path waits so many sums of two radii from the places that others must reach.
+_WAITING_DISTANCE = 1.5
+
+
+def is_crowd(scenario: Scenario) -> bool:
+    """Tell whether the plan leads all robots all the time, so that they need no paths of theirs."""
+    return len(scenario.robots) > _CROWD_ABOVE_ROBOTS and bool(scenario.obstacles or scenario.map)
 
 
 class LookaheadPoints(NamedTuple):
@@ -34,7 +46,8 @@ class LookaheadPoints(NamedTuple):
 class Lookahead:
     """Aims each robot at the farthest point of its shortest path that it can see.
 
-    A robot's aim depends on that robot alone, so it is the same in any process.
+    A robot's aim depends on that robot alone, so it is the same in any process. In a crowd, a
+    robot aims straight at its target while the plan leads it.
     """
 
     def __init__(self, scenario: Scenario, robots: Sequence[Robot], speed: Floats) -> None:
@@ -43,14 +56,19 @@ class Lookahead:
         self._robots = robots
         self._radius, self._inflation = np.array([self._cache.size(robot) for robot in robots]).T
         self._stride = np.maximum(1, _STRAY_RADII * self._radius // (speed * scenario.step))
-        self._roadmaps = [
-            None if self._cache.no_obstacles else self._cache.roadmap(r) for r in robots
-        ]
+        samples = {self._cache.size(r): r for r in robots if not self._cache.no_obstacles}
+        roadmaps = {size: self._cache.roadmap(robot) for size, robot in samples.items()}
+        self._roadmaps = [roadmaps.get(self._cache.size(robot)) for robot in robots]
+        self._scenario = scenario
+        self._crowd = is_crowd(scenario)
+        self._patience = _CROWD_PATIENCE_RADII * self._radius / (speed * scenario.step)
+        self._last_led = np.zeros(count)  # The step.
         self._avoided: list[frozenset[Disc]] = [frozenset()] * count
         self._pins: tuple[Disc, ...] = ()
         self._cost_to_go = lru_cache(_FIELDS_PER_ROBOT * count)(
             lambda roadmap, x, y, region: CostToGo.to(roadmap, np.array([x, y]), region)
         )
+        self._way_to_wait = lru_cache(count)(self._waiting_place)
         self._steps = 0
         # As of each robot's last look:
         self._looked = np.full((count, 2), np.nan)  # Where it stood.
@@ -62,13 +80,14 @@ class Lookahead:
         self._beyond = np.zeros(count)  # The length of its path after the aim.
         self._tolerance = np.zeros(count)
         for robot, roadmap in zip(robots, self._roadmaps, strict=True):
-            if roadmap and len(roadmap.nodes) and robot.goal:  # So that the first step is on time.
+            # So that the first step is on time:
+            if roadmap and len(roadmap.nodes) and robot.goal and not self._crowd:
                 x, y = (*robot.via, robot.goal)[0][:2]
                 start = roadmap.locate(np.array([(robot.start or robot.goal)[:2]]))
                 self._cost_to_go(roadmap, x, y, int(roadmap.region[start.nodes[0, 0]]))
 
     def __call__(
-        self, positions: Floats, targets: Floats, tolerance: Floats, pins: tuple[Disc, ...]
+        self, positions: Floats, targets: Floats, tolerance: Floats, pins: tuple[Disc, ...], led: Mask
     ) -> LookaheadPoints:
         self._steps += 1
         if self._cache.no_obstacles and not pins and not self._pins:
@@ -80,12 +99,49 @@ class Lookahead:
         due = (strayed | (ahead > self._valid)) & (self._steps % self._stride == 0)
         due |= (targets != self._targets).any(axis=1) | (pins != self._pins)
         self._pins = pins
+        if self._crowd:
+            due &= self._needs_path(positions, targets, due, led)
         if np.count_nonzero(due):
             self._tolerance = tolerance
             self._look(due.nonzero()[0], positions, targets)
         length = norm(self._aims - positions) + self._beyond
         extra_length = np.maximum(length - norm(self._ends - positions), 0.0)
         return LookaheadPoints(self._aims, self._ends, extra_length)
+
+    def _needs_path(self, positions: Floats, targets: Floats, due: Mask, led: Mask) -> Mask:
+        """Tell who in a crowd is left to itself and cannot see its target. Aim the others at it."""
+        self._last_led[led | (targets != self._targets).any(axis=1)] = self._steps
+        waiting = self._steps - self._last_led < self._patience
+        rows = (due & ~waiting).nonzero()[0].tolist()
+        in_sight = np.zeros(len(due), dtype=bool)
+        for row in rows:
+            if (roadmap := self._roadmaps[row]) and not self._pins:
+                ends = np.array([positions[row], targets[row]])
+                at_ends, needed = roadmap.clearance_at(ends)[None], self._radius[row, None]
+                in_sight[row] = roadmap.clear(ends[:1], ends[1:], at_ends, needed)[0]
+        straight = waiting | in_sight
+        self._targets[straight] = self._aims[straight] = self._ends[straight] = targets[straight]
+        self._looked[straight] = positions[straight]
+        self._beyond[straight] = self._along[straight] = 0.0
+        self._valid[straight] = np.where(waiting, -1.0, 0.0)[straight]  # Below 0, a look is due.
+        return ~straight
+
+    def _waiting_place(self, roadmap: Roadmap, x: float, y: float, region: int) -> CostToGo:
+        """Return the way to the place nearest to a target that is clear of all other stops."""
+        clear = roadmap.region == region
+        stops = {
+            (stop[:2], self._cache.size(robot)[0])
+            for robot in self._scenario.robots
+            for stop in (robot.place, *robot.via, robot.trips > 1 and robot.start)
+            if stop and stop[:2] != (x, y)
+        }
+        for radius in {radius for _, radius in stops}:
+            tree = cKDTree([stop for stop, size in stops if size == radius])
+            clear &= tree.query(roadmap.nodes)[0] > _WAITING_DISTANCE * (radius + roadmap.radius)
+        if not clear.any():
+            return self._cost_to_go(roadmap, x, y, region)
+        nearest = roadmap.nodes[clear][norm(roadmap.nodes[clear] - (x, y)).argmin()]
+        return CostToGo.to(roadmap, nearest, region)
 
     def _look(self, rows: Indices, positions: Floats, targets: Floats) -> None:
         self._targets[rows] = targets[rows]
@@ -127,9 +183,11 @@ class Lookahead:
                 self._cost_to_go(roadmap, *target, region)
                 for target, region in zip(targets.tolist(), regions, strict=True)
             ]
+            cut_off = np.array([field.shortfall for field in fields]) > self._tolerance[group]
+            for k in cut_off.nonzero()[0].tolist():
+                fields[k] = self._way_to_wait(roadmap, *targets[k].tolist(), regions[k])
             seen = lines_of_sight(roadmap, fields, here)
             ends = np.array([field.end for field in fields])
-            cut_off = np.array([field.shortfall for field in fields]) > self._tolerance[group]
             self._ends[group] = np.where(cut_off[:, None], ends, targets)
             # From the end of its path, a robot closes in on the target itself.
             short = np.minimum(norm(ends - self._ends[group]), norm(ends - here.points))

@@ -7,12 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Indices, Mask
+from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.messages import Mode
 from safety_auction_core.navigation.controllers import Controller, controller_for
 from safety_auction_core.navigation.itinerary import Itinerary
 from safety_auction_core.scenario.spec import Disc, Scenario
+
+# A robot that prefers less than this part of its cruise speed is not trying to go anywhere.
+IDLE_SPEED_FRACTION = 0.05
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class NominalControl:
         self._service = scenario.service
         self._any_pinned = bool(self._pinned.any())
         self._error = scenario.safety.pose_error or 0.0
+        self._nominal: Floats | None = None  # Those of the last step.
         self._groups = []
         for places in groups.values():
             fleet = Fleet(scenario, [rows[place] for place in places])
@@ -68,34 +72,43 @@ class NominalControl:
             group.itinerary.direct(goals[group.rows])
 
     def nominal(
-        self, t: float, states: Floats, outside: Floats, pins: tuple[Disc, ...] = ()
+        self, t: float, states: Floats, outside: Floats, pins: tuple[Disc, ...] = (), led: Mask | None = None
     ) -> tuple[Floats, Indices]:
         """Return the nominal inputs before limits, and a Mode for each robot.
 
         Args:
             outside: The nominals of the robots that have no controller here.
             pins: The pinned robots to plan round.
+            led: The robots that follow the plan.
         """
         nominal = outside.copy()
         stances = np.zeros(len(outside), dtype=np.int64)
+        led = np.zeros(len(outside), dtype=bool) if led is None else led
         for group in self._groups:
-            own = self._follow(group, states)
+            own = self._follow(t, group, states)
             if group.controller:
-                steering = group.controller(t, own, group.itinerary, pins)
+                steering = group.controller(t, own, group.itinerary, pins, led[group.rows])
                 nominal[group.rows, : group.fleet.input_size], stances[group.rows] = steering
                 if self._service:
                     idle = group.rows[self._waiting[group.rows] & ~group.itinerary.bound]
                     nominal[idle] = outside[idle]
                     stances[idle] = Mode.DRIVING.value
+            stances[group.rows[group.itinerary.dwelling]] = Mode.DWELLING.value
+        self._nominal = nominal
         if self._any_pinned:
             stances[self._pinned & self._ended(states, nominal)] = Mode.PINNED
         return nominal, stances
 
-    def _follow(self, group: _Group, states: Floats) -> Floats:
+    def _follow(self, t: float, group: _Group, states: Floats) -> Floats:
         """Bring a group's itinerary up to date. Return its states."""
         own = states[group.rows, : group.fleet.state_size]
         route = group.itinerary
-        route.update(own, group.fleet.parts[0].model.position(own))
+        model = group.fleet.parts[0].model
+        standing: Mask | bool = False
+        if self._nominal is not None and np.count_nonzero(route.dwell):
+            preferred = model.preferred_velocity(own, self._nominal[group.rows, : model.input_size])
+            standing = norm(preferred) <= IDLE_SPEED_FRACTION * model.speed
+        route.update(t, own, model.position(own), standing)
         self.trip[group.rows] = route.trip
         self.leg[group.rows] = route.leg
         return own

@@ -12,7 +12,7 @@ from safety_auction_core.auction.bids import Bid, BidRequest
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.messages import Allocation, Mode, Reply, Shares
+from safety_auction_core.messages import Allocation, Mode, Reply, Shares, immovable
 from safety_auction_core.navigation.nominal import NominalControl
 from safety_auction_core.navigation.pins import Pins
 from safety_auction_core.roles.chatter_filter import ChatterFilter
@@ -56,7 +56,8 @@ class Agents:
             self.nominal_control.direct(plan.goals[self._rows])
         if outside is None:
             outside = np.zeros((fleet.size, fleet.input_size))
-        nominal, stances = self.nominal_control.nominal(plan.t, states, outside, self._pinned(plan))
+        pins, led = self._pinned(plan), plan.shares.led[self._rows]
+        nominal, stances = self.nominal_control.nominal(plan.t, states, outside, pins, led)
         nominal = fleet.limit(states, nominal)
         driving = (stances == Mode.DRIVING.value)[:, None]
         commands = self._meet(plan.shares, states, nominal * driving)
@@ -66,11 +67,11 @@ class Agents:
     def adopt(self, inputs: Floats, nominal: Floats, stances: Indices, previous: Floats) -> Floats:
         """Return the commands for inputs that meet the shares.
 
-        A pinned robot keeps its nominal, and so does a docking one unless it has to make way.
+        An immovable robot keeps its nominal, and so does an aligning one unless it has to make way.
         """
         if np.count_nonzero(stances):
             unasked = (stances == Mode.ALIGNING) & (abs(inputs) < _NOTHING).all(axis=1)
-            inputs = np.where((unasked | (stances == Mode.PINNED))[:, None], nominal, inputs)
+            inputs = np.where((unasked | immovable(stances))[:, None], nominal, inputs)
         return self._chatter_filter(inputs, nominal, previous)
 
     def _pinned(self, allocation: Allocation) -> tuple[Disc, ...]:

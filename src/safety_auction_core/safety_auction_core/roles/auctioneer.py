@@ -14,7 +14,7 @@ from safety_auction_core.arrays import Floats, Indices, sum_by, zeroed
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.messages import Allocation, Event, Mode, Observation, ShareLog, drain
+from safety_auction_core.messages import Allocation, Event, Mode, Observation, ShareLog, drain, immovable
 from safety_auction_core.roles import work_schedule
 from safety_auction_core.safety.cbf import shares
 from safety_auction_core.safety.cbf.functions import SafetyFunctions
@@ -76,7 +76,7 @@ class Auctioneer:
         """Poses → safety functions → constraints → conflicts, with an auction for each new one."""
         self._announce(seen)
         if np.count_nonzero(seen.stances):
-            held = seen.held | (seen.stances == Mode.PINNED)
+            held = seen.held | immovable(seen.stances)
             driving = seen.stances == Mode.DRIVING.value
             seen = replace(seen, held=held, nominal=seen.nominal * driving[:, None])
         nominal = self._fleet.limit(seen.states, zeroed(seen.nominal, seen.held))

@@ -71,7 +71,7 @@ class Referee:
         self._t, self._absent, judged = t, absent, positions
         self._itinerary.direct(goals)
         legs = self._itinerary.leg.copy()
-        self._itinerary.update(states, positions)
+        self._itinerary.update(t, states, positions)
         self._count_stops_reached(legs, positions)
         if goals is not None:
             self._diverted |= ~np.isnan(goals[:, 0]) & (self._first_arrival > t)
@@ -144,12 +144,15 @@ class Referee:
     def _count_stops_reached(self, legs: Indices, positions: Floats) -> None:
         """Count each waypoint or goal once, when its robot first comes near, at any heading.
 
+        One at which the robot must dwell counts once it has.
+
         Args:
             legs: Those that the robots were on before they came to these positions.
         """
         route = self._itinerary
         tolerance = np.maximum(route.tolerance, self._goal_tolerance)
         near = route.bound & within_tolerance(route.target - positions, tolerance)
+        near &= route.final | (route.dwell == 0)
         if self._absent is not None:
             near &= ~self._absent
         before = legs + (self._counted_leg == legs)

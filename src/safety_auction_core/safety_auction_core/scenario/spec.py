@@ -244,6 +244,9 @@ class Robot:
     heading_tolerance: Key[Positive, "How near the goal's heading counts as there, rad"] = 0.1
     pinned: Key[bool, "Once at the end of its route, it never moves to make way"] = False
     present: Key[bool, "On ROS, false: not on the floor until it joins"] = True
+    dwell: Key[
+        NonNegative, "How long it stands at each waypoint, and each end of a trip but the last, s"
+    ] = 0.0
 
     @property
     def place(self) -> Vector | None:

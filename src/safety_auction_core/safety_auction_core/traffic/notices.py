@@ -13,7 +13,9 @@ from safety_auction_core.traffic.snapshot import FleetSnapshot
 class Notice(Enum):
     """The kind of an event, and its words."""
 
-    UNSOLVABLE = "no_solution", "no way was found for {} near {}, so they stand still"
+    SEARCHING = "searching", "the planner is still searching for a way for {} near {}"
+    GAVE_UP = "search_gave_up", "a search for a way for {} near {} gave up, and another goes on"
+    UNSOLVABLE = "no_solution", "the plan's graph has no way for {} near {}, so they stand still"
     GOAL_TAKEN = "no_solution", "{} stands still near {}, as another robot has taken its goal"
     STUCK = "stuck", "{} is stuck near {}"
     UNRESPONSIVE = "deaf", "{} does not move as it is told near {}, so the others plan round it"

@@ -10,13 +10,12 @@ from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.messages import Mode, Observation
 from safety_auction_core.navigation.itinerary import Itinerary
+from safety_auction_core.navigation.nominal import IDLE_SPEED_FRACTION
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.traffic.goal_inference import GoalInference
 from safety_auction_core.traffic.response import ResponseMonitor
 
 _MODELS_THAT_CAN_WAIT = ("differential_drive", "single_integrator", "double_integrator")
-# A robot that prefers less than this part of its cruise speed is not trying to go anywhere.
-_IDLE_SPEED_FRACTION = 0.05
 # A robot that a fault has held for so long is planned round. A shorter fault is worth waiting for.
 _FAILED_TIME_SCALES = 3.0
 
@@ -30,12 +29,15 @@ class FleetSnapshot:
     preferred: Floats  # (N, 2), the velocities that the nominals aim at.
     targets: Floats  # (N, 2), where each robot is bound.
     target_known: Mask  # (N,). For the others the target only gives a direction.
+    onward: Floats  # (N, 2), the target after that; NaN if none is known.
     paths: dict[int, Floats]  # The path there, (K, 2), of each robot that publishes its own.
     legs: Indices  # (N,), changes whenever a robot's target does.
     own_legs: Indices  # (N,), the same, but zero where the target is only inferred.
     final: Mask  # (N,), it will stay there.
     claims: Mask  # (N,), that is its last goal, which it gives up to nobody.
     standing: Mask  # (N,), it prefers to stay where it is.
+    dwelling: Mask  # (N,), it stands at a station, and will then go on.
+    dwelt: Floats  # (N,), for how long it has, s.
     held: Mask  # (N,), a fault stops it.
     present: Mask  # (N,), it is on the floor.
     unresponsive: Mask  # (N,), it does not move as it is told.
@@ -65,6 +67,7 @@ class FleetObserver:
         self._inferred = GoalInference(fleet, ~self.routed)
         self._response = ResponseMonitor(fleet, max(self._error, safety.heading_error or 0.0))
         self._last_sound = np.zeros(fleet.size)  # When no fault of its own last held each robot.
+        self._last_free = np.zeros(fleet.size)  # When each was last not dwelling.
 
     def observe(self, seen: Observation, preferred: Floats, following_plan: Mask) -> FleetSnapshot:
         fleet, route, inferred, routed = self._fleet, self._route, self._inferred, self.routed
@@ -72,7 +75,7 @@ class FleetObserver:
         route.follow(seen.legs)
         positions = fleet.position(seen.states)
         arrived = routed & route.at_last_goal(positions)
-        idle = norm(preferred) <= _IDLE_SPEED_FRACTION * fleet.speed
+        idle = norm(preferred) <= IDLE_SPEED_FRACTION * fleet.speed
         positions, preferred = positions[:, :2], preferred[:, :2]
         inferred.update(positions, preferred, idle, following_plan, seen.paths)
         waiting = ~route.bound | (seen.stances == Mode.CUT_OFF.value)
@@ -80,8 +83,10 @@ class FleetObserver:
         targets = np.where(routed[:, None], route.target[:, :2], inferred.targets)
 
         pinned = seen.stances == Mode.PINNED.value
+        dwelling = seen.stances == Mode.DWELLING.value
+        self._last_free[~dwelling] = seen.t
         present = np.ones(fleet.size, dtype=bool) if seen.absent is None else ~seen.absent
-        faulty = seen.held & ~pinned & present
+        faulty = seen.held & ~pinned & ~dwelling & present
         self._last_sound[~faulty | faulty[present].all()] = seen.t
         failed = seen.t - self._last_sound > _FAILED_TIME_SCALES * fleet.time_scale
         self._response.update(seen)
@@ -92,12 +97,15 @@ class FleetObserver:
             preferred=preferred,
             targets=np.where((standing & ~arrived)[:, None], positions, targets),
             target_known=routed | inferred.known,
+            onward=np.where((routed & ~standing)[:, None], route.following[:, :2], np.nan),
             paths=inferred.paths,
             legs=np.where(routed, route.leg, inferred.changes),
             own_legs=route.leg * routed,
             final=route.final | standing | ~routed,
             claims=routed & route.final & present & (arrived | ~standing),
             standing=standing,
+            dwelling=dwelling,
+            dwelt=seen.t - self._last_free,
             held=faulty,
             present=present,
             unresponsive=self._response.unresponsive,

@@ -16,6 +16,7 @@ from safety_auction_core.arrays import Floats, Indices, Mask, norm, rotate, shor
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.floor.floor import ProximityCache, Surfaces
 from safety_auction_core.messages import Event, Mode, Observation, drain
+from safety_auction_core.navigation.lookahead import is_crowd
 from safety_auction_core.safety.cbf.functions import Constraints, SafetyFunctions
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.traffic import progress
@@ -57,6 +58,8 @@ _KNOCK_ON_STAKE_TIME_SCALES = 0.3
 _BESIDE_OBSTACLE_RADII = 2.0
 # Even a robot with all the credit has so much responsibility, so it yields when nobody else can.
 _LEAST_RESPONSIBILITY = 1e-4
+# The Robotarium has no more robots, and no compiler. A larger fleet's planner is compiled.
+_LARGE_ABOVE_ROBOTS = 20
 # A robot without credit to go by bears as much as either of two equals.
 EQUAL_RESPONSIBILITY = 0.5
 
@@ -108,11 +111,11 @@ class Traffic:
         self._in_plan = self._following = self._nobody
         self._plan_inputs: Floats = np.zeros((fleet.size, fleet.input_size))
         self._coordinator: Coordinator | None = None
-        # Among obstacles the graph is built now, so that no step has to wait for it.
+        # Among obstacles the graph is built and the planner compiled now, so that no step waits.
         outside = np.array([robot.controller.type == "topic" for robot in scenario.robots])
         bound = self._observer.plannable & (self._observer.routed | outside)
         if (scenario.obstacles or scenario.map) and np.count_nonzero(bound) > 1:
-            self._open_area(np.zeros(2))
+            self._open_area(np.zeros(2), large=fleet.size > _LARGE_ABOVE_ROBOTS)
 
     def sight(self, seen: Observation, nominal: Floats) -> float:
         """Return the gap within which the nominals can lead to a predicted collision."""
@@ -261,7 +264,7 @@ class Traffic:
     ) -> None:
         """Time the stalls, and report the robots that get nowhere."""
         if self._coordinator:  # In the plan, the only good reason to wait is for one's turn.
-            may_go = self._coordinator.tracker.free_to_move & ~snapshot.held
+            may_go = self._coordinator.tracker.free_to_move & ~snapshot.held & ~snapshot.dwelling
             hindered = np.where(self._following, may_go, hindered)
         hindered = hindered & ~snapshot.unresponsive  # That has a report of its own.
         standing = snapshot.standing & ~self._following
@@ -308,7 +311,8 @@ class Traffic:
         self._checks += 1
         return np.array(pairs, dtype=np.int64).reshape(-1, 2).T
 
-    def _open_area(self, centre: Floats) -> None:
+    def _open_area(self, centre: Floats, large: bool = False) -> None:
         plannable = self._observer.plannable
+        crowd = self._observer.routed & is_crowd(self._scenario)
         area = PlanningArea(self._scenario, plannable, centre)
-        self._coordinator = Coordinator(self._fleet, area, plannable)
+        self._coordinator = Coordinator(self._fleet, area, plannable, large, crowd)

@@ -6,7 +6,7 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, dot, norm, sum_by
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.messages import Mode, Observation, StopReason
+from safety_auction_core.messages import Observation, StopReason, immovable
 from safety_auction_core.safety.clearances import Clearances
 from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Scenario
@@ -77,7 +77,7 @@ def _fixed_terms(near: Clearances, stances: Indices) -> Indices:
     if not np.count_nonzero(stances):
         return np.arange(len(near.second), len(near.gap))
     rows, robots = near.terms
-    pinned = np.bincount(rows, stances[robots] == Mode.PINNED.value)[rows] > 0
+    pinned = np.bincount(rows, immovable(stances)[robots])[rows] > 0
     return (pinned | (rows >= len(near.second))).nonzero()[0]
 
 

@@ -32,19 +32,19 @@ class VertexLocator:
         self.tree = cKDTree(self._points[self.usable])
         self.clearance = roadmap.clearance_at(self._points)
 
-    def visible(self, place: Floats) -> list[int]:
-        """Return the vertices that a robot can go straight to from a place, the nearest first."""
+    def visible(self, places: Floats) -> list[list[int]]:
+        """Return for each place the vertices that a robot can go straight to, the nearest first."""
         if not len(self.usable):
-            return []
+            return [[] for _ in places]
         count = min(_CANDIDATE_VERTICES, len(self.usable))
-        vertices = self.usable[self.tree.query(place, range(1, count + 1))[1]]
-        own = self._roadmap.clearance_at(place[None]).repeat(count)
-        at_ends = np.column_stack([own, self.clearance[vertices]])
+        vertices = self.usable[self.tree.query(places, range(1, count + 1))[1]]
+        own = self._roadmap.clearance_at(places).repeat(count)
+        at_ends = np.column_stack([own, self.clearance[vertices.ravel()]])
         needed = 0.9 * np.minimum(at_ends.min(axis=1), self._roadmap.radius)
-        starts = np.tile(place, (count, 1))
-        clear = self._roadmap.clear(starts, self._points[vertices], at_ends, needed)
-        seen: list[int] = vertices[clear].tolist()
-        return seen
+        ends = self._points[vertices.ravel()]
+        clear = self._roadmap.clear(places.repeat(count, axis=0), ends, at_ends, needed)
+        rows = zip(vertices, clear.reshape(-1, count), strict=True)
+        return [row[seen].tolist() for row, seen in rows]
 
     def nearest(self, places: Floats) -> Indices:
         """Return the nearest vertex to each place, even through a wall."""

@@ -1,25 +1,31 @@
-"""Finds robots their start and target vertices. It changes nothing."""
+"""Finds robots their start and target vertices. It changes no plan."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from safety_auction_core.arrays import Floats, norm
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.mapf.compiler import array
 from safety_auction_core.mapf.graph import Task
 from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.traffic.graph.area import PlanningArea
+from safety_auction_core.traffic.graph.locator import VertexLocator
 from safety_auction_core.traffic.snapshot import FleetSnapshot
 
 # A robot is put on no vertex that is further off, as the plan does not cover its drive there.
 ADMIT_RADIUS_SPACINGS = 2.2
 # The cost of such a vertex, which is finite so that the assignment always has a solution.
 _FORBIDDEN_COST = 1e9
+HT = 1.0
+# The vertices of so many places are kept, so that a robot that shuttles looks none up twice.
+_PLACES_KEPT_PER_ROBOT = 8
+
+_Place = tuple[VertexLocator, float, float]
 
 
 class Assignment:
@@ -31,15 +37,21 @@ class Assignment:
         self._instance = instance
         # The part of a robot that is sure to cover its goal, m.
         self._core = fleet.radius - [robot.goal_tolerance for robot in fleet.robots]
-        self._visible = lru_cache(4 * fleet.size)(
-            lambda robot, x, y: area.locators[robot].visible(np.array([x, y]))
-        )
+        self._visible: dict[_Place, list[int]] = {}
+
+    def look_up(self, snapshot: FleetSnapshot, robots: Sequence[int]) -> None:
+        """Find the vertices for many robots' targets at once, which is quicker than one by one."""
+        if len(self._visible) > _PLACES_KEPT_PER_ROBOT * self._fleet.size:
+            self._visible.clear()
+        keys = [self._key(r, ends[r]) for r in robots for ends in (snapshot.targets, snapshot.onward)]
+        new = [key for key in keys if key not in self._visible and not math.isnan(key[1])]
+        self._visible |= zip(new, _visible(new), strict=True)
 
     def starts(self, positions: Floats, robots: Sequence[int]) -> list[tuple[int, int]]:
         """Match robots with free vertices. Least squares keeps their drives there from crossing."""
-        table, blocked, vertices = self._instance.table, self._instance.blocked, self._area.vertices
-        visible = [self._area.locators[robot].visible(positions[robot]) for robot in robots]
-        free = [[v for v in row if v not in blocked and not table.held(v)] for row in visible]
+        held, blocked, vertices = self._instance.held, self._instance.blocked, self._area.vertices
+        visible = _visible([(self._area.locators[r], *positions[r].tolist()) for r in robots])
+        free = [[v for v in row if v not in blocked and not held(v)] for row in visible]
         columns = np.array(sorted({vertex for row in free for vertex in row}), dtype=np.int64)
         costs = np.full((len(robots), len(columns)), _FORBIDDEN_COST)
         for row, (robot, own) in enumerate(zip(robots, free, strict=True)):
@@ -57,16 +69,17 @@ class Assignment:
         area = self._area
         target = np.clip(snapshot.targets[robot], area.window.min, area.window.max)
         if snapshot.target_known[robot]:
-            visible: list[int] = self._visible(robot, *target.tolist())
-            return visible
+            return self._vertices_at(robot, target)
         place = snapshot.positions[robot]
         return area.locators[robot].beyond(area.graphs[robot], place, target, area.vertices.spacing)
 
     def goal_taken(self, snapshot: FleetSnapshot, robot: int) -> bool:
         """Tell whether another robot will stay so near a robot's goal that it cannot arrive."""
+        if not snapshot.claims[robot]:
+            return False
         members = self._instance.members
         overlap = norm(snapshot.targets - snapshot.targets[robot]) < self._core + self._core[robot]
-        rivals = (snapshot.claims & snapshot.claims[robot] & overlap).nonzero()[0]
+        rivals = (snapshot.claims & overlap).nonzero()[0]
         to_go = norm(snapshot.targets - snapshot.positions)
         return any(
             not members[other].task.goal_taken if other in members else to_go[other] < to_go[robot]
@@ -78,25 +91,29 @@ class Assignment:
         """Return what a robot wants; None if no edges lead there, even with nobody about."""
         graph = self._area.graphs[robot]
         final = bool(snapshot.final[robot])
-        others = (m.task for other, m in self._instance.members.items() if other != robot)
-        claimed = {task.target for task in others if task.final} if final else set()
         goal_taken = self.goal_taken(snapshot, robot)
         candidates = self.target_candidates(snapshot, robot)
         if goal_taken:  # It waits where it is.
             candidates = [start, *candidates]
-        for vertex in candidates:
-            if vertex in self._instance.blocked or vertex in claimed:
-                continue
-            if graph.distances.along_edges(vertex)[start] < math.inf:
-                return Task(
-                    graph=graph,
-                    speed=float(self._fleet.speed[robot]),
-                    target=vertex,
-                    final=final,
-                    pinned=self._fleet.robots[robot].pinned and not goal_taken,
-                    goal_taken=goal_taken,
-                )
-        return None
+        usable = self._usable(robot, start, candidates)
+        target = next((v for v in usable if not (final and self._claimed(robot, v))), None)
+        if target is None:
+            return None
+        onward = None
+        if not (final or np.isnan(snapshot.onward[robot, 0])):
+            further = self._vertices_at(robot, snapshot.onward[robot])
+            onward = next(self._usable(robot, start, further), None)
+        return Task(
+            graph=graph,
+            speed=float(self._fleet.speed[robot]),
+            target=target,
+            final=final,
+            pinned=self._fleet.robots[robot].pinned and not goal_taken,
+            goal_taken=goal_taken,
+            onward=None if onward == target else onward,
+            dwell=self._fleet.robots[robot].dwell,
+            half_turn=HT * float(self._fleet.time_scale[robot]) * bool(self._fleet.wheeled[robot]),
+        )
 
     def blocked_by(self, snapshot: FleetSnapshot, robot: int) -> list[int]:
         """Return the vertices that a robot blocks which will not move."""
@@ -106,3 +123,31 @@ class Assignment:
         if snapshot.held[robot] or not area.vertices_near(place, spacing / 8):
             reach = np.hypot(reach, spacing / 2)  # It may stand beside an edge.
         return area.vertices_near(place, reach)
+
+    def _usable(self, robot: int, start: int, vertices: list[int]) -> Iterator[int]:
+        component, blocked = self._area.graphs[robot].distances.component, self._instance.blocked
+        return (v for v in vertices if component[v] == component[start] and v not in blocked)
+
+    def _claimed(self, robot: int, vertex: int) -> bool:
+        """Tell whether a vertex is another robot's final target."""
+        instance = self._instance
+        others = (array(instance.tasks.target) == vertex).nonzero()[0].tolist()
+        return any(r != robot and r in instance.members and instance.tasks.final[r] for r in others)
+
+    def _vertices_at(self, robot: int, place: Floats) -> list[int]:
+        key = self._key(robot, place)
+        return self._visible[key] if key in self._visible else _visible([key])[0]
+
+    def _key(self, robot: int, place: Floats) -> _Place:
+        window = self._area.window
+        x, y = np.minimum(np.maximum(place, window.min), window.max).tolist()
+        return self._area.locators[robot], x, y
+
+
+def _visible(places: Sequence[_Place]) -> list[list[int]]:
+    """Return for each place the vertices that a robot can go straight to, the nearest first."""
+    found: dict[int, list[int]] = {}
+    for locator in dict.fromkeys(place[0] for place in places):
+        rows = [row for row, place in enumerate(places) if place[0] is locator]
+        found |= zip(rows, locator.visible(np.array([places[k][1:] for k in rows])), strict=True)
+    return [found[row] for row in range(len(places))]

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import logging
 import math
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import Floats, Mask, norm
+from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.mapf.compiler import array, compiler_installed
 from safety_auction_core.mapf.instance import Instance
-from safety_auction_core.mapf.lns import AnytimeLNS
+from safety_auction_core.mapf.planner import Finding, Planner
 from safety_auction_core.messages import drain
+from safety_auction_core.progress import working
 from safety_auction_core.traffic.graph.area import PlanningArea
 from safety_auction_core.traffic.notices import Notice
 from safety_auction_core.traffic.planned.assignment import ADMIT_RADIUS_SPACINGS, Assignment
@@ -35,6 +38,8 @@ _ROUTE_VERTICES = 150
 _COOLDOWN_TIME_SCALES = 6.0
 # A robot whose weight changes by more than this, in ln, may now deserve another path.
 _REPLAN_LOG_WEIGHT = 0.1
+# A robot that has waited so long for a path is reported, before its user begins to wonder.
+_SEARCH_NOTICE_SECONDS = 3.0
 
 # What has come of the findings that a robot cannot reach its present target:
 _NO_SETBACK, _RETRIED, _REPORTED = range(3)
@@ -50,7 +55,8 @@ class Coordinator:
         notices: What the user must be told, and of which robots, for the owner to drain.
     """
 
-    def __init__(self, fleet: Fleet, area: PlanningArea, plannable: Mask) -> None:
+    def __init__(self, fleet: Fleet, area: PlanningArea, plannable: Mask, large: bool, crowd: Mask) -> None:
+        """A `large` fleet's planner is compiled. The robots of a `crowd` are always planned."""
         count = fleet.size
         self._fleet = fleet
         self._area = area
@@ -58,17 +64,29 @@ class Coordinator:
         self._time_scale = float(np.median(fleet.time_scale))
         self._near = ADMIT_RADIUS_SPACINGS * area.vertices.spacing
 
-        self._instance = instance = Instance(
-            area.vertices.spacing, area.shared_goals, [1.0] * count
-        )
-        self._planner = AnytimeLNS(instance, self._time_scale)
+        graphs = list(dict.fromkeys(area.graphs))
+        self._instance = instance = Instance(graphs, count, area.vertices.spacing, area.shared_goals)
+        instance.has_own_path = ~crowd
+        self._crowd = crowd
+        compile = large and compiler_installed()
+        self._planner = Planner(instance, self._time_scale, large, compile)
         self._assignment = Assignment(fleet, area, instance)
-        self.tracker = PathTracker(fleet, instance, area)
+        self.tracker = PathTracker(fleet, instance, area, compile)
+        if compile:
+            with working("Compiling the planner, which takes about 20 s the first time"):
+                self._planner.prepare()
+                self.tracker.prepare()
+        elif large:
+            logging.getLogger("safety_auction.plan").warning(
+                "note: `pip install numba` would plan these %d robots many times as fast", count
+            )
         names = [robot.name for robot in fleet.robots]
         self.membership = Membership(names, instance, on_leave=self.tracker.forget)
 
         self._legs = np.zeros(count, dtype=np.int64)  # That the tasks were made for.
         self._setbacks = np.full(count, _NO_SETBACK)
+        self._waiting_since = np.full(count, np.inf)  # For a path, s; −∞ once that is reported.
+        self._on_hold: Mask = np.zeros(count, dtype=bool)
         self._immobile: Mask = np.zeros(count, dtype=bool)
         self.merging: Mask = np.zeros(count, dtype=bool)
         self.notices: list[tuple[Notice, list[int]]] = []
@@ -76,6 +94,18 @@ class Coordinator:
     @property
     def idle(self) -> bool:
         return not self._instance.members
+
+    @property
+    def _at_rest(self) -> Mask:
+        """Whose path has no further visit."""
+        at_rest: Mask = array(self._instance.table.first) == array(self._instance.table.last)
+        return at_rest
+
+    @property
+    def _at_station(self) -> Mask:
+        """Whose first visit is to its target."""
+        there: Mask = array(self._instance.table.first) == array(self._instance.tasks.reaches)
+        return there
 
     def should_move_to(self, place: Floats) -> bool:
         """Tell whether a deadlock at a place calls for a new area in place of this one."""
@@ -89,7 +119,7 @@ class Coordinator:
         """
         t, membership = snapshot.t, self.membership
         corridors_due = corridors and self._area.has_obstacles
-        if self.idle and not corridors_due and not np.count_nonzero(stalls.deadlocked):
+        if self.idle and not (corridors_due or np.count_nonzero(stalls.deadlocked | self._crowd)):
             return []
         membership.end_cooldowns(t)
         membership.dismiss(t, (~snapshot.present).nonzero()[0].tolist(), Reason.ABSENT)
@@ -110,18 +140,21 @@ class Coordinator:
                 for robot in pair:
                     reasons.setdefault(robot, reason)
 
+        if len(newcomers := (eligible & self._crowd & ~membership.in_plan & ~blocked).nonzero()[0]):
+            add(self._nearest_pairs(snapshot, newcomers, eligible), Reason.CROWD)
         if corridors:
-            add(self._look_along_routes(snapshot, eligible), Reason.CORRIDOR_CONFLICT)
+            eligible_alone = eligible & ~self._crowd
+            add(self._look_along_routes(snapshot, eligible_alone), Reason.CORRIDOR_CONFLICT)
         if reasons:
             at_hand = eligible & ~stalls.under_way  # The others make way by themselves.
             add(self._neighbours(snapshot, sorted(reasons), at_hand), Reason.NEIGHBOUR)
-        paths = self._instance.table.paths
+        members = self._instance.members
         if reasons or membership.following.any():
-            for robot in (eligible & snapshot.standing).nonzero()[0].tolist():
+            for robot in (eligible & (snapshot.standing | snapshot.dwelling)).nonzero()[0].tolist():
                 reasons.setdefault(robot, Reason.STANDING)
-            self._admit(snapshot, {r: reason for r, reason in reasons.items() if r not in paths})
-        elif all(len(path) == 1 and snapshot.standing[robot] for robot, path in paths.items()):
-            membership.dismiss(t, paths, Reason.ALL_STANDING)
+            self._admit(snapshot, {r: reason for r, reason in reasons.items() if r not in members})
+        elif (self._at_rest & snapshot.standing & ~self._crowd)[membership.in_plan].all():
+            membership.dismiss(t, members, Reason.ALL_STANDING)
         return pairs
 
     def advance(
@@ -138,25 +171,20 @@ class Coordinator:
         self._take_new_targets(snapshot)
         tracker.take_up_newcomers()
         arrivals = t + tracker.distances(positions) / self._fleet.speed
-        self._planner.work(t, arrivals.tolist(), first_step)
-        for robots in drain(self._planner.unsolvable):
-            if membership.in_plan[robots].all():  # Or they have just been given another try.
-                self._give_up(t, robots)
-        tracker.advance(positions, membership.in_plan, membership.following)
+        self._planner.work(t, arrivals - snapshot.dwelt * self._at_station, first_step)
+        self._report_search(t)
+        tracker.advance(positions, membership.in_plan, membership.following, self._on_hold)
         membership.track(t, tracker.near_target(positions, membership.following))
 
         ends_here = snapshot.target_known & self._area.contains(snapshot.targets)
         through = membership.in_plan & ~(membership.following | ends_here | snapshot.standing)
         membership.dismiss(t, through.nonzero()[0].tolist(), Reason.THROUGH)
-        following = membership.following.tolist()
-        for robot, member in self._instance.members.items():
-            if following[robot] or len(self._instance.table.paths[robot]) > 1:
-                member.settled = None
-            elif member.settled is None:
-                member.settled = t
+        settled = membership.in_plan & ~membership.following & self._at_rest & snapshot.final
+        self._instance.settled = np.where(settled, np.minimum(self._instance.settled, t), np.inf)
 
     def _admit(self, snapshot: FleetSnapshot, reasons: dict[int, Reason]) -> None:
         """Put robots on free vertices. One that gets none stays outside the plan."""
+        self._assignment.look_up(snapshot, list(reasons))
         for robot, vertex in self._assignment.starts(snapshot.positions, list(reasons)):
             if task := self._assignment.task(snapshot, robot, vertex):
                 self.membership.admit(snapshot.t, robot, reasons[robot], task, vertex)
@@ -166,29 +194,32 @@ class Coordinator:
 
         A commitment is never taken back, so a newcomer is held a while for its auction to settle.
         """
-        changed = (abs(np.log(weights / self._instance.weights)) > _REPLAN_LOG_WEIGHT).tolist()
-        undecided = bidding.tolist()
-        self._instance.weights = weights.tolist()
-        for robot, member in self._instance.members.items():
-            if changed[robot] and member.on_hold:
-                member.restart_search()
-            elif changed[robot]:
-                member.due = -math.inf
-            member.on_hold = undecided[robot] and t < member.entered + self._time_scale
+        instance = self._instance
+        changed = abs(np.log(weights / instance.weights)) > _REPLAN_LOG_WEIGHT
+        instance.weights = weights
+        for robot in (changed & self.membership.in_plan).nonzero()[0].tolist():
+            if self._on_hold[robot]:
+                instance.restart_search(robot)
+            elif not instance.members[robot].unsolvable:
+                instance.search.due[robot] = -math.inf
+        self._on_hold = bidding & (t < instance.entered + self._time_scale)
 
     def _take_new_targets(self, snapshot: FleetSnapshot) -> None:
-        for robot in (snapshot.legs != self._legs).nonzero()[0].tolist():
+        robots = (snapshot.legs != self._legs).nonzero()[0].tolist()
+        self._assignment.look_up(snapshot, [r for r in robots if self.membership.in_plan[r]])
+        for robot in robots:
             self._legs[robot] = snapshot.legs[robot]
             self._setbacks[robot] = _NO_SETBACK
+            self._waiting_since[robot] = np.inf
             if not snapshot.target_known[robot]:
                 self.membership.dismiss(snapshot.t, [robot], Reason.TARGET_UNKNOWN)
             elif self.membership.in_plan[robot]:
                 self._reassign(snapshot, robot)
 
     def _reassign(self, snapshot: FleetSnapshot, robot: int) -> None:
-        start = self._instance.table.paths[robot][0].vertex
+        start = self._instance.route(robot, 1)[0]
         if task := self._assignment.task(snapshot, robot, start):
-            self._instance.assign(robot, task)
+            self._instance.assign(robot, task, snapshot.t)
         else:
             self.membership.dismiss(snapshot.t, [robot], Reason.TARGET_UNREACHABLE)
 
@@ -208,22 +239,13 @@ class Coordinator:
             return
         self._immobile = immobile
         instance, table = self._instance, self._instance.table
-        instance.blocked.clear()
+        blocked = set()
         for robot in immobile.nonzero()[0].tolist():
             self.membership.dismiss(snapshot.t, [robot], Reason.IMMOBILE)
-            instance.blocked.update(self._assignment.blocked_by(snapshot, robot))
-        again = {robot for robot, member in instance.members.items() if member.unsolvable}
-        for robot, path in list(table.paths.items()):
-            barred = (k for k, visit in enumerate(path) if visit.vertex in instance.blocked)
-            if (first := next(barred, None)) is None:
-                continue
-            if path[first].committed:
-                self.membership.dismiss(snapshot.t, [robot], Reason.VERTEX_BLOCKED)
-            else:
-                table.truncate(robot, first)
-                again |= {robot} | table.reserve_last(robot)
-        for robot in again & instance.members.keys():
-            instance.members[robot].restart_search()
+            blocked.update(self._assignment.blocked_by(snapshot, robot))
+        holders = {table.robot[table.later[vertex]] for vertex in blocked if instance.held(vertex)}
+        self.membership.dismiss(snapshot.t, sorted(holders), Reason.VERTEX_BLOCKED)
+        instance.block(blocked)
 
     def _dismiss_blocked(self, snapshot: FleetSnapshot, stalls: Stalls) -> Mask:
         """Take out the members that are deadlocked, with those round them. Return all these."""
@@ -237,18 +259,44 @@ class Coordinator:
         membership.dismiss(t, around.nonzero()[0].tolist(), Reason.BLOCKED)
         return around
 
-    def _give_up(self, t: float, robots: list[int]) -> None:
+    def _report_search(self, t: float) -> None:
+        """Tell of the robots that have long waited for a path, and of the searches that failed."""
+        waiting = np.zeros(self._fleet.size, dtype=bool)
+        waiting[self._planner.waiting(t)] = True
+        since = self._waiting_since
+        since[waiting] = np.minimum(since[waiting], t)
+        since[~waiting & (since > -np.inf)] = np.inf
+        unreported = waiting & (since > -np.inf)
+        if (since[unreported] < t - _SEARCH_NOTICE_SECONDS).any():
+            since[unreported] = -np.inf
+            self.notices.append((Notice.SEARCHING, unreported.nonzero()[0].tolist()))
+        for finding, robots in drain(self._planner.findings):
+            if self.membership.in_plan[robots].all():  # Or they have just been given another try.
+                self._take_setback(t, finding, robots)
+
+    def _take_setback(self, t: float, finding: Finding, robots: list[int]) -> None:
         """The graph is coarser than the floor, so the robots get one more try by themselves."""
         unplanned = [robot for robot in robots if self._instance.arrival(robot) == math.inf]
         setbacks = self._setbacks[robots].min()
+        if finding is Finding.GAVE_UP and unplanned:
+            self.notices.append((Notice.GAVE_UP, unplanned))
         if setbacks == _NO_SETBACK:
             self._cool_down(t, robots, Reason.UNSOLVABLE)
+        elif finding is Finding.GAVE_UP:
+            return
         elif setbacks == _RETRIED and unplanned:
             self.notices.append((Notice.UNSOLVABLE, unplanned))
         self._setbacks[robots] = np.maximum(self._setbacks[robots], setbacks + 1)
 
     def _cool_down(self, t: float, robots: list[int], reason: Reason) -> None:
         self.membership.cool_down(t, robots, reason, _COOLDOWN_TIME_SCALES * self._time_scale)
+
+    def _nearest_pairs(self, snapshot: FleetSnapshot, robots: Indices, among: Mask) -> Pairs:
+        """Pair each robot with its nearest, so that all bid, and in auctions that are small."""
+        others = among.nonzero()[0]
+        tree = cKDTree(snapshot.positions[others])
+        nearest = tree.query(snapshot.positions[robots], [min(2, len(others))])[1][:, 0]
+        return list(zip(robots.tolist(), others[nearest].tolist(), strict=True))
 
     def _neighbours(self, snapshot: FleetSnapshot, robots: list[int], among: Mask) -> Pairs:
         """Pair robots with those near them that are `among` these, and not yet in the plan."""
@@ -269,9 +317,11 @@ class Coordinator:
         outside = eligible & ~self.membership.in_plan
         found: Pairs = []
         if self._area.has_obstacles:
-            driving = (outside & snapshot.target_known & ~snapshot.standing).nonzero()[0].tolist()
+            still = snapshot.standing | snapshot.dwelling
+            driving = (outside & snapshot.target_known & ~still).nonzero()[0].tolist()
+            self._assignment.look_up(snapshot, driving)
             drives = {r: drive for r in driving + clear if (drive := self._drive(snapshot, r))}
-            standing = (outside & snapshot.standing).nonzero()[0].tolist() if drives else []
+            standing = (outside & still).nonzero()[0].tolist() if drives else []
             parked = {robot: self._nearest_vertex(snapshot, robot) for robot in standing}
             found, merging = corridor_conflicts(snapshot.t, self._instance, drives, parked)
             self.merging[:] = False
@@ -282,7 +332,7 @@ class Coordinator:
     def _clear(self, snapshot: FleetSnapshot) -> list[int]:
         """Return the robots that have nobody near, and a plan that they would follow anyway."""
         positions = snapshot.positions
-        robots = (self.membership.following & snapshot.target_known).nonzero()[0]
+        robots = (self.membership.following & snapshot.target_known & ~self._crowd).nonzero()[0]
         apart = cKDTree(positions).query(positions[robots], [2])[0][:, 0]
         alone = robots[apart > _CLEAR_RADIUS_SPACINGS * self._instance.spacing]
         return [robot for robot in alone.tolist() if self._needs_no_plan(snapshot, robot)]
@@ -290,18 +340,16 @@ class Coordinator:
     def _needs_no_plan(self, snapshot: FleetSnapshot, robot: int) -> bool:
         """Tell whether the plan only leads a robot the way that it would go by itself."""
         instance, table = self._instance, self._instance.table
-        task, path = instance.members[robot].task, table.paths[robot]
-        next_visit = path[1] if len(path) > 1 else path[0]
-        onward = self._area.vertices.points[next_visit.vertex] - snapshot.positions[robot]
+        task, route = instance.members[robot].task, instance.route(robot, _SHARED_LANE_VERTICES)
+        onward = self._area.vertices.points[route[:2][-1]] - snapshot.positions[robot]
         preferred = snapshot.preferred[robot]
         agrees = onward @ preferred > _SAME_COURSE_COSINE * norm(onward) * norm(preferred)
         if task.goal_taken or not agrees:
             return False
-        ahead = (visit.vertex for visit in path[:_SHARED_LANE_VERTICES])
-        if any(task.graph.single_lane[v] and len(table.queues[v]) > 1 for v in ahead):
+        if any(task.graph.single_lane[v] and len(instance.visits(v)) > 1 for v in route):
             return False
-        shortest = task.distances()[path[0].vertex] / task.speed
-        planned = instance.arrival(robot) - path[0].arrival
+        shortest = task.graph.distances.along_edges(task.target)[route[0]] / task.speed
+        planned = instance.arrival(robot) - table.arrival[table.first[robot]]
         return planned < _DIRECT_PLAN_FACTOR * shortest + self._time_scale / 2
 
     def _drive(self, snapshot: FleetSnapshot, robot: int) -> Drive | None:

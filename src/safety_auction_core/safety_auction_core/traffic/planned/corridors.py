@@ -60,8 +60,7 @@ def corridor_conflicts(
     pairs: dict[tuple[int, int], None] = {}  # Without repeats, and in the order found.
     merging = set()
     for vertex, (robot, earliest, latest, course) in imminent:
-        queue = instance.table.queues.get(vertex, ())
-        planned = ((visit.robot, visit.arrival, visit.departure, 0j) for visit in queue)
+        planned = ((*visit, 0j) for visit in instance.visits(vertex))
         for other, arrival, departure, theirs in (*passages[vertex], *planned):
             if other != robot and arrival < latest and departure > earliest:
                 if (course * theirs.conjugate()).real > _MERGING_COSINE:

@@ -42,6 +42,7 @@ class Reason(Enum):
     """Why a robot's state changes: the state that it leads to, and its words in the log."""
 
     CORRIDOR_CONFLICT = State.ADMITTED, "it would meet another where there is no room to pass"
+    CROWD = State.ADMITTED, "so large a fleet is planned as a whole"
     DEADLOCK = State.ADMITTED, "it is deadlocked"
     PLACED_AFRESH = State.ADMITTED, "it needs a new vertex"
     NEIGHBOUR = State.ADMITTED, "it is not under way, and is near a robot that enters"

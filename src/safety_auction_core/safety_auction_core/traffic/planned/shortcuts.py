@@ -12,6 +12,7 @@ import numpy as np
 
 from safety_auction_core.arrays import TINY, Floats, Mask
 from safety_auction_core.mapf.instance import Instance
+from safety_auction_core.mapf.reservations import path
 
 # The nominal is compared with so many vertices ahead, which is enough to see round one corner.
 _LOOKAHEAD_VERTICES = 3
@@ -36,15 +37,17 @@ class Shortcuts:
         """Note a robot's next vertices, as far as it is the first in their queues."""
         instance, table = self._instance, self._instance.table
         self._radii[robot] = 0.0
-        if not (allowed and instance.may_take_shortcuts(robot)):
+        if not allowed:
             return
-        points = instance.members[robot].task.graph.points
-        for k, (last, visit) in enumerate(pairwise(table.paths[robot][: _LOOKAHEAD_VERTICES + 1])):
-            if last.at_target or table.queues[visit.vertex][0] is not visit:
+        graph = instance.members[robot].task.graph
+        for k, (last, visit) in enumerate(pairwise(path(table, robot, _LOOKAHEAD_VERTICES + 1))):
+            vertex = table.vertex[visit]
+            if table.at_target[last] or table.later[vertex] != visit:
                 return
-            crowded = instance.neighbour_held(robot, visit.vertex)
+            beside = (table.later[other] for other, _ in graph.neighbours[vertex])
+            crowded = any(table.committed[v] and table.robot[v] != robot for v in beside)
             miss = _CROWDED_MISS_SPACINGS if crowded else _FREE_MISS_SPACINGS
-            self._centres[robot, k:] = points[visit.vertex]
+            self._centres[robot, k:] = graph.points[vertex]
             self._radii[robot, k] = miss * self._spacing[robot]
 
     def on_course(self, positions: Floats, preferred: Floats) -> Mask:

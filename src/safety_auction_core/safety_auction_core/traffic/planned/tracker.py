@@ -9,8 +9,8 @@ import numpy as np
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.mapf.adg import ActionDependencyGraph
+from safety_auction_core.mapf.compiler import array
 from safety_auction_core.mapf.instance import Instance
-from safety_auction_core.mapf.reservations import Visit
 from safety_auction_core.messages import Observation
 from safety_auction_core.traffic.graph.area import PlanningArea
 from safety_auction_core.traffic.planned.shortcuts import Shortcuts
@@ -41,24 +41,21 @@ class PathTracker:
         waits: (N,), the robot that each is waiting for; -1 for none.
     """
 
-    def __init__(self, fleet: Fleet, instance: Instance, area: PlanningArea) -> None:
+    def __init__(self, fleet: Fleet, instance: Instance, area: PlanningArea, compile: bool) -> None:
         count = fleet.size
         self._fleet = fleet
         self._instance = instance
-        self._table = instance.table
         self._area = area
         self._spacing = spacing = area.spacings
-        self._order = ActionDependencyGraph(instance)
+        self._order = ActionDependencyGraph(instance, compile)
         self._shortcuts = Shortcuts(instance, spacing)
         spare = np.maximum(spacing - 2 * fleet.radius, 0.0)  # Between robots on two vertices.
         self._still = np.clip(spare / 5, _STILL_SPACINGS / 4 * spacing, _STILL_SPACINGS * spacing)
         # So many visits are committed ahead that a robot can brake within them.
-        self._commit_ahead = (
-            (2 + fleet.stopping(fleet.time_scale / 2) // spacing).astype(int).tolist()
-        )
+        self._commit_ahead = (2 + fleet.stopping(fleet.time_scale / 2) // spacing).astype(int)
 
-        self._bends: dict[int, list[Floats]] = {}  # What is left of an edge's polyline.
-        self._loaded: dict[int, tuple[object, ...]] = {}  # What the arrays were last written for.
+        self._bends: dict[int, list[complex]] = {}  # What is left of an edge's polyline.
+        self._loaded = np.full((count, 7), np.nan)  # What the arrays were last written for.
         self._point = np.zeros((count, 2))
         self._inward = np.zeros((count, 2))  # The direction in which its path reaches the point.
         self._outward = np.zeros((count, 2))  # The direction in which it goes on from there.
@@ -74,6 +71,10 @@ class PathTracker:
         """Who has somewhere to go, and leave to go there. It holds for the robots in the plan."""
         return self._may_go_on | self._point_is_target | ~self._reached
 
+    def prepare(self) -> None:
+        """Run the inner loop once with nothing to do, so that no step waits for the compiler."""
+        self._order.commit(self._commit_ahead, self._reached)
+
     def distances(self, positions: Floats) -> Floats:
         """Return how far each robot is from its point."""
         return norm(self._point - positions)
@@ -86,20 +87,22 @@ class PathTracker:
 
     def take_up_newcomers(self) -> None:
         """Give the robots that have entered the plan their points, but commit nothing yet."""
-        for robot in self._table.paths.keys() - self._loaded.keys():
-            self._load(robot, self._table.paths[robot][:1])
+        robots = self._instance.robots
+        for robot in robots[np.isnan(self._loaded[robots, 0])].tolist():
+            self._load(robot, ahead=0)
 
     def forget(self, robot: int) -> None:
         self._bends.pop(robot, None)
-        self._loaded.pop(robot, None)
+        self._loaded[robot] = np.nan
         self._reached[robot] = False
         self._inward[robot] = 0.0
         self._leader[robot] = -1
         self.waits[robot] = -1
 
-    def advance(self, positions: Floats, in_plan: Mask, following: Mask) -> None:
-        """Commit the visits whose turn has come, and release those that are done."""
-        self._commit(following)
+    def advance(self, positions: Floats, in_plan: Mask, following: Mask, on_hold: Mask) -> None:
+        """Commit the visits whose turn has come, but not `on_hold`. Release those that are done."""
+        most = self._commit_ahead * ~on_hold
+        self._commit(most, following)
         offset = positions - self._point
         near = norm(offset) < _REACHED_SPACINGS * self._spacing
         # Past the line that halves a corner, the point is behind.
@@ -114,7 +117,7 @@ class PathTracker:
         for robot in rotating:
             self._pass_point(robot)
         if passed or rotating:
-            self._commit(following)
+            self._commit(most, following)
 
     def steer(
         self, snapshot: FleetSnapshot, seen: Observation, nominal: Floats, following: Mask
@@ -155,54 +158,59 @@ class PathTracker:
         room = gap / np.maximum(ahead, _LEADER_AHEAD_COSINE)
         return np.where(behind, np.minimum(distance, room), distance)
 
-    def _commit(self, following: Mask) -> None:
+    def _commit(self, most: Indices, following: Mask) -> None:
         """Commit what the order allows, and rewrite the arrays for the robots that it changes."""
-        members = self._instance.members
-        reached = (self._reached | ~following).tolist()
-        for robot, path in self._table.paths.items():
-            count, waits = self._order.commit(robot, self._commit_ahead[robot], reached)
-            bends = len(self._bends.get(robot, ()))
-            goal_taken = members[robot].task.goal_taken
-            key = path[0], path[count - 1], path[-1], path[0].at_target, goal_taken, bends, waits
-            if key != self._loaded.get(robot):
-                self._loaded[robot] = key
-                self.waits[robot] = waits
-                self._load(robot, path[:count])
-                self._shortcuts.update(robot, allowed=not bends)
+        instance, table, order = self._instance, self._instance.table, self._order
+        order.commit(most, self._reached | ~following)
+        self.waits[:] = order.waits
+        robots = instance.robots
+        first, cutting = array(table.first)[robots], instance.may_take_shortcuts[robots]
+        state = np.column_stack(
+            [
+                first,
+                array(table.at_target)[first],
+                order.ahead[robots],
+                order.waits[robots],
+                instance.assigned[robots],
+                cutting,
+                cutting * array(table.last)[robots],  # Shortcuts look beyond what is committed.
+            ]
+        )
+        changed = (state != self._loaded[robots]).any(axis=1)
+        self._loaded[robots] = state
+        for robot, cuts in zip(robots[changed].tolist(), cutting[changed].tolist(), strict=True):
+            self._load(robot, int(order.ahead[robot]))
+            self._shortcuts.update(robot, allowed=cuts and not self._bends.get(robot))
 
-    def _load(self, robot: int, committed: list[Visit]) -> None:
-        """Write a robot's next points into the arrays."""
-        vertices = self._area.vertices.points
+    def _load(self, robot: int, ahead: int) -> None:
+        """Write a robot's next points into the arrays, up to so many visits after its first."""
+        instance = self._instance
+        task = instance.members[robot].task
         bends = self._bends.get(robot, [])
-        points = [*bends, vertices[committed[0].vertex]]
-        for last, visit in pairwise(committed):
-            if last.at_target:
-                break
-            points += [*self._polyline(last, visit), vertices[visit.vertex]]
-        legs = [complex(*(b - a)) for a, b in pairwise(points)]
+        route = instance.route(robot, 1 + ahead)
+        points = [*bends, task.graph.points[route[0]]]
+        for edge in pairwise(route):
+            points += [*task.graph.polylines.get(edge, ()), task.graph.points[edge[1]]]
+        legs = [b - a for a, b in pairwise(points)]
         outward = legs[0] / (abs(legs[0]) + TINY) if legs else 0j
-        goal_taken = self._instance.members[robot].task.goal_taken
-        self._point[robot] = points[0]
+        at_target = instance.table.at_target[instance.table.first[robot]] and not ahead
+        self._point[robot] = points[0].real, points[0].imag
         self._outward[robot] = outward.real, outward.imag
         self._beyond[robot] = sum(map(abs, legs))
         self._may_go_on[robot] = bool(legs)
-        self._point_is_target[robot] = committed[0].at_target and not (bends or goal_taken)
+        self._point_is_target[robot] = at_target and not (bends or task.goal_taken)
 
     def _pass_point(self, robot: int) -> None:
-        path = self._table.paths[robot]
+        graph = self._area.graphs[robot]
         if self._bends.get(robot):
             self._bends[robot].pop(0)
         else:
-            released = self._order.release(robot)
-            self._bends[robot] = self._polyline(released, path[0])
-            self._leader[robot] = self._order.leader(path[0])
-        bends = self._bends[robot]
-        point = bends[0] if bends else self._area.vertices.points[path[0].vertex]
-        inward = point - self._point[robot]
-        self._inward[robot] = inward / (norm(inward) + TINY)
+            start, end = self._instance.route(robot, 2)
+            self._bends[robot] = list(graph.polylines.get((start, end), ()))
+            self._leader[robot] = self._order.release(robot)
+        point, *_ = *self._bends[robot], graph.points[self._instance.route(robot, 1)[0]]
+        inward = point - complex(*self._point[robot])
+        inward /= abs(inward) + TINY
+        self._inward[robot] = inward.real, inward.imag
         self._reached[robot] = False
-
-    def _polyline(self, last: Visit, visit: Visit) -> list[Floats]:
-        """Return the bends of the edge between two visits."""
-        bends = self._area.graphs[visit.robot].polylines.get((last.vertex, visit.vertex), ())
-        return [np.array([bend.real, bend.imag]) for bend in bends]
+        self._loaded[robot, 0] = -1

@@ -1,0 +1,70 @@
+"""The graphs as flat arrays, in the form that the planner's inner loops read."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from safety_auction_core.mapf.compiler import Ints, Reals, inlined, ints, reals
+from safety_auction_core.mapf.graph import Graph
+
+NONE = -1  # In place of a robot, a vertex, an edge or a visit.
+
+
+class Edges(NamedTuple):
+    """Compressed sparse rows. The row of vertex v in graph g is g · (number of vertices) + v."""
+
+    # By vertex:
+    x: Reals
+    y: Reals
+    blocked: Ints  # No robot can enter it.
+    # By row:
+    begin: Ints  # Its first edge. Its edges end where the next row's begin.
+    begin_shortcuts: Ints  # Likewise. A shortcut is kept as an edge, after all the true ones.
+    obstructs: Ints  # A robot that rests there is in the way.
+    # By edge:
+    end: Ints
+    length: Reals
+    leaves_x: Reals  # The direction in which it leaves its first vertex.
+    leaves_y: Reals
+    arrives_x: Reals  # The direction in which it comes to its end.
+    arrives_y: Reals
+
+
+def flatten(graphs: Sequence[Graph], shared_goals: Collection[int]) -> Edges:
+    """Return the edges of graphs that share their vertices."""
+    points = np.array(graphs[0].points, dtype=complex)
+    vertices = range(len(points))
+    rows = [row for graph in graphs for row in graph.neighbours]
+    shortcuts = [list(graph.shortcuts.get(v, {}).items()) for graph in graphs for v in vertices]
+    begin = np.cumsum([0, *map(len, rows), *map(len, shortcuts)])
+    end, length = np.reshape([*chain(*rows, *shortcuts)], (-1, 2)).T
+    pairs = [(g, a, b) for g in graphs for a in vertices for b, _ in g.neighbours[a]]
+    leaves = np.array([graph.direction(a, b) for graph, a, b in pairs], dtype=complex)
+    arrives = -np.array([graph.direction(b, a) for graph, a, b in pairs], dtype=complex)
+    return Edges(
+        x=reals(points.real),
+        y=reals(points.imag),
+        blocked=ints(np.zeros(len(points))),
+        begin=ints(begin[: len(rows) + 1]),
+        begin_shortcuts=ints(begin[len(rows) :]),
+        obstructs=ints([g.single_lane[v] or v in shared_goals for g in graphs for v in vertices]),
+        end=ints(end),
+        length=reals(length),
+        leaves_x=reals(leaves.real),
+        leaves_y=reals(leaves.imag),
+        arrives_x=reals(arrives.real),
+        arrives_y=reals(arrives.imag),
+    )
+
+
+@inlined
+def cosine(edges: Edges, before: int, after: int) -> float:
+    """Return the cosine of the turn from one edge into the next; 1 if there is none before."""
+    if before == NONE:
+        return 1.0
+    along_x = edges.arrives_x[before] * edges.leaves_x[after]
+    return along_x + edges.arrives_y[before] * edges.leaves_y[after]
