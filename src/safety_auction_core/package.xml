@@ -8,6 +8,7 @@
   <license>Apache-2.0</license>
 
   <!-- The qp allocator also needs osqp, which has no rosdep key: see docs/ros.md -->
+  <!-- The planner of a large fleet is quicker with numba, but does not need it. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>

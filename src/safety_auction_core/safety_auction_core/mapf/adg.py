@@ -65,7 +65,9 @@ class ActionDependencyGraph:
         instance = self._instance
         self.waits[:] = NONE
         robots = ints(instance.robots)
-        self._commit(instance.edges, instance.table, self._progress, robots, ints(most), ints(reached))
+        self._commit(
+            instance.edges, instance.table, self._progress, robots, ints(most), ints(reached)
+        )
 
     def commit_cycles(self, waiting: Sequence[int]) -> list[int]:
         """Commit a move for the robots of each cycle in which all wait only for the next.

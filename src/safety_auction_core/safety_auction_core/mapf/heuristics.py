@@ -30,6 +30,7 @@ class Heuristics:
         self._instance = instance
         self._distances = array(instance.tasks.distances).reshape(count, 2, -1)
         self._guidance: dict[Graph, Guidance] = {}
+        self._standing: NDArray[np.float64] = np.zeros(len(instance.edges.x))
         # For each robot's two targets, what the distances were made for:
         self._targets = np.full((count, 2), NONE)
         self._kinds = np.full((count, 2), NONE)
@@ -38,10 +39,14 @@ class Heuristics:
         """Return about how long robots would take alone, from their last commitments to targets."""
         table, tasks = self._instance.table, self._instance.tasks
         vertices = array(table.vertex)[array(table.last_committed)[robots]]
-        seconds: NDArray[np.float64] = array(tasks.pace)[robots] * self._distances[robots, 0, vertices]
+        seconds: NDArray[np.float64] = (
+            array(tasks.pace)[robots] * self._distances[robots, 0, vertices]
+        )
         return seconds
 
-    def outdate(self, robots: NDArray[np.int64]) -> None:
+    def reroute(self, robots: NDArray[np.int64], standing: NDArray[np.float64]) -> None:
+        """Guide robots afresh, given for how long a robot will yet stand on each vertex, s."""
+        self._standing = standing
         self._kinds[robots] = NONE
 
     def update(self, robots: NDArray[np.int64], window: float, most: int) -> tuple[int, bool]:
@@ -53,7 +58,9 @@ class Heuristics:
         kind = np.full(len(robots), _GUIDED)
         if window == inf:
             near = to_go < _SHORTCUT_RANGE_SPACINGS * instance.spacing * array(tasks.pace)[robots]
-            kind = np.where(near & instance.may_take_shortcuts[robots], _WITH_SHORTCUTS, _ALONG_EDGES)
+            kind = np.where(
+                near & instance.may_take_shortcuts[robots], _WITH_SHORTCUTS, _ALONG_EDGES
+            )
         array(tasks.shortcuts)[robots] = kind == _WITH_SHORTCUTS
 
         targets = np.column_stack([target, onward])
@@ -81,9 +88,11 @@ class Heuristics:
             if not passed:  # Its onward route has become this one.
                 guidance.forget((robot, 1))
             start = task.target if passed else instance.route(robot, 1)[0]
-            self._distances[robot, passed] = guidance.guide(
-                (robot, passed), start, target, array(instance.edges.blocked)
-            )
+            # Any way round a blocked vertex is shorter than one through it.
+            tolls = array(instance.edges.blocked) * len(instance.edges.x) * instance.spacing
+            if self._targets[robot, passed] == target:
+                tolls += self._standing * task.speed
+            self._distances[robot, passed] = guidance.guide((robot, passed), start, target, tolls)
         elif kind == _WITH_SHORTCUTS:
             self._distances[robot, passed] = graph.distances.with_shortcuts(target)
         else:

@@ -163,7 +163,9 @@ def _repair(
     most = _search_limit(edges, table, tasks, search, terms, robot)
     work = 0
     for targets in range(target_count(tasks, robot), -1, -1):
-        found, expanded = sipp(edges, table, tasks, search.best, robot, targets, terms.horizon, most)
+        found, expanded = sipp(
+            edges, table, tasks, search.best, robot, targets, terms.horizon, most
+        )
         work += expanded + 5
         if found:
             table.departure[table.last[robot]] = inf

@@ -2,7 +2,7 @@
 
 Okumura et al., "Priority Inheritance with Backtracking for Iterative Multi-agent Path Finding",
 IJCAI 2019. In a round, each robot in turn takes its best next vertex, and pushes away the robot
-whose path ends there. Here the moves keep no common beat, and no cycle rotates.
+whose path ends there. Here the moves keep no common beat.
 """
 
 from __future__ import annotations
@@ -37,19 +37,31 @@ def pibt_round(
         while pushing:
             mover = pushing[-1][0]
             pusher = pushing[-2][0] if len(pushing) > 1 else NONE
-            edge = _best_move(edges, table, tasks, decided, mover, pusher)
+            # The first robot's vertex will be free, so a cycle of three or more can rotate.
+            rotates = len(pushing) > 2 and not tasks.cycles_blocked[mover]
+            edge = _best_move(
+                edges, table, tasks, decided, mover, pusher, robot if rotates else NONE
+            )
             if edge == NONE:
                 pushing.pop()
                 continue
             holder = _resting_on(table, edges.end[edge])
-            if holder != NONE:
+            if holder != NONE and holder != robot:
                 decided[holder] = True
                 pushing.append((holder, edge))
                 continue
             moves += len(pushing)
+            earliest = -inf
+            if holder == robot:  # All move as one.
+                along = edge
+                for k in range(len(pushing) - 1, -1, -1):
+                    earliest = max(earliest, _timing(edges, table, tasks, pushing[k][0], along)[1])
+                    along = pushing[k][1]
             while pushing:
                 mover, pushed_along = pushing.pop()
                 travel, arrival = _timing(edges, table, tasks, mover, edge)
+                if holder == robot:
+                    arrival = earliest
                 extend(table, mover, edge, edges.end[edge], arrival, travel)
                 review(edges, table, tasks, mover, horizon)
                 edge = pushed_along
@@ -64,8 +76,13 @@ def _best_move(
     decided: list[bool],
     robot: int,
     pusher: int,
+    leaving: int,
 ) -> int:
-    """Return the best edge that is still open. Unless a robot is pushed, it must lead it nearer."""
+    """Return the best edge that is still open. Unless a robot is pushed, it must lead it nearer.
+
+    Args:
+        leaving: A robot whose vertex is open although it has decided.
+    """
     vertex, passed = table.vertex[table.last[robot]], tasks.passed[robot]
     if tasks.pinned[robot] and tasks.final[robot] and vertex == tasks.target[robot]:
         return NONE
@@ -76,7 +93,7 @@ def _best_move(
         other = edges.end[edge]
         holder = _resting_on(table, other)
         there = time_to_go(edges, tasks, robot, passed, other)
-        if edges.blocked[other] or (holder != NONE and decided[holder]):
+        if edges.blocked[other] or (holder != NONE and holder != leaving and decided[holder]):
             continue
         if pusher == NONE and there >= here:
             continue

@@ -1,10 +1,10 @@
 """Holds a valid plan at all times, and betters it with a counted amount of work in each step.
 
-While few robots are on the move, each path leads all the way to its targets. Prioritised planning
+As a rule each path leads all the way to its targets. Prioritised planning
 finds the paths, LNS betters them, and the joint search takes over where those fail.
 
-Among many, whole paths would be outdated long before their ends. Then each path lasts only for a
-*window* of time. PIBT extends the paths as the window moves on, and LNS betters them, both under
+Where many robots go from one target to the next, whole paths would be outdated long before their
+ends. Then each path lasts only for a *window* of time. PIBT extends the paths as the window moves on, and LNS betters them, both under
 guidance. That is the method of Jiang et al., "Scaling Lifelong Multi-Agent Path Finding to More
 Realistic Settings: Research Challenges and Opportunities", SoCS 2024.
 """
@@ -13,13 +13,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import Enum, auto
-from math import inf
+from math import inf, sqrt
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from safety_auction_core.mapf import lns, reservations
+from safety_auction_core.mapf.advances import Advances
 from safety_auction_core.mapf.compiler import array, compiled, ints
 from safety_auction_core.mapf.edges import NONE
 from safety_auction_core.mapf.heuristics import Heuristics
@@ -31,9 +32,9 @@ from safety_auction_core.mapf.subproblem import Subproblem
 _STEP_EXPANSIONS = 250
 # A step's work while a robot has none, as that robot stands still until it has.
 _URGENT_STEP_EXPANSIONS = 700
-# The first step gets so much more, as nobody is waiting for it yet.
+# The first step gets so much more for whole paths, as nobody is waiting for it yet.
 _INITIAL_EXPANSIONS = 150_000
-# The budgets suit so many robots, and a larger fleet gets more in proportion.
+# The budgets suit so many robots, and a larger fleet gets more by the square root.
 _BUDGET_ROBOTS = 100
 # Compiled loops expand about so many states in the time that plain Python takes for one.
 _COMPILED_SPEED_UP = 10
@@ -48,7 +49,8 @@ _TRIES_PER_LOG_WEIGHT = 10
 # To move a robot that has been at its goal for longer costs no more, or it would never make way.
 _SETTLED_COST_TIME_SCALES = 200
 
-# With more robots on the move the paths last only for a window, until half as many are left.
+# With more robots on the move to targets that are not final, the paths last only for a window. That
+# holds until half as many are left. Final targets need whole paths, which keep out of each other's.
 _WINDOW_ABOVE_ROBOTS = 100
 # The window is the time that the median robot takes for so many edges.
 _WINDOW_EDGES = 16
@@ -56,7 +58,6 @@ _WINDOW_EDGES = 16
 _STALLED_WINDOWS = 2
 # After so many it is reported, as ordinary congestion holds hardly any robot up for so long.
 _WAITING_WINDOWS = 8
-_AGE = 1.0
 
 _Loop = TypeVar("_Loop", bound=Callable[..., Any])
 _Robots = NDArray[np.int64]
@@ -92,8 +93,8 @@ class Planner:
         self._subproblem_owed = 0.0  # By how much work the joint search is behind the LNS.
         self._retimed_at = -inf
         self._retimed_entries = 0
-        self._nearest = np.full(count, inf)  # Each robot's least time to go so far.
-        self._advanced_at = np.full(count, -inf)  # When that last fell.
+        self._advances = Advances(instance)
+        self._rerouted_at = -inf
         self._blocked = instance.blocked
         self.window = inf
         self.findings: list[tuple[Finding, list[int]]] = []
@@ -119,18 +120,20 @@ class Planner:
         if self.window == inf:
             return self.unplanned()
         robots = self.instance.robots
-        return robots[t - self._advanced_at[robots] > _WAITING_WINDOWS * self.window]
+        return robots[self._advances.stalled_for(t, robots) > _WAITING_WINDOWS * self.window]
 
     def work(self, t: float, arrivals: NDArray[np.float64], first_step: bool) -> None:
         """Do a step's work. `arrivals` says when each robot will be at its first vertex."""
         instance, robots = self.instance, self.instance.robots
         unplanned = self.unplanned()
         income = _URGENT_STEP_EXPANSIONS if len(unplanned) else _STEP_EXPANSIONS
-        income *= max(1, len(robots) / _BUDGET_ROBOTS)
-        self._budget = min(self._budget, 0) + income + _INITIAL_EXPANSIONS * first_step
+        income *= sqrt(max(1, len(robots) / _BUDGET_ROBOTS))
+        self._budget = min(self._budget, 0) + income
         stale = t > self._retimed_at + self._time_scale or instance.entries != self._retimed_entries
         if stale:
             self._choose_window(t, robots)
+        if first_step and self.window == inf:
+            self._budget += _INITIAL_EXPANSIONS
         anything_due = self.window < inf or (array(instance.search.due)[robots] <= t).any()
         if self._budget <= 0 or not (anything_due or len(unplanned)):
             return
@@ -143,6 +146,7 @@ class Planner:
         if self.window < inf:
             if stale:
                 self._extend(t, robots)
+                self._reroute(t, robots)
         elif len(new := unplanned[array(instance.search.failures)[unplanned] == 0]):
             self._plan_in_order(t, new)
         for round_ in range(_INITIAL_ROUNDS if first_step else 1):
@@ -165,17 +169,13 @@ class Planner:
     def _choose_window(self, t: float, robots: _Robots) -> None:
         """Count the robots on the move. A jam thus ends the window, and calls the joint search."""
         instance = self.instance
-        to_go = self._heuristics.to_go(robots)
-        new = instance.assigned[robots] >= self._advanced_at[robots]
-        advanced = new | (to_go < self._nearest[robots])
-        self._advanced_at[robots[advanced]] = t
-        self._nearest[robots[advanced]] = np.where(new, inf, to_go)[advanced]
-        self._advanced_at[instance.settled < inf] = t
-
-        window = _WINDOW_EDGES * instance.spacing * np.median(array(instance.tasks.pace)[robots])
-        moving = t - self._advanced_at[robots] < _STALLED_WINDOWS * window
-        has_moves = array(instance.table.first)[robots] != array(instance.table.last)[robots]
-        moving &= (instance.settled[robots] == inf) & (has_moves | new | (self.window == inf))
+        table, tasks = instance.table, instance.tasks
+        self._advances.update(t, robots, self._heuristics.to_go(robots))
+        stalled_for = self._advances.stalled_for(t, robots)
+        window = _WINDOW_EDGES * instance.spacing * np.median(array(tasks.pace)[robots])
+        moving = (array(tasks.final)[robots] == 0) & (stalled_for < _STALLED_WINDOWS * window)
+        if self.window < inf:
+            moving &= array(table.first)[robots] != array(table.last)[robots]
         least = _WINDOW_ABOVE_ROBOTS / (2 if self.window < inf else 1)
         window = float(window) if np.count_nonzero(moving) > least else inf
         if (window < inf) != (self.window < inf):
@@ -184,11 +184,26 @@ class Planner:
                 instance.restart_search(robot)
         self.window = window
 
+    def _reroute(self, t: float, robots: _Robots) -> None:
+        """Guide robots round what will stand for longer than a window can show."""
+        instance, table = self.instance, self.instance.table
+        first = array(table.first)[robots]
+        until = array(table.arrival)[first] + array(instance.tasks.dwell)[robots]
+        standing = np.zeros(len(instance.edges.x))
+        standing[array(table.vertex)[first]] = (
+            np.maximum(until - t, 0) * array(table.at_target)[first]
+        )
+        if self._blocked == instance.blocked:
+            if min(standing.max(), t - self._rerouted_at) < self.window / 2:
+                return
+            robots = robots[self._advances.stalled_for(t, robots) > self.window / 4]
+        self._blocked = instance.blocked
+        self._rerouted_at = t
+        self._heuristics.reroute(robots, standing)
+        self._advances.rebase(robots)
+
     def _update_distances(self, robots: _Robots, first_step: bool) -> bool:
         """Tell whether every robot has distances to plan by."""
-        if self.window < inf and self._blocked != self.instance.blocked:
-            self._blocked = self.instance.blocked
-            self._heuristics.outdate(robots)
         each = len(self.instance.edges.x) / _VERTICES_PER_EXPANSION
         made = 1
         ready = False
@@ -204,10 +219,12 @@ class Planner:
         weights[:] = instance.weights
         if self.window < inf:
             # A window shows too little of what a wait costs, so a robot gains weight as it waits.
-            weights[robots] *= 1 + _AGE * (t - self._advanced_at[robots]) / self.window
+            weights[robots] *= 1 + self._advances.stalled_for(t, robots) / self.window
             settled[:] = inf
         else:
-            settled[:] = np.maximum(instance.settled, t - _SETTLED_COST_TIME_SCALES * self._time_scale)
+            settled[:] = np.maximum(
+                instance.settled, t - _SETTLED_COST_TIME_SCALES * self._time_scale
+            )
 
     def _retime(self, t: float, arrivals: NDArray[np.float64], robots: _Robots) -> None:
         table = self.instance.table
@@ -223,7 +240,9 @@ class Planner:
         """Let PIBT fill the window. A robot's priority is its weight times its time on this task."""
         instance = self.instance
         waited = t - instance.assigned[robots] + self._time_scale
-        order = ints(robots[np.argsort(-array(instance.tasks.weight)[robots] * waited, kind="stable")])
+        order = ints(
+            robots[np.argsort(-array(instance.tasks.weight)[robots] * waited, kind="stable")]
+        )
         instance.make_room((_WINDOW_EDGES + 1) * len(robots))
         for _ in range(_WINDOW_EDGES):
             moves = self._loop(pibt_round)(
@@ -249,7 +268,9 @@ class Planner:
         for robot in {*robots.tolist(), *reservations.reserve_last(table, robots.tolist())}:
             instance.review(robot)
 
-    def _iterate(self, now: float, t: float, arrivals: NDArray[np.float64], robots: _Robots) -> bool:
+    def _iterate(
+        self, now: float, t: float, arrivals: NDArray[np.float64], robots: _Robots
+    ) -> bool:
         """Do the most pressing piece of work, and tell whether there was any."""
         instance, before = self.instance, self._budget
         due = robots[array(instance.search.due)[robots] <= now]

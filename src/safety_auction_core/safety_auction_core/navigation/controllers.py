@@ -64,7 +64,9 @@ class GoalController:
         ends = route.target.copy()
         extra_length = np.zeros(len(states))
         if self._lookahead:
-            points = self._lookahead(positions[:, :2], ends[:, :2].copy(), route.tolerance, pins, led)
+            points = self._lookahead(
+                positions[:, :2], ends[:, :2].copy(), route.tolerance, pins, led
+            )
             aims[:, :2], ends[:, :2], extra_length = points
         offset = ends - positions
         cut_off = (ends != route.target).any(axis=1)

@@ -87,7 +87,12 @@ class Lookahead:
                 self._cost_to_go(roadmap, x, y, int(roadmap.region[start.nodes[0, 0]]))
 
     def __call__(
-        self, positions: Floats, targets: Floats, tolerance: Floats, pins: tuple[Disc, ...], led: Mask
+        self,
+        positions: Floats,
+        targets: Floats,
+        tolerance: Floats,
+        pins: tuple[Disc, ...],
+        led: Mask,
     ) -> LookaheadPoints:
         self._steps += 1
         if self._cache.no_obstacles and not pins and not self._pins:

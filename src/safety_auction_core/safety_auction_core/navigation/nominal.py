@@ -72,7 +72,12 @@ class NominalControl:
             group.itinerary.direct(goals[group.rows])
 
     def nominal(
-        self, t: float, states: Floats, outside: Floats, pins: tuple[Disc, ...] = (), led: Mask | None = None
+        self,
+        t: float,
+        states: Floats,
+        outside: Floats,
+        pins: tuple[Disc, ...] = (),
+        led: Mask | None = None,
     ) -> tuple[Floats, Indices]:
         """Return the nominal inputs before limits, and a Mode for each robot.
 

@@ -14,7 +14,15 @@ from safety_auction_core.arrays import Floats, Indices, sum_by, zeroed
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.messages import Allocation, Event, Mode, Observation, ShareLog, drain, immovable
+from safety_auction_core.messages import (
+    Allocation,
+    Event,
+    Mode,
+    Observation,
+    ShareLog,
+    drain,
+    immovable,
+)
 from safety_auction_core.roles import work_schedule
 from safety_auction_core.safety.cbf import shares
 from safety_auction_core.safety.cbf.functions import SafetyFunctions

@@ -2,36 +2,23 @@
 
 import math
 from itertools import combinations, pairwise, product
+from operator import setitem
 
+import numpy as np
 import pytest
+from grids import SIDES, grid
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from safety_auction_core.mapf import reservations
 from safety_auction_core.mapf.adg import ActionDependencyGraph
-from safety_auction_core.mapf.graph import DistanceTable, Graph, Task
+from safety_auction_core.mapf.graph import Task
+from safety_auction_core.mapf.heuristics import Heuristics
 from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.mapf.joint_search import joint_search
-from safety_auction_core.mapf.lns import AnytimeLNS
-from safety_auction_core.mapf.reservations import Visit
+from safety_auction_core.mapf.planner import Finding, Planner
 from safety_auction_core.mapf.sipp import sipp
 from safety_auction_core.mapf.validator import faults
-
-SIDES = (1, 1j, -1, -1j)
-
-
-def grid(points):
-    """The graph of some cells, on which a move takes a second."""
-    neighbours = [[(k, 1.0) for k, b in enumerate(points) if b - a in SIDES] for a in points]
-    return Graph(
-        points=points,
-        neighbours=neighbours,
-        shortcuts={},
-        polylines={},
-        single_lane=[False] * len(points),
-        cycles_blocked=False,
-        distances=DistanceTable(neighbours, {}, capacity=8),
-    )
-
 
 LINE = grid([0, 1, 2, 3])
 SQUARE = grid([0, 1, 1 + 1j, 1j])
@@ -85,7 +72,8 @@ def task(graph, goal):
 
 
 def posed(graph, starts, goals, weights=None):
-    instance = Instance(1.0, set(), weights or [1.0] * len(starts))
+    instance = Instance([graph], len(starts), 1.0, set())
+    instance.weights[:] = weights or 1.0
     for robot, (start, goal) in enumerate(zip(starts, goals, strict=True)):
         instance.add(robot, task(graph, goal), start, 0.0)
     return instance
@@ -95,9 +83,17 @@ def planned(graph, *walks):
     """The plan in which each robot is on the vertices of its walk, second by second."""
     instance = posed(graph, [walk[0] for walk in walks], [walk[-1] for walk in walks])
     for robot, walk in enumerate(walks):
-        moves = enumerate(pairwise(walk), start=1)
-        instance.table.extend(robot, [Visit(robot, b, t, 1.0) for t, (a, b) in moves if a != b])
+        for t, (a, b) in enumerate(pairwise(walk), start=1):
+            if a != b:
+                edges = range(*instance.edges.begin[a : a + 2])
+                edge = next((e for e in edges if instance.edges.end[e] == b), 0)
+                reservations.extend(instance.table, robot, edge, b, float(t), 1.0)
+        instance.review(robot)
     return instance
+
+
+def planner_of(instance):
+    return Planner(instance, time_scale=1.0, large=False, compile=False)
 
 
 @settings(max_examples=150)
@@ -136,31 +132,34 @@ def test_the_validator_finds_an_order_that_cannot_be_carried_out():
 @pytest.mark.parametrize(
     ("spoil", "expected"),
     [
-        (lambda plan, _: plan.blocked.add(2), "enters the blocked vertex 2"),
+        (lambda plan, _: setattr(plan, "blocked", {2}), "enters the blocked vertex 2"),
+        (lambda plan, _: setitem(plan.table.unused, 1, 0), "neither on a path nor unused"),
         (lambda plan, _: plan.members.clear(), "are not the members"),
-        (lambda plan, _: plan.table.queues[1].clear(), "do not hold exactly"),
-        (lambda _, path: setattr(path[0], "committed", False), "does not hold its first"),
-        (lambda _, path: setattr(path[2], "committed", True), "out of turn"),
-        (lambda _, path: setattr(path[2], "departure", 9.0), "does not stay"),
-        (lambda _, path: setattr(path[1], "arrival", 1.5), "as it leaves the last"),
+        (lambda plan, _: setitem(plan.table.later, 1, 1), "do not hold exactly"),
+        (lambda plan, path: setitem(plan.table.committed, path[0], 0), "does not hold its first"),
+        (lambda plan, path: setitem(plan.table.committed, path[2], 1), "out of turn"),
+        (lambda plan, path: setitem(plan.table.departure, path[2], 9.0), "does not stay"),
+        (lambda plan, path: setitem(plan.table.arrival, path[1], 1.5), "as it leaves the last"),
     ],
 )
 def test_the_validator_finds_a_table_that_is_out_of_order(spoil, expected):
     instance = planned(LINE, (0, 1, 2))
-    spoil(instance, instance.table.paths[0])
+    spoil(instance, reservations.path(instance.table, 0))
     (fault,) = faults(instance)
     assert expected in fault
 
 
 def test_the_validator_finds_two_robots_committed_to_one_vertex():
     instance = planned(LINE, (0, 1), (1, 2))
-    instance.table.paths[0][1].committed = True
+    instance.table.committed[instance.table.last[0]] = True
     assert faults(instance) == ["vertex conflict: robots 1 and 0 at 1"]
 
 
 def test_every_test_that_plans_runs_the_validator():
     with pytest.raises(AssertionError, match="jumps"):
-        AnytimeLNS(planned(LINE, (0, 2)), time_scale=1.0).work(0.0, [0.0], first_step=False)
+        instance = planned(LINE, (0, 2))
+        instance.table.last_committed[0] = instance.table.last[0]
+        planner_of(instance).work(0.0, np.zeros(1), first_step=False)
 
 
 @given(graphs())
@@ -193,30 +192,65 @@ def test_sipp_finds_a_valid_path_whenever_there_is_one_and_nearly_the_quickest(p
     for _ in range(4):
         others.append(data.draw(st.sampled_from(successors(graph, others[-1]))))
     instance = planned(graph, starts[:1], *zip(*others, strict=True))
-    instance.assign(0, task(graph, goals[0]))
-    instance.table.paths[0][-1].departure = 1.0
-    tail, _ = sipp(instance, 0, most=1000, rest_only=False, shortcuts=False)
+    instance.assign(0, task(graph, goals[0]), 0.0)
+    Heuristics(instance).update(instance.robots, math.inf, most=9)
+    instance.table.departure[instance.table.last[0]] = 1.0
+    arrays = instance.edges, instance.table, instance.tasks, instance.search.best
+    found, _ = sipp(*arrays, robot=0, targets=1, horizon=math.inf, most=1000)
     best = earliest_arrival(graph, starts[0], goals[0], others)
-    assert (tail is None) == (best == math.inf)
-    if tail is not None:
-        instance.table.extend(0, tail)
+    assert found == (best < math.inf)
+    if found:
+        instance.table.departure[instance.table.last[0]] = math.inf
+        instance.review(0)
         assert faults(instance) == []
         assert best <= instance.arrival(0) <= 1.15 * 1.25 * best  # The heuristic and the surcharge.
 
 
+@settings(max_examples=200)
 @given(problems())
 @example((SQUARE, (0, 1, 2, 3), (2, 3, 0, 1)))
 def test_the_joint_search_solves_exactly_the_problems_that_have_a_solution(problem):
     graph, starts, goals = problem
-    search = joint_search(starts, [task(graph, goal) for goal in goals], [True] * len(goals), ())
-    with pytest.raises(StopIteration) as end:
-        while True:
-            next(search)
-    solution = end.value.value
+    solution, _ = solved(graph, starts, goals)
     assert (solution is not None) == solvable(graph, starts, goals)
     if solution:
         assert (solution[0], solution[-1]) == (starts, goals)
         assert all(after in successors(graph, before) for before, after in pairwise(solution))
+
+
+def solved(graph, starts, goals, must_arrive=None):
+    """Return the joint search's answer, and its work."""
+    tasks = [task(graph, goal) for goal in goals]
+    search, work = joint_search(starts, tasks, must_arrive or [True] * len(goals), ()), 0
+    try:
+        while True:
+            work += next(search)
+    except StopIteration as end:
+        return end.value, work
+
+
+def test_the_joint_search_takes_no_longer_for_a_long_lane_than_for_a_short_one():
+    works = []
+    for length in (8, 80):
+        lane = grid([*range(-length, 5), 1j, 2j, 3j])
+        solution, work = solved(lane, (0, 1, 2, 3, 4), (4, 3, 2, 1, 0))
+        assert all(legal(before, after) for before, after in pairwise(solution))
+        works.append(work)
+    assert works[1] < 2 * works[0] < 50_000
+
+
+def test_the_joint_search_rotates_a_full_cycle_where_nothing_else_helps():
+    square_with_tail = grid([0, 1, 1 + 1j, 1j, -1, -2, -3])
+    assert solved(square_with_tail, (0, 1, 2, 3), (1, 2, 3, 0))[0][-1] == (1, 2, 3, 0)
+
+
+@given(problems())
+def test_the_joint_search_lets_a_robot_end_anywhere_that_need_not_arrive(problem):
+    graph, starts, goals = problem
+    solution, _ = solved(graph, starts, goals, [False] + [True] * (len(goals) - 1))
+    ends = [(v, *goals[1:]) for v in range(len(graph.points)) if v not in goals[1:]]
+    assert (solution is not None) == any(solvable(graph, starts, end) for end in ends)
+    assert not solution or solution[-1] in ends
 
 
 @given(problems(), st.randoms(use_true_random=True))
@@ -224,32 +258,31 @@ def test_robots_that_dawdle_arrive_without_a_conflict_unless_there_is_no_solutio
     graph, starts, goals = problem
     robots = range(len(starts))
     instance = posed(graph, starts, goals, [random.choice([0.5, 1.0, 4.0]) for _ in robots])
-    planner, order = AnytimeLNS(instance, time_scale=1.0), ActionDependencyGraph(instance)
+    planner, order = planner_of(instance), ActionDependencyGraph(instance, compile=False)
     now = starts
     for t in range(500):
-        planner.work(t, [t] * len(robots), first_step=False)
-        if now == goals or planner.unsolvable:
+        planner.work(t, np.full(len(robots), t), first_step=False)
+        if now == goals or planner.findings:
             break
-        turns = [order.commit(robot, 2, [True] * len(robots)) for robot in robots]
-        moving = [robot for robot in robots if turns[robot][0] > 1 and random.random() < 0.7]
-        for robot in moving + order.commit_cycles([r for r in robots if turns[r][1] >= 0]):
+        order.commit(np.full(len(robots), 2), np.ones(len(robots), bool))
+        moving = [robot for robot in robots if order.ahead[robot] and random.random() < 0.7]
+        for robot in moving + order.commit_cycles([r for r in robots if order.waits[r] >= 0]):
             order.release(robot)
-        before, now = now, tuple(instance.table.paths[robot][0].vertex for robot in robots)
+        before, now = now, tuple(instance.route(robot)[0] for robot in robots)
         assert legal(before, now)
-    assert (now == goals) == solvable(graph, starts, goals) != bool(planner.unsolvable)
+    assert (now == goals) == solvable(graph, starts, goals) != bool(planner.findings)
+    assert all(finding is Finding.NO_SOLUTION for finding, _ in planner.findings)
 
 
 @pytest.mark.parametrize(("weights", "arrivals"), [([4.0, 1.0], [2, 3]), ([1.0, 4.0], [3, 2])])
 def test_the_robot_that_weighs_more_crosses_first(weights, arrivals):
     instance = posed(CROSS, (1, 2), (3, 4), weights)
-    AnytimeLNS(instance, time_scale=1.0).work(0.0, [0.0, 0.0], first_step=True)
+    planner_of(instance).work(0.0, np.zeros(2), first_step=True)
     assert [instance.arrival(robot) for robot in (0, 1)] == arrivals
 
 
 def test_lns_reverses_an_order_when_the_weights_change():
     instance = planned(CROSS, (1, 0, 3), (2, 2, 0, 4))
-    instance.weights = [1.0, 4.0]
-    for member in instance.members.values():
-        member.failures = 2  # They are not new.
-    AnytimeLNS(instance, time_scale=1.0).work(0.0, [0.0, 0.0], first_step=False)
+    instance.weights[:] = 1.0, 4.0
+    planner_of(instance).work(0.0, np.zeros(2), first_step=False)
     assert [instance.arrival(robot) for robot in (0, 1)] == [3, 2]

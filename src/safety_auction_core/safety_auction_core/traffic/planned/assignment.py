@@ -43,7 +43,9 @@ class Assignment:
         """Find the vertices for many robots' targets at once, which is quicker than one by one."""
         if len(self._visible) > _PLACES_KEPT_PER_ROBOT * self._fleet.size:
             self._visible.clear()
-        keys = [self._key(r, ends[r]) for r in robots for ends in (snapshot.targets, snapshot.onward)]
+        keys = [
+            self._key(r, ends[r]) for r in robots for ends in (snapshot.targets, snapshot.onward)
+        ]
         new = [key for key in keys if key not in self._visible and not math.isnan(key[1])]
         self._visible |= zip(new, _visible(new), strict=True)
 

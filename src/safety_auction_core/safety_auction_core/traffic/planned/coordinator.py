@@ -55,7 +55,9 @@ class Coordinator:
         notices: What the user must be told, and of which robots, for the owner to drain.
     """
 
-    def __init__(self, fleet: Fleet, area: PlanningArea, plannable: Mask, large: bool, crowd: Mask) -> None:
+    def __init__(
+        self, fleet: Fleet, area: PlanningArea, plannable: Mask, large: bool, crowd: Mask
+    ) -> None:
         """A `large` fleet's planner is compiled. The robots of a `crowd` are always planned."""
         count = fleet.size
         self._fleet = fleet
@@ -65,7 +67,9 @@ class Coordinator:
         self._near = ADMIT_RADIUS_SPACINGS * area.vertices.spacing
 
         graphs = list(dict.fromkeys(area.graphs))
-        self._instance = instance = Instance(graphs, count, area.vertices.spacing, area.shared_goals)
+        self._instance = instance = Instance(
+            graphs, count, area.vertices.spacing, area.shared_goals
+        )
         instance.has_own_path = ~crowd
         self._crowd = crowd
         compile = large and compiler_installed()

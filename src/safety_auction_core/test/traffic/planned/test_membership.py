@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from fleets import AISLES, carts, on_cells
+from grids import grid
 from kit import REPOSITORY, Outcome
 
 from safety_auction_core.mapf.graph import Task
@@ -14,7 +15,7 @@ from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.scenario.spec import Outage, Simulation
 from safety_auction_core.traffic.planned.membership import Membership, Reason
 
-TASK = Task(graph=None, speed=1.0, target=9, final=True, pinned=False)
+TASK = Task(graph=grid([*range(10)]), speed=1.0, target=9, final=True, pinned=False)
 
 
 @pytest.fixture
@@ -26,7 +27,7 @@ def log(caplog):
 @pytest.fixture
 def plan():
     """A membership with robot a in the plan and b outside, its instance, and who has left."""
-    instance, left = Instance(1.0, set(), [1.0, 1.0]), []
+    instance, left = Instance([TASK.graph], 2, 1.0, set()), []
     membership = Membership(["a", "b"], instance, left.append)
     membership.admit(0.0, 0, Reason.DEADLOCK, TASK, vertex=3)
     return membership, instance, left
@@ -38,9 +39,9 @@ def reasons(log, name):
 
 def test_a_robot_in_the_plan_holds_a_vertex_until_it_is_dismissed(plan):
     membership, instance, left = plan
-    assert membership.in_plan.tolist() == [True, False] and instance.table.held(3)
+    assert membership.in_plan.tolist() == [True, False] and instance.held(3)
     membership.dismiss(1.0, [0, 1], Reason.CLEAR)
-    assert not (membership.in_plan.any() or instance.members or instance.table.held(3))
+    assert not (membership.in_plan.any() or instance.members or instance.held(3))
     assert left == [0]
 
 
