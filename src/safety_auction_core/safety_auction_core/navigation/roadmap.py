@@ -13,7 +13,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_matrix
+from scipy.sparse import coo_matrix, csr_matrix, vstack
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import cKDTree
 
@@ -49,6 +49,14 @@ class Places(NamedTuple):
     clearance: Floats  # (K,), there.
     nodes: Indices  # (K, L), the one that comes closest to joining first.
     lengths: Floats  # (K, L); infinite for those, after the first, that do not join.
+
+
+class Borders(NamedTuple):
+    """The B pairs of points that are adjacent on the roadmap, the cheapest first."""
+
+    pairs: Indices  # (B, 2)
+    costs: Floats  # (B,), of the path between the two.
+    path: Callable[[int], Floats]  # Gives a pair's path, from its first point to its second.
 
 
 class Roadmap:
@@ -102,26 +110,39 @@ class Roadmap:
             narrow[rows] = self.clearance_at(points[rows] + step) < wanted
         return narrow
 
-    def borders(self, points: Floats) -> tuple[Indices, Indices, Callable[[int], Floats]]:
-        """Return the pairs of points whose regions touch, the nearest first, and their paths."""
-        owner = np.full(len(self.nodes), -1)
-        owner[self.locate(points).nodes[:, 0]] = np.arange(len(points))
-        seeds = (owner >= 0).nonzero()[0]
-        costs, back, seed = dijkstra(
-            self._graph, indices=seeds, return_predecessors=True, min_only=True
+    def borders(self, points: Floats) -> Borders:
+        """Share the nodes out, each to the point with the cheapest path, and find who is adjacent.
+
+        The pairs are the edges of the points' Delaunay graph, with distances round the obstacles.
+        So every path on the roadmap leads through a chain of pairs.
+        """
+        count = len(self.nodes)
+        places = self.locate(points)
+        point, rank = np.isfinite(places.lengths).nonzero()
+        node = places.nodes[point, rank]
+        lengths = norm(self.nodes[node] - points[point]) + TINY
+        # The points become further nodes, from which edges lead out and to which none lead back.
+        graph = vstack([self._graph, csr_matrix((lengths, (point, node)), (len(points), count))])
+        graph.resize(count + len(points), count + len(points))
+        costs, back, source = dijkstra(
+            graph, indices=count + np.arange(len(points)), return_predecessors=True, min_only=True
         )
-        owner = np.where(seed >= 0, owner[np.maximum(seed, 0)], -1)
-        edges = self._graph.tocoo()
-        across = (owner[edges.row] < owner[edges.col]).nonzero()[0]
+        owner = source - count  # Negative where no point leads.
+        edges = graph.tocoo()
+        first, second = owner[edges.row], owner[edges.col]
+        across = (first < second) | ((first > second) & (edges.row >= count))  # Each edge once.
         a, b = edges.row[across], edges.col[across]
-        order = (costs[a] + edges.data[across] + costs[b]).argsort(kind="stable")
-        pair = owner[a] * len(points) + owner[b]
-        kept = order[np.sort(np.unique(pair[order], return_index=True)[1])]
+        totals = costs[a] + edges.data[across] + costs[b]
+        order = totals.argsort(kind="stable")
+        pairs = np.column_stack([owner[a], owner[b]]).astype(np.int64)
+        keys = np.sort(pairs) @ [len(points), 1]
+        kept = order[np.sort(np.unique(keys[order], return_index=True)[1])]
         a, b = a[kept], b[kept]
-        return (
-            owner[a],
-            owner[b],
-            lambda k: self.nodes[np.r_[chain(back, a[k])[::-1], chain(back, b[k])]],
+        nodes = np.vstack([self.nodes, points])
+        return Borders(
+            pairs=pairs[kept],
+            costs=totals[kept],
+            path=lambda k: nodes[np.r_[chain(back, a[k])[::-1], chain(back, b[k])]],
         )
 
     def straightened(self, path: Floats) -> Floats:

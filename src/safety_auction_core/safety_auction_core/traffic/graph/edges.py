@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from heapq import heappop, heappush
 
 import numpy as np
 from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import TINY, Floats, Indices, Mask, norm
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.mapf.graph import DistanceTable, Graph, adjacency
 from safety_auction_core.navigation.roadmap import Roadmap
 from safety_auction_core.traffic.graph.locator import VertexLocator
@@ -20,12 +18,12 @@ from safety_auction_core.traffic.graph.vertices import Vertices
 _LONGEST_LINE_SPACINGS = 1.7
 # The middle of a passage needs so much clearance for two robots to pass.
 _TWO_ABREAST_RADII = 2.1
-# A passage gets no edge of its own if so few edges already lead round, as it would add little.
-_DETOUR_EDGES = 3
-# An edge needs only this part of its room, since the robots on other vertices can make the rest.
-_LEAST_ROOM_FRACTION = 0.85
-# That room is measured at so many points of each straight piece, to miss no vertex beside it.
-_ROOM_SAMPLES = 9
+# Adjacent vertices get an edge if the way round is so many times as long. A lattice's is 1.42.
+_MOST_STRETCH = 1.5
+# The way round must be so many times as long to warrant an edge that a waiting robot would block.
+_MOST_CRAMPED_STRETCH = 4.0
+# A straight line is tried against so many vertices round its middle, two of which are its own.
+_NEAR_VERTICES = 5
 # Four robots need this spacing to rotate round a square as one.
 _CYCLE_SPACING_RADII = 3.0
 
@@ -45,7 +43,7 @@ def build_graph(vertices: Vertices, roadmap: Roadmap, locator: VertexLocator, ta
         shortcuts.setdefault(a, {})[b] = across
         shortcuts.setdefault(b, {})[a] = across
     if len(locator.usable) and len(roadmap.nodes):
-        _bridge(edges, vertices, roadmap, locator.usable, [(a, b) for a, b, _ in crowded])
+        _bridge(edges, vertices, roadmap, locator.usable)
 
     narrow = roadmap.narrow(vertices.points, _TWO_ABREAST_RADII * roadmap.radius)
     narrow |= vertices.dense_goal
@@ -73,27 +71,32 @@ class _Edges:
         self.neighbours[b].append((a, length + TINY))
 
     def join_along(self, a: int, b: int, path: Floats) -> None:
-        self.join(a, b, float(norm(np.diff(path, axis=0)).sum()))
+        self.join(a, b, _length(path))
         if between := [complex(x, y) for x, y in path[1:-1].tolist()]:
             self.polylines[a, b] = between
             self.polylines[b, a] = between[::-1]
 
-    def lead_round(self, a: int, b: int) -> bool:
-        """Tell whether a few edges already join two vertices."""
-        around = {a}
-        for _ in range(_DETOUR_EDGES):
-            around |= {other for vertex in around for other, _ in self.neighbours[vertex]}
-        return b in around
+    def within(self, a: int, b: int, most: float) -> bool:
+        """Tell whether the edges join two vertices by a path of at most some length."""
+        queue = [(0.0, a)]
+        settled = set()
+        while queue:
+            length, vertex = heappop(queue)
+            if vertex not in settled:
+                settled.add(vertex)
+                for other, step in self.neighbours[vertex]:
+                    if length + step <= most:
+                        if other == b:
+                            return True
+                        heappush(queue, (length + step, other))
+        return False
 
     def far_apart(self, pairs: Indices) -> list[int]:
-        """Return the rows of the pairs, (K, 2), that no few edges join. It is quicker for many."""
+        """Return the rows of the pairs, (K, 2), that neither one edge nor two join."""
         if not len(pairs):
             return []
         step = (adjacency(self.neighbours) > 0) + sparse.identity(len(self.neighbours), bool, "csr")
-        reach = step
-        for _ in range(_DETOUR_EDGES - 1):
-            reach = reach @ step
-        rows: list[int] = (~np.asarray(reach[tuple(pairs.T)]).ravel()).nonzero()[0].tolist()
+        rows: list[int] = (~np.asarray((step @ step)[tuple(pairs.T)]).ravel()).nonzero()[0].tolist()
         return rows
 
 
@@ -108,48 +111,52 @@ def _lines_of_sight(
     a, b = points[pairs[:, 0]], points[pairs[:, 1]]
     at_ends = locator.clearance[pairs]
     seen = roadmap.clear(a, b, at_ends, np.minimum(at_ends.min(axis=1), radius) * 0.999)
-    pairs = pairs[seen]
-    length = norm(b - a)[seen]
-    apart, others = cKDTree(points).query(((a + b) / 2)[seen], 3)
-    third = (others != pairs[:, :1]) & (others != pairs[:, 1:])
-    needed = np.maximum(0.52 * length[:, None], radius + vertices.sizes.take(others, mode="clip"))
-    return pairs[:, 0], pairs[:, 1], length, ~(third & (apart < needed)).any(axis=1)
+    pairs, a, b = pairs[seen], a[seen], b[seen]
+    length = norm(b - a)
+    apart, others = cKDTree(points).query((a + b) / 2, _NEAR_VERTICES)
+    third = (others != pairs[:, :1]) & (others != pairs[:, 1:]) & np.isfinite(apart)
+    others[~third] = 0
+    # As in a Gabriel graph, no third vertex lies in the circle on a line, so that no two cross.
+    crowded = apart < 0.52 * length[:, None]
+    crowded |= _distance(points[others], a[:, None], b[:, None]) < radius + vertices.sizes[others]
+    return pairs[:, 0], pairs[:, 1], length, ~(third & crowded).any(axis=1)
 
 
-def _bridge(
-    edges: _Edges,
-    vertices: Vertices,
-    roadmap: Roadmap,
-    usable: Indices,
-    lines: Sequence[tuple[int, int]],
-) -> None:
-    """Add edges where the floor joins two vertices that the edges so far leave far apart.
+def _bridge(edges: _Edges, vertices: Vertices, roadmap: Roadmap, usable: Indices) -> None:
+    """Add edges along the roadmap between adjacent vertices that the edges leave far apart.
 
-    One that comes too near a third vertex is added only if there is no other path at all.
+    This is the greedy spanner (Althöfer et al., 1993). It takes the shortest first, so an edge
+    past a third vertex is seldom needed: the two edges by way of that vertex are already there.
     """
-    points = vertices.points
-    tree = cKDTree(points)
-    first, second, between = roadmap.borders(points[usable])
-    borders = zip(usable[first], usable[second], strict=True)
-    pairs = np.array([*lines, *borders], int).reshape(-1, 2)
-    too_near = []
+    tree = cKDTree(vertices.points)
+    largest = vertices.sizes.max()
+    borders = roadmap.borders(vertices.points[usable])
+    pairs = usable[borders.pairs]
+    cramped = []
     for k in edges.far_apart(pairs):
-        a, b = pairs[k].tolist()
-        if edges.lead_round(a, b):
+        (a, b), cost = pairs[k].tolist(), float(borders.costs[k])
+        if edges.within(a, b, _MOST_STRETCH * cost):
             continue
-        path = points[[a, b]]
-        if k >= len(lines):
-            path = roadmap.straightened(np.vstack([path[0], between(k - len(lines)), path[1]]))
-        samples = np.linspace(path[:-1], path[1:], _ROOM_SAMPLES).reshape(-1, 2)
-        apart, others = tree.query(samples, 3)
-        room = apart / (roadmap.radius + vertices.sizes.take(others, mode="clip"))
-        least = room[(others != a) & (others != b)].min()
-        if least >= _LEAST_ROOM_FRACTION:
+        path = roadmap.straightened(borders.path(k))
+        near = tree.query_ball_point(path[0], _length(path) + roadmap.radius + largest)
+        others = [vertex for vertex in near if vertex not in (a, b)]
+        apart = _distance(vertices.points[others, None], path[:-1], path[1:]).min(axis=1)
+        room = (apart / (roadmap.radius + vertices.sizes[others])).min(initial=np.inf)
+        if room >= 1:
             edges.join_along(a, b, path)
         else:
-            too_near.append((-least, k, a, b, path))
-    components = DisjointSet(range(len(points)))
-    label = connected_components(adjacency(edges.neighbours), directed=False)[1].tolist()
-    for *_, a, b, path in sorted(too_near):
-        if components.merge(label[a], label[b]):
+            cramped.append((-room, k, a, b, path))
+    for _, k, a, b, path in sorted(cramped):
+        if not edges.within(a, b, _MOST_CRAMPED_STRETCH * borders.costs[k]):
             edges.join_along(a, b, path)
+
+
+def _length(path: Floats) -> float:
+    return float(norm(np.diff(path, axis=0)).sum())
+
+
+def _distance(points: Floats, starts: Floats, ends: Floats) -> Floats:
+    """Return the distances from points to straight lines, with the shapes broadcast."""
+    line, offset = ends - starts, points - starts
+    part = np.clip(dot(offset, line) / (dot(line, line) + TINY), 0.0, 1.0)
+    return norm(offset - part[..., None] * line)
