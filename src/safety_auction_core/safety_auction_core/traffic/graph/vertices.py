@@ -29,6 +29,12 @@ _DENSE_GOAL_NEIGHBOURS = 3
 _GOAL_SHIFT_RADII = 3.0
 # A vertex keeps so far from the obstacles, so that a robot can stand on it.
 _CLEARANCE_RADII = 1.05
+# A lane keeps so far from its wall if there is room, so that its edges clear the wall's bumps.
+_LANE_CLEARANCE_RADII = 1.6
+# A passage with room for so many robots abreast is left to the lattice, at any angle to its walls.
+_LATTICE_ABREAST = 4
+# Two walls that face each other so squarely form a passage, and not a corner.
+_OPPOSITE_COSINE = 0.9
 
 
 @dataclass(frozen=True)
@@ -59,16 +65,20 @@ def place_vertices(
     points = goals
 
     def add(candidates: Floats, roadmap: Roadmap, spaced: bool = False) -> None:
+        """Add the candidates that fit: (K, 2), or (K, 2, 2) for pairs that go only together."""
         nonlocal points, sizes
         radius = roadmap.radius
+        groups = candidates if candidates.ndim == 3 else candidates[:, None]
         for size in np.unique(sizes):
-            apart = cKDTree(points[sizes == size]).query(candidates)[0]
-            candidates = candidates[apart >= gap * (radius + size) * (1 - 1e-9)]
-        candidates = candidates[roadmap.clearance_at(candidates) >= _CLEARANCE_RADII * radius]
+            least = gap * (radius + size) * (1 - 1e-9)
+            apart = cKDTree(points[sizes == size]).query(groups, distance_upper_bound=least)[0]
+            groups = groups[(apart >= least).all(axis=1)]
+        clearance = roadmap.clearance_at(groups.reshape(-1, 2)).reshape(groups.shape[:2])
+        groups = groups[(clearance >= _CLEARANCE_RADII * radius).all(axis=1)]
         if not spaced:
-            candidates = candidates[_disjoint(candidates, np.full(len(candidates), gap * radius))]
-        points = np.vstack([points, candidates])
-        sizes = np.r_[sizes, [radius] * len(candidates)]
+            groups = groups[_disjoint(groups, np.full(len(groups), gap * radius))]
+        points = np.vstack([points, groups.reshape(-1, 2)])
+        sizes = np.r_[sizes, [radius] * (len(points) - len(sizes))]
 
     for roadmap in roadmaps:
         radius = roadmap.radius
@@ -78,7 +88,7 @@ def place_vertices(
         if roadmap is roadmaps[0]:
             if not (grid and len(floor.shapes)):  # A grid of goals says nothing of the walls.
                 add(_two_abreast(roadmap, 2 * gap * radius), roadmap)
-                add(middles[roadmap.narrow(middles, 0.999 * width)], roadmap)
+                add(middles[_between_walls(roadmap, middles)], roadmap)
             add(_lattice(window, spacing, corner), roadmap, spaced=True)
             add(_lattice(window, spacing / 2, corner), roadmap)  # For the holes beside the goals.
         else:  # Only where no larger robot comes, as they would lie on its edges.
@@ -91,31 +101,47 @@ def place_vertices(
     return Vertices(points, sizes, spacing, dense_goal)
 
 
-def _two_abreast(roadmap: Roadmap, apart: float) -> Floats:
-    """Return places in pairs along opposite walls, where there is room for two but not for three.
+def _between_walls(roadmap: Roadmap, points: Floats) -> Mask:
+    """Tell which points lie midway across a passage, not in a corner or a ragged wall's dent."""
+    step = roadmap.radius / 8
+    clearance, away = roadmap.signed_distance(points)
+    between: Mask = clearance - roadmap.clearance_at(points + step * away) > _OPPOSITE_COSINE * step
+    return between
 
-    A lattice would mostly fit only one there, and so miss a passing bay.
+
+def _two_abreast(roadmap: Roadmap, apart: float) -> Floats:
+    """Return pairs of places, (K, 2, 2), that face each other across a passage or a bay.
+
+    They make a lane along each wall, whichever way it runs. A lattice would often fit only one
+    vertex abreast there, and so miss a passing place.
     """
     radius = roadmap.radius
     least = (1 + 1e-3) * _CLEARANCE_RADII * radius
-    beside = roadmap.nodes[roadmap.clearance < 1.5 * radius]
+    beside = roadmap.nodes[roadmap.clearance < radius + 2 * roadmap.inflation]
     clearance, normal = roadmap.signed_distance(beside)
     beside = beside + (least - clearance)[:, None] * normal
-    along = normal[:, ::-1] * [radius / 2, -radius / 2]
-    rooms = [roadmap.clearance_at(beside + side * along) for side in (-1, 1)]
-    rows = (np.max(rooms, axis=0) < least + radius / 20).nonzero()[0]  # Not round a corner.
-    width = np.zeros(len(beside))
+
+    rows = np.arange(len(beside))
+    width = np.zeros(len(beside))  # How far a robot can go straight across.
     ended = np.zeros(len(beside), dtype=bool)
     while len(rows):
         width[rows] += radius / 2
         room = roadmap.clearance_at(beside[rows] + width[rows, None] * normal[rows])
         ended[rows] = room < least
         width[rows] -= np.maximum(least - room, 0.0)
-        rows = rows[~ended[rows] & (width[rows] < 2 * apart)]
-    rows = (ended & (width >= apart)).nonzero()[0]
-    rows = rows[np.lexsort([*beside[rows].T.round(6), -(width[rows] * 4 // radius)])]
-    opposite = beside[rows] + width[rows, None] * normal[rows]
-    return np.stack([beside[rows], opposite], axis=1).reshape(-1, 2)
+        rows = rows[~ended[rows] & (width[rows] < (_LATTICE_ABREAST - 1) * apart)]
+    fits = ended & (width >= apart)
+    beside, normal, width = beside[fits], normal[fits], width[fits]
+
+    inset = np.minimum((width - apart) / 2, _LANE_CLEARANCE_RADII * radius - least)
+    across = np.column_stack([inset, width - inset])
+    pairs: Floats = beside[:, None] + across[..., None] * normal[:, None]
+    # Pairs whose lanes go on both ways come first, or one along a bay could displace one across it.
+    along = apart * normal[:, None, ::-1] * [1, -1]
+    onward = np.stack([pairs + along, pairs - along])
+    free = roadmap.clearance_at(onward.reshape(-1, 2)).reshape(2, -1, 2) >= radius
+    lanes = free.all(axis=0).sum(axis=1)
+    return pairs[np.lexsort([*beside.T.round(6), -lanes])]
 
 
 def _goal_vertices(
@@ -131,7 +157,7 @@ def _goal_vertices(
         goals = np.where(shifted[:, None], moved, goals)
     clearance = roadmaps[0].clearance_at(goals)
     legal = (clearance >= radii).nonzero()[0]
-    kept = legal[_disjoint(goals[legal], radii[legal])]
+    kept = legal[_disjoint(goals[legal, None], radii[legal])]
     goals = goals[kept]
     apart = cKDTree(goals).query(goals, [2])[0][:, 0]
     classes = np.array([roadmap.radius for roadmap in roadmaps[::-1]])
@@ -139,17 +165,25 @@ def _goal_vertices(
     return goals, classes[np.maximum(fitting, classes.searchsorted(radii[kept]))]
 
 
-def _disjoint(points: Floats, radii: Floats) -> list[int]:
-    """Take discs in their order, leaving out each that overlaps one already taken."""
+def _disjoint(groups: Floats, radii: Floats) -> list[int]:
+    """Take groups of discs in their order, leaving out each that overlaps one already taken.
+
+    Args:
+        groups, radii: (K, G, 2) and (K,), the centres of each group's G discs, and their radius.
+    """
+    count, size = groups.shape[:2]
+    points, radii = groups.reshape(-1, 2), radii.repeat(size)
     tree = cKDTree(points)
     widest = radii.max(initial=0.0)
-    free = np.ones(len(points), dtype=bool)
+    free = np.ones(count, dtype=bool)
     taken = []
-    for k in range(len(points)):
-        if free[k]:
-            taken.append(k)
-            near = np.array(tree.query_ball_point(points[k], radii[k] + widest))
-            free[near[np.hypot(*(points[near] - points[k]).T) < radii[k] + radii[near]]] = False
+    for group in range(count):
+        if free[group]:
+            taken.append(group)
+            for k in range(group * size, (group + 1) * size):
+                near = np.array(tree.query_ball_point(points[k], radii[k] + widest))
+                overlap = np.hypot(*(points[near] - points[k]).T) < radii[k] + radii[near]
+                free[near[overlap] // size] = False
     return taken
 
 
