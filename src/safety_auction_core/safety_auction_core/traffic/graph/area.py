@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.floor.floor import floor_of
@@ -66,11 +67,10 @@ class PlanningArea:
         self.spacings: Floats = vertices.spacing * sizes[classes] / sizes[0]
 
         visits = set(zip(owners.tolist(), map(tuple, goals.tolist()), strict=True))
-        self.shared_goals: set[int] = set()
-        for goal, count in Counter(goal for _, goal in visits).items():
-            if count > 1:
-                reach = _SHARED_GOAL_REACH_SPACINGS * vertices.spacing
-                self.shared_goals.update(self.vertices_near(np.array(goal), reach))
+        shared = [goal for goal, count in Counter(goal for _, goal in visits).items() if count > 1]
+        reach = _SHARED_GOAL_REACH_SPACINGS * vertices.spacing
+        beside = cKDTree(vertices.points).query_ball_point(np.reshape(shared, (-1, 2)), reach)
+        self.shared_goals: set[int] = set().union(*beside)
 
     def contains(self, places: Floats) -> Mask:
         return np.asarray(((places >= self.window.min) & (places <= self.window.max)).all(axis=-1))
