@@ -14,6 +14,7 @@ BENCHMARKS = {
     "maps": ("paths", "set_up", "map_step", "growth", "memory"),
     "margins": ("faults", "costs"),
     "plans": ("table", "small_floors", "shuttle", "plan_step", "crowds"),
+    "buildings": ("buildings",),
     "karma": ("encounters", "karma_traffic", "liar"),
     "graph": ("echo", "rate", "reaction", "network"),
     "soak": ("soak",),
