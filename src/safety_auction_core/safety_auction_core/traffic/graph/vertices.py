@@ -136,12 +136,14 @@ def _two_abreast(roadmap: Roadmap, apart: float) -> Floats:
     inset = np.minimum((width - apart) / 2, _LANE_CLEARANCE_RADII * radius - least)
     across = np.column_stack([inset, width - inset])
     pairs: Floats = beside[:, None] + across[..., None] * normal[:, None]
-    # Pairs whose lanes go on both ways come first, or one along a bay could displace one across it.
+    # A pair needs a lane that goes on both ways, or it lies along a bay or askew in one lane.
     along = apart * normal[:, None, ::-1] * [1, -1]
     onward = np.stack([pairs + along, pairs - along])
     free = roadmap.clearance_at(onward.reshape(-1, 2)).reshape(2, -1, 2) >= radius
     lanes = free.all(axis=0).sum(axis=1)
-    return pairs[np.lexsort([*beside.T.round(6), -lanes])]
+    order = np.lexsort([*beside.T.round(6), -lanes])
+    kept: Floats = pairs[order[lanes[order] > 0]]
+    return kept
 
 
 def _goal_vertices(
