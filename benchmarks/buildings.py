@@ -47,7 +47,7 @@ def route_lengths(scenario: Scenario) -> list[tuple[float, float]]:
     edges, points = adjacency(area.graphs[0].neighbours), area.vertices.points
     places = np.array([(robot.start[:2], robot.goal[:2]) for robot in robots]).reshape(-1, 2)
     nodes = roadmap.locate(places).nodes[:, 0]
-    seen = [area.locators[0].visible(place) for place in places]
+    seen = area.locators[0].visible(places)
     lengths = []
     for goal in range(1, len(places), 2):
         onward = roadmap.cost_to_go(nodes[goal])[1]

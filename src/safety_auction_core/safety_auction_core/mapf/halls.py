@@ -97,7 +97,7 @@ class Halls:
         return first if alike and len(first) <= 2 and vertex not in self._pins else []
 
     def _chain(self, vertex: int) -> Hall:
-        """Return the hall through a vertex. It is cut short where its ends would share a junction."""
+        """Return the hall through a vertex. It is cut short if its ends share a junction."""
         chain = [vertex]
         for _ in range(2):
             while onward := [

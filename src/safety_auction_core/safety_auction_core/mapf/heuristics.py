@@ -75,7 +75,7 @@ class Heuristics:
         for row in (onward != array(tasks.onward)[robots]).nonzero()[0].tolist():
             tasks.onward[robots[row]] = int(onward[row])
             instance.review(int(robots[row]))
-        return len(jobs), len(jobs) >= np.count_nonzero(missing)
+        return len(jobs), len(jobs) >= int(missing.sum())
 
     def _load(self, robot: int, passed: int, target: int, kind: int) -> None:
         instance = self._instance

@@ -69,12 +69,13 @@ class Instance:
     @property
     def robots(self) -> NDArray[np.int64]:
         """The members, in ascending order."""
-        return (array(self.table.first) != NONE).nonzero()[0]
+        return np.flatnonzero(array(self.table.first) != NONE)
 
     @property
     def may_take_shortcuts(self) -> NDArray[np.bool_]:
         """By robot, whether it weighs enough to leave the edges, which takes room from others."""
-        return (self.weights > 1) & self.has_own_path & (array(self.tasks.cycles_blocked) == 0)
+        has_room: NDArray[np.bool_] = array(self.tasks.cycles_blocked) == 0
+        return (self.weights > 1) & self.has_own_path & has_room
 
     def add(self, robot: int, task: Task, vertex: int, t: float) -> None:
         """Put a robot on a vertex that is not held. Paths through that vertex are cut short."""
@@ -125,7 +126,7 @@ class Instance:
         self._reserve_last(cut)
 
     def restart_search(self, robot: int) -> None:
-        """Forget how the search for a robot's path has gone, as its path or its task has changed."""
+        """Forget how the search for a robot's path has gone, as its path or task has changed."""
         self.search.failures[robot] = 0
         self.search.due[robot] = -inf
         self.members[robot].widenings = 0

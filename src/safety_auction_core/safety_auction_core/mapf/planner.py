@@ -4,9 +4,10 @@ As a rule each path leads all the way to its targets. Prioritised planning
 finds the paths, LNS betters them, and the joint search takes over where those fail.
 
 Where many robots go from one target to the next, whole paths would be outdated long before their
-ends. Then each path lasts only for a *window* of time. PIBT extends the paths as the window moves on, and LNS betters them, both under
-guidance. That is the method of Jiang et al., "Scaling Lifelong Multi-Agent Path Finding to More
-Realistic Settings: Research Challenges and Opportunities", SoCS 2024.
+ends. Then each path lasts only for a *window* of time. PIBT extends the paths as the window moves
+on, and LNS betters them, both under guidance. That is the method of Jiang et al., "Scaling Lifelong
+Multi-Agent Path Finding to More Realistic Settings: Research Challenges and Opportunities",
+SoCS 2024.
 """
 
 from __future__ import annotations
@@ -113,7 +114,9 @@ class Planner:
         if self.window < inf:
             return robots[:0]
         robots = robots[array(instance.tasks.reaches)[robots] == NONE]
-        return robots[[not instance.members[robot].unsolvable for robot in robots.tolist()]]
+        return robots.compress(
+            [not instance.members[robot].unsolvable for robot in robots.tolist()]
+        )
 
     def waiting(self, t: float) -> _Robots:
         """Return the unplanned robots, or those that many windows have not led any nearer."""
@@ -126,7 +129,7 @@ class Planner:
         """Do a step's work. `arrivals` says when each robot will be at its first vertex."""
         instance, robots = self.instance, self.instance.robots
         unplanned = self.unplanned()
-        income = _URGENT_STEP_EXPANSIONS if len(unplanned) else _STEP_EXPANSIONS
+        income: float = _URGENT_STEP_EXPANSIONS if len(unplanned) else _STEP_EXPANSIONS
         income *= sqrt(max(1, len(robots) / _BUDGET_ROBOTS))
         self._budget = min(self._budget, 0) + income
         stale = t > self._retimed_at + self._time_scale or instance.entries != self._retimed_entries
@@ -237,7 +240,7 @@ class Planner:
         self._budget -= len(departing) / 4 / self._speed_up
 
     def _extend(self, t: float, robots: _Robots) -> None:
-        """Let PIBT fill the window. A robot's priority is its weight times its time on this task."""
+        """Let PIBT fill the window. A robot's priority is its weight times its task's age."""
         instance = self.instance
         waited = t - instance.assigned[robots] + self._time_scale
         order = ints(

@@ -8,7 +8,7 @@ visits in. No two robots swap vertices, and so the order can always be carried o
 from __future__ import annotations
 
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,7 +78,7 @@ def enlarged(table: ReservationTable, more: int) -> ReservationTable:
     padded["successor"][size:] = [*range(size + 1, size + more), table.unused[0]]
     table.unused[0] = size
     table.unused[1] += more
-    views = {name: values.data for name, values in padded.items()}
+    views: dict[str, Any] = {name: values.data for name, values in padded.items()}
     return ReservationTable(**(table._asdict() | views))
 
 

@@ -33,7 +33,7 @@ def faults(instance: Instance) -> list[str]:
 
 
 def _chain(links: Sequence[int], visit: int, end: int) -> list[int]:
-    visits = []
+    visits: list[int] = []
     while visit != end and len(visits) < len(links):
         visits.append(visit)
         visit = links[visit]

@@ -47,7 +47,7 @@ class GoalController:
         self._exact = np.where(
             pinned, np.maximum(_PINNED_TOLERANCE_RADII * model.radius, error), np.inf
         )
-        # A waypoint's tolerance may be wide, but a robot that dwells must leave its neighbours room.
+        # A waypoint's tolerance may be wide, but a robot that dwells must leave others room.
         self._at_station = np.array([r.goal_tolerance / 2 if r.dwell else np.inf for r in robots])
         patience = (
             np.where(pinned, _PINNED_PATIENCE_TIME_SCALES, 1) * model.time_scale / scenario.step

@@ -124,7 +124,7 @@ class Lookahead:
                 ends = np.array([positions[row], targets[row]])
                 at_ends, needed = roadmap.clearance_at(ends)[None], self._radius[row, None]
                 in_sight[row] = roadmap.clear(ends[:1], ends[1:], at_ends, needed)[0]
-        straight = waiting | in_sight
+        straight: Mask = waiting | in_sight
         self._targets[straight] = self._aims[straight] = self._ends[straight] = targets[straight]
         self._looked[straight] = positions[straight]
         self._beyond[straight] = self._along[straight] = 0.0

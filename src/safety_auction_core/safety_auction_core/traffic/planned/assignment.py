@@ -52,7 +52,8 @@ class Assignment:
     def starts(self, positions: Floats, robots: Sequence[int]) -> list[tuple[int, int]]:
         """Match robots with free vertices. Least squares keeps their drives there from crossing."""
         held, blocked, vertices = self._instance.held, self._instance.blocked, self._area.vertices
-        visible = _visible([(self._area.locators[r], *positions[r].tolist()) for r in robots])
+        places = zip(robots, positions[robots].tolist(), strict=True)
+        visible = _visible([(self._area.locators[robot], x, y) for robot, (x, y) in places])
         free = [[v for v in row if v not in blocked and not held(v)] for row in visible]
         columns = np.array(sorted({vertex for row in free for vertex in row}), dtype=np.int64)
         costs = np.full((len(robots), len(columns)), _FORBIDDEN_COST)

@@ -348,7 +348,8 @@ class Coordinator:
         onward = self._area.vertices.points[route[:2][-1]] - snapshot.positions[robot]
         preferred = snapshot.preferred[robot]
         agrees = onward @ preferred > _SAME_COURSE_COSINE * norm(onward) * norm(preferred)
-        if task.goal_taken or not agrees:
+        # Its own path knows nothing of the robots that block vertices.
+        if task.goal_taken or instance.blocked or not agrees:
             return False
         if any(task.graph.single_lane[v] and len(instance.visits(v)) > 1 for v in route):
             return False
