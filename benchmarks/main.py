@@ -15,6 +15,7 @@ BENCHMARKS = {
     "margins": ("faults", "costs"),
     "plans": ("table", "small_floors", "shuttle", "plan_step", "crowds"),
     "buildings": ("buildings",),
+    "lifelong": ("lifelong", "inertia", "thousand"),
     "karma": ("encounters", "karma_traffic", "liar"),
     "graph": ("echo", "rate", "reaction", "network"),
     "soak": ("soak",),

@@ -133,11 +133,11 @@ def _compare_steps(room: Scenario, model: str) -> None:
 
 
 def crowds() -> None:
-    fleets = [s for count in (500, 1000) if (s := instance(WAREHOUSE, count, "single_integrator"))]
+    fleets = [s for count in (500, 1000) if (s := instance(WAREHOUSE, count, "differential_drive"))]
     with ProcessPoolExecutor() as pool:
         for fleet, (run, watch) in zip(fleets, pool.map(watched, fleets), strict=True):
             count, step = len(fleet.robots), 1e3 * np.diff(watch.clock).mean()
             figure = f"{len(run['arrived'])} arrive by {run['makespan']:.0f} s; "
             figure += f"sum {watch.settled.sum():,.0f} s; {step:.0f} ms a step"
-            met = run["safe"] and not run["stranded"] if count == 500 else None
+            met = run["safe"] and not run["stranded"]
             show(f"{count:,} robots in {WAREHOUSE}", figure, met)

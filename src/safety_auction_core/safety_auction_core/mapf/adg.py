@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from safety_auction_core.mapf import reservations
 from safety_auction_core.mapf.compiler import Ints, array, compiled, inlined, ints
-from safety_auction_core.mapf.edges import NONE, Edges, cosine
+from safety_auction_core.mapf.edges import NONE, Edges
 from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.mapf.reservations import ReservationTable
 
@@ -143,4 +143,7 @@ def _crossing(
         return NONE
     if table.first[other] == NONE or table.edge[table.first[other]] != leaving:
         return NONE
-    return other if -cosine(edges, table.edge[visit], leaving) > _SHARP_ANGLE_COSINE else NONE
+    coming = table.edge[visit]
+    cosine = -edges.arrives_x[coming] * edges.leaves_x[leaving]
+    cosine -= edges.arrives_y[coming] * edges.leaves_y[leaving]
+    return other if cosine > _SHARP_ANGLE_COSINE else NONE

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safety_auction_core.mapf.compiler import Ints, Reals, inlined, ints, reals
+from safety_auction_core.mapf.compiler import Ints, Reals, ints, reals
 from safety_auction_core.mapf.graph import Graph
 
 NONE = -1  # In place of a robot, a vertex, an edge or a visit.
@@ -59,12 +59,3 @@ def flatten(graphs: Sequence[Graph], shared_goals: Collection[int]) -> Edges:
         arrives_x=reals(arrives.real),
         arrives_y=reals(arrives.imag),
     )
-
-
-@inlined
-def cosine(edges: Edges, before: int, after: int) -> float:
-    """Return the cosine of the turn from one edge into the next; 1 if there is none before."""
-    if before == NONE:
-        return 1.0
-    along_x = edges.arrives_x[before] * edges.leaves_x[after]
-    return along_x + edges.arrives_y[before] * edges.leaves_y[after]

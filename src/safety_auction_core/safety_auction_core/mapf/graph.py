@@ -95,7 +95,6 @@ class Task:
     goal_taken: bool = False  # Another robot has its goal, so the target is only a place to wait.
     onward: int | None = None  # The target after this one.
     dwell: float = 0.0  # For how long it stands at a target that is not final, s.
-    half_turn: float = 0.0  # What it loses by turning back, s.
 
 
 def adjacency(neighbours: Neighbours) -> sparse.csr_matrix:

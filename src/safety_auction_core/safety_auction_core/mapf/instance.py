@@ -100,7 +100,6 @@ class Instance:
         tasks.row[robot] = self._rows[task.graph]
         tasks.cycles_blocked[robot] = task.graph.cycles_blocked
         tasks.pace[robot] = 1 / task.speed
-        tasks.half_turn[robot] = task.half_turn
         tasks.target[robot] = task.target
         tasks.onward[robot] = NONE
         self.onward[robot] = NONE if task.onward is None else task.onward

@@ -150,7 +150,7 @@ def _destroy(edges: Edges, table: ReservationTable, tasks: Tasks, robot: int) ->
     row = tasks.row[robot] + table.vertex[last]
     if edges.begin[row] < edges.begin[row + 1]:
         stay = tasks.dwell[robot] * (table.vertex[last] == tasks.target[robot])
-        move = edges.length[edges.begin[row]] * tasks.pace[robot] + tasks.half_turn[robot]
+        move = edges.length[edges.begin[row]] * tasks.pace[robot]
         table.departure[last] = table.arrival[last] + stay + move
     return tail
 

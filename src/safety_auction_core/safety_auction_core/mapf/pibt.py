@@ -12,7 +12,7 @@ from math import inf
 from safety_auction_core.mapf.compiler import Ints, compilable, inlined
 from safety_auction_core.mapf.edges import NONE, Edges
 from safety_auction_core.mapf.reservations import ReservationTable, extend
-from safety_auction_core.mapf.tasks import Tasks, review, target_count, time_to_go, travel_time
+from safety_auction_core.mapf.tasks import Tasks, review, target_count, time_to_go
 
 # Of moves that are otherwise equal, this picks one that pushes nobody, and out of the pusher's way.
 _TIE_BREAK_WEIGHT = 0.1
@@ -117,7 +117,7 @@ def _timing(
 ) -> tuple[float, float]:
     """Return the travel time of one more move, and its arrival behind all who are planned there."""
     last = table.last[robot]
-    travel = travel_time(edges, tasks, robot, table.edge[last], edge)
+    travel = edges.length[edge] * tasks.pace[robot]
     arrival = table.arrival[last] + table.at_target[last] * tasks.dwell[robot] + travel
     ahead = table.earlier[edges.end[edge]]
     free_at = table.departure[ahead]

@@ -14,7 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import Enum, auto
-from math import inf, sqrt
+from math import inf
 from typing import Any, TypeVar
 
 import numpy as np
@@ -35,8 +35,10 @@ _STEP_EXPANSIONS = 250
 _URGENT_STEP_EXPANSIONS = 700
 # The first step gets so much more for whole paths, as nobody is waiting for it yet.
 _INITIAL_EXPANSIONS = 150_000
-# The budgets suit so many robots, and a larger fleet gets more by the square root.
+# The budgets suit so many robots.
 _BUDGET_ROBOTS = 100
+# They grow by this power of a larger fleet's size. More would cost more time than it gains goals.
+_BUDGET_EXPONENT = 0.25
 # Compiled loops expand about so many states in the time that plain Python takes for one.
 _COMPILED_SPEED_UP = 10
 # A table of distances takes as long as one expansion in plain Python for each so many vertices.
@@ -114,9 +116,8 @@ class Planner:
         if self.window < inf:
             return robots[:0]
         robots = robots[array(instance.tasks.reaches)[robots] == NONE]
-        return robots.compress(
-            [not instance.members[robot].unsolvable for robot in robots.tolist()]
-        )
+        solvable = [robot for robot in robots.tolist() if not instance.members[robot].unsolvable]
+        return np.array(solvable, dtype=np.int64)
 
     def waiting(self, t: float) -> _Robots:
         """Return the unplanned robots, or those that many windows have not led any nearer."""
@@ -130,7 +131,7 @@ class Planner:
         instance, robots = self.instance, self.instance.robots
         unplanned = self.unplanned()
         income: float = _URGENT_STEP_EXPANSIONS if len(unplanned) else _STEP_EXPANSIONS
-        income *= sqrt(max(1, len(robots) / _BUDGET_ROBOTS))
+        income *= max(1, len(robots) / _BUDGET_ROBOTS) ** _BUDGET_EXPONENT
         self._budget = min(self._budget, 0) + income
         stale = t > self._retimed_at + self._time_scale or instance.entries != self._retimed_entries
         if stale:

@@ -13,7 +13,7 @@ from safety_auction_core.mapf.compiler import Reals, compilable, inlined
 from safety_auction_core.mapf.edges import NONE, Edges
 from safety_auction_core.mapf.graph import STRAIGHTNESS_WEIGHT
 from safety_auction_core.mapf.reservations import ReservationTable, extend
-from safety_auction_core.mapf.tasks import Tasks, distances_of, travel_time
+from safety_auction_core.mapf.tasks import Tasks, distances_of
 
 # Above 1 the search is quick, and a little less exact.
 _HEURISTIC_WEIGHT = 1.15
@@ -116,7 +116,7 @@ def sipp(
         corner = tasks.shortcuts[robot] and number and travel_in >= edges.length[edge_in] * pace
         for edge in range(edges.begin[row + vertex], edges.begin[row + vertex + 1]):
             other = edges.end[edge]
-            travel = travel_time(edges, tasks, robot, edge_in, edge)
+            travel = edges.length[edge] * pace
             if corner:
                 across = _shortcut(edges, row + vertex_of[nodes[parent][0]], other) * pace
                 travel = min(travel, max(across - travel_in, travel / 3))

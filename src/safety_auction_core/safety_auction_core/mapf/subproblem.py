@@ -12,7 +12,6 @@ from safety_auction_core.mapf import reservations
 from safety_auction_core.mapf.halls import Configuration
 from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.mapf.joint_search import joint_search
-from safety_auction_core.mapf.tasks import travel_time
 
 # The work among the nearest robots, after which it is better to take more in. Then it doubles.
 _LOCAL_EXPANSIONS = 8000
@@ -119,6 +118,6 @@ class Subproblem:
         for number, robot, vertex in moves:
             row = tasks.row[robot] + instance.end(robot)
             edge = next(e for e in range(*edges.begin[row : row + 2]) if edges.end[e] == vertex)
-            travel = travel_time(edges, tasks, robot, table.edge[table.last[robot]], edge)
+            travel = edges.length[edge] * tasks.pace[robot]
             reservations.extend(table, robot, edge, vertex, t + _MOVE_SECONDS * number, travel)
         return True

@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from safety_auction_core.mapf.compiler import Ints, Reals, inlined, ints, reals
-from safety_auction_core.mapf.edges import NONE, Edges, cosine
+from safety_auction_core.mapf.edges import NONE, Edges
 from safety_auction_core.mapf.reservations import ReservationTable
 
 # The cost of each target that a whole path misses, which no weight outweighs.
@@ -21,7 +21,6 @@ class Tasks(NamedTuple):
     row: Ints  # Of vertex 0 in its graph: see `Edges`.
     cycles_blocked: Ints
     pace: Reals  # s/m
-    half_turn: Reals
     target: Ints
     onward: Ints
     final: Ints
@@ -42,7 +41,6 @@ def no_tasks(robots: int, vertices: int) -> Tasks:
         row=ints(zeros),
         cycles_blocked=ints(zeros),
         pace=reals(zeros),
-        half_turn=reals(zeros),
         target=ints(zeros),
         onward=ints(zeros),
         final=ints(zeros),
@@ -80,13 +78,6 @@ def time_to_go(edges: Edges, tasks: Tasks, robot: int, passed: int, vertex: int)
         seconds += pace * tasks.distances[distances_of(edges, robot, 1) + tasks.target[robot]]
         seconds += tasks.dwell[robot]
     return seconds
-
-
-@inlined
-def travel_time(edges: Edges, tasks: Tasks, robot: int, before: int, edge: int) -> float:
-    """Return the time along an edge, with the turn into it. Corners are rounded, so cost little."""
-    turn = (1 - cosine(edges, before, edge)) / 2
-    return edges.length[edge] * tasks.pace[robot] + tasks.half_turn[robot] * turn * turn
 
 
 @inlined

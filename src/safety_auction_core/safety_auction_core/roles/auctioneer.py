@@ -105,10 +105,10 @@ class Auctioneer:
     def allocate(self, now: Situation) -> Allocation:
         """Credits → inputs that meet the constraints → shares."""
         seen = now.seen
-        inputs, decision = self.solve(now)
+        inputs, decision, rows = self._solve(now)
         witness = self._fleet.limit(seen.states, inputs, seen.previous)
         detour = decision.detour * ~seen.held[:, None]
-        divided = shares.divide(now.rows, witness, detour, decision.following_plan)
+        divided = shares.divide(rows, witness, detour, decision.following_plan)
         account = self._account(now, witness, decision.waits)
         return Allocation(
             seen.step,
@@ -121,9 +121,13 @@ class Auctioneer:
             seen.goals,
         )
 
-    def solve(self, now: Situation) -> tuple[Floats, TrafficDecision]:
-        """Return the inputs that the shares would lead to, and why. It stands in for `allocate`."""
-        seen, traffic, rows = now.seen, self._traffic, now.rows
+    def solve(self, now: Situation) -> Floats:
+        """Return the inputs that the shares would lead to. It stands in for `allocate`."""
+        return self._solve(now)[0]
+
+    def _solve(self, now: Situation) -> tuple[Floats, TrafficDecision, LinearConstraints]:
+        """Return the inputs, the decision that they follow, and the constraints that they meet."""
+        seen, traffic = now.seen, self._traffic
         if now.avoid:
             self._reactive = traffic.avoid(now.traffic)
         self._decision = decision = traffic.follow_plan(
@@ -133,6 +137,7 @@ class Auctioneer:
         inputs = decision.inputs(now.nominal)
         if inputs is not now.nominal:
             inputs = self._fleet.limit(seen.states, zeroed(inputs, seen.held))
+        rows = self._with_free_turns(now.rows, inputs, decision.following_plan)
         deficit = rows.deficit(inputs)
         if np.count_nonzero(deficit > 0):
             try:
@@ -143,7 +148,24 @@ class Auctioneer:
                     seen, "solver_failed", f"the solver failed ({status}), so the fleet brakes"
                 )
                 inputs = self._fleet.brake(seen.states, seen.previous)
-        return inputs, decision
+        return inputs, decision, rows
+
+    def _with_free_turns(
+        self, rows: LinearConstraints, inputs: Floats, led: Mask
+    ) -> LinearConstraints:
+        """Relax the constraints by the turns on the spot that the plan asks for.
+
+        The constraints take a turn for a move to the side. But a disc that turns on the spot comes
+        no nearer to anything, and in a tight place it must turn before it can leave.
+        """
+        turning = led & self._fleet.wheeled
+        if not np.count_nonzero(turning):
+            return rows
+        turns = np.zeros(inputs.shape)
+        turns[:, 1] = (
+            turning * inputs[:, 1] * np.maximum(1 - abs(inputs[:, 0]) / self._fleet.speed, 0)
+        )
+        return replace(rows, bounds=rows.bounds + rows.total(np.minimum(rows.terms(turns), 0.0)))
 
     def _make_traffic(self, scenario: Scenario, auctions: bool) -> Traffic:
         return Traffic(scenario, self._fleet, SafetyFunctions(scenario, self._fleet), auctions)

@@ -11,11 +11,15 @@ from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.floor.floor import floor_of
 from safety_auction_core.navigation.roadmap import Roadmap
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
+from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Box, Scenario
 from safety_auction_core.traffic.graph.edges import build_graph
 from safety_auction_core.traffic.graph.locator import VertexLocator
 from safety_auction_core.traffic.graph.vertices import place_vertices
 
+# To drive past another, a robot needs as much further room as it covers in this part of its delay
+# and lag. The CBF keeps that much.
+_BERTH_REACTION_FRACTION = 0.5
 # A graph is dear, so robots of further sizes share that of the next larger.
 _MOST_GRAPHS = 3
 # An open floor may have no end, so the area reaches only so far from where it is first needed.
@@ -53,8 +57,11 @@ class PlanningArea:
         owners, goals = _goals(scenario, plannable)
         inside = self.contains(goals)
         owners, goals = owners[inside], goals[inside]
+        margins = Margins.of(scenario)
+        speed = max(min(robot.speed, robot.limits.speed) for robot in samples)
+        berth = _BERTH_REACTION_FRACTION * (margins.delay + margins.lag) * speed
         self.vertices = vertices = place_vertices(
-            floor, self.window, roadmaps, goals, radii[owners]
+            floor, self.window, roadmaps, goals, radii[owners], berth
         )
         locators = [VertexLocator(vertices, roadmap) for roadmap in roadmaps]
         graphs = [

@@ -118,7 +118,8 @@ def _lines_of_sight(
     others[~third] = 0
     # As in a Gabriel graph, no third vertex lies in the circle on a line, so that no two cross.
     crowded = apart < 0.52 * length[:, None]
-    crowded |= _distance(points[others], a[:, None], b[:, None]) < radius + vertices.sizes[others]
+    needed = vertices.passing_distance * (radius + vertices.sizes[others])
+    crowded |= _distance(points[others], a[:, None], b[:, None]) < needed
     return pairs[:, 0], pairs[:, 1], length, ~(third & crowded).any(axis=1)
 
 
@@ -142,7 +143,7 @@ def _bridge(edges: _Edges, vertices: Vertices, roadmap: Roadmap, usable: Indices
         others = [vertex for vertex in near if vertex not in (a, b)]
         apart = _distance(vertices.points[others, None], path[:-1], path[1:]).min(axis=1)
         room = (apart / (roadmap.radius + vertices.sizes[others])).min(initial=np.inf)
-        if room >= 1:
+        if room >= vertices.passing_distance:
             edges.join_along(a, b, path)
         else:
             cramped.append((-room, k, a, b, path))

@@ -44,23 +44,31 @@ class Vertices:
     points: Floats  # (M, 2)
     sizes: Floats  # (M,), the largest radius that each is for.
     spacing: float
+    passing_distance: float  # That an edge keeps from other vertices, in sums of the two radii.
     dense_goal: Mask  # (M,), a robot's goal with others close on several sides.
 
 
 def place_vertices(
-    floor: Floor, window: Box, roadmaps: Sequence[Roadmap], goals: Floats, radii: Floats
+    floor: Floor,
+    window: Box,
+    roadmaps: Sequence[Roadmap],
+    goals: Floats,
+    radii: Floats,
+    berth: float,
 ) -> Vertices:
     """Take the robots' own goals, then passages, then a lattice, and fill what is left.
 
     Args:
         roadmaps: One for each size of robot, the largest first.
         goals, radii: (K, 2) and (K,), the goals and waypoints, and the radii of their robots.
+        berth: The further room that a robot needs to drive past another, m.
     """
     diameter = 2 * roadmaps[0].radius
     grid = _grid(floor, goals, diameter)
     spacing, corner = grid or (_SPACING_DIAMETERS * diameter, np.array(window.min))
     # The least distance between two vertices, in sums of their radii.
-    gap = max(_LEAST_SPACING_DIAMETERS, _LEAST_GAP_SPACINGS * spacing / diameter)
+    spare = min(berth / roadmaps[0].radius, spacing / diameter - _LEAST_SPACING_DIAMETERS)
+    gap = max(_LEAST_SPACING_DIAMETERS + spare, _LEAST_GAP_SPACINGS * spacing / diameter)
     goals, sizes = _goal_vertices(roadmaps, goals, radii)
     points = goals
 
@@ -98,7 +106,7 @@ def place_vertices(
     dense_goal = np.zeros(len(points), dtype=bool)
     apart = cKDTree(goals).query(goals, [_DENSE_GOAL_NEIGHBOURS + 1])[0][:, 0]
     dense_goal[: len(goals)] = apart < 1.5 * spacing
-    return Vertices(points, sizes, spacing, dense_goal)
+    return Vertices(points, sizes, spacing, 1 + spare, dense_goal)
 
 
 def _between_walls(roadmap: Roadmap, points: Floats) -> Mask:

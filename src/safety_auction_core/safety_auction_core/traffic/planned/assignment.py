@@ -21,7 +21,6 @@ from safety_auction_core.traffic.snapshot import FleetSnapshot
 ADMIT_RADIUS_SPACINGS = 2.2
 # The cost of such a vertex, which is finite so that the assignment always has a solution.
 _FORBIDDEN_COST = 1e9
-HT = 1.0
 # The vertices of so many places are kept, so that a robot that shuttles looks none up twice.
 _PLACES_KEPT_PER_ROBOT = 8
 
@@ -115,7 +114,6 @@ class Assignment:
             goal_taken=goal_taken,
             onward=None if onward == target else onward,
             dwell=self._fleet.robots[robot].dwell,
-            half_turn=HT * float(self._fleet.time_scale[robot]) * bool(self._fleet.wheeled[robot]),
         )
 
     def blocked_by(self, snapshot: FleetSnapshot, robot: int) -> list[int]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -38,6 +39,8 @@ _ROUTE_VERTICES = 150
 _COOLDOWN_TIME_SCALES = 6.0
 # A robot whose weight changes by more than this, in ln, may now deserve another path.
 _REPLAN_LOG_WEIGHT = 0.1
+# A robot that would wait longer beside its goal calls there first, which holds the others up a bit.
+_LONG_WAIT_TIME_SCALES = 10.0
 # A robot that has waited so long for a path is reported, before its user begins to wonder.
 _SEARCH_NOTICE_SECONDS = 3.0
 
@@ -90,6 +93,7 @@ class Coordinator:
         self._legs = np.zeros(count, dtype=np.int64)  # That the tasks were made for.
         self._setbacks = np.full(count, _NO_SETBACK)
         self._waiting_since = np.full(count, np.inf)  # For a path, s; −∞ once that is reported.
+        self._has_arrived: Mask = np.zeros(count, dtype=bool)  # At its present goal.
         self._on_hold: Mask = np.zeros(count, dtype=bool)
         self._immobile: Mask = np.zeros(count, dtype=bool)
         self.merging: Mask = np.zeros(count, dtype=bool)
@@ -130,6 +134,7 @@ class Coordinator:
         self._block_vertices(snapshot)
         self._take_new_targets(snapshot)
         self._check_taken_goals(snapshot)
+        self._call_at_busy_goals(snapshot)
         blocked = self._dismiss_blocked(snapshot, stalls)
 
         eligible = self._plannable & snapshot.present & ~self._immobile & ~membership.cooling_down
@@ -215,6 +220,7 @@ class Coordinator:
             self._legs[robot] = snapshot.legs[robot]
             self._setbacks[robot] = _NO_SETBACK
             self._waiting_since[robot] = np.inf
+            self._has_arrived[robot] = False
             if not snapshot.target_known[robot]:
                 self.membership.dismiss(snapshot.t, [robot], Reason.TARGET_UNKNOWN)
             elif self.membership.in_plan[robot]:
@@ -235,6 +241,24 @@ class Coordinator:
             elif self._setbacks[robot] < _REPORTED:
                 self._setbacks[robot] = _REPORTED
                 self.notices.append((Notice.GOAL_TAKEN, [robot]))
+
+    def _call_at_busy_goals(self, snapshot: FleetSnapshot) -> None:
+        """Let a robot arrive at its goal and then make way, rather than wait until all have passed.
+
+        Until it has arrived, its goal then counts as a waypoint.
+        """
+        instance, t = self._instance, snapshot.t
+        self._has_arrived |= snapshot.standing
+        in_plan, final = self.membership.in_plan, array(instance.tasks.final) > 0
+        for robot in (in_plan & snapshot.claims & ~final & self._has_arrived).nonzero()[0].tolist():
+            self._reassign(snapshot, robot)
+        near = norm(snapshot.targets - snapshot.positions) < self._near
+        early = in_plan & snapshot.claims & final & ~self._has_arrived & near
+        for robot in early.nonzero()[0].tolist():
+            task = instance.members[robot].task
+            wait = instance.arrival(robot) - t
+            if _LONG_WAIT_TIME_SCALES * self._time_scale < wait < math.inf and not task.pinned:
+                instance.assign(robot, replace(task, final=False, dwell=0.0), t)
 
     def _block_vertices(self, snapshot: FleetSnapshot) -> None:
         """Block the vertices beside robots that will not move, and cut the paths through them."""
