@@ -22,8 +22,11 @@ _ROTATION_FREE_VERTICES = 2
 _PAIR_NOVELTY_ROBOTS = 16
 # A configuration counts as work once more for each so many robots, which bounds the memory.
 _ROBOTS_PER_WORK = 128
-# The weight of the moves made so far, which keeps a solution from rambling.
-_DEPTH_WEIGHT = 0.1
+# The weight of the distance driven so far, which keeps a solution from rambling.
+_DRIVEN_WEIGHT = 0.1
+# So few robots first get so much work to find a short solution, which takes a few steps.
+_SHORTEST_ROBOTS = 8
+_SHORTEST_WORK = 5000
 
 JointSearch = Generator[int, None, list[Configuration] | None]
 
@@ -41,12 +44,28 @@ def joint_search(
     """
     targets = {robot: task.target for robot, task in enumerate(tasks) if must_arrive[robot]}
     halls = Halls(tasks, blocked)
+    roomy = _free_vertices(start, tasks, blocked) > _ROTATION_FREE_VERTICES
+    if len(tasks) <= _SHORTEST_ROBOTS:
+        search = _best_first(start, tasks, targets, halls, blocked, not roomy, shortest=True)
+        if solution := (yield from _limited(search, _SHORTEST_WORK)):
+            return solution
     # A rotation is hard to drive, so it is the last resort wherever there is room.
-    if _free_vertices(start, tasks, blocked) > _ROTATION_FREE_VERTICES:
+    if roomy:
         solution = yield from _best_first(start, tasks, targets, halls, blocked, rotations=False)
         if solution:
             return solution
     return (yield from _best_first(start, tasks, targets, halls, blocked, rotations=True))
+
+
+def _limited(search: JointSearch, most: int) -> JointSearch:
+    try:
+        while most > 0:
+            yield (work := next(search))
+            most -= work
+    except StopIteration as end:
+        solution: list[Configuration] | None = end.value
+        return solution
+    return None
 
 
 def _best_first(
@@ -56,7 +75,10 @@ def _best_first(
     halls: Halls,
     blocked: Container[int],
     rotations: bool,
+    shortest: bool = False,
 ) -> JointSearch:
+    """With `shortest` this is A*, which finds a solution with little driving, but slowly."""
+    points = tasks[0].graph.points
     tables = {}
     for robot, target in targets.items():
         tables[robot] = tasks[robot].graph.distances.along_edges(target)
@@ -65,9 +87,9 @@ def _best_first(
     orders = set()  # The closed configurations, with each hall's robots packed at its beginning.
     facts: set[int] = set()
     to_go = sum(table[start[robot]] for robot, table in tables.items())
-    by_novelty = [(0, to_go, 0, to_go, 0, start)]
+    by_novelty = [(0, to_go, 0, to_go, 0.0, start)]
     by_distance = by_novelty.copy()
-    for heap in cycle((by_novelty, by_distance)):  # Both hold every configuration.
+    for heap in cycle([by_distance] if shortest else [by_novelty, by_distance]):  # Both hold every configuration.
         if not heap:
             break
         *_, to_go, depth, now = heappop(heap)
@@ -90,13 +112,17 @@ def _best_first(
         for moves in _successors(now, tasks, halls, inside, blocked, rotations):
             if (after := _moved(now, moves)) not in parents:
                 parents[after] = now
-                left = to_go
+                left, driven = to_go, depth
                 for robot in moves:
+                    driven += abs(points[after[robot]] - points[now[robot]])
                     if table := tables.get(robot):
                         left += table[after[robot]] - table[now[robot]]
-                entry = left + _DEPTH_WEIGHT * depth, -len(parents), left, depth + 1, after
-                heappush(by_novelty, (_novelty(facts, missing, next(iter(moves)), after), *entry))
+                cost = left + driven * (1 if shortest else _DRIVEN_WEIGHT)
+                entry = cost, -len(parents), left, driven, after
                 heappush(by_distance, (0, *entry))
+                if not shortest:
+                    novelty = _novelty(facts, missing, next(iter(moves)), after)
+                    heappush(by_novelty, (novelty, *entry))
         yield 1 + len(now) // 4 + (len(parents) - known) * (1 + len(now) // _ROBOTS_PER_WORK)
     return None
 

@@ -64,6 +64,7 @@ class Roadmap:
 
     Attributes:
         nodes, clearance: (M, 2) and (M,).
+        roomy: With less clearance, a path is a squeeze and costs more.
         region: (M,), equal among the nodes that are connected.
         signed_distance: Gives any points' clearances, and the directions in which those grow.
     """
@@ -73,6 +74,7 @@ class Roadmap:
     ) -> None:
         self.radius = radius
         self.inflation = inflation
+        self.roomy = radius + _TIGHT_INFLATION_FRACTION * inflation
         self.signed_distance = SignedDistance(
             floor, discs, window, radius / _OUTLINE_SAMPLES_PER_RADIUS
         )

@@ -10,7 +10,7 @@ from typing import get_args
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Indices, sum_by, zeroed
+from safety_auction_core.arrays import Floats, Indices, Mask, sum_by, zeroed
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet

@@ -70,8 +70,9 @@ class _Edges:
         self.neighbours[a].append((b, length + TINY))
         self.neighbours[b].append((a, length + TINY))
 
-    def join_along(self, a: int, b: int, path: Floats) -> None:
-        self.join(a, b, _length(path))
+    def join_along(self, a: int, b: int, path: Floats, cost: float) -> None:
+        """The edge is as long as the roadmap's `cost`, which is higher for a squeeze."""
+        self.join(a, b, cost)
         if between := [complex(x, y) for x, y in path[1:-1].tolist()]:
             self.polylines[a, b] = between
             self.polylines[b, a] = between[::-1]
@@ -110,7 +111,7 @@ def _lines_of_sight(
     pairs = pairs[np.lexsort(pairs.T)]
     a, b = points[pairs[:, 0]], points[pairs[:, 1]]
     at_ends = locator.clearance[pairs]
-    seen = roadmap.clear(a, b, at_ends, np.minimum(at_ends.min(axis=1), radius) * 0.999)
+    seen = roadmap.clear(a, b, at_ends, np.minimum(at_ends.min(axis=1), roadmap.roomy) * 0.999)
     pairs, a, b = pairs[seen], a[seen], b[seen]
     length = norm(b - a)
     apart, others = cKDTree(points).query((a + b) / 2, _NEAR_VERTICES)
@@ -144,12 +145,12 @@ def _bridge(edges: _Edges, vertices: Vertices, roadmap: Roadmap, usable: Indices
         apart = _distance(vertices.points[others, None], path[:-1], path[1:]).min(axis=1)
         room = (apart / (roadmap.radius + vertices.sizes[others])).min(initial=np.inf)
         if room >= vertices.passing_distance:
-            edges.join_along(a, b, path)
+            edges.join_along(a, b, path, cost)
         else:
             cramped.append((-room, k, a, b, path))
     for _, k, a, b, path in sorted(cramped):
         if not edges.within(a, b, _MOST_CRAMPED_STRETCH * borders.costs[k]):
-            edges.join_along(a, b, path)
+            edges.join_along(a, b, path, float(borders.costs[k]))
 
 
 def _length(path: Floats) -> float:
