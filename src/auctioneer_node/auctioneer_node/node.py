@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import time
 from collections.abc import Iterable
 from functools import partial
@@ -26,6 +27,7 @@ class AuctioneerNode(FleetNode):
             Auctioneer, self.scenario, self.choice("allocator"), self.choice("bidding")
         )
         self._auctioneer, self._wire = self._new(), wire.Wire(self.scenario)
+        gc.freeze()  # Or a full collection would go through the compiler's objects during a step.
         self._observed = msg.Observation(step=-1)
         self._situation: Situation | None = None
         self._plan: msg.Plan | None = None

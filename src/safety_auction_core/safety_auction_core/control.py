@@ -74,7 +74,7 @@ class Control:
         _, stances = routes.nominal(t, poses.states, sound)
         self.bridge.take_replies(Reply(nominal, nominal, stances), routes.leg)
         situation = self._observe(t, poses)
-        inputs = self.auctioneer.solve(situation)
+        inputs, _ = self.auctioneer.solve(situation)
         commands = self.agents.adopt(inputs, sound, stances, self.bridge.guard.previous)
         self.bridge.take_replies(Reply(commands, nominal, stances), routes.leg)
         return self._guard(t, poses)

@@ -13,6 +13,13 @@ defaults:
   {speed: 0.5, goal_tolerance: 0.1,
    limits: {speed: 0.8, wheel_base: 0.4, turn_rate: 1.5, acceleration: 0.8}}
 """
+TURTLEBOTS = """
+step: 0.05
+safety: {distance: 0.44, delay: 0.15, timeout: 0.5, lag: 0.1, pose_error: 0.05, heading_error: 0.1}
+defaults:
+  {speed: 0.26, goal_tolerance: 0.1,
+   limits: {speed: 0.3, wheel_base: 0.287, turn_rate: 1.8, acceleration: 0.5}}
+"""
 AISLES = "arena: {min: [-6, -0.55], max: [6, 2.65]}\nobstacles: [{min: [-3, 0.55], max: [3, 1.55]}]"
 
 HEAD_ON = Scenario(
@@ -34,6 +41,12 @@ ROOMS = drawn("""
 def carts(*robots, floor=""):
     named = (f"{{name: r{k}, {robot}}}" for k, robot in enumerate(robots))
     return parse_scenario(f"{CARTS}{floor}\nrobots: [{', '.join(named)}]")
+
+
+def turtlebots(*robots, floor=""):
+    """Robots with the margins of real ones."""
+    named = (f"{{name: r{k}, {robot}}}" for k, robot in enumerate(robots))
+    return parse_scenario(f"{TURTLEBOTS}{floor}\nrobots: [{', '.join(named)}]")
 
 
 def drive(scenario):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 from argparse import Namespace
 from dataclasses import replace
@@ -42,6 +43,7 @@ def run(options: Namespace) -> int:
 
         logs.append(LiveWindow(scenario))
     logs = [Recorder(folder, scenario), Console(scenario), *logs]
+    gc.freeze()  # Or a full collection would go through all that is set up, in the midst of a step.
     summary = simulation.run(logs, catch_signals().is_set, processor_time() - began)
     finish(folder, not options.no_plots)
     return int(not succeeded(summary))

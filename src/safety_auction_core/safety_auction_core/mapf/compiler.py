@@ -9,7 +9,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from functools import cache
-from importlib.util import find_spec
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 from zlib import crc32
 
@@ -55,8 +55,14 @@ def inlined(loop: _Loop) -> _Loop:
     return loop
 
 
-def compiler_installed() -> bool:
-    return find_spec("numba") is not None
+@cache
+def compiler_works() -> bool:
+    """Tell whether numba can be imported, which it refuses beside a numpy that is too new."""
+    try:
+        import_module("numba")
+    except (ImportError, OSError):
+        return False
+    return True
 
 
 @cache

@@ -88,7 +88,7 @@ class Halls:
         return hall[index] if 0 <= index < len(hall) else goal
 
     def _sides(self, vertex: int) -> list[int]:
-        """Return the neighbours of a vertex that can be in a hall, and none for any other."""
+        """Return a vertex's neighbours; none if the vertex itself cannot be part of a hall."""
         first, *others = (
             sorted(v for v, _ in graph.neighbours[vertex] if v not in self._blocked)
             for graph in self._graphs
@@ -115,6 +115,7 @@ class Halls:
         return tuple(chain)
 
     def _shortened(self, chain: Sequence[int], kept: int) -> Hall:
+        """Note one end of a chain as a junction, and return the rest."""
         dropped = chain[0] if chain[-1] == kept else chain[-1]
         self._halls[dropped] = None
         return tuple(vertex for vertex in chain if vertex != dropped)

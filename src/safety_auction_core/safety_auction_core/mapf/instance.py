@@ -24,7 +24,6 @@ class Member:
 
     task: Task
     widenings: int = 0  # How often the joint search has found the robots near it too few.
-    unsolvable: bool = False  # The joint search has proved that there is no solution.
 
 
 class Instance:
@@ -37,6 +36,7 @@ class Instance:
         onward: By robot, the onward target of its task.
         entered, assigned: By robot, when it entered, and when it got its task.
         settled: By robot, when it came to its final target; infinity unless it is still there.
+        unsolvable: For each robot that is proved to have no solution, the robots in that proof.
         entries: How many robots have entered so far.
     """
 
@@ -65,6 +65,7 @@ class Instance:
         self.settled: NDArray[np.float64] = np.full(robots, inf)
         self.blocked: frozenset[int] = frozenset()
         self.entries = 0
+        self.unsolvable: dict[int, Collection[int]] = {}
 
     @property
     def robots(self) -> NDArray[np.int64]:
@@ -91,6 +92,8 @@ class Instance:
     def remove(self, robot: int) -> None:
         reservations.remove(self.table, robot)
         del self.members[robot]
+        self.unsolvable.pop(robot, None)
+        self._reopen_proofs(robot)
 
     def assign(self, robot: int, task: Task, t: float) -> None:
         """Give a member a new task. It keeps its path until the search finds a better one."""
@@ -109,12 +112,13 @@ class Instance:
         for visit in reservations.path(self.table, robot):
             self.table.at_target[visit] = False
         self.restart_search(robot)
+        self._reopen_proofs(robot)
 
     def block(self, vertices: Collection[int]) -> None:
         """Let no robot enter these vertices, and only these. None may be committed to one."""
         self.blocked = frozenset(vertices)
         array(self.edges.blocked)[:] = 0
-        cut = [robot for robot, member in self.members.items() if member.unsolvable]
+        cut = list(self.unsolvable)
         for vertex in sorted(vertices):
             self.edges.blocked[vertex] = True
             while (visit := self.table.later[vertex]) != vertex:
@@ -129,7 +133,7 @@ class Instance:
         self.search.failures[robot] = 0
         self.search.due[robot] = -inf
         self.members[robot].widenings = 0
-        self.members[robot].unsolvable = False
+        self.unsolvable.pop(robot, None)
         self.review(robot)
 
     def review(self, robot: int) -> None:
@@ -164,6 +168,10 @@ class Instance:
         """Return when a robot will be at its target; infinity if its path does not lead there."""
         visit = self.tasks.reaches[robot]
         return inf if visit == NONE else self.table.arrival[visit]
+
+    def _reopen_proofs(self, changed: int) -> None:
+        for robot in [robot for robot, proof in self.unsolvable.items() if changed in proof]:
+            self.restart_search(robot)
 
     def _reserve_last(self, robots: list[int]) -> None:
         for robot in reservations.reserve_last(self.table, robots):

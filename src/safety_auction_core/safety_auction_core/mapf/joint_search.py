@@ -89,7 +89,9 @@ def _best_first(
     to_go = sum(table[start[robot]] for robot, table in tables.items())
     by_novelty = [(0, to_go, 0, to_go, 0.0, start)]
     by_distance = by_novelty.copy()
-    for heap in cycle([by_distance] if shortest else [by_novelty, by_distance]):  # Both hold every configuration.
+    for heap in cycle(
+        [by_distance] if shortest else [by_novelty, by_distance]
+    ):  # Both hold every configuration.
         if not heap:
             break
         *_, to_go, depth, now = heappop(heap)

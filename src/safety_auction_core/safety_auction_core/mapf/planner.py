@@ -116,7 +116,7 @@ class Planner:
         if self.window < inf:
             return robots[:0]
         robots = robots[array(instance.tasks.reaches)[robots] == NONE]
-        solvable = [robot for robot in robots.tolist() if not instance.members[robot].unsolvable]
+        solvable = [robot for robot in robots.tolist() if robot not in instance.unsolvable]
         return np.array(solvable, dtype=np.int64)
 
     def waiting(self, t: float) -> _Robots:
@@ -159,9 +159,9 @@ class Planner:
             now = t + round_ * self._time_scale
             while self._budget > 0 and self._iterate(now, t, arrivals, robots):
                 pass
-        if first_step:
+        if first_step:  # Its rounds have put tries off as if time had passed.
             due = array(instance.search.due)
-            np.minimum(due, t + self._time_scale, out=due)
+            due[due < inf] = np.minimum(due[due < inf], t + self._time_scale)
 
     def _loop(self, loop: _Loop) -> _Loop:
         return compiled(loop) if self._compile else loop
@@ -343,7 +343,7 @@ class Planner:
             instance.search.due[subproblem.robot] = -inf
         elif subproblem.exhausted:
             self.findings.append((Finding.NO_SOLUTION, subproblem.robots))
-            member.unsolvable = True
+            instance.unsolvable[subproblem.robot] = subproblem.robots
             instance.search.due[subproblem.robot] = inf
         else:
             self.findings.append((Finding.GAVE_UP, subproblem.robots))

@@ -62,13 +62,14 @@ def sipp(
     start = table.last[robot]
     origin = vertex_of[start]
 
-    earliest = 0.0
+    earliest = 0.0  # When its target has room for it. To know that spares a search of all else.
     if final or (targets and origin != target):
+        # Half the time alone, which is too little even with every shortcut:
         alone = arrivals[start] + pace * distances[distances_of(edges, robot, 0) + origin] / 2
         earliest = min(_free_from(table, target, start, alone, inf if final else dwell), horizon)
     if earliest == inf:
         return False, 1
-    # From its target to the end of its task:
+    # The time from its first target to the end of its task:
     beyond = 0.0 if final else dwell
     if targets == 2:
         beyond += dwell + pace * distances[distances_of(edges, robot, 1) + target]
@@ -90,12 +91,13 @@ def sipp(
             continue
         expanded += 1
         vertex = vertex_of[gap]
-        if passed > (nodes[parent][1] if number else 0):
+        parent_gap, passed_before = nodes[parent][:2] if number else (gap, 0)
+        if passed > passed_before:
             t += dwell
         done = passed == targets
         base = distances_of(edges, robot, 0 if done else passed)
         here = 0.0 if done else pace * distances[base + vertex]
-        rest = beyond if passed == 0 else dwell
+        rest = beyond if passed == 0 else dwell  # From the target that it now heads for.
         follower = later[gap]
         latest = arrivals[follower]
         if latest == inf:
@@ -118,7 +120,7 @@ def sipp(
             other = edges.end[edge]
             travel = edges.length[edge] * pace
             if corner:
-                across = _shortcut(edges, row + vertex_of[nodes[parent][0]], other) * pace
+                across = _shortcut(edges, row + vertex_of[parent_gap], other) * pace
                 travel = min(travel, max(across - travel_in, travel / 3))
             if t + travel > latest or edges.blocked[other]:
                 continue
@@ -191,7 +193,7 @@ def _follow(
     backwards = []
     while number:
         backwards.append(number)
-        number = nodes[number][6]
+        number = nodes[number][-1]
     if len(backwards) > table.unused[1]:
         return False
     while backwards:

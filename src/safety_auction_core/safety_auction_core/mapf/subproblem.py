@@ -56,15 +56,17 @@ class Subproblem:
         self._tasks = tasks = [members[other].task for other in self.robots]
 
         # Those that are at their final targets must end there too, unless it is the robot's own.
+        # That is too much to ask of a proof for a robot that goes on, as they can go back later.
+        restore = members[robot].task.final or not self.whole
         must_arrive = [
-            other == robot or (task.final and task.target == vertex != target)
+            other == robot or (restore and task.final and task.target == vertex != target)
             for other, task, vertex in zip(self.robots, tasks, self._start, strict=True)
         ]
         if (
             self.whole
             and len(tasks) <= _ALL_AT_ONCE_ROBOTS
             and all(task.final for task in tasks)
-            and not any(members[other].unsolvable for other in self.robots)
+            and instance.unsolvable.keys().isdisjoint(self.robots)
         ):
             must_arrive = [True] * len(tasks)
         blocked = instance.blocked | (holders.keys() - set(self._start))

@@ -25,6 +25,8 @@ _PINNED_TOLERANCE_RADII = 0.01
 _PINNED_PATIENCE_TIME_SCALES = 5
 # A robot at its goal that is slower than this part of its cruise speed brakes, or it would drift.
 _STOP_DEAD_SPEED_FRACTION = 0.05
+# A robot with no path may wait so far from the end of its way, as others may be waiting there.
+_WAITING_RADII = 3.0
 
 
 class Controller(Protocol):
@@ -72,7 +74,13 @@ class GoalController:
         cut_off = (ends != route.target).any(axis=1)
         stopping = route.stopping | cut_off
         inner = np.where(route.final, self._exact, self._at_station)
-        resting = self._goal_checker.update(offset, route.tolerance, inner) & stopping
+        tolerance = route.tolerance
+        if np.count_nonzero(cut_off):
+            inner = np.where(cut_off, tolerance / 2, inner)
+            tolerance = np.where(
+                cut_off, np.fmax(_WAITING_RADII * model.radius, tolerance), tolerance
+            )
+        resting = self._goal_checker.update(offset, tolerance, inner) & stopping
         distance = norm(offset) + extra_length + route.onward * ~stopping
         inputs = model.seek(states, aims - positions, distance * ~resting)
         if self._steady:

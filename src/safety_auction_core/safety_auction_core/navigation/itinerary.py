@@ -112,7 +112,7 @@ class Itinerary:
     def update(
         self, t: float, states: Floats, positions: Floats, standing: Mask | bool = True
     ) -> None:
-        """Pass the targets that are reached. A robot's dwell begins once it is `standing` there."""
+        """Pass the targets that are reached. A robot dwells only while it is `standing` there."""
         for _ in range(self._legs.max()):  # Waypoints may lie closer together than a step.
             there = self.bound & within_tolerance(self.target - positions, self.tolerance)
             if self.turning:
@@ -138,8 +138,10 @@ class Itinerary:
 
     def _has_dwelt(self, t: float, positions: Floats, there: Mask, standing: Mask | bool) -> Mask:
         since = self._dwelling_since
-        since[~within_tolerance(self.target - positions, self.tolerance, self._error)] = np.inf
-        since[there & (standing | (self.dwell == 0)) & ~self.dwelling] = t
+        standing = standing | (self.dwell == 0)
+        stays = standing & within_tolerance(self.target - positions, self.tolerance, self._error)
+        since[~stays] = np.inf
+        since[there & standing & ~self.dwelling] = t
         done: Mask = t - since >= self.dwell - TINY
         return done
 

@@ -105,7 +105,7 @@ class Lookahead:
         due |= (targets != self._targets).any(axis=1) | (pins != self._pins)
         self._pins = pins
         if self._crowd:
-            due &= self._needs_path(positions, targets, due, led)
+            due &= ~self._aim_straight(positions, targets, due, led)
         if np.count_nonzero(due):
             self._tolerance = tolerance
             self._look(due.nonzero()[0], positions, targets)
@@ -113,8 +113,8 @@ class Lookahead:
         extra_length = np.maximum(length - norm(self._ends - positions), 0.0)
         return LookaheadPoints(self._aims, self._ends, extra_length)
 
-    def _needs_path(self, positions: Floats, targets: Floats, due: Mask, led: Mask) -> Mask:
-        """Tell who in a crowd is left to itself and cannot see its target. Aim the others at it."""
+    def _aim_straight(self, positions: Floats, targets: Floats, due: Mask, led: Mask) -> Mask:
+        """Aim a crowd's robots at their targets if they are led, or can see them. Return who is."""
         self._last_led[led | (targets != self._targets).any(axis=1)] = self._steps
         waiting = self._steps - self._last_led < self._patience
         rows = (due & ~waiting).nonzero()[0].tolist()
@@ -129,7 +129,7 @@ class Lookahead:
         self._looked[straight] = positions[straight]
         self._beyond[straight] = self._along[straight] = 0.0
         self._valid[straight] = np.where(waiting, -1.0, 0.0)[straight]  # Below 0, a look is due.
-        return ~straight
+        return straight
 
     def _waiting_place(self, roadmap: Roadmap, x: float, y: float, region: int) -> CostToGo:
         """Return the way to the place nearest to a target that is clear of all other stops."""
@@ -137,7 +137,7 @@ class Lookahead:
         stops = {
             (stop[:2], self._cache.size(robot)[0])
             for robot in self._scenario.robots
-            for stop in (robot.place, *robot.via, robot.trips > 1 and robot.start)
+            for stop in (robot.place, *robot.via, robot.start if robot.trips > 1 else None)
             if stop and stop[:2] != (x, y)
         }
         for radius in {radius for _, radius in stops}:

@@ -111,8 +111,9 @@ class NominalControl:
         model = group.fleet.parts[0].model
         standing: Mask | bool = False
         if self._nominal is not None and np.count_nonzero(route.dwell):
-            preferred = model.preferred_velocity(own, self._nominal[group.rows, : model.input_size])
-            standing = norm(preferred) <= IDLE_SPEED_FRACTION * model.speed
+            nominal = self._nominal[group.rows, : model.input_size]
+            velocities = model.preferred_velocity(own, nominal), model.velocity(own, nominal)
+            standing = norm(np.array(velocities)).max(axis=0) <= IDLE_SPEED_FRACTION * model.speed
         route.update(t, own, model.position(own), standing)
         self.trip[group.rows] = route.trip
         self.leg[group.rows] = route.leg

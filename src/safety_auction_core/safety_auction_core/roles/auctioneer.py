@@ -10,7 +10,7 @@ from typing import get_args
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Indices, Mask, sum_by, zeroed
+from safety_auction_core.arrays import Floats, Indices, Mask, norm, sum_by, zeroed
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
@@ -23,6 +23,7 @@ from safety_auction_core.messages import (
     drain,
     immovable,
 )
+from safety_auction_core.navigation.nominal import IDLE_SPEED_FRACTION
 from safety_auction_core.roles import work_schedule
 from safety_auction_core.safety.cbf import shares
 from safety_auction_core.safety.cbf.functions import SafetyFunctions
@@ -33,6 +34,9 @@ from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
 from safety_auction_core.traffic.decision import TrafficDecision
 from safety_auction_core.traffic.state import TrafficState
 from safety_auction_core.traffic.traffic import EQUAL_RESPONSIBILITY, Traffic
+
+# An input is a turn if less than this part of its preferred velocity is along the heading.
+_TURNING_DRIVE_FRACTION = 0.4
 
 
 @dataclass(frozen=True)
@@ -105,10 +109,10 @@ class Auctioneer:
     def allocate(self, now: Situation) -> Allocation:
         """Credits → inputs that meet the constraints → shares."""
         seen = now.seen
-        inputs, decision, rows = self._solve(now)
+        inputs, decision = self.solve(now)
         witness = self._fleet.limit(seen.states, inputs, seen.previous)
         detour = decision.detour * ~seen.held[:, None]
-        divided = shares.divide(rows, witness, detour, decision.following_plan)
+        divided = shares.divide(now.rows, witness, detour, decision.following_plan)
         account = self._account(now, witness, decision.waits)
         return Allocation(
             seen.step,
@@ -121,13 +125,9 @@ class Auctioneer:
             seen.goals,
         )
 
-    def solve(self, now: Situation) -> Floats:
-        """Return the inputs that the shares would lead to. It stands in for `allocate`."""
-        return self._solve(now)[0]
-
-    def _solve(self, now: Situation) -> tuple[Floats, TrafficDecision, LinearConstraints]:
-        """Return the inputs, the decision that they follow, and the constraints that they meet."""
-        seen, traffic = now.seen, self._traffic
+    def solve(self, now: Situation) -> tuple[Floats, TrafficDecision]:
+        """Return the inputs that the shares would lead to, and why. It stands in for `allocate`."""
+        seen, traffic, rows = now.seen, self._traffic, now.rows
         if now.avoid:
             self._reactive = traffic.avoid(now.traffic)
         self._decision = decision = traffic.follow_plan(
@@ -137,7 +137,8 @@ class Auctioneer:
         inputs = decision.inputs(now.nominal)
         if inputs is not now.nominal:
             inputs = self._fleet.limit(seen.states, zeroed(inputs, seen.held))
-        rows = self._with_free_turns(now.rows, inputs, decision.following_plan)
+        asked, turning = inputs, self._turns_on_the_spot(seen, inputs, decision.following_plan)
+        inputs = zeroed(inputs, turning)
         deficit = rows.deficit(inputs)
         if np.count_nonzero(deficit > 0):
             try:
@@ -147,25 +148,23 @@ class Auctioneer:
                 self._tell(
                     seen, "solver_failed", f"the solver failed ({status}), so the fleet brakes"
                 )
-                inputs = self._fleet.brake(seen.states, seen.previous)
-        return inputs, decision, rows
+                return self._fleet.brake(seen.states, seen.previous), decision
+        if np.count_nonzero(turning):
+            inputs[turning, 1] = asked[turning, 1]
+        return inputs, decision
 
-    def _with_free_turns(
-        self, rows: LinearConstraints, inputs: Floats, led: Mask
-    ) -> LinearConstraints:
-        """Relax the constraints by the turns on the spot that the plan asks for.
+    def _turns_on_the_spot(self, seen: Observation, inputs: Floats, led: Mask) -> Mask:
+        """Tell which robots stand, and are told by the plan to turn rather than to drive.
 
         The constraints take a turn for a move to the side. But a disc that turns on the spot comes
         no nearer to anything, and in a tight place it must turn before it can leave.
         """
-        turning = led & self._fleet.wheeled
-        if not np.count_nonzero(turning):
-            return rows
-        turns = np.zeros(inputs.shape)
-        turns[:, 1] = (
-            turning * inputs[:, 1] * np.maximum(1 - abs(inputs[:, 0]) / self._fleet.speed, 0)
-        )
-        return replace(rows, bounds=rows.bounds + rows.total(np.minimum(rows.terms(turns), 0.0)))
+        fleet = self._fleet
+        if np.count_nonzero(turning := led & fleet.wheeled):
+            turning &= abs(seen.previous[:, 0]) < IDLE_SPEED_FRACTION * fleet.speed
+            pace = norm(fleet.preferred_velocity(seen.states, inputs))
+            turning &= abs(inputs[:, 0]) < _TURNING_DRIVE_FRACTION * pace
+        return turning
 
     def _make_traffic(self, scenario: Scenario, auctions: bool) -> Traffic:
         return Traffic(scenario, self._fleet, SafetyFunctions(scenario, self._fleet), auctions)

@@ -306,7 +306,7 @@ class Traffic:
             corridors = self._checks % _CORRIDOR_PERIOD_UPDATES == 0
             pairs = coordinator.update(snapshot, stalls, corridors)
             self._progress.restart(coordinator.membership.admitted & ~snapshot.standing)
-            for notice, robots in drain(coordinator.notices):
+            for notice, robots in drain(coordinator.setbacks.notices):
                 self.events.append(notice.event(snapshot, self._names, robots))
         self._checks += 1
         return np.array(pairs, dtype=np.int64).reshape(-1, 2).T

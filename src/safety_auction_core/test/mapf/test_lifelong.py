@@ -7,7 +7,7 @@ import pytest
 from grids import Floor, pictured, random_routes
 
 from safety_auction_core.mapf import planner, subproblem
-from safety_auction_core.mapf.compiler import compiler_installed
+from safety_auction_core.mapf.compiler import compiler_works
 from safety_auction_core.mapf.guidance import Guidance
 from safety_auction_core.mapf.planner import Finding
 
@@ -59,7 +59,7 @@ def test_a_jam_that_a_window_cannot_clear_is_left_to_the_joint_search(windows):
     assert floor.trail[-1] == (0, 2, 3)
 
 
-@pytest.mark.skipif(not compiler_installed(), reason="it needs numba")
+@pytest.mark.skipif(not compiler_works(), reason="it needs numba")
 @pytest.mark.parametrize("above", [1, 100], ids=["window", "whole paths"])
 def test_the_compiled_loops_make_the_very_plans_that_plain_python_makes(above, monkeypatch):
     monkeypatch.setattr(planner, "_WINDOW_ABOVE_ROBOTS", above)
@@ -118,3 +118,18 @@ def test_a_search_that_gives_up_says_so_and_goes_on(monkeypatch):
     assert {finding for finding, _ in floor.planner.findings} == {Finding.GAVE_UP}
     monkeypatch.undo()
     assert floor.run(200).trail[-1] == (4, 3, 2, 1, 0)
+
+
+def test_robots_that_are_parked_in_a_lane_shuffle_along_for_one_that_only_calls_there():
+    routes = [[0, 6, 0], *([k, k] for k in range(1, 6))]
+    floor = Floor(pictured("." * 12), routes).run(60)
+    assert floor.legs[0] == 2 and floor.trail[-1] == (0, 1, 2, 3, 4, 5)
+    assert not floor.planner.findings
+
+
+def test_a_proof_of_no_solution_lapses_when_one_of_its_robots_gets_a_new_target():
+    floor = Floor(pictured("......"), [[0, 4], [2, 2]]).run(20)
+    assert floor.planner.findings and floor.trail[-1][0] != 4
+    floor.routes[1][1] = 5
+    floor.instance.assign(1, floor.task(1), 20.0)
+    assert floor.run(20).trail[-1] == (4, 5)

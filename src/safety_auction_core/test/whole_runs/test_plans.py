@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleets import AISLES, carts, drive, on_cells
+from fleets import AISLES, carts, drive, on_cells, turtlebots
 from kit import Outcome, each_robot, one_robot
 
 from safety_auction_core import SafetyFilter
 from safety_auction_core.backends.kinematic import Kinematic
+from safety_auction_core.mapf import planner, subproblem
 from safety_auction_core.roles.auctioneer import Auctioneer
 from safety_auction_core.scenario.spec import (
     Limits,
@@ -119,6 +120,46 @@ def test_a_problem_with_no_solution_is_reported_and_its_robots_stand_still():
     assert event.robots == ("r0", "r1") and "near [" in event.message
     assert event.t > 1, "they get one more try by themselves first"
     assert run.summary["safe"] and np.ptp(run.states[-600:, :, :2], axis=0).max() < 1e-3
+
+
+SPUR = "############.### ############.### ############.### ................"
+REVERSAL = [(2 * k, 0, 8 - 2 * k, 0) for k in range(5)]
+
+
+def test_five_robots_reverse_their_order_in_a_long_lane_with_one_spur():
+    assert not drive(on_cells(SPUR, *REVERSAL, model="single_integrator")).events
+
+
+def test_robots_that_wait_for_a_search_are_reported_and_so_is_a_search_that_gives_up(monkeypatch):
+    monkeypatch.setattr(planner, "_INITIAL_EXPANSIONS", 0)
+    monkeypatch.setattr(planner, "_URGENT_STEP_EXPANSIONS", 20)
+    monkeypatch.setattr(subproblem, "_WHOLE_EXPANSIONS", 1)
+    events = Outcome(replace(on_cells("......", (0, 0, 5, 0), (5, 0, 0, 0)), time_limit=20)).events
+    assert [event.kind for event in events] == ["search_gave_up", "searching"]
+    assert events[1].t < 8
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_robots_with_no_path_wait_clear_of_another_robots_goal(count):
+    floor = """arena: {min: [0, 0], max: [8, 3]}
+obstacles: [{min: [3.9, 0], max: [4.1, 0.25]}, {min: [3.9, 0.75], max: [4.1, 3]}]"""
+    cut_off = (f"start: [1, {y}, 0], goal: [6, 0.5]" for y in (0.5, 1.5, 2.5)[:count])
+    fleet = turtlebots("start: [3.2, 0.9, 0], goal: [3.55, 0.5]", *cut_off, floor=floor)
+    run = Outcome(replace(fleet, time_limit=40))
+    assert {event.kind for event in run.events} == {"no_path"} and len(run.events) == count
+    assert run.summary["arrived"] == ["r0"]
+
+
+def test_two_robots_that_are_wedged_abreast_turn_on_the_spot_and_leave():
+    floor = "obstacles: [{min: [-2, 0.6], max: [2, 1]}, {min: [-2, -1], max: [2, -0.6]}]"
+    trips = "start: [0, 0.3, 2], goal: [3, 0]", "start: [0, -0.3, -1.2], goal: [-3, 0]"
+    assert drive(turtlebots(*trips, floor=floor)).summary["makespan"] < 25
+
+
+def test_a_robot_whose_goal_lies_in_a_door_arrives_before_a_slow_one_has_passed():
+    slow = "start: [0.5, 2, 0], goal: [7.5, 2], speed: 0.1"
+    fleet = carts("start: [2.2, 2.6, 0], goal: [3.2, 2]", slow, floor=DOOR)
+    assert drive(fleet).summary["first_arrival"]["r0"] < 10
 
 
 def test_a_robot_that_has_failed_is_planned_round():

@@ -25,6 +25,7 @@ _MOST_GRAPHS = 3
 # An open floor may have no end, so the area reaches only so far from where it is first needed.
 _OPEN_FLOOR_REACH_RADII = 60
 # Only so many of a robot's waypoints get vertices, as a dense route would displace the lattice.
+# Those at which it dwells all get one.
 _WAYPOINT_VERTICES = 8
 # Robots avoid resting so near a goal that several share, where they would be in the way.
 _SHARED_GOAL_REACH_SPACINGS = 1.5
@@ -112,7 +113,11 @@ def _goals(scenario: Scenario, plannable: Mask) -> tuple[Indices, Floats]:
     robots = list(enumerate(scenario.robots))
     last = [(row, r.place if r.trips % 2 else r.start) for row, r in robots if r.goal]
     turns = [(row, place) for row, r in robots if r.trips > 1 for place in (r.place, r.start)]
-    waypoints = [(row, place) for row, r in robots for place in r.via[:_WAYPOINT_VERTICES]]
+    waypoints = [
+        (row, place)
+        for row, r in robots
+        for place in r.via[: None if r.dwell else _WAYPOINT_VERTICES]
+    ]
     goals = [(row, place) for row, place in (*last, *turns, *waypoints) if place and plannable[row]]
     owners = np.array([row for row, _ in goals], dtype=np.int64)
     return owners, np.array([place[:2] for _, place in goals]).reshape(-1, 2)

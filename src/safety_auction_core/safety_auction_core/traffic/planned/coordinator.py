@@ -11,9 +11,9 @@ from scipy.spatial import cKDTree
 
 from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.mapf.compiler import array, compiler_installed
+from safety_auction_core.mapf.compiler import array, compiler_works
 from safety_auction_core.mapf.instance import Instance
-from safety_auction_core.mapf.planner import Finding, Planner
+from safety_auction_core.mapf.planner import Planner
 from safety_auction_core.messages import drain
 from safety_auction_core.progress import working
 from safety_auction_core.traffic.graph.area import PlanningArea
@@ -21,6 +21,7 @@ from safety_auction_core.traffic.notices import Notice
 from safety_auction_core.traffic.planned.assignment import ADMIT_RADIUS_SPACINGS, Assignment
 from safety_auction_core.traffic.planned.corridors import Drive, corridor_conflicts
 from safety_auction_core.traffic.planned.membership import Membership, Reason
+from safety_auction_core.traffic.planned.setbacks import Setbacks
 from safety_auction_core.traffic.planned.tracker import PathTracker
 from safety_auction_core.traffic.progress import Stalls
 from safety_auction_core.traffic.snapshot import FleetSnapshot
@@ -41,11 +42,6 @@ _COOLDOWN_TIME_SCALES = 6.0
 _REPLAN_LOG_WEIGHT = 0.1
 # A robot that would wait longer beside its goal calls there first, which holds the others up a bit.
 _LONG_WAIT_TIME_SCALES = 10.0
-# A robot that has waited so long for a path is reported, before its user begins to wonder.
-_SEARCH_NOTICE_SECONDS = 3.0
-
-# What has come of the findings that a robot cannot reach its present target:
-_NO_SETBACK, _RETRIED, _REPORTED = range(3)
 
 Pairs = list[tuple[int, int]]
 
@@ -55,7 +51,6 @@ class Coordinator:
 
     Attributes:
         merging: (N,), robots that will enter a passage with another, going the same way.
-        notices: What the user must be told, and of which robots, for the owner to drain.
     """
 
     def __init__(
@@ -75,7 +70,7 @@ class Coordinator:
         )
         instance.has_own_path = ~crowd
         self._crowd = crowd
-        compile = large and compiler_installed()
+        compile = large and compiler_works()
         self._planner = Planner(instance, self._time_scale, large, compile)
         self._assignment = Assignment(fleet, area, instance)
         self.tracker = PathTracker(fleet, instance, area, compile)
@@ -91,13 +86,11 @@ class Coordinator:
         self.membership = Membership(names, instance, on_leave=self.tracker.forget)
 
         self._legs = np.zeros(count, dtype=np.int64)  # That the tasks were made for.
-        self._setbacks = np.full(count, _NO_SETBACK)
-        self._waiting_since = np.full(count, np.inf)  # For a path, s; −∞ once that is reported.
+        self.setbacks = Setbacks(count)
         self._has_arrived: Mask = np.zeros(count, dtype=bool)  # At its present goal.
         self._on_hold: Mask = np.zeros(count, dtype=bool)
         self._immobile: Mask = np.zeros(count, dtype=bool)
         self.merging: Mask = np.zeros(count, dtype=bool)
-        self.notices: list[tuple[Notice, list[int]]] = []
 
     @property
     def idle(self) -> bool:
@@ -181,7 +174,7 @@ class Coordinator:
         tracker.take_up_newcomers()
         arrivals = t + tracker.distances(positions) / self._fleet.speed
         self._planner.work(t, arrivals - snapshot.dwelt * self._at_station, first_step)
-        self._report_search(t)
+        self._take_setbacks(t)
         tracker.advance(positions, membership.in_plan, membership.following, self._on_hold)
         membership.track(t, tracker.near_target(positions, membership.following))
 
@@ -209,7 +202,7 @@ class Coordinator:
         for robot in (changed & self.membership.in_plan).nonzero()[0].tolist():
             if self._on_hold[robot]:
                 instance.restart_search(robot)
-            elif not instance.members[robot].unsolvable:
+            elif robot not in instance.unsolvable:
                 instance.search.due[robot] = -math.inf
         self._on_hold = bidding & (t < instance.entered + self._time_scale)
 
@@ -218,8 +211,7 @@ class Coordinator:
         self._assignment.look_up(snapshot, [r for r in robots if self.membership.in_plan[r]])
         for robot in robots:
             self._legs[robot] = snapshot.legs[robot]
-            self._setbacks[robot] = _NO_SETBACK
-            self._waiting_since[robot] = np.inf
+            self.setbacks.forget(robot)
             self._has_arrived[robot] = False
             if not snapshot.target_known[robot]:
                 self.membership.dismiss(snapshot.t, [robot], Reason.TARGET_UNKNOWN)
@@ -238,9 +230,8 @@ class Coordinator:
         for robot in [r for r, member in self._instance.members.items() if member.task.goal_taken]:
             if not self._assignment.goal_taken(snapshot, robot):
                 self._reassign(snapshot, robot)
-            elif self._setbacks[robot] < _REPORTED:
-                self._setbacks[robot] = _REPORTED
-                self.notices.append((Notice.GOAL_TAKEN, [robot]))
+            else:
+                self.setbacks.tell(Notice.GOAL_TAKEN, [robot])
 
     def _call_at_busy_goals(self, snapshot: FleetSnapshot) -> None:
         """Let a robot arrive at its goal and then make way, rather than wait until all have passed.
@@ -256,8 +247,8 @@ class Coordinator:
         early = in_plan & snapshot.claims & final & ~self._has_arrived & near
         for robot in early.nonzero()[0].tolist():
             task = instance.members[robot].task
-            wait = instance.arrival(robot) - t
-            if _LONG_WAIT_TIME_SCALES * self._time_scale < wait < math.inf and not task.pinned:
+            wait = (instance.arrival(robot) - t) / self._fleet.time_scale[robot]
+            if _LONG_WAIT_TIME_SCALES < wait < math.inf and not task.pinned:
                 instance.assign(robot, replace(task, final=False, dwell=0.0), t)
 
     def _block_vertices(self, snapshot: FleetSnapshot) -> None:
@@ -287,34 +278,13 @@ class Coordinator:
         membership.dismiss(t, around.nonzero()[0].tolist(), Reason.BLOCKED)
         return around
 
-    def _report_search(self, t: float) -> None:
-        """Tell of the robots that have long waited for a path, and of the searches that failed."""
-        waiting = np.zeros(self._fleet.size, dtype=bool)
-        waiting[self._planner.waiting(t)] = True
-        since = self._waiting_since
-        since[waiting] = np.minimum(since[waiting], t)
-        since[~waiting & (since > -np.inf)] = np.inf
-        unreported = waiting & (since > -np.inf)
-        if (since[unreported] < t - _SEARCH_NOTICE_SECONDS).any():
-            since[unreported] = -np.inf
-            self.notices.append((Notice.SEARCHING, unreported.nonzero()[0].tolist()))
+    def _take_setbacks(self, t: float) -> None:
+        self.setbacks.time_waits(t, self._planner.waiting(t))
         for finding, robots in drain(self._planner.findings):
             if self.membership.in_plan[robots].all():  # Or they have just been given another try.
-                self._take_setback(t, finding, robots)
-
-    def _take_setback(self, t: float, finding: Finding, robots: list[int]) -> None:
-        """The graph is coarser than the floor, so the robots get one more try by themselves."""
-        unplanned = [robot for robot in robots if self._instance.arrival(robot) == math.inf]
-        setbacks = self._setbacks[robots].min()
-        if finding is Finding.GAVE_UP and unplanned:
-            self.notices.append((Notice.GAVE_UP, unplanned))
-        if setbacks == _NO_SETBACK:
-            self._cool_down(t, robots, Reason.UNSOLVABLE)
-        elif finding is Finding.GAVE_UP:
-            return
-        elif setbacks == _RETRIED and unplanned:
-            self.notices.append((Notice.UNSOLVABLE, unplanned))
-        self._setbacks[robots] = np.maximum(self._setbacks[robots], setbacks + 1)
+                unplanned = [robot for robot in robots if self._instance.arrival(robot) == math.inf]
+                if self.setbacks.take(finding, robots, unplanned):
+                    self._cool_down(t, robots, Reason.UNSOLVABLE)
 
     def _cool_down(self, t: float, robots: list[int], reason: Reason) -> None:
         self.membership.cool_down(t, robots, reason, _COOLDOWN_TIME_SCALES * self._time_scale)

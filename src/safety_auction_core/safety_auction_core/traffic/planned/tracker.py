@@ -51,8 +51,9 @@ class PathTracker:
         self._shortcuts = Shortcuts(instance, spacing)
         spare = np.maximum(spacing - 2 * fleet.radius, 0.0)  # Between robots on two vertices.
         self._still = np.clip(spare / 5, _STILL_SPACINGS / 4 * spacing, _STILL_SPACINGS * spacing)
+        braking = fleet.stopping(0.0) + fleet.speed * fleet.time_scale / 2
         # So many visits are committed ahead that a robot can brake within them.
-        self._commit_ahead = (2 + fleet.stopping(fleet.time_scale / 2) // spacing).astype(int)
+        self._commit_ahead = (2 + braking // spacing).astype(int)
 
         self._bends: dict[int, list[complex]] = {}  # What is left of an edge's polyline.
         self._loaded = np.full((count, 7), np.nan)  # What the arrays were last written for.
