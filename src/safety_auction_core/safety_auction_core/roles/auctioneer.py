@@ -137,7 +137,7 @@ class Auctioneer:
         inputs = decision.inputs(now.nominal)
         if inputs is not now.nominal:
             inputs = self._fleet.limit(seen.states, zeroed(inputs, seen.held))
-        asked, turning = inputs, self._turns_on_the_spot(seen, inputs, decision.following_plan)
+        asked, turning = inputs, self._wedged(now, inputs, decision.following_plan)
         inputs = zeroed(inputs, turning)
         deficit = rows.deficit(inputs)
         if np.count_nonzero(deficit > 0):
@@ -153,18 +153,23 @@ class Auctioneer:
             inputs[turning, 1] = asked[turning, 1]
         return inputs, decision
 
-    def _turns_on_the_spot(self, seen: Observation, inputs: Floats, led: Mask) -> Mask:
-        """Tell which robots stand, and are told by the plan to turn rather than to drive.
+    def _wedged(self, now: Situation, inputs: Floats, led: Mask) -> Mask:
+        """Tell which robots stand so near another that it slows them, and are told to turn.
 
         The constraints take a turn for a move to the side. But a disc that turns on the spot comes
-        no nearer to anything, and in a tight place it must turn before it can leave.
+        no nearer to anything, and between a robot and a wall it must turn before it can leave.
         """
-        fleet = self._fleet
-        if np.count_nonzero(turning := led & fleet.wheeled):
-            turning &= abs(seen.previous[:, 0]) < IDLE_SPEED_FRACTION * fleet.speed
-            pace = norm(fleet.preferred_velocity(seen.states, inputs))
-            turning &= abs(inputs[:, 0]) < _TURNING_DRIVE_FRACTION * pace
-        return turning
+        fleet, seen, rows = self._fleet, now.seen, now.rows
+        wedged = led & fleet.wheeled
+        if not np.count_nonzero(wedged) or self._traffic.functions.zone_speed:  # A zone must be dodged.
+            return np.zeros(fleet.size, dtype=bool)
+        wedged &= abs(seen.previous[:, 0]) < IDLE_SPEED_FRACTION * fleet.speed
+        pace = norm(fleet.preferred_velocity(seen.states, inputs))
+        wedged &= abs(inputs[:, 0]) < _TURNING_DRIVE_FRACTION * pace
+        if np.count_nonzero(wedged):
+            shared = np.bincount(rows.rows, minlength=len(rows.bounds)) > 1
+            wedged &= rows.robots_in(shared & (rows.bounds > -fleet.speed.min()), fleet.size)
+        return wedged
 
     def _make_traffic(self, scenario: Scenario, auctions: bool) -> Traffic:
         return Traffic(scenario, self._fleet, SafetyFunctions(scenario, self._fleet), auctions)

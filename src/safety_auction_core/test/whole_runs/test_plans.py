@@ -143,7 +143,7 @@ def test_robots_that_wait_for_a_search_are_reported_and_so_is_a_search_that_give
 def test_robots_with_no_path_wait_clear_of_another_robots_goal(count):
     floor = """arena: {min: [0, 0], max: [8, 3]}
 obstacles: [{min: [3.9, 0], max: [4.1, 0.25]}, {min: [3.9, 0.75], max: [4.1, 3]}]"""
-    cut_off = (f"start: [1, {y}, 0], goal: [6, 0.5]" for y in (0.5, 1.5, 2.5)[:count])
+    cut_off = (f"start: [1, {y}, 0], goal: [{5 + y}, 0.5]" for y in (0.5, 1.5, 2.5)[:count])
     fleet = turtlebots("start: [3.2, 0.9, 0], goal: [3.55, 0.5]", *cut_off, floor=floor)
     run = Outcome(replace(fleet, time_limit=40))
     assert {event.kind for event in run.events} == {"no_path"} and len(run.events) == count

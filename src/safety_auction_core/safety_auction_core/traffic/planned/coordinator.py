@@ -231,7 +231,7 @@ class Coordinator:
             if not self._assignment.goal_taken(snapshot, robot):
                 self._reassign(snapshot, robot)
             else:
-                self.setbacks.tell(Notice.GOAL_TAKEN, [robot])
+                self.setbacks.report(Notice.GOAL_TAKEN, [robot])
 
     def _call_at_busy_goals(self, snapshot: FleetSnapshot) -> None:
         """Let a robot arrive at its goal and then make way, rather than wait until all have passed.

@@ -32,7 +32,7 @@ class Setbacks:
         for told in self._told.values():
             told[robot] = False
 
-    def tell(self, notice: Notice, robots: list[int]) -> None:
+    def report(self, notice: Notice, robots: list[int]) -> None:
         if new := [robot for robot in robots if not self._told[notice][robot]]:
             self._told[notice][new] = True
             self.notices.append((notice, new))
@@ -44,7 +44,7 @@ class Setbacks:
         self._waiting_since[:] = np.inf
         self._waiting_since[waiting] = since
         if since.min(initial=t) < t - _SEARCH_NOTICE_SECONDS:
-            self.tell(Notice.SEARCHING, waiting.tolist())
+            self.report(Notice.SEARCHING, waiting.tolist())
 
     def take(self, finding: Finding, robots: list[int], unplanned: list[int]) -> bool:
         """Take a joint search that failed. Tell whether its robots should now try by themselves.
@@ -54,7 +54,7 @@ class Setbacks:
         retry = not self._retried[robots].all()
         self._retried[robots] = True
         if finding is Finding.GAVE_UP:
-            self.tell(Notice.GAVE_UP, unplanned)
+            self.report(Notice.GAVE_UP, unplanned)
         elif not retry:
-            self.tell(Notice.UNSOLVABLE, unplanned)
+            self.report(Notice.UNSOLVABLE, unplanned)
         return retry

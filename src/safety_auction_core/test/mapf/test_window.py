@@ -128,8 +128,7 @@ def test_robots_that_are_parked_in_a_lane_shuffle_along_for_one_that_only_calls_
 
 
 def test_a_proof_of_no_solution_lapses_when_one_of_its_robots_gets_a_new_target():
-    floor = Floor(pictured("......"), [[0, 4], [2, 2]]).run(20)
-    assert floor.planner.findings and floor.trail[-1][0] != 4
-    floor.routes[1][1] = 5
+    floor = Floor(pictured("....."), [[0, 4], [2, 2]]).run(20)
+    assert 0 in floor.instance.unsolvable and 0 not in floor.planner.unplanned()
     floor.instance.assign(1, floor.task(1), 20.0)
-    assert floor.run(20).trail[-1] == (4, 5)
+    assert 0 in floor.planner.unplanned()
