@@ -35,12 +35,13 @@ COMMAND = "import sys; from safety_auction_core.cli.main import main; sys.exit(m
 
 
 def lifelong() -> None:
-    _against_pibt(SEEDS, inertia=False)
+    _against_pibt(TARGETS, SEEDS, inertia=False)
 
 
 def inertia() -> None:
     """The peer has no inertia and no delay, so these figures have no target."""
-    _against_pibt(SEEDS[:1], inertia=True)
+    fleets = {name: dict.fromkeys((min(counts), 200), 0.0) for name, counts in TARGETS.items()}
+    _against_pibt(fleets, SEEDS[:1], inertia=True)
 
 
 def thousand() -> None:
@@ -107,8 +108,10 @@ def _turn_costs(lone: Scenario) -> list[float]:
     return [seconds - times[0] for seconds in times]
 
 
-def _against_pibt(seeds: tuple[int, ...], inertia: bool) -> None:
-    for name, targets in TARGETS.items():
+def _against_pibt(
+    fleets: dict[str, dict[int, float]], seeds: tuple[int, ...], inertia: bool
+) -> None:
+    for name, targets in fleets.items():
         if not (path := public(f"{name}.map")):
             continue
         jobs = [(path, count, seed, inertia) for count in targets for seed in seeds]

@@ -161,7 +161,9 @@ class Auctioneer:
         """
         fleet, seen, rows = self._fleet, now.seen, now.rows
         wedged = led & fleet.wheeled
-        if not np.count_nonzero(wedged) or self._traffic.functions.zone_speed:  # A zone must be dodged.
+        if (
+            not np.count_nonzero(wedged) or self._traffic.functions.zone_speed
+        ):  # A zone must be dodged.
             return np.zeros(fleet.size, dtype=bool)
         wedged &= abs(seen.previous[:, 0]) < IDLE_SPEED_FRACTION * fleet.speed
         pace = norm(fleet.preferred_velocity(seen.states, inputs))

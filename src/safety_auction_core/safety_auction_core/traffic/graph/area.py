@@ -37,6 +37,7 @@ class PlanningArea:
     Attributes:
         graphs, locators: Those of each robot.
         spacings: (N,), how close the vertices for each robot's size can be.
+        margin: How much more than its radius a robot needs to drive past another, m.
         shared_goals: The vertices at and beside the places that several robots must visit.
     """
 
@@ -61,6 +62,7 @@ class PlanningArea:
         margins = Margins.of(scenario)
         speed = max(min(robot.speed, robot.limits.speed) for robot in samples)
         berth = _BERTH_REACTION_FRACTION * (margins.delay + margins.lag) * speed
+        self.margin: float = margins.pose_error + berth
         self.vertices = vertices = place_vertices(
             floor, self.window, roadmaps, goals, radii[owners], berth
         )

@@ -26,7 +26,7 @@ _STILL_SPACINGS = 0.06
 _HANDOVER_SPACINGS = 0.7
 # A robot below this part of its cruise speed is being hindered, and so keeps to the edges.
 _UNHINDERED_SPEED_FRACTION = 0.6
-# A robot keeps so many sums of two radii behind its leader, where the CBF does not yet act.
+# A robot keeps so many sums of two radii, and both margins, behind its leader: there no CBF acts.
 _FOLLOWING_DISTANCE = 1.12
 # It slows only for a leader that lies so nearly ahead of it.
 _LEADER_AHEAD_COSINE = 0.3
@@ -153,6 +153,7 @@ class PathTracker:
         apart = norm(line) + TINY
         ahead = dot(line, aim) / (apart * norm(aim) + TINY)
         gap = apart - _FOLLOWING_DISTANCE * (fleet.radius + fleet.radius[leader])
+        gap -= 2 * self._area.margin
         gap += np.maximum(dot(velocity[leader], line), 0.0) / (apart * fleet.agility)
         gap = np.maximum(gap, _CREEP_SPEED_FRACTION * fleet.speed / fleet.agility)
         behind = (leader >= 0) & (ahead > _LEADER_AHEAD_COSINE) & following[leader]
