@@ -21,13 +21,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from safety_auction_core.mapf import lns, reservations
-from safety_auction_core.mapf.advances import Advances
 from safety_auction_core.mapf.compiler import array, compiled, ints
 from safety_auction_core.mapf.edges import NONE
 from safety_auction_core.mapf.heuristics import Heuristics
 from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.mapf.pibt import pibt_round
 from safety_auction_core.mapf.subproblem import Subproblem
+from safety_auction_core.mapf.window import WINDOW_EDGES, Window
 
 # A step's work while every robot has a path, which keeps the usual step short.
 _STEP_EXPANSIONS = 250
@@ -52,16 +52,6 @@ _TRIES_PER_LOG_WEIGHT = 10
 # To move a robot that has been at its goal for longer costs no more, or it would never make way.
 _SETTLED_COST_TIME_SCALES = 200
 
-# With more robots on the move to targets that are not final, the paths last only for a window. That
-# holds until half as many are left. Final targets need whole paths, which keep out of each other's.
-_WINDOW_ABOVE_ROBOTS = 100
-# The window is the time that the median robot takes for so many edges.
-_WINDOW_EDGES = 16
-# A robot that has come no nearer for so many windows is not on the move.
-_STALLED_WINDOWS = 2
-# After so many it is reported, as ordinary congestion holds hardly any robot up for so long.
-_WAITING_WINDOWS = 8
-
 _Loop = TypeVar("_Loop", bound=Callable[..., Any])
 _Robots = NDArray[np.int64]
 
@@ -77,7 +67,6 @@ class Planner:
     """Changes an instance's plan in place.
 
     Attributes:
-        window: For how long the paths last, s. It is infinite while they are whole.
         findings: With the robots that each is about, for the owner to drain.
     """
 
@@ -96,10 +85,7 @@ class Planner:
         self._subproblem_owed = 0.0  # By how much work the joint search is behind the LNS.
         self._retimed_at = -inf
         self._retimed_entries = 0
-        self._advances = Advances(instance)
-        self._rerouted_at = -inf
-        self._blocked = instance.blocked
-        self.window = inf
+        self.window = Window(instance, self._heuristics)
         self.findings: list[tuple[Finding, list[int]]] = []
 
     def prepare(self) -> None:
@@ -113,7 +99,7 @@ class Planner:
     def unplanned(self) -> _Robots:
         """Return the robots that wait for a search to find them a path."""
         instance, robots = self.instance, self.instance.robots
-        if self.window < inf:
+        if self.window.open:
             return robots[:0]
         robots = robots[array(instance.tasks.reaches)[robots] == NONE]
         solvable = [robot for robot in robots.tolist() if robot not in instance.unsolvable]
@@ -121,14 +107,15 @@ class Planner:
 
     def waiting(self, t: float) -> _Robots:
         """Return the unplanned robots, or those that many windows have not led any nearer."""
-        if self.window == inf:
-            return self.unplanned()
-        robots = self.instance.robots
-        return robots[self._advances.stalled_for(t, robots) > _WAITING_WINDOWS * self.window]
+        if self.window.open:
+            return self.window.stalled(t, self.instance.robots)
+        return self.unplanned()
 
     def work(self, t: float, arrivals: NDArray[np.float64], first_step: bool) -> None:
         """Do a step's work. `arrivals` says when each robot will be at its first vertex."""
         instance, robots = self.instance, self.instance.robots
+        if not len(robots):
+            return
         unplanned = self.unplanned()
         income: float = _URGENT_STEP_EXPANSIONS if len(unplanned) else _STEP_EXPANSIONS
         income *= max(1, len(robots) / _BUDGET_ROBOTS) ** _BUDGET_EXPONENT
@@ -136,9 +123,9 @@ class Planner:
         stale = t > self._retimed_at + self._time_scale or instance.entries != self._retimed_entries
         if stale:
             self._choose_window(t, robots)
-        if first_step and self.window == inf:
+        if first_step and not self.window.open:
             self._budget += _INITIAL_EXPANSIONS
-        anything_due = self.window < inf or (array(instance.search.due)[robots] <= t).any()
+        anything_due = self.window.open or (array(instance.search.due)[robots] <= t).any()
         if self._budget <= 0 or not (anything_due or len(unplanned)):
             return
         if not self._update_distances(robots, first_step):
@@ -147,64 +134,45 @@ class Planner:
         instance.make_room(len(instance.table.robot) // 3)
         if stale:
             self._retime(t, arrivals, robots)
-        if self.window < inf:
+        if self.window.open:
             if stale:
                 self._extend(t, robots)
-                self._reroute(t, robots)
+                self.window.reroute(t, robots)
         elif len(new := unplanned[array(instance.search.failures)[unplanned] == 0]):
             self._plan_in_order(t, new)
-        for round_ in range(_INITIAL_ROUNDS if first_step else 1):
-            if round_ and self._budget > 0:
+        self._spend(t, t, arrivals, robots)
+        if first_step:
+            self._spend_initial_budget(t, arrivals, robots)
+
+    def _spend(self, now: float, t: float, arrivals: NDArray[np.float64], robots: _Robots) -> None:
+        while self._budget > 0 and self._iterate(now, t, arrivals, robots):
+            pass
+
+    def _spend_initial_budget(
+        self, t: float, arrivals: NDArray[np.float64], robots: _Robots
+    ) -> None:
+        """Make the tries that would be due in later steps, as if that time had passed."""
+        for round_ in range(1, _INITIAL_ROUNDS):
+            if self._budget > 0:
                 self._retime(t, arrivals, robots)
-            now = t + round_ * self._time_scale
-            while self._budget > 0 and self._iterate(now, t, arrivals, robots):
-                pass
-        if first_step:  # Its rounds have put tries off as if time had passed.
-            due = array(instance.search.due)
-            due[due < inf] = np.minimum(due[due < inf], t + self._time_scale)
+            self._spend(t + round_ * self._time_scale, t, arrivals, robots)
+        due = array(self.instance.search.due)
+        due[due < inf] = np.minimum(due[due < inf], t + self._time_scale)
 
     def _loop(self, loop: _Loop) -> _Loop:
         return compiled(loop) if self._compile else loop
 
     def _terms(self, now: float) -> lns.Terms:
-        horizon = self._retimed_at + self.window if self.window < inf else inf
+        horizon = self._retimed_at + self.window.length if self.window.open else inf
         return lns.Terms(float(now), horizon, self._time_scale, float(self.instance.spacing))
 
     def _choose_window(self, t: float, robots: _Robots) -> None:
-        """Count the robots on the move. A jam thus ends the window, and calls the joint search."""
-        instance = self.instance
-        table, tasks = instance.table, instance.tasks
-        self._advances.update(t, robots, self._heuristics.to_go(robots))
-        stalled_for = self._advances.stalled_for(t, robots)
-        window = _WINDOW_EDGES * instance.spacing * np.median(array(tasks.pace)[robots])
-        moving = (array(tasks.final)[robots] == 0) & (stalled_for < _STALLED_WINDOWS * window)
-        if self.window < inf:
-            moving &= array(table.first)[robots] != array(table.last)[robots]
-        least = _WINDOW_ABOVE_ROBOTS / (2 if self.window < inf else 1)
-        window = float(window) if np.count_nonzero(moving) > least else inf
-        if (window < inf) != (self.window < inf):
+        was_open = self.window.open
+        self.window.choose(t, robots)
+        if self.window.open != was_open:
             self._subproblem = None
-            for robot in instance.members:
-                instance.restart_search(robot)
-        self.window = window
-
-    def _reroute(self, t: float, robots: _Robots) -> None:
-        """Guide robots round what will stand for longer than a window can show."""
-        instance, table = self.instance, self.instance.table
-        first = array(table.first)[robots]
-        until = array(table.arrival)[first] + array(instance.tasks.dwell)[robots]
-        standing = np.zeros(len(instance.edges.x))
-        standing[array(table.vertex)[first]] = (
-            np.maximum(until - t, 0) * array(table.at_target)[first]
-        )
-        if self._blocked == instance.blocked:
-            if min(standing.max(), t - self._rerouted_at) < self.window / 2:
-                return
-            robots = robots[self._advances.stalled_for(t, robots) > self.window / 4]
-        self._blocked = instance.blocked
-        self._rerouted_at = t
-        self._heuristics.reroute(robots, standing)
-        self._advances.rebase(robots)
+            for robot in self.instance.members:
+                self.instance.restart_search(robot)
 
     def _update_distances(self, robots: _Robots, first_step: bool) -> bool:
         """Tell whether every robot has distances to plan by."""
@@ -213,7 +181,7 @@ class Planner:
         ready = False
         while made and self._budget > 0:  # Some distances tell which others are wanted.
             most = 2 * len(robots) if first_step else 1 + int(self._budget / each)
-            made, ready = self._heuristics.update(robots, self.window, most)
+            made, ready = self._heuristics.update(robots, self.window.length, most)
             self._budget -= made * each * (not first_step)
         return ready
 
@@ -221,9 +189,8 @@ class Planner:
         instance = self.instance
         weights, settled = array(instance.tasks.weight), array(instance.tasks.settled)
         weights[:] = instance.weights
-        if self.window < inf:
-            # A window shows too little of what a wait costs, so a robot gains weight as it waits.
-            weights[robots] *= 1 + self._advances.stalled_for(t, robots) / self.window
+        if self.window.open:
+            weights[robots] *= self.window.weight_factors(t, robots)
             settled[:] = inf
         else:
             settled[:] = np.maximum(
@@ -247,8 +214,8 @@ class Planner:
         order = ints(
             robots[np.argsort(-array(instance.tasks.weight)[robots] * waited, kind="stable")]
         )
-        instance.make_room((_WINDOW_EDGES + 1) * len(robots))
-        for _ in range(_WINDOW_EDGES):
+        instance.make_room((WINDOW_EDGES + 1) * len(robots))
+        for _ in range(WINDOW_EDGES):
             moves = self._loop(pibt_round)(
                 instance.edges, instance.table, instance.tasks, order, self._terms(t).horizon
             )
@@ -290,7 +257,9 @@ class Planner:
     def _improve(self, now: float, due: _Robots) -> None:
         """Unplanned robots come first. All take turns, but those that weigh more get more."""
         instance = self.instance
-        if self.window == inf and len(unplanned := due[array(instance.tasks.reaches)[due] == NONE]):
+        if not self.window.open and len(
+            unplanned := due[array(instance.tasks.reaches)[due] == NONE]
+        ):
             due = unplanned
         head_start = _TRIES_PER_LOG_WEIGHT * np.log(instance.weights[due])
         line = due[np.argsort(self._last_try[due] - head_start, kind="stable")]

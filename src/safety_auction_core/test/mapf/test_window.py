@@ -1,12 +1,10 @@
 """Robots that go from one target to the next, on bare graphs."""
 
-import math
-
 import numpy as np
 import pytest
 from grids import Floor, pictured, random_routes
 
-from safety_auction_core.mapf import planner, subproblem
+from safety_auction_core.mapf import planner, subproblem, window
 from safety_auction_core.mapf.compiler import compiler_works
 from safety_auction_core.mapf.guidance import Guidance
 from safety_auction_core.mapf.planner import Finding
@@ -19,12 +17,12 @@ LOOP = pictured(" ".join(["." * 30, *["." + "#" * 28 + "."] * 14, "." * 30]))
 @pytest.fixture
 def windows(monkeypatch):
     """Let a few robots count as many, so that the test is quick."""
-    monkeypatch.setattr(planner, "_WINDOW_ABOVE_ROBOTS", 1)
+    monkeypatch.setattr(window, "_WINDOW_ABOVE_ROBOTS", 1)
 
 
 def test_in_a_window_every_robot_keeps_reaching_goals_and_no_path_is_long(windows):
     floor = Floor(ROOMS, random_routes(ROOMS, 24)).run(80)
-    assert floor.planner.window == 16 and min(floor.legs) > 2
+    assert floor.planner.window.length == 16 and min(floor.legs) > 2
     assert max(len(floor.instance.route(robot)) for robot in range(24)) < 30
 
 
@@ -49,8 +47,8 @@ def test_robots_that_go_to_their_last_targets_get_whole_paths_and_all_arrive(win
         list(dict.fromkeys(route[::-1]))[::-1] for route in zip(starts, *targets, strict=True)
     ]
     floor = Floor(ROOMS, routes).run(1)
-    assert floor.planner.window < math.inf
-    assert floor.run(70).trail[-1] == tuple(targets[-1]) and floor.planner.window == math.inf
+    assert floor.planner.window.open
+    assert floor.run(70).trail[-1] == tuple(targets[-1]) and not floor.planner.window.open
 
 
 def test_a_jam_that_a_window_cannot_clear_is_left_to_the_joint_search(windows):
@@ -62,7 +60,7 @@ def test_a_jam_that_a_window_cannot_clear_is_left_to_the_joint_search(windows):
 @pytest.mark.skipif(not compiler_works(), reason="it needs numba")
 @pytest.mark.parametrize("above", [1, 100], ids=["window", "whole paths"])
 def test_the_compiled_loops_make_the_very_plans_that_plain_python_makes(above, monkeypatch):
-    monkeypatch.setattr(planner, "_WINDOW_ABOVE_ROBOTS", above)
+    monkeypatch.setattr(window, "_WINDOW_ABOVE_ROBOTS", above)
     monkeypatch.setattr(planner, "_INITIAL_EXPANSIONS", 5000)
     floors = [Floor(ROOMS, random_routes(ROOMS, 20), [0, 2] * 10, on) for on in (False, True)]
     for floor in floors:
@@ -77,7 +75,7 @@ def test_the_compiled_loops_make_the_very_plans_that_plain_python_makes(above, m
 def test_a_robot_goes_round_one_that_dwells_only_if_that_is_quicker(
     above, dwell, goes_round, monkeypatch
 ):
-    monkeypatch.setattr(planner, "_WINDOW_ABOVE_ROBOTS", above)
+    monkeypatch.setattr(window, "_WINDOW_ABOVE_ROBOTS", above)
     bottom = len(LOOP.points) - 30
     routes = [[4, 5, 29, 31], [0, 25, 24]]
     floor = Floor(LOOP, routes, [dwell, 0]).run(110)

@@ -9,7 +9,7 @@ from fleets import ROOMS
 from kit import Outcome, one_robot
 
 from safety_auction_core.generate.on_map import on_map
-from safety_auction_core.mapf import compiler, planner
+from safety_auction_core.mapf import compiler, window
 from safety_auction_core.navigation import lookahead
 from safety_auction_core.navigation.cost_to_go import CostToGo
 from safety_auction_core.scenario.spec import Valuation
@@ -20,7 +20,7 @@ from safety_auction_core.traffic import traffic
 @pytest.fixture
 def crowd(monkeypatch):
     monkeypatch.setattr(lookahead, "_CROWD_ABOVE_ROBOTS", 3)
-    monkeypatch.setattr(planner, "_WINDOW_ABOVE_ROBOTS", 3)
+    monkeypatch.setattr(window, "_WINDOW_ABOVE_ROBOTS", 3)
 
 
 def test_a_crowd_reaches_its_goals_and_makes_no_fine_field(crowd, monkeypatch):

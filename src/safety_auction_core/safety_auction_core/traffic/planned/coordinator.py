@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -17,11 +16,11 @@ from safety_auction_core.mapf.planner import Planner
 from safety_auction_core.messages import drain
 from safety_auction_core.progress import working
 from safety_auction_core.traffic.graph.area import PlanningArea
-from safety_auction_core.traffic.notices import Notice
 from safety_auction_core.traffic.planned.assignment import ADMIT_RADIUS_SPACINGS, Assignment
 from safety_auction_core.traffic.planned.corridors import Drive, corridor_conflicts
 from safety_auction_core.traffic.planned.membership import Membership, Reason
 from safety_auction_core.traffic.planned.setbacks import Setbacks
+from safety_auction_core.traffic.planned.targets import Targets
 from safety_auction_core.traffic.planned.tracker import PathTracker
 from safety_auction_core.traffic.progress import Stalls
 from safety_auction_core.traffic.snapshot import FleetSnapshot
@@ -40,8 +39,6 @@ _ROUTE_VERTICES = 150
 _COOLDOWN_TIME_SCALES = 6.0
 # A robot whose weight changes by more than this, in ln, may now deserve another path.
 _REPLAN_LOG_WEIGHT = 0.1
-# A robot that would wait longer beside its goal calls there first, which holds the others up a bit.
-_LONG_WAIT_TIME_SCALES = 10.0
 
 Pairs = list[tuple[int, int]]
 
@@ -75,7 +72,7 @@ class Coordinator:
         self._assignment = Assignment(fleet, area, instance)
         self.tracker = PathTracker(fleet, instance, area, compile)
         if compile:
-            with working("Compiling the planner, which takes about 20 s the first time"):
+            with working("Compiling the planner, which takes about 25 s the first time"):
                 self._planner.prepare()
                 self.tracker.prepare()
         elif large:
@@ -85,9 +82,8 @@ class Coordinator:
         names = [robot.name for robot in fleet.robots]
         self.membership = Membership(names, instance, on_leave=self.tracker.forget)
 
-        self._legs = np.zeros(count, dtype=np.int64)  # That the tasks were made for.
         self.setbacks = Setbacks(count)
-        self._has_arrived: Mask = np.zeros(count, dtype=bool)  # At its present goal.
+        self._targets = Targets(fleet, instance, self._assignment, self.membership, self.setbacks)
         self._on_hold: Mask = np.zeros(count, dtype=bool)
         self._immobile: Mask = np.zeros(count, dtype=bool)
         self.merging: Mask = np.zeros(count, dtype=bool)
@@ -125,9 +121,9 @@ class Coordinator:
         membership.end_cooldowns(t)
         membership.dismiss(t, (~snapshot.present).nonzero()[0].tolist(), Reason.ABSENT)
         self._block_vertices(snapshot)
-        self._take_new_targets(snapshot)
-        self._check_taken_goals(snapshot)
-        self._call_at_busy_goals(snapshot)
+        self._targets.take_new(snapshot)
+        self._targets.check_taken_goals(snapshot)
+        self._targets.call_at_busy_goals(snapshot)
         blocked = self._dismiss_blocked(snapshot, stalls)
 
         eligible = self._plannable & snapshot.present & ~self._immobile & ~membership.cooling_down
@@ -142,14 +138,17 @@ class Coordinator:
                 for robot in pair:
                     reasons.setdefault(robot, reason)
 
-        if len(newcomers := (eligible & self._crowd & ~membership.in_plan & ~blocked).nonzero()[0]):
-            add(self._nearest_pairs(snapshot, newcomers, eligible), Reason.CROWD)
+        newcomers = (eligible & self._crowd & ~membership.in_plan & ~blocked).nonzero()[0]
+        reasons = dict.fromkeys(newcomers.tolist(), Reason.CROWD) | reasons
         if corridors:
             eligible_alone = eligible & ~self._crowd
             add(self._look_along_routes(snapshot, eligible_alone), Reason.CORRIDOR_CONFLICT)
         if reasons:
             at_hand = eligible & ~stalls.under_way  # The others make way by themselves.
-            add(self._neighbours(snapshot, sorted(reasons), at_hand), Reason.NEIGHBOUR)
+            add(
+                self._neighbours(snapshot, sorted(reasons), at_hand & ~self._crowd),
+                Reason.NEIGHBOUR,
+            )
         members = self._instance.members
         if reasons or membership.following.any():
             for robot in (eligible & (snapshot.standing | snapshot.dwelling)).nonzero()[0].tolist():
@@ -157,6 +156,8 @@ class Coordinator:
             self._admit(snapshot, {r: reason for r, reason in reasons.items() if r not in members})
         elif (self._at_rest & snapshot.standing & ~self._crowd)[membership.in_plan].all():
             membership.dismiss(t, members, Reason.ALL_STANDING)
+        if len(entered := newcomers[membership.in_plan[newcomers]]):
+            pairs += self._nearest_pairs(snapshot, entered, eligible)
         return pairs
 
     def advance(
@@ -170,7 +171,7 @@ class Coordinator:
         t, positions = snapshot.t, snapshot.positions
         membership, tracker = self.membership, self.tracker
         self._set_weights(t, weights, bidding)
-        self._take_new_targets(snapshot)
+        self._targets.take_new(snapshot)
         tracker.take_up_newcomers()
         arrivals = t + tracker.distances(positions) / self._fleet.speed
         self._planner.work(t, arrivals - snapshot.dwelt * self._at_station, first_step)
@@ -205,51 +206,6 @@ class Coordinator:
             elif robot not in instance.unsolvable:
                 instance.search.due[robot] = -math.inf
         self._on_hold = bidding & (t < instance.entered + self._time_scale)
-
-    def _take_new_targets(self, snapshot: FleetSnapshot) -> None:
-        robots = (snapshot.legs != self._legs).nonzero()[0].tolist()
-        self._assignment.look_up(snapshot, [r for r in robots if self.membership.in_plan[r]])
-        for robot in robots:
-            self._legs[robot] = snapshot.legs[robot]
-            self.setbacks.forget(robot)
-            self._has_arrived[robot] = False
-            if not snapshot.target_known[robot]:
-                self.membership.dismiss(snapshot.t, [robot], Reason.TARGET_UNKNOWN)
-            elif self.membership.in_plan[robot]:
-                self._reassign(snapshot, robot)
-
-    def _reassign(self, snapshot: FleetSnapshot, robot: int) -> None:
-        start = self._instance.route(robot, 1)[0]
-        if task := self._assignment.task(snapshot, robot, start):
-            self._instance.assign(robot, task, snapshot.t)
-        else:
-            self.membership.dismiss(snapshot.t, [robot], Reason.TARGET_UNREACHABLE)
-
-    def _check_taken_goals(self, snapshot: FleetSnapshot) -> None:
-        """Report the robots whose goals are taken, and send them on once those are free."""
-        for robot in [r for r, member in self._instance.members.items() if member.task.goal_taken]:
-            if not self._assignment.goal_taken(snapshot, robot):
-                self._reassign(snapshot, robot)
-            else:
-                self.setbacks.report(Notice.GOAL_TAKEN, [robot])
-
-    def _call_at_busy_goals(self, snapshot: FleetSnapshot) -> None:
-        """Let a robot arrive at its goal and then make way, rather than wait until all have passed.
-
-        Until it has arrived, its goal then counts as a waypoint.
-        """
-        instance, t = self._instance, snapshot.t
-        self._has_arrived |= snapshot.standing
-        in_plan, final = self.membership.in_plan, array(instance.tasks.final) > 0
-        for robot in (in_plan & snapshot.claims & ~final & self._has_arrived).nonzero()[0].tolist():
-            self._reassign(snapshot, robot)
-        near = norm(snapshot.targets - snapshot.positions) < self._near
-        early = in_plan & snapshot.claims & final & ~self._has_arrived & near
-        for robot in early.nonzero()[0].tolist():
-            task = instance.members[robot].task
-            wait = (instance.arrival(robot) - t) / self._fleet.time_scale[robot]
-            if _LONG_WAIT_TIME_SCALES < wait < math.inf and not task.pinned:
-                instance.assign(robot, replace(task, final=False, dwell=0.0), t)
 
     def _block_vertices(self, snapshot: FleetSnapshot) -> None:
         """Block the vertices beside robots that will not move, and cut the paths through them."""

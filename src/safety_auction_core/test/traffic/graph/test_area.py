@@ -71,3 +71,22 @@ def test_a_turned_corridor_with_room_for_two_has_two_lanes(degrees, width):
     area = area_of(on_floor(lambda x, y: (abs(x) < 5.5) & (abs(y) < width / 2), degrees))
     end = 4 * np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
     assert can_pass(area.graphs[0], *area.locators[0].nearest(np.array([-end, end])).tolist())
+
+
+def test_an_edge_through_a_squeeze_counts_as_longer_than_one_through_a_door():
+    lengths = []
+    for width in (0.545, 0.7):
+        walls = Box((1.9, 0), (2.1, 2 - width / 2)), Box((1.9, 2 + width / 2), (2.1, 4))
+        robots = Robot("a", (1, 1, 0), (1.4, 2)), Robot("b", (3, 1, 0), (2.6, 2))
+        scenario = Scenario(Safety(0.54), robots, arena=Box((0, 0), (4.03, 4)), obstacles=walls)
+        lengths.append(area_of(scenario).graphs[0].shortest_route(0, 1, 9)[-1][1])
+    assert lengths[0] > 1.3 * lengths[1]
+
+
+@pytest.mark.parametrize(("delay", "lanes"), [(0.0, 2), (0.5, 1)])
+def test_robots_that_are_slow_to_react_get_no_passing_place_of_the_least_width(delay, lanes):
+    robot = Robot("a", (0, 0, 0), speed=0.2)
+    walls = Box((-3.03, 0.6), (3, 1.07)), Box((-3.03, -1), (3, -0.6))
+    scenario = Scenario(Safety(0.54, delay=delay), (robot,), obstacles=walls)
+    x, y = area_of(scenario).vertices.points.T
+    assert len(set(y[(abs(x) < 2) & (abs(y) < 0.6)].round(1))) == lanes
