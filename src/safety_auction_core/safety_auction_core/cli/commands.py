@@ -5,6 +5,8 @@ from __future__ import annotations
 import gc
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -34,23 +36,35 @@ from safety_auction_core.writing import refuse_link, writing_to
 
 def run(options: Namespace) -> int:
     began = processor_time()
-    scenario = load(options.scenario, options.backend != "topics")
-    folder = free_folder(options.out, options.scenario)
-    simulation = _simulation(scenario, options.allocator, options, SoloBaseline(scenario))
-    logs: list[Log] = []
-    if options.show:
-        from safety_auction_core.reports.live import LiveWindow
+    with _lasting_objects():
+        scenario = load(options.scenario, options.backend != "topics")
+        folder = free_folder(options.out, options.scenario)
+        simulation = _simulation(scenario, options.allocator, options, SoloBaseline(scenario))
+        logs: list[Log] = []
+        if options.show:
+            from safety_auction_core.reports.live import LiveWindow
 
-        logs.append(LiveWindow(scenario))
-    logs = [Recorder(folder, scenario), Console(scenario), *logs]
-    gc.freeze()  # Or a full collection would go through all that is set up, in the midst of a step.
+            logs.append(LiveWindow(scenario))
+        logs = [Recorder(folder, scenario), Console(scenario), *logs]
     summary = simulation.run(logs, catch_signals().is_set, processor_time() - began)
     finish(folder, not options.no_plots)
     return int(not succeeded(summary))
 
 
+@contextmanager
+def _lasting_objects() -> Iterator[None]:
+    """Keep the garbage collector off what is made meanwhile, which would take it several steps."""
+    gc.disable()
+    try:
+        yield
+        gc.freeze()
+    finally:
+        gc.enable()
+
+
 def compare(options: Namespace) -> int:
     began = processor_time()
+    gc.disable()  # The set-up makes many objects that last, and hardly any garbage.
     scenario = load(options.scenario, options.backend != "topics")
     if scenario.karma:  # A comparison is no reason to spend anybody's karma.
         scenario = replace(scenario, karma=replace(scenario.karma, ledger=None))

@@ -7,11 +7,14 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from safety_auction_core.mapf.compiler import Ints, Reals, ints, reals
 from safety_auction_core.mapf.graph import Graph
 
 NONE = -1  # In place of a robot, a vertex, an edge or a visit.
+# Keeps the direction of an edge without length finite.
+_TINY_LENGTH = 1e-12
 
 
 class Edges(NamedTuple):
@@ -42,9 +45,7 @@ def flatten(graphs: Sequence[Graph], shared_goals: Collection[int]) -> Edges:
     shortcuts = [list(graph.shortcuts.get(v, {}).items()) for graph in graphs for v in vertices]
     begin = np.cumsum([0, *map(len, rows), *map(len, shortcuts)])
     end, length = np.reshape([*chain(*rows, *shortcuts)], (-1, 2)).T
-    pairs = [(g, a, b) for g in graphs for a in vertices for b, _ in g.neighbours[a]]
-    leaves = np.array([graph.direction(a, b) for graph, a, b in pairs], dtype=complex)
-    arrives = -np.array([graph.direction(b, a) for graph, a, b in pairs], dtype=complex)
+    leaves, arrives = np.hstack([_directions(graph) for graph in graphs])
     return Edges(
         x=reals(points.real),
         y=reals(points.imag),
@@ -59,3 +60,15 @@ def flatten(graphs: Sequence[Graph], shared_goals: Collection[int]) -> Edges:
         arrives_x=reals(arrives.real),
         arrives_y=reals(arrives.imag),
     )
+
+
+def _directions(graph: Graph) -> NDArray[np.complex128]:
+    """Return the unit vectors, (2, E), along which the edges leave and arrive."""
+    pairs = [(a, b) for a, row in enumerate(graph.neighbours) for b, _ in row]
+    starts, ends = np.array(graph.points, dtype=complex)[np.reshape(pairs, (-1, 2)).astype(int).T]
+    lines = np.array([ends - starts, ends - starts])
+    for edge, pair in enumerate(pairs):
+        if bends := graph.polylines.get(pair):
+            lines[:, edge] = bends[0] - starts[edge], ends[edge] - bends[-1]
+    directions: NDArray[np.complex128] = lines / (abs(lines) + _TINY_LENGTH)
+    return directions

@@ -16,8 +16,6 @@ Route = list[tuple[int, float]]  # Vertices in order, each with the length up to
 
 # The weight of straightness in a distance, so that of equally long paths the straightest wins.
 STRAIGHTNESS_WEIGHT = 0.1
-# Keeps the direction of an edge without length finite.
-_TINY_LENGTH = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +42,6 @@ class Graph:
             )
             route.append((start, route[-1][1] + length))
         return route
-
-    def direction(self, start: int, end: int) -> complex:
-        """Return the unit vector along which an edge leaves its first vertex."""
-        polyline = self.polylines.get((start, end))
-        line = (polyline[0] if polyline else self.points[end]) - self.points[start]
-        return line / (abs(line) + _TINY_LENGTH)
 
 
 class DistanceTable:

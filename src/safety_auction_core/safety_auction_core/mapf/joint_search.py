@@ -21,7 +21,7 @@ _ROTATION_FREE_VERTICES = 2
 # Among more robots it does not look for new pairs, of which there would be too many.
 _PAIR_NOVELTY_ROBOTS = 16
 # A configuration counts as work once more for each so many robots, which bounds the memory.
-_ROBOTS_PER_WORK = 128
+_ROBOTS_PER_WORK = 32
 # The weight of the distance driven so far, which keeps a solution from rambling.
 _DRIVEN_WEIGHT = 0.1
 # So few robots first get so much work to find a short solution, which takes a few steps.
@@ -109,8 +109,13 @@ def _best_first(
             way = [end, now]
             while parent := parents[way[-1]]:
                 way.append(parent)
-            return [start, *(step for a, b in pairwise(way[::-1]) for step in halls.steps(a, b))]
-        known = len(parents)
+            solution = [start]
+            for before, after in pairwise(way[::-1]):
+                for step in halls.steps(before, after):
+                    solution.append(step)
+                    yield 1 + len(now) // _ROBOTS_PER_WORK
+            return solution
+        yield 1 + len(now) // 4
         for moves in _successors(now, tasks, halls, inside, blocked, rotations):
             if (after := _moved(now, moves)) not in parents:
                 parents[after] = now
@@ -125,7 +130,7 @@ def _best_first(
                 if not shortest:
                     novelty = _novelty(facts, missing, next(iter(moves)), after)
                     heappush(by_novelty, (novelty, *entry))
-        yield 1 + len(now) // 4 + (len(parents) - known) * (1 + len(now) // _ROBOTS_PER_WORK)
+                yield 1 + len(now) // _ROBOTS_PER_WORK
     return None
 
 
