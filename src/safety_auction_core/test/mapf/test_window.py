@@ -10,8 +10,8 @@ from safety_auction_core.mapf.guidance import Guidance
 from safety_auction_core.mapf.planner import Finding
 
 ROOMS = pictured("....#.... ....#.... ......... ....#.... ##.###.## ....#.... ......... ....#....")
-# Vertices 0 to 29 are the top aisle. The only other way is twice as long.
-LOOP = pictured(" ".join(["." * 30, *["." + "#" * 28 + "."] * 14, "." * 30]))
+# Vertices 0 to 29 are the top aisle. The only other way is twice as long. The last two are apart.
+LOOP = pictured(" ".join(["." * 30, *["." + "#" * 28 + "."] * 14, "." * 30, "#", ".."]))
 
 
 @pytest.fixture
@@ -76,10 +76,11 @@ def test_a_robot_goes_round_one_that_dwells_only_if_that_is_quicker(
     above, dwell, goes_round, monkeypatch
 ):
     monkeypatch.setattr(window, "_WINDOW_ABOVE_ROBOTS", above)
-    bottom = len(LOOP.points) - 30
-    routes = [[4, 5, 29, 31], [0, 25, 24]]
-    floor = Floor(LOOP, routes, [dwell, 0]).run(110)
-    assert floor.legs[1] == 2
+    bottom = len(LOOP.points) - 32
+    shuttle = [bottom + 30, bottom + 31] * 99  # It keeps the window open.
+    routes = [[4, 5, 29, 31], [0, 25, 24], shuttle]
+    floor = Floor(LOOP, routes, [dwell, 0, 0]).run(110)
+    assert floor.legs[1] == 2 and floor.planner.window.open == (above == 1)
     assert any(vertices[1] >= bottom for vertices in floor.trail) == goes_round
 
 

@@ -48,6 +48,12 @@ def test_robots_queue_for_a_station_and_neither_push_nor_trap_the_one_that_dwell
     assert not run.events and run.summary["makespan"] < 80
 
 
+def test_a_robot_that_dwells_makes_no_way_even_for_one_with_all_the_credit():
+    station = "start: [0, 0, 0], via: [[0, 0]], goal: [0, 2], dwell: 12"
+    run = drive(carts(station, "start: [-2, 0, 0], goal: [0.4, 0], valuation: {base: 1000}"))
+    assert stood(run, 0, (0, 0)) > 11.9 and np.ptp(run.states[:230, 0], axis=0).max() == 0
+
+
 @pytest.mark.parametrize(("dwell", "goes_round"), [(6, False), (40, True)])
 def test_a_robot_takes_the_other_aisle_only_if_waiting_would_take_longer(dwell, goes_round):
     station = f"start: [-1, 0, 0], via: [[0, 0]], goal: [5, 2], dwell: {dwell}"

@@ -10,6 +10,7 @@ from kit import Outcome, each_robot, one_robot
 from safety_auction_core import SafetyFilter
 from safety_auction_core.backends.kinematic import Kinematic
 from safety_auction_core.mapf import planner, subproblem
+from safety_auction_core.navigation import lookahead
 from safety_auction_core.roles.auctioneer import Auctioneer
 from safety_auction_core.scenario.spec import (
     Limits,
@@ -150,9 +151,10 @@ obstacles: [{min: [3.9, 0], max: [4.1, 0.25]}, {min: [3.9, 0.75], max: [4.1, 3]}
     assert run.summary["arrived"] == ["r0"]
 
 
-def test_two_robots_that_are_wedged_abreast_turn_on_the_spot_and_leave():
+def test_two_robots_that_are_wedged_abreast_turn_on_the_spot_and_leave(monkeypatch):
+    monkeypatch.setattr(lookahead, "_CROWD_ABOVE_ROBOTS", 1)  # The plan leads them from the start.
     floor = "obstacles: [{min: [-2, 0.6], max: [2, 1]}, {min: [-2, -1], max: [2, -0.6]}]"
-    trips = "start: [0, 0.3, 2], goal: [3, 0]", "start: [0, -0.3, -1.2], goal: [-3, 0]"
+    trips = "start: [0, 0.31, 3.14], goal: [3, 0]", "start: [0, -0.31, 0], goal: [-3, 0]"
     assert drive(turtlebots(*trips, floor=floor)).summary["makespan"] < 25
 
 
