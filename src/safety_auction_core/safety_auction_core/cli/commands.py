@@ -64,7 +64,6 @@ def _lasting_objects() -> Iterator[None]:
 
 def compare(options: Namespace) -> int:
     began = processor_time()
-    gc.disable()  # The set-up makes many objects that last, and hardly any garbage.
     scenario = load(options.scenario, options.backend != "topics")
     if scenario.karma:  # A comparison is no reason to spend anybody's karma.
         scenario = replace(scenario, karma=replace(scenario.karma, ledger=None))
