@@ -26,6 +26,7 @@ def policy(scenario: Scenario, plan: Sequence[Process]) -> str:
         if process.executable == "bridge":
             offer = Offer.of(scenario, bool(process.parameters["real_time"]))
             reads += [*offer.goals.values(), *offer.paths.values()]
+            reads += [name for names in offer.statuses.values() for name in names]
             switches = [*offer.joins.values(), *offer.leaves.values()]
             rules.append(("service", "reply", [topics.EMERGENCY_STOP, topics.RESUME, *switches]))
             if offer.actions:
@@ -55,7 +56,7 @@ def _topics(scenario: Scenario, process: Process) -> tuple[list[str], list[str]]
             reads.append(topics.under(space, robots[space].topics.nominal))
         return [topics.under(space, topic) for topic in (topics.BID, topics.REPLY)], reads
     writes = [topics.OBSERVATION, topics.DIAGNOSTICS, topics.MARKERS, topics.POSES, topics.MAP]
-    writes.append(topics.EVENTS)
+    writes += [topics.EVENTS, topics.BODIES]
     reads = news + each(topics.REPLY)
     if process.parameters["backend"] == "topics":
         writes += [topics.under(space, robot.topics.command) for space, robot in robots.items()]

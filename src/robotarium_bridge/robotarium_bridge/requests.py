@@ -12,6 +12,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from std_srvs.srv import Trigger
 
+from robotarium_bridge.goal_status import GoalStatusReader
 from robotarium_bridge.plants import Plant
 from safety_auction_core.arrays import Floats
 from safety_auction_core.messages import CheckedPoses, Event, drain
@@ -39,6 +40,7 @@ class Requests:
             node.create_subscription(PoseStamped, name, partial(self._order, row), qos.GOALS)
         for row, name in offer.paths.items():
             node.create_subscription(Path, name, partial(self._on_path, row), qos.LATEST)
+        GoalStatusReader(node, offer.statuses, service.stacks)
 
         def join(row: int) -> tuple[bool, str]:
             return service.join(row, plant.read(node.now())[0])

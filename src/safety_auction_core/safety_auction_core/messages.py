@@ -62,7 +62,7 @@ class Mode(IntEnum):
     DRIVING = 0
     ALIGNING = 1  # It only turns to its goal's heading, which takes no room. It still makes way.
     PINNED = 2  # It makes way for nobody.
-    CUT_OFF = 3  # No path leads to its target, so it waits as near as it can get. It makes way.
+    CUT_OFF = 3  # No path leads to its target, so it waits nearby. It makes way.
     DWELLING = 4  # It stands at a station for its `dwell`, and makes way for nobody until then.
 
 
@@ -118,10 +118,12 @@ class Observation:
     stances: Indices  # (N,), the latest Mode that each agent reported.
     legs: Indices  # (N,), likewise how many waypoints and ends of trips it has passed.
     # (N, 3): x, y and a heading, NaN for any. A NaN row, or None, leaves the scenario's route.
+    # For a robot with the `topic` controller, it is the place that it left to make way.
     goals: Floats | None = None
     # By row, (K, 2): where a robot with the `topic` controller means to go.
     paths: dict[int, Floats] = field(default_factory=dict)
     absent: Mask | None = None  # (N,), not on the floor. These are held too.
+    navigating: Mask | None = None  # (N,), its own stack says that it has a goal.
 
 
 @dataclass(frozen=True)

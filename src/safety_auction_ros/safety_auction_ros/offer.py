@@ -17,6 +17,7 @@ class Offer:
     goals: dict[int, str]
     actions: dict[int, str]
     paths: dict[int, str]
+    statuses: dict[int, list[str]]
     joins: dict[int, str]
     leaves: dict[int, str]
 
@@ -31,10 +32,12 @@ class Offer:
             return {row: topics.under(spaces[row], topic) for row in rows}
 
         rows, nav2 = list(kinds) if asked else [], find_spec("nav2_msgs")
+        outside = [row for row in kinds if kinds[row] == "topic"]
         return cls(
             names(topics.GOAL, [row for row in rows if kinds[row] != "topic"]),
             names(topics.NAVIGATE, [row for row in rows if nav2 and kinds[row] == "goal"]),
-            names(topics.PATH, [row for row in kinds if kinds[row] == "topic"]),
+            names(topics.PATH, outside),
+            {row: [topics.under(spaces[row], name) for name in topics.STATUSES] for row in outside},
             names(topics.JOIN, rows),
             names(topics.LEAVE, rows),
         )

@@ -3,11 +3,16 @@
 OBSERVATION, PLAN = "/fleet/observation", "/fleet/plan"
 AUCTIONS, EVENTS = "/fleet/auctions", "/fleet/events"
 MARKERS, POSES = "/fleet/markers", "/fleet/poses"
+BODIES = "/fleet/bodies"
 MAP = "/fleet/map"  # `/map` belongs to the user's map server.
 DIAGNOSTICS, EMERGENCY_STOP, RESUME = "/diagnostics", "/emergency_stop", "/resume"
 CLOCK = "/clock"
 BID_REQUEST, BID, REPLY = "bid_request", "bid", "reply"  # Under a robot's namespace.
 GOAL, NAVIGATE, PATH, JOIN, LEAVE = "goal_pose", "navigate_to_pose", "plan", "join", "leave"  # Too.
+# Nav2's actions that take a robot along a path. Their status topics say whether it has a goal.
+STATUSES = tuple(
+    f"{action}/_action/status" for action in (NAVIGATE, "navigate_through_poses", "follow_path")
+)
 
 
 def under(namespace: str, topic: str) -> str:

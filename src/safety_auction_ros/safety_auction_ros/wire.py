@@ -53,6 +53,7 @@ class Wire:
             absent=integers([] if seen.absent is None else seen.absent),
             path_rows=integers([row for row, path in seen.paths.items() for _ in path]),
             paths=floats(np.vstack([*seen.paths.values()]) if seen.paths else []),
+            navigating=integers([] if seen.navigating is None else seen.navigating),
         )
 
     def to_observation(self, message: msg.Observation) -> Observation:
@@ -70,6 +71,7 @@ class Wire:
             self._goals(message),
             self._paths(message) if message.path_rows else {},
             self._each(message.absent) > 0 if message.absent else None,
+            self._each(message.navigating) > 0 if message.navigating else None,
         )
 
     def from_plan(self, observed: msg.Observation, plan: Allocation) -> msg.Plan:

@@ -24,6 +24,7 @@ SEEN = Observation(
     np.array([[1.0, 2.0, np.nan], [np.nan] * 3, [0.0, 1.0, 2.0]]),
     {2: np.eye(2), 0: np.ones((3, 2))},
     np.eye(3)[0] > 0,
+    np.eye(3)[2] > 0,
 )
 
 

@@ -82,6 +82,17 @@ class Tree:
         oldest = min(moving, key=lambda times: times[0] - times[2])
         return Located(planar(pose), planar(odometry), *oldest)
 
+    def mounting(self, base: str, sensor: str) -> Floats:
+        """Return the 4 × 4 matrix from a sensor's frame to `base`, or raise NotLocated."""
+        up, down = self._lineage(sensor.lstrip("/")), self._lineage(base.lstrip("/"))
+        if up[-1] != down[-1]:
+            raise NotLocated(
+                f"no transform leads from {base!r} to {sensor!r}: start the robot's state publisher"
+            )
+        while up and down and up[-1] == down[-1]:
+            up, down = up[:-1], down[:-1]
+        return np.linalg.inv(self._product(down)) @ self._product(up)
+
     def _lineage(self, frame: str) -> list[str]:
         """Return a frame and its ancestors."""
         names = [frame]

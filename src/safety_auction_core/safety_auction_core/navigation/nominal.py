@@ -69,7 +69,8 @@ class NominalControl:
     def direct(self, goals: Floats) -> None:
         """Take these robots' rows of `Observation.goals`."""
         for group in self._groups:
-            group.itinerary.direct(goals[group.rows])
+            if group.controller:
+                group.itinerary.direct(goals[group.rows])
 
     def nominal(
         self,

@@ -13,6 +13,7 @@ from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.messages import Allocation, Mode, Reply, Shares, immovable
+from safety_auction_core.navigation.homing import Homing
 from safety_auction_core.navigation.nominal import NominalControl
 from safety_auction_core.navigation.pins import Pins
 from safety_auction_core.roles.chatter_filter import ChatterFilter
@@ -34,6 +35,9 @@ class Agents:
         self._place[self._rows] = np.arange(len(rows))
         self._project = Projection(self._fleet)
         self.nominal_control = NominalControl(scenario, rows)
+        self._homing = {
+            row: Homing(scenario, row) for row in rows if scenario.robots[row].makes_way_when_idle
+        }
         self._pins = Pins(scenario)
         self._chatter_filter = ChatterFilter(self._fleet, Margins.of(scenario))
         self.bidders = bidders(scenario, rows)
@@ -48,16 +52,22 @@ class Agents:
         For one share that is the paper's û + A⁺Δ.
 
         Args:
-            outside: The nominals of robots that take theirs from another stack.
+            outside: The nominals of robots that take theirs from another stack; None while that is
+                silent.
         """
         fleet = self._fleet
         states = plan.states[self._rows, : fleet.state_size]
         if plan.goals is not None:
             self.nominal_control.direct(plan.goals[self._rows])
-        if outside is None:
-            outside = np.zeros((fleet.size, fleet.input_size))
+        asked = np.zeros((fleet.size, fleet.input_size)) if outside is None else outside
         pins, led = self._pinned(plan), plan.shares.led[self._rows]
-        nominal, stances = self.nominal_control.nominal(plan.t, states, outside, pins, led)
+        nominal, stances = self.nominal_control.nominal(plan.t, states, asked, pins, led)
+        if outside is None and plan.goals is not None:
+            for row, homing in self._homing.items():
+                if not np.isnan((home := plan.goals[row])[0]):
+                    own = self._place[row, None]
+                    steering = homing.nominal(plan.t, plan.states[row, :3], home, pins, led[own])
+                    nominal[own, :2], stances[own] = steering
         nominal = fleet.limit(states, nominal)
         driving = (stances == Mode.DRIVING.value)[:, None]
         commands = self._meet(plan.shares, states, nominal * driving)

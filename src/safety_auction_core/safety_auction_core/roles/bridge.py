@@ -37,6 +37,8 @@ class Bridge:
         trips, legs: (N,), likewise. An agent that restarts carries on from here.
         stances, answered: (N,), likewise, and the step that those answered.
         absent: Robots that are not waited for.
+        without_goal: (N,), its stack has no goal, so that its silence is no fault.
+        idle: (N,), its stack has been silent since it last had no goal.
     """
 
     def __init__(self, scenario: Scenario, real_time: bool) -> None:
@@ -53,6 +55,8 @@ class Bridge:
         self._reported: Indices = np.zeros(fleet.size, dtype=np.int64)
         self._allocation: Allocation | None = None
         self.absent: Mask = np.zeros(fleet.size, dtype=bool)
+        self.without_goal: Mask = np.zeros(fleet.size, dtype=bool)
+        self.idle: Mask = np.zeros(fleet.size, dtype=bool)
 
     @property
     def allocated(self) -> bool:
@@ -89,11 +93,11 @@ class Bridge:
         command: Sequence[float],
         nominal: Sequence[float],
         trip: int,
-        idle: bool,
+        silent: bool,
         leg: int = 0,
         stance: int = Mode.DRIVING,
     ) -> None:
-        """Take an agent's answer to a step. `idle` says that it has no nominal to follow."""
+        """Take an agent's answer to a step. `silent` says that its stack sends no nominal."""
         if not self.answered[row] <= step <= self.step:
             return
         self.answered[row], self.trips[row] = step, max(trip, self.trips[row])
@@ -101,11 +105,13 @@ class Bridge:
         width = len(command)
         sound = len(nominal) == width and 0 < width <= self._fleet.input_size
         sound = sound and all(abs(value) < 1e9 for value in (*command, *nominal))
-        self._reported[row] = (
-            StopReason.BAD_COMMAND if not sound else StopReason.NO_NOMINAL if idle else 0
-        )
+        self.idle[row] = idle = silent and (self.without_goal[row] or self.idle[row])
+        fault = StopReason.NO_NOMINAL if silent and not idle else StopReason.NONE
+        self._reported[row] = fault if sound else StopReason.BAD_COMMAND
         self._commands[row] = self.nominal[row] = 0.0
-        if sound and not self.absent[row]:
+        if idle and not self._fleet.robots[row].makes_way_when_idle:
+            self.stances[row] = Mode.PINNED
+        elif sound and not self.absent[row]:
             self._commands[row, :width], self.nominal[row, :width] = command, nominal
 
     def take_replies(self, reply: Reply, legs: Indices) -> None:

@@ -15,6 +15,9 @@ def check_consistency(scenario: Scenario, root: Node) -> None:
             problem = f"is {robot.name!r}, a duplicate of the name on line {first}"
             raise root.at("robots", row, "name").error(problem)
         _check_route(robot, root.at("robots", row), root.at("defaults"))
+        if robot.makes_way_when_idle and robot.model != "differential_drive":
+            problem = "has `when_idle: make_way`, which only a differential drive can do"
+            raise root.at("robots", row).error(problem)
         if not robot.present and scenario.safety.functions:
             raise root.at("robots", row).error("is not present, but safety.functions need all")
     _check_corners(scenario.arena, root.at("arena"))

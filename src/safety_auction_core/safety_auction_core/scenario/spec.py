@@ -247,6 +247,15 @@ class Robot:
     dwell: Key[
         NonNegative, "How long it stands at each waypoint, and each end of a trip but the last, s"
     ] = 0.0
+    when_idle: Key[
+        Literal["hold", "make_way"],
+        "For the `topic` controller, while its stack is silent and has no goal: stand still, or "
+        "move aside for others and then go back",
+    ] = "hold"
+
+    @property
+    def makes_way_when_idle(self) -> bool:
+        return self.controller.type == "topic" and self.when_idle == "make_way" and not self.pinned
 
     @property
     def place(self) -> Vector | None:

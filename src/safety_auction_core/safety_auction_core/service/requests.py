@@ -16,6 +16,7 @@ from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.service.external_paths import ExternalPaths
 from safety_auction_core.service.goal_handle import CANCELLED, GoalHandle
 from safety_auction_core.service.goals import FORGETFUL, Goals
+from safety_auction_core.service.stacks import Stacks
 from safety_auction_core.service.standstill import Standstill
 from safety_auction_core.service.state_file import StateFile
 
@@ -40,6 +41,7 @@ class FleetService:
         self.places = np.full((self._fleet.size, 2), np.nan)
         self.goals = Goals(scenario, bridge, self._state_file, self._tell)
         self.external_paths = ExternalPaths(scenario)
+        self.stacks = Stacks(scenario, bridge, self.external_paths)
         for row, robot in enumerate(scenario.robots):
             recalled = self._state_file.recall(row, "present")
             self._set(row, present := robot.present if recalled is None else recalled)
@@ -54,6 +56,7 @@ class FleetService:
         self._t, self.places = t, self._fleet.position(reading.states)[:, :2]
         self._standstill.update(now, self.places, self._bridge.guard.previous)
         self.goals.review(t, reading, self.places, self._standstill.still)
+        self.stacks.review(reading)
 
     def view(self, reading: CheckedPoses) -> CheckedPoses:
         """Return what the bridge goes by. Absent and halting robots are held."""
@@ -76,11 +79,15 @@ class FleetService:
         return replace(reading, states=states, faults=faults, spread=spread, absent=absent)
 
     def complete(self, seen: Observation) -> Observation:
-        """Add the goals and the paths."""
-        aims, paths = self.goals.aims, self.external_paths.paths
-        goals = None if np.isnan(aims[:, 0]).all() else aims.copy()
-        present = {row: path for row, path in paths.items() if not self._bridge.absent[row]}
-        return replace(seen, goals=goals, paths=present)
+        """Add the goals, and what the other stacks have said."""
+        stacks = self.stacks
+        goals = np.where(np.isnan(stacks.homes), self.goals.aims, stacks.homes)
+        return replace(
+            seen,
+            goals=None if np.isnan(goals[:, 0]).all() else goals,
+            paths=stacks.paths,
+            navigating=stacks.navigating.copy() if stacks.navigating.any() else None,
+        )
 
     def order(self, row: int, frame: str, goal: Floats) -> GoalHandle | None:
         return self.goals.order(self._t, row, frame, goal, self.places[row])
