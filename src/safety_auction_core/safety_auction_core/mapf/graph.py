@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
@@ -63,6 +64,13 @@ class DistanceTable:
         self.along_edges = lru_cache(capacity)(self._along_edges)
         self.with_shortcuts = lru_cache(capacity // 2)(self._with_shortcuts)
 
+    def components_without(self, vertices: Collection[int]) -> NDArray[np.int64]:
+        """Return `component` for the graph without some vertices, which get -1."""
+        components = np.full(len(self.component), -1)
+        kept = np.delete(np.arange(len(components)), list(vertices))
+        components[kept] = connected_components(self._edges[kept][:, kept])[1]
+        return components
+
     def _along_edges(self, target: int) -> Sequence[float]:
         along = dijkstra(self._edges, indices=target)
         across = dijkstra(self._edges_and_shortcuts, indices=target)
@@ -84,7 +92,7 @@ class Task:
     target: int
     final: bool  # It stays at the target. If not, it goes on to rest out of the others' way.
     pinned: bool  # It cannot leave the target once it is there.
-    goal_taken: bool = False  # Another robot has its goal, so the target is only a place to wait.
+    waiting: bool = False  # Another robot keeps it from its goal, so the target is a place to wait.
     onward: int | None = None  # The target after this one.
     dwell: float = 0.0  # For how long it stands at a target that is not final, s.
 

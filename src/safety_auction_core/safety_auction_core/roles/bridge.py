@@ -38,6 +38,7 @@ class Bridge:
         stances, answered: (N,), likewise, and the step that those answered.
         absent: Robots that are not waited for.
         without_goal: (N,), its stack has no goal, so that its silence is no fault.
+        falling_silent: (N,), its goal has just ended, so a nominal of zero counts as silence.
         idle: (N,), its stack has been silent since it last had no goal.
     """
 
@@ -56,6 +57,7 @@ class Bridge:
         self._allocation: Allocation | None = None
         self.absent: Mask = np.zeros(fleet.size, dtype=bool)
         self.without_goal: Mask = np.zeros(fleet.size, dtype=bool)
+        self.falling_silent: Mask = np.zeros(fleet.size, dtype=bool)
         self.idle: Mask = np.zeros(fleet.size, dtype=bool)
 
     @property
@@ -105,6 +107,7 @@ class Bridge:
         width = len(command)
         sound = len(nominal) == width and 0 < width <= self._fleet.input_size
         sound = sound and all(abs(value) < 1e9 for value in (*command, *nominal))
+        silent = silent or (self.falling_silent[row] and not any(nominal))
         self.idle[row] = idle = silent and (self.without_goal[row] or self.idle[row])
         fault = StopReason.NO_NOMINAL if silent and not idle else StopReason.NONE
         self._reported[row] = fault if sound else StopReason.BAD_COMMAND

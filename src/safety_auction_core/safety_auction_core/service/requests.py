@@ -56,7 +56,7 @@ class FleetService:
         self._t, self.places = t, self._fleet.position(reading.states)[:, :2]
         self._standstill.update(now, self.places, self._bridge.guard.previous)
         self.goals.review(t, reading, self.places, self._standstill.still)
-        self.stacks.review(reading)
+        self.stacks.review(t, reading)
 
     def view(self, reading: CheckedPoses) -> CheckedPoses:
         """Return what the bridge goes by. Absent and halting robots are held."""

@@ -12,6 +12,8 @@ from safety_auction_core.service.external_paths import ExternalPaths
 
 # A command below this is the solver's rounding, m/s and rad/s.
 _NO_MOTION = 1e-6
+# Nav2 sends zeros for 1 s after a goal, and an agent takes another 0.5 s to hear that they ended.
+_FALLING_SILENT_SECONDS = 2.0
 
 
 class Stacks:
@@ -31,6 +33,7 @@ class Stacks:
         self._paths = paths
         self._goals: dict[int, bytes | None] = {}
         self._makes_way: Mask = np.array([robot.makes_way_when_idle for robot in scenario.robots])
+        self._last_navigated = np.full(count, -np.inf)
         self._poses = np.full((count, 3), np.nan)  # As of the step before.
         self._stood: Mask = np.zeros(count, dtype=bool)  # Likewise, it stood with nothing to do.
         self.navigating: Mask = np.zeros(count, dtype=bool)
@@ -54,10 +57,17 @@ class Stacks:
         self.navigating[row] = goal is not None
         self._bridge.without_goal[row] = goal is None
 
-    def review(self, reading: CheckedPoses) -> None:
-        """Begin a step. A robot's home is where it stood when we first moved it unasked."""
-        if not np.count_nonzero(self._makes_way):
-            return
+    def review(self, t: float, reading: CheckedPoses) -> None:
+        """Begin a step."""
+        if self._goals:
+            self._last_navigated[self.navigating] = t
+            lately = t < self._last_navigated + _FALLING_SILENT_SECONDS
+            self._bridge.falling_silent = lately & ~self.navigating
+        if np.count_nonzero(self._makes_way):
+            self._keep_homes(reading)
+
+    def _keep_homes(self, reading: CheckedPoses) -> None:
+        """A robot's home is where it stood when we first moved it unasked."""
         bridge = self._bridge
         asked = self.navigating | (bridge.nominal.any(axis=1) & ~bridge.idle)
         # One that is relocalised, or carried off, must not drive back to where it was.

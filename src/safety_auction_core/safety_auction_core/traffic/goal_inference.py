@@ -8,6 +8,7 @@ import numpy as np
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import Observation
 
 # For want of a better guess the target lies so far ahead, which is past the robots in the way.
 _GUESS_AHEAD_RADII = 10.0
@@ -22,20 +23,24 @@ _ON_PATH_RADII = 4.0
 class GoalInference:
     """A robot is taken to be bound for the end of its path, or else for where it last stood.
 
+    A nominal of zero ends a path, unless the robot's stack says that it has a goal.
+
     Attributes:
         targets: (N, 2)
         known: (N,), there is such a place, or a path. If not, the target only gives a direction.
         changes: (N,), counts the changes of each target.
         paths: By robot, what is left of its path, if it follows one.
+        navigating: (N,), its stack has a goal, and has published a path to it.
     """
 
     def __init__(self, fleet: Fleet, inferred: Mask) -> None:
         self._fleet = fleet
-        self._needed = bool(inferred.any())
+        self._inferred = inferred
         self.targets: Floats = np.zeros((fleet.size, 2))
         self.known: Mask = np.zeros(fleet.size, dtype=bool)
         self.changes: Indices = np.zeros(fleet.size, dtype=np.int64)
         self.paths: dict[int, Floats] = {}
+        self.navigating: Mask = np.zeros(fleet.size, dtype=bool)
         self._idle: Mask = np.zeros(fleet.size, dtype=bool)
         self._done = np.full((fleet.size, 2), np.inf)  # The end of the last path that it finished.
 
@@ -45,10 +50,14 @@ class GoalInference:
         preferred: Floats,
         idle: Mask,
         following_plan: Mask,
-        paths: Mapping[int, Floats],
+        seen: Observation,
     ) -> None:
-        if not self._needed:
+        if not np.count_nonzero(self._inferred):
             return
+        self.navigating = np.zeros(self._fleet.size, dtype=bool)
+        if seen.navigating is not None:
+            self.navigating[list(seen.paths)] = seen.navigating[list(seen.paths)]
+        idle = idle & ~self.navigating
         radius = self._fleet.radius
         speed = norm(preferred)
         course = preferred / (speed + TINY)[:, None]
@@ -62,13 +71,18 @@ class GoalInference:
         targets[afresh] = (positions + _GUESS_AHEAD_RADII * radius[:, None] * course)[afresh]
         changed = (known != self.known) | (idle > self._idle)
 
-        followed = self._followed(positions, idle, following_plan, paths)
+        followed = self._followed(positions, idle, following_plan, seen.paths)
         for row in self.paths.keys() - followed.keys():
             changed[row] = True
         for row, path in followed.items():
             changed[row] = row not in self.paths or norm(path[-1] - self.targets[row]) > radius[row]
             targets[row] = path[-1] if changed[row] else self.targets[row]
             known[row] = True
+        if seen.goals is not None:  # The places that idle robots have left to make way.
+            homing = self._inferred & ~np.isnan(seen.goals[:, 0])
+            targets[homing] = seen.goals[homing, :2]
+            changed[homing] = (targets != self.targets).any(axis=1)[homing]
+            known |= homing
         self.paths = followed
         self.targets = targets
         self.known = known
@@ -83,12 +97,15 @@ class GoalInference:
             radius = self._fleet.radius[row]
             if idle[row] and norm(path[-1] - positions[row]) < 2 * radius:
                 self._done[row] = path[-1]
-            if idle[row] or norm(path[-1] - self._done[row]) < radius:
+            if idle[row] or (
+                norm(path[-1] - self._done[row]) < radius and not self.navigating[row]
+            ):
                 continue
             self._done[row] = np.inf
             points = _resampled(path, radius)
             apart = norm(points - positions[row])
-            if apart.min() < _ON_PATH_RADII * radius or (following_plan[row] and row in self.paths):
+            led_off = following_plan[row] and row in self.paths
+            if self.navigating[row] or led_off or apart.min() < _ON_PATH_RADII * radius:
                 followed[row] = points[apart.argmin() :]
         return followed
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from enum import Enum
 
-from safety_auction_core.arrays import norm
+from safety_auction_core.arrays import Floats, norm
 from safety_auction_core.messages import Event
+from safety_auction_core.scenario.spec import Robot
 from safety_auction_core.traffic.snapshot import FleetSnapshot
 
 
@@ -26,5 +27,24 @@ class Notice(Enum):
         named = tuple(names[robot] for robot in sorted(robots))
         places = snapshot.positions[robots]
         middle = places[norm(places - places.mean(axis=0)).argmin()]
-        place = ", ".join(f"{number:.2f}" for number in middle)
-        return Event(snapshot.t, kind, words.format(", ".join(named), f"[{place}]"), named)
+        return Event(snapshot.t, kind, words.format(", ".join(named), _spelled(middle)), named)
+
+
+def in_the_way(snapshot: FleetSnapshot, robots: Sequence[Robot], robot: int, blocker: int) -> Event:
+    """Return the event that names a robot with no way, its blocker, and how to get that to move."""
+    if snapshot.held[blocker]:
+        why = "a fault stops it: clear that fault, or take it off the floor"
+    elif not snapshot.pinned[blocker]:
+        why = "it does not move as it is told: see what holds it up"
+    elif robots[blocker].pinned:
+        why = "it is pinned: give it another goal, or remove its `pinned`"
+    else:
+        why = "it is idle: send it a goal, or give it `when_idle: make_way`"
+    names = robots[robot].name, robots[blocker].name
+    place = _spelled(snapshot.positions[blocker])
+    message = f"{names[1]} is in the way of {names[0]} at {place}, and {why}"
+    return Event(snapshot.t, "in_the_way", message, names)
+
+
+def _spelled(place: Floats) -> str:
+    return f"[{', '.join(f'{number:.2f}' for number in place)}]"

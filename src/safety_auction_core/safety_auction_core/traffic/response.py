@@ -23,6 +23,8 @@ class ResponseMonitor:
         """`error` is the most by which any number of a state can be off."""
         self._fleet = fleet
         self._noise = 2 * error + 1e-9
+        # The errors can hide a move as long as the noise, and only a move beyond that counts.
+        self._overdue = _UNRESPONSIVE_RADII * fleet.radius + 2 * self._noise
         self._t = 0.0
         self._last_stirred = np.full((fleet.size, fleet.state_size), np.inf)  # Its state then.
         self._owed = np.zeros((fleet.size, fleet.dimensions))
@@ -36,5 +38,5 @@ class ResponseMonitor:
         )
         self._owed[stirred] = 0.0
         self._t = seen.t
-        overdue = norm(self._owed) > _UNRESPONSIVE_RADII * self._fleet.radius
+        overdue = norm(self._owed) > self._overdue
         self.unresponsive = ~stirred & (self.unresponsive | overdue)

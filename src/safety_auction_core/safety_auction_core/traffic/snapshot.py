@@ -32,12 +32,14 @@ class FleetSnapshot:
     onward: Floats  # (N, 2), the target after that; NaN if none is known.
     paths: dict[int, Floats]  # The path there, (K, 2), of each robot that publishes its own.
     legs: Indices  # (N,), changes whenever a robot's target does.
-    own_legs: Indices  # (N,), the same, but zero where the target is only inferred.
+    own_legs: Indices  # (N,), the same, but zero where the target is only guessed.
     final: Mask  # (N,), it will stay there.
     claims: Mask  # (N,), that is its last goal, which it gives up to nobody.
     standing: Mask  # (N,), it prefers to stay where it is.
     dwelling: Mask  # (N,), it stands at a station, and will then go on.
     dwelt: Floats  # (N,), for how long it has, s.
+    pinned: Mask  # (N,), it makes way for nobody, as it is `pinned` or is idle.
+    navigating: Mask  # (N,), its own stack has a goal.
     held: Mask  # (N,), a fault stops it.
     present: Mask  # (N,), it is on the floor.
     unresponsive: Mask  # (N,), it does not move as it is told.
@@ -77,10 +79,11 @@ class FleetObserver:
         arrived = routed & route.at_last_goal(positions)
         idle = norm(preferred) <= IDLE_SPEED_FRACTION * fleet.speed
         positions, preferred = positions[:, :2], preferred[:, :2]
-        inferred.update(positions, preferred, idle, following_plan, seen.paths)
+        inferred.update(positions, preferred, idle, following_plan, seen)
         waiting = ~route.bound | (seen.stances == Mode.CUT_OFF.value)
-        standing = np.where(routed, arrived | waiting, idle)
+        standing = np.where(routed, arrived | waiting, idle & ~inferred.navigating)
         targets = np.where(routed[:, None], route.target[:, :2], inferred.targets)
+        stays = routed & standing & ~arrived
 
         pinned = seen.stances == Mode.PINNED.value
         dwelling = seen.stances == Mode.DWELLING.value
@@ -95,17 +98,19 @@ class FleetObserver:
             t=seen.t,
             positions=positions,
             preferred=preferred,
-            targets=np.where((standing & ~arrived)[:, None], positions, targets),
+            targets=np.where(stays[:, None], positions, targets),
             target_known=routed | inferred.known,
             onward=np.where((routed & ~standing)[:, None], route.following[:, :2], np.nan),
             paths=inferred.paths,
             legs=np.where(routed, route.leg, inferred.changes),
-            own_legs=route.leg * routed,
+            own_legs=np.where(routed, route.leg, inferred.changes * inferred.navigating),
             final=route.final | standing | ~routed,
             claims=routed & route.final & present & (arrived | ~standing),
             standing=standing,
             dwelling=dwelling,
             dwelt=seen.t - self._last_free,
+            pinned=pinned,
+            navigating=np.zeros_like(pinned) if seen.navigating is None else seen.navigating,
             held=faulty,
             present=present,
             unresponsive=self._response.unresponsive,

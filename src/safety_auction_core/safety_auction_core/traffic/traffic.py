@@ -24,7 +24,7 @@ from safety_auction_core.traffic.aggregate import AggregatePolicy
 from safety_auction_core.traffic.conflicts import Conflicts, joined
 from safety_auction_core.traffic.decision import TrafficDecision
 from safety_auction_core.traffic.graph.area import PlanningArea
-from safety_auction_core.traffic.notices import Notice
+from safety_auction_core.traffic.notices import Notice, in_the_way
 from safety_auction_core.traffic.pairwise import PairwisePolicy
 from safety_auction_core.traffic.parking import Parking
 from safety_auction_core.traffic.planned.coordinator import Coordinator
@@ -239,13 +239,15 @@ class Traffic:
     ) -> PredictedCollisions:
         zones = self.functions.surroundings.zone_velocity
         collisions = predict_collisions(found, courses, zones, self._horizon)
-        # Paths go round pinned robots, and the plan keeps its own robots apart.
+        # Our own paths go round pinned robots, and the plan keeps its own robots apart.
         pinned = seen.stances == Mode.PINNED.value
         if not np.count_nonzero(self._in_plan | pinned):
             return collisions
         in_plan, pinned = np.append(self._in_plan, False), np.append(pinned, False)  # For a zone.
+        avoids = np.append(self._observer.routed, True) | in_plan
         a, b = collisions.first, collisions.second
-        return collisions[~(pinned[a] | pinned[b] | (in_plan[a] & in_plan[b]))]
+        handled = (pinned[a] & avoids[b]) | (pinned[b] & avoids[a]) | (in_plan[a] & in_plan[b])
+        return collisions[~handled]
 
     def _forecast(
         self, collisions: PredictedCollisions, courses: Floats, regrouped: list[int]
@@ -308,6 +310,8 @@ class Traffic:
             self._progress.restart(coordinator.membership.admitted & ~snapshot.standing)
             for notice, robots in drain(coordinator.setbacks.notices):
                 self.events.append(notice.event(snapshot, self._names, robots))
+            for robot, blocker in drain(coordinator.obstructions.news):
+                self.events.append(in_the_way(snapshot, self._fleet.robots, robot, blocker))
         self._checks += 1
         return np.array(pairs, dtype=np.int64).reshape(-1, 2).T
 

@@ -15,6 +15,7 @@ from safety_auction_core.mapf.graph import Task
 from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.traffic.graph.area import PlanningArea
 from safety_auction_core.traffic.graph.locator import VertexLocator
+from safety_auction_core.traffic.planned.obstructions import Obstructions
 from safety_auction_core.traffic.snapshot import FleetSnapshot
 
 # A robot is put on no vertex that is further off, as the plan does not cover its drive there.
@@ -30,10 +31,13 @@ _Place = tuple[VertexLocator, float, float]
 class Assignment:
     """Maps places on the floor to vertices, given the robots that are in the instance."""
 
-    def __init__(self, fleet: Fleet, area: PlanningArea, instance: Instance) -> None:
+    def __init__(
+        self, fleet: Fleet, area: PlanningArea, instance: Instance, obstructions: Obstructions
+    ) -> None:
         self._fleet = fleet
         self._area = area
         self._instance = instance
+        self._obstructions = obstructions
         # The part of a robot that is sure to cover its goal, m.
         self._core = fleet.radius - [robot.goal_tolerance for robot in fleet.robots]
         self._visible: dict[_Place, list[int]] = {}
@@ -84,7 +88,7 @@ class Assignment:
         rivals = (snapshot.claims & overlap).nonzero()[0]
         to_go = norm(snapshot.targets - snapshot.positions)
         return any(
-            not members[other].task.goal_taken if other in members else to_go[other] < to_go[robot]
+            not members[other].task.waiting if other in members else to_go[other] < to_go[robot]
             for other in rivals.tolist()
             if other != robot
         )
@@ -92,10 +96,10 @@ class Assignment:
     def task(self, snapshot: FleetSnapshot, robot: int, start: int) -> Task | None:
         """Return what a robot wants; None if no edges lead there, even with nobody about."""
         graph = self._area.graphs[robot]
-        final = bool(snapshot.final[robot])
-        goal_taken = self.goal_taken(snapshot, robot)
+        waiting = robot in self._obstructions.waiting or self.goal_taken(snapshot, robot)
+        final = waiting or bool(snapshot.final[robot])
         candidates = self.target_candidates(snapshot, robot)
-        if goal_taken:  # It waits where it is.
+        if waiting:  # It stays where it is.
             candidates = [start, *candidates]
         usable = self._usable(robot, start, candidates)
         target = next((v for v in usable if not (final and self._claimed(robot, v))), None)
@@ -110,8 +114,8 @@ class Assignment:
             speed=float(self._fleet.speed[robot]),
             target=target,
             final=final,
-            pinned=self._fleet.robots[robot].pinned and not goal_taken,
-            goal_taken=goal_taken,
+            pinned=self._fleet.robots[robot].pinned and not waiting,
+            waiting=waiting,
             onward=None if onward == target else onward,
             dwell=self._fleet.robots[robot].dwell,
         )

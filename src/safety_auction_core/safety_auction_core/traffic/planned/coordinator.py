@@ -19,6 +19,7 @@ from safety_auction_core.traffic.graph.area import PlanningArea
 from safety_auction_core.traffic.planned.assignment import ADMIT_RADIUS_SPACINGS, Assignment
 from safety_auction_core.traffic.planned.corridors import Drive, corridor_conflicts
 from safety_auction_core.traffic.planned.membership import Membership, Reason
+from safety_auction_core.traffic.planned.obstructions import Obstructions
 from safety_auction_core.traffic.planned.setbacks import Setbacks
 from safety_auction_core.traffic.planned.targets import Targets
 from safety_auction_core.traffic.planned.tracker import PathTracker
@@ -69,7 +70,8 @@ class Coordinator:
         self._crowd = crowd
         compile = large and compiler_works()
         self._planner = Planner(instance, self._time_scale, large, compile)
-        self._assignment = Assignment(fleet, area, instance)
+        self.obstructions = Obstructions(fleet, area)
+        self._assignment = Assignment(fleet, area, instance, self.obstructions)
         self.tracker = PathTracker(fleet, instance, area, compile)
         if compile:
             with working("Compiling the planner, which takes about 25 s the first time"):
@@ -120,9 +122,11 @@ class Coordinator:
             return []
         membership.end_cooldowns(t)
         membership.dismiss(t, (~snapshot.present).nonzero()[0].tolist(), Reason.ABSENT)
-        self._block_vertices(snapshot)
+        freed = self._freed_in_passages(snapshot)
+        if self._block_vertices(snapshot) or corridors:
+            self.obstructions.update(snapshot, self._plannable)
         self._targets.take_new(snapshot)
-        self._targets.check_taken_goals(snapshot)
+        self._targets.review_waits(snapshot, self.obstructions.waiting)
         self._targets.call_at_busy_goals(snapshot)
         blocked = self._dismiss_blocked(snapshot, stalls)
 
@@ -131,6 +135,8 @@ class Coordinator:
         stalled = (eligible & (blocked | stalls.deadlocked)).nonzero()[0].tolist()
         pairs: Pairs = []
         reasons = {r: Reason.PLACED_AFRESH if blocked[r] else Reason.DEADLOCK for r in stalled}
+        # Before those that have waited for it drive in, the plan must know where it is bound.
+        reasons |= {robot: Reason.MOBILE_AGAIN for robot in freed if eligible[robot]}
 
         def add(more: Pairs, reason: Reason) -> None:
             pairs.extend(more)
@@ -142,7 +148,9 @@ class Coordinator:
         reasons = dict.fromkeys(newcomers.tolist(), Reason.CROWD) | reasons
         if corridors:
             eligible_alone = eligible & ~self._crowd
-            add(self._look_along_routes(snapshot, eligible_alone), Reason.CORRIDOR_CONFLICT)
+            conflicts, obstructed = self._look_along_routes(snapshot, eligible_alone)
+            add(conflicts, Reason.CORRIDOR_CONFLICT)
+            reasons = dict.fromkeys(obstructed, Reason.WAY_BLOCKED) | reasons
         if reasons:
             at_hand = eligible & ~stalls.under_way  # The others make way by themselves.
             add(
@@ -207,12 +215,22 @@ class Coordinator:
                 instance.search.due[robot] = -math.inf
         self._on_hold = bidding & (t < instance.entered + self._time_scale)
 
-    def _block_vertices(self, snapshot: FleetSnapshot) -> None:
-        """Block the vertices beside robots that will not move, and cut the paths through them."""
+    def _freed_in_passages(self, snapshot: FleetSnapshot) -> list[int]:
+        """Return the robots that have blocked a single lane during this plan, and no longer do."""
+        return [
+            robot
+            for robot, vertices in self.obstructions.covered.items()
+            if not (snapshot.blocking_radius[robot] or self.idle)
+            and any(self._area.graphs[robot].single_lane[vertex] for vertex in vertices)
+        ]
+
+    def _block_vertices(self, snapshot: FleetSnapshot) -> bool:
+        """Block the vertices beside robots that will not move. Tell whether those have changed."""
         immobile = snapshot.blocking_radius > 0
         if (immobile == self._immobile).all():
-            return
+            return False
         self._immobile = immobile
+        self.obstructions.take_blockers(snapshot)
         instance, table = self._instance, self._instance.table
         blocked = set()
         for robot in immobile.nonzero()[0].tolist():
@@ -221,6 +239,7 @@ class Coordinator:
         holders = {table.robot[table.later[vertex]] for vertex in blocked if instance.held(vertex)}
         self.membership.dismiss(snapshot.t, sorted(holders), Reason.VERTEX_BLOCKED)
         instance.block(blocked)
+        return True
 
     def _dismiss_blocked(self, snapshot: FleetSnapshot, stalls: Stalls) -> Mask:
         """Take out the members that are deadlocked, with those round them. Return all these."""
@@ -265,23 +284,35 @@ class Coordinator:
             if outside[other] and other != robot
         ]
 
-    def _look_along_routes(self, snapshot: FleetSnapshot, eligible: Mask) -> Pairs:
-        """Return the new corridor conflicts, and dismiss the robots that are clear of any."""
+    def _look_along_routes(
+        self, snapshot: FleetSnapshot, eligible: Mask
+    ) -> tuple[Pairs, list[int]]:
+        """Dismiss the robots that are clear of any corridor conflict.
+
+        Return the new conflicts, and the robots that come to a passage that an immobile one blocks.
+        """
         clear = self._clear(snapshot)
         outside = eligible & ~self.membership.in_plan
         found: Pairs = []
+        obstructed: list[int] = []
         if self._area.has_obstacles:
             still = snapshot.standing | snapshot.dwelling
             driving = (outside & snapshot.target_known & ~still).nonzero()[0].tolist()
             self._assignment.look_up(snapshot, driving)
             drives = {r: drive for r in driving + clear if (drive := self._drive(snapshot, r))}
             standing = (outside & still).nonzero()[0].tolist() if drives else []
-            parked = {robot: self._nearest_vertex(snapshot, robot) for robot in standing}
-            found, merging = corridor_conflicts(snapshot.t, self._instance, drives, parked)
+            parked = {robot: [self._nearest_vertex(snapshot, robot)] for robot in standing}
+            parked |= self.obstructions.covered
+            meetings, merging = corridor_conflicts(snapshot.t, self._instance, drives, parked)
+            for robot, other in meetings:
+                if not self._immobile[other]:
+                    found.append((robot, other))
+                elif outside[robot] and self.obstructions.unknown_to(snapshot, robot, other):
+                    obstructed.append(robot)
             self.merging[:] = False
             self.merging[list(merging)] = True
         self.membership.dismiss(snapshot.t, sorted(set(clear).difference(*found)), Reason.CLEAR)
-        return [(a, b) for a, b in found if outside[a] or outside[b]]
+        return [(a, b) for a, b in found if outside[a] or outside[b]], obstructed
 
     def _clear(self, snapshot: FleetSnapshot) -> list[int]:
         """Return the robots that have nobody near, and a plan that they would follow anyway."""
@@ -298,8 +329,11 @@ class Coordinator:
         onward = self._area.vertices.points[route[:2][-1]] - snapshot.positions[robot]
         preferred = snapshot.preferred[robot]
         agrees = onward @ preferred > _SAME_COURSE_COSINE * norm(onward) * norm(preferred)
+        if task.waiting or not agrees:
+            return False
         # Its own path knows nothing of the robots that block vertices.
-        if task.goal_taken or instance.blocked or not agrees:
+        drive = self._drive(snapshot, robot) if instance.blocked else None
+        if drive and any(vertex in instance.blocked for vertex, _ in drive.route):
             return False
         if any(task.graph.single_lane[v] and len(instance.visits(v)) > 1 for v in route):
             return False

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from safety_auction_core.mapf.graph import Graph, Route
@@ -40,16 +40,17 @@ def corridor_conflicts(
     t: float,
     instance: Instance,
     drives: Mapping[int, Drive],
-    parked: Mapping[int, int],
+    parked: Mapping[int, Sequence[int]],
 ) -> tuple[list[tuple[int, int]], set[int]]:
     """Return the pairs that would meet in a single lane, and the robots that only have to merge.
 
     Args:
-        parked: The vertex of each robot that stands still outside the plan.
+        parked: The vertices of each robot that stands still outside the plan.
     """
     passages: dict[int, list[_Passage]] = defaultdict(list)
-    for robot, vertex in parked.items():
-        passages[vertex].append(_Passage(robot, -math.inf, math.inf, 0j))
+    for robot, vertices in parked.items():
+        for vertex in vertices:
+            passages[vertex].append(_Passage(robot, -math.inf, math.inf, 0j))
     imminent = []
     for robot, drive in drives.items():
         for vertex, passage, soon in _passages(t, robot, drive, instance.spacing):

@@ -44,6 +44,8 @@ class Reason(Enum):
     CORRIDOR_CONFLICT = State.ADMITTED, "it would meet another where there is no room to pass"
     CROWD = State.ADMITTED, "so large a fleet is planned as a whole"
     DEADLOCK = State.ADMITTED, "it is deadlocked"
+    WAY_BLOCKED = State.ADMITTED, "a robot that will not move blocks a passage on its way"
+    MOBILE_AGAIN = State.ADMITTED, "it has blocked a passage, and can move again"
     PLACED_AFRESH = State.ADMITTED, "it needs a new vertex"
     NEIGHBOUR = State.ADMITTED, "it is not under way, and is near a robot that enters"
     STANDING = State.ADMITTED, "the plan must know of all that stand still"

@@ -53,13 +53,17 @@ class Targets:
             elif self._membership.in_plan[robot]:
                 self._reassign(snapshot, robot)
 
-    def check_taken_goals(self, snapshot: FleetSnapshot) -> None:
-        """Report the robots whose goals are taken, and send them on once those are free."""
-        for robot in [r for r, member in self._instance.members.items() if member.task.goal_taken]:
-            if not self._assignment.goal_taken(snapshot, robot):
-                self._reassign(snapshot, robot)
-            else:
-                self._setbacks.report(Notice.GOAL_TAKEN, [robot])
+    def review_waits(self, snapshot: FleetSnapshot, obstructed: set[int]) -> None:
+        """Let the robots wait whose goals are taken or ways obstructed, until that is over."""
+        for robot, member in list(self._instance.members.items()):
+            if robot in obstructed:
+                if not member.task.waiting:
+                    self._reassign(snapshot, robot)
+            elif member.task.waiting:
+                if self._assignment.goal_taken(snapshot, robot):
+                    self._setbacks.report(Notice.GOAL_TAKEN, [robot])
+                else:
+                    self._reassign(snapshot, robot)
 
     def call_at_busy_goals(self, snapshot: FleetSnapshot) -> None:
         """Let a robot arrive at its goal and then make way, rather than wait until all have passed.

@@ -200,7 +200,7 @@ class PathTracker:
         self._outward[robot] = outward.real, outward.imag
         self._beyond[robot] = sum(map(abs, legs))
         self._may_go_on[robot] = bool(legs)
-        self._point_is_target[robot] = at_target and not (bends or task.goal_taken)
+        self._point_is_target[robot] = at_target and not (bends or task.waiting)
 
     def _pass_point(self, robot: int) -> None:
         graph = self._area.graphs[robot]

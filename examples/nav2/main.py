@@ -1,0 +1,162 @@
+"""Rehearse a fleet of real Nav2 stacks on a kinematic floor, on loopback and its own domain."""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import sys
+import time
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from subprocess import Popen
+from typing import Any
+
+import processes
+import rclpy
+from ament_index_python import PackageNotFoundError, get_package_share_path
+from director import Director, Outcome
+from drivers import SCAN_PERIOD, Drivers
+from fleet import shortcomings, write_scenario
+from hall import CHASSIS, Hall, save_map
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from readiness import Readiness
+from trials import TRIALS, Trial
+
+from safety_auction.isolation import environment
+from safety_auction.supervisor import executable
+from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.runs.recorder import free_folder
+from safety_auction_core.scenario.reader import load_scenario
+from safety_auction_core.shell.exits import catch_signals, exit_code
+from safety_auction_core.writing import write_text
+from safety_auction_nav2 import parameters
+
+_PERIOD = 0.05  # s between two poses.
+_START_SECONDS = 120.0
+
+
+def main() -> int:
+    listing = "; ".join(f"{name}: {trial.title.lower()}" for name, trial in TRIALS.items())
+    parser = ArgumentParser(prog="examples/nav2/rehearse", description=__doc__)
+    parser.add_argument(
+        "trial", nargs="?", default="corridor", choices=TRIALS, metavar="TRIAL", help=listing
+    )
+    parser.add_argument("--alone", action="store_true", help="run Nav2 with no fleet, to compare")
+    parser.add_argument("--robots", type=int, default=2, choices=(2, 3))
+    parser.add_argument("--base", default="turtlebot3", choices=CHASSIS)
+    parser.add_argument(
+        "--params", type=Path, help="Nav2's parameters (default: turtlebot3_navigation2's Burger)"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="of the sensors' errors")
+    parser.add_argument("--out", default="", help="the folder for the logs (default: one in runs/)")
+    given = parser.parse_args()
+    return exit_code(lambda: _rehearse(given))
+
+
+def _rehearse(given: Namespace) -> int:
+    trial = TRIALS[given.trial].with_robots(given.robots)
+    params = _find_parameters(given.params)
+    out = free_folder(given.out, f"nav2_{given.trial}").resolve()
+    out.mkdir(parents=True, exist_ok=True)
+    map_file = save_map(trial.walls, out)
+    scenario = write_scenario(trial, given.base, map_file)
+    os.environ.update(environment("kinematic", given.robots))  # All processes inherit it.
+    os.environ["ROS_HOME"] = str(out / "ros")  # An emergency stop must not outlast a rehearsal.
+    print(
+        f"{trial.title}, on loopback with ROS_DOMAIN_ID={os.environ['ROS_DOMAIN_ID']}", flush=True
+    )
+
+    stack = processes.alone if given.alone else processes.with_fleet
+    commands = {part.name: stack(part, given.base, params, map_file) for part in trial.parts}
+    if not given.alone:
+        commands["fleet"] = [*executable("safety_auction", "run"), str(scenario), "--no-plots"]
+        commands["fleet"] += ["--backend", "topics", "--out", str(out / "fleet")]
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        with processes.running(commands, out) as children:
+            outcome = _play(trial, given, children, out)
+    finally:
+        rclpy.try_shutdown()
+
+    safety = load_scenario(scenario).safety
+    faults = shortcomings(trial, outcome, safety.distance)
+    write_text(out / "outcome.json", json.dumps(asdict(outcome) | {"shortcomings": faults}))
+    for name, ending in sorted(outcome.endings.items()):
+        print(f"{name}: {ending} after {outcome.times[name]:.1f} s")
+    print(f"Least distance: {outcome.least_apart:.2f} m, with {safety.distance:g} m required")
+    print(
+        f"Largest error of AMCL: {outcome.pose_error:.2f} m and {outcome.heading_error:.2f} rad, "
+        f"with {safety.pose_error} m and {safety.heading_error} rad declared"
+    )
+    print(f"Wrong: {'; '.join(faults)}" if faults else "Nothing went wrong")
+    print(f"The logs are in {out}")
+    return int(bool(faults))
+
+
+def _find_parameters(given: Path | None) -> Path:
+    try:
+        get_package_share_path("nav2_bringup")
+        params = given or get_package_share_path("turtlebot3_navigation2") / "param/burger.yaml"
+    except PackageNotFoundError:
+        params = None
+    if not (params and shutil.which("ros2")):
+        raise SafetyAuctionError(
+            "source a ROS 2 that has nav2_bringup, and either install turtlebot3_navigation2 or "
+            "name Nav2's parameters with --params"
+        )
+    parameters.read(params)
+    return params.resolve()
+
+
+def _play(trial: Trial, given: Namespace, children: dict[str, Popen[bytes]], logs: Path) -> Outcome:
+    """Keep the hall going in real time, until the trial is over."""
+    caught = catch_signals()
+    node = rclpy.create_node("hall", start_parameter_services=False)
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    hall = Hall(trial, CHASSIS[given.base], given.seed)
+    stamped = parameters.BASES[given.base].stamped
+    drivers = [Drivers(node, hall, name, stamped) for name in hall.robots]
+    director = Director(node, hall, trial)
+    readiness = Readiness(node, list(hall.robots), fleet=not given.alone)
+    began = moved = time.monotonic()
+    ready = False
+    for tick in count():
+        _spin_until(executor, moved + _PERIOD)
+        now = time.monotonic()
+        hall.move(now - moved)
+        moved = now
+        stamp = node.get_clock().now().to_msg()
+        for driver in drivers:
+            driver.publish_odometry(stamp)
+            if tick % round(SCAN_PERIOD / _PERIOD) == 0:
+                driver.publish_scan(stamp)
+        if caught.is_set():
+            raise KeyboardInterrupt
+        for name, child in children.items():
+            if child.poll() is not None:
+                raise SafetyAuctionError(f"{name} has ended: see {logs / name}.log")
+        if not ready:
+            missing = readiness.missing() or ([] if director.connected else ["Nav2's actions"])
+            if missing and now > began + _START_SECONDS:
+                raise SafetyAuctionError(
+                    f"no start of {', '.join(missing)}: see the logs in {logs}"
+                )
+            if ready := not missing:
+                print(f"Ready after {now - began:.0f} s. Sending the goals.", flush=True)
+        if ready and not director.advance(now):
+            break
+    return director.outcome
+
+
+def _spin_until(executor: Any, deadline: float) -> None:
+    while (left := deadline - time.monotonic()) > 0:
+        executor.spin_once(timeout_sec=left)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,112 @@
+"""Plays a trial of examples/nav2 against the live fleet, with stand-ins for the Nav2 stacks.
+
+The hall keeps the fleet's clock, and moves it on when the step's commands have come. So a trial
+runs as fast as the machine allows, and a busy machine does not change it.
+"""
+
+import sys
+import time
+from contextlib import contextmanager
+from itertools import count
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.time import Time
+from rig import PATIENCE, REPOSITORY, Graph, lines, loopback, probing
+from rosgraph_msgs.msg import Clock
+
+from safety_auction_core.scenario.reader import load_scenario
+from safety_auction_msgs import msg
+from safety_auction_nav2.scan_filter import ScanFilter
+from safety_auction_ros import qos, topics
+
+sys.path.append(str(REPOSITORY / "examples/nav2"))
+from director import Director
+from drivers import SCAN_PERIOD, Drivers
+from fleet import shortcomings, write_scenario
+from hall import CHASSIS, Hall, save_map
+from nav2_stand_in import Nav2
+from trials import TRIALS
+
+__all__ = ["TRIALS", "rehearsing"]
+
+
+class Rehearsal:
+    def __init__(self, node, trial, scenario, graph):
+        self.trial, self.scenario, self.graph = trial, scenario, graph
+        self.hall = hall = Hall(trial, CHASSIS["turtlebot3"], seed=0)
+        self.drivers = [Drivers(node, hall, name, stamped=True) for name in hall.robots]
+        self.stacks = [
+            Nav2(node, hall, trial, part, scenario.step, "scan_without_fleet")
+            for part in trial.parts
+        ]
+        self.director = Director(node, hall, trial)
+        self.clock, self.ticks = node.create_publisher(Clock, "/clock", 1), count()
+        self.t, self.seen = 0.0, None
+        node.create_subscription(msg.Observation, topics.OBSERVATION, self.observe, qos.LATEST)
+        self.executor = SingleThreadedExecutor(context=node.context)
+        self.executor.add_node(node)
+        for name in hall.robots:
+            own = rclpy.create_node(
+                "scan_filter", namespace=name, context=node.context, start_parameter_services=False
+            )
+            ScanFilter(own)
+            self.executor.add_node(own)
+
+    def observe(self, message):
+        self.seen = message
+
+    def step(self, patience):
+        """Move on by a control step, and wait so long for its commands."""
+        tick, period = next(self.ticks), self.scenario.step
+        self.t = 100 + tick * period
+        stamp = Time(nanoseconds=round(1e9 * self.t)).to_msg()
+        self.hall.move(period)
+        for drivers, stack in zip(self.drivers, self.stacks, strict=True):
+            drivers.publish_odometry(stamp)
+            stack.tick(self.t, stamp)
+            if tick % round(SCAN_PERIOD / period) == 0:
+                drivers.publish_scan(stamp)
+        self.clock.publish(Clock(clock=stamp))
+        deadline = time.monotonic() + patience
+        while any(stack.answered != stamp for stack in self.stacks):
+            if time.monotonic() > deadline:
+                return
+            self.executor.spin_once(timeout_sec=0.02)
+
+    def start(self):
+        """Step until every robot is in the fleet with no fault, and its costmap gets scans."""
+        deadline = time.monotonic() + PATIENCE
+        while not (
+            self.seen
+            and not any(self.seen.held)
+            and self.director.connected
+            and all(stack.scan for stack in self.stacks)
+        ):
+            assert time.monotonic() < deadline, "the fleet never got ready"
+            self.step(patience=0.1)
+
+    def play(self, until=lambda: False):
+        """Return what went wrong in the trial."""
+        while self.director.advance(self.t) and not until():
+            self.step(patience=1.0)
+        return shortcomings(self.trial, self.director.outcome, self.scenario.safety.distance)
+
+    def events(self):
+        return lines(self.graph.out / "events.jsonl")
+
+
+@contextmanager
+def rehearsing(trial, folder, change=lambda scenario: scenario):
+    scenario = change(
+        load_scenario(write_scenario(trial, "turtlebot3", save_map(trial.walls, folder)))
+    )
+    variables = loopback()
+    with (
+        probing(variables) as probe,
+        Graph(scenario, folder, variables, backend="topics", use_sim_time=True) as graph,
+    ):
+        graph.start()
+        rehearsal = Rehearsal(probe.node, trial, scenario, graph)
+        rehearsal.start()
+        yield rehearsal
