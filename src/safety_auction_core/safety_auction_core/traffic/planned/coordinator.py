@@ -88,6 +88,7 @@ class Coordinator:
         self._targets = Targets(fleet, instance, self._assignment, self.membership, self.setbacks)
         self._on_hold: Mask = np.zeros(count, dtype=bool)
         self._immobile: Mask = np.zeros(count, dtype=bool)
+        self._positions = np.zeros((count, 2))  # As of the last update.
         self.merging: Mask = np.zeros(count, dtype=bool)
 
     @property
@@ -122,6 +123,9 @@ class Coordinator:
             return []
         membership.end_cooldowns(t)
         membership.dismiss(t, (~snapshot.present).nonzero()[0].tolist(), Reason.ABSENT)
+        displaced = norm(snapshot.positions - self._positions) > self._instance.spacing
+        membership.dismiss(t, displaced.nonzero()[0].tolist(), Reason.DISPLACED)
+        self._positions = snapshot.positions.copy()
         freed = self._freed_in_passages(snapshot)
         if self._block_vertices(snapshot) or corridors:
             self.obstructions.update(snapshot, self._plannable)

@@ -60,6 +60,7 @@ class Reason(Enum):
     VERTEX_BLOCKED = State.REACTIVE, "a robot that will not move blocks its next vertex"
     IMMOBILE = State.REACTIVE, "it is pinned, has failed or does not respond"
     ABSENT = State.REACTIVE, "it has left the floor"
+    DISPLACED = State.REACTIVE, "it has been carried off, or relocalised"
     TARGET_UNKNOWN = State.REACTIVE, "its new target is only a guess"
     TARGET_UNREACHABLE = State.REACTIVE, "no edges lead to its target"
     COOLDOWN_OVER = State.REACTIVE, "its cooldown is over"

@@ -51,8 +51,7 @@ class Obstructions:
         if not self.covered:
             return
         bound = plannable & snapshot.present & snapshot.target_known & ~snapshot.standing
-        bound &= (snapshot.blocking_radius == 0) & self._area.contains(snapshot.targets)
-        robots = bound.nonzero()[0].tolist()
+        robots = (bound & (snapshot.blocking_radius == 0)).nonzero()[0].tolist()
         for robot, blocker in [
             *self._on_targets(snapshot, robots),
             *self._on_ways(snapshot, robots),
@@ -99,7 +98,8 @@ class Obstructions:
         self, robots: Sequence[int], places: Floats, components: Indices
     ) -> list[int | None]:
         """Return for each place the nearest vertex in sight that is not covered."""
-        visible = self._area.locators[robots[0]].visible(places)
+        window = self._area.window
+        visible = self._area.locators[robots[0]].visible(places.clip(window.min, window.max))
         return [
             next((vertex for vertex in row if components[vertex] >= 0), None) for row in visible
         ]

@@ -1,0 +1,244 @@
+"""Robots that another stack drives: idle ones, pauses under a goal, and blocked passages."""
+
+import cmath
+
+import numpy as np
+import pytest
+
+from safety_auction_core.backends.backend import simulator
+from safety_auction_core.errors import ScenarioError
+from safety_auction_core.messages import RawPoses, StopReason, drain, faults_among
+from safety_auction_core.monitor.poses import PoseMonitor
+from safety_auction_core.roles.agents import Agents, settle
+from safety_auction_core.roles.auctioneer import Auctioneer
+from safety_auction_core.roles.bridge import Bridge
+from safety_auction_core.scenario.margins import with_margins
+from safety_auction_core.scenario.reader import parse_scenario
+from safety_auction_core.service.requests import FleetService
+
+ROOMS = """
+time_limit: null
+step: 0.1
+safety: {distance: 0.3, pose_error: 0.02}
+arena: {min: [-3, -1], max: [3, 2]}
+obstacles: [{min: [-1, -1], max: [1, -0.27]}, {min: [-1, 0.27], max: [1, %s]}]
+defaults: {speed: 0.4, limits: {speed: 0.5}, controller: {type: topic}}
+robots:
+  - {name: a, start: [-2.5, 0, 0], valuation: {base: 8}}
+  - {name: b, %s}
+"""
+ONE_WAY, TWO_WAYS = 2, 1.4
+A, B = range(2)
+IN_THE_CORRIDOR, OPPOSITE = "start: [0, 0, 1]", "start: [2.5, 0, 3.14]"
+EAST, WEST = [-1.3, 1.3, 2.5 + 0.6j], [1.3, -1.3, -2.5 - 0.6j]
+
+
+class Fleet:
+    """Each stack pursues its `ways` in order, and is silent without one or while `paused`.
+
+    A robot that is `held_up` gets none of its commands.
+    """
+
+    def __init__(self, wall, keys, statuses=True):
+        self.scenario = scenario = with_margins(parse_scenario(ROOMS % (wall, keys)))
+        self.backend, self.bridge = simulator("kinematic", scenario), Bridge(scenario, False)
+        self.monitor = PoseMonitor(scenario, check_plausibility=False)
+        self.service = FleetService(scenario, self.bridge, self.monitor)
+        self.auctioneer = Auctioneer(scenario)
+        self.agents = [Agents(scenario, [row]) for row in (A, B)]
+        self.ways, self.paused, self.zeros, self.held_up = {}, set(), set(), set()
+        self.faults, self.trail, self.events = set(), [], []
+        for row in (A, B) if statuses else ():
+            self.service.stacks.take_goal(row, None)
+        self.drive(3)
+
+    def place(self, row):
+        return complex(*self.backend.truth[row, :2])
+
+    def send(self, row, way):
+        self.ways[row] = list(way)
+        self.service.stacks.take_goal(row, bytes([len(self.trail) % 256, row]))
+        points = np.array([(z.real, z.imag) for z in (self.place(row), *way)])
+        self.service.external_paths.take(row, "map", points)
+
+    def end(self, row):
+        del self.ways[row]
+        self.service.stacks.take_goal(row, None)
+
+    def nominal(self, row):
+        way, place = self.ways.get(row), self.place(row)
+        if way and abs(way[-1] - place) < 0.15:
+            self.end(row)
+        if row in self.zeros:
+            return np.zeros((1, 2))
+        if row not in self.ways or row in self.paused:
+            return None
+        while len(way) > 1 and (way[0] - place).real * (way[1] - way[0]).real < 0.2:
+            way.pop(0)
+        turn = cmath.phase((way[0] - place) * cmath.exp(-1j * self.backend.truth[row, 2]))
+        return np.array([[0.4 * max(0.0, np.cos(turn)), 2 * turn]])
+
+    def drive(self, steps, until=lambda: False):
+        bridge, service = self.bridge, self.service
+        for _ in range(steps):
+            t = bridge.step * self.scenario.step
+            reading = self.monitor.read(t, RawPoses.at(t, self.backend.truth))
+            service.review(t, t, reading)
+            self.seen = service.complete(bridge.observation(t, t, reading))
+            situation = self.auctioneer.observe(self.seen)
+            settle(t, self.auctioneer.house, lambda ask: self.agents[ask.robot].bid(ask))
+            allocation = self.auctioneer.allocate(situation)
+            for row, agent in enumerate(self.agents):
+                reply = agent.step(allocation, nominal := self.nominal(row))
+                answer = reply.commands[0], reply.nominal[0], 0, nominal is None, 0
+                bridge.take_reply(row, bridge.step, *answer, reply.stances[0])
+            commands, self.stops, _ = bridge.decide(t, t, reading)
+            self.faults |= set(faults_among(self.stops).tolist()) - {0}
+            self.backend.apply(commands * [[row not in self.held_up] for row in (A, B)])
+            self.trail.append([self.place(A), self.place(B)])
+            self.events += drain(self.auctioneer.house.events)
+            if until():
+                return True
+        return False
+
+    def finish(self):
+        assert self.drive(600, until=lambda: not self.ways)
+
+    @property
+    def kinds(self):
+        return [event.kind for event in self.events]
+
+
+def test_silence_is_a_fault_only_under_a_goal_or_from_a_stack_with_no_status():
+    assert Fleet(ONE_WAY, OPPOSITE, statuses=False).stops.tolist() == [StopReason.NO_NOMINAL] * 2
+    fleet = Fleet(ONE_WAY, OPPOSITE)
+    fleet.paused = {A}  # It is still planning.
+    fleet.send(A, EAST)
+    fleet.drive(5)
+    fleet.paused = set()
+    fleet.drive(5)
+    assert not fleet.faults
+    fleet.paused = {A}
+    fleet.drive(1)
+    assert fleet.stops.tolist() == [StopReason.NO_NOMINAL, StopReason.NONE]
+
+
+def test_a_path_lasts_for_as_long_as_its_goal():
+    fleet = Fleet(ONE_WAY, OPPOSITE)
+    fleet.service.external_paths.take(B, "map", np.eye(2))  # It was only asked the way.
+    fleet.send(A, EAST)
+    fleet.paused = {A}
+    fleet.drive(50)
+    assert list(fleet.seen.paths) == [A]
+    fleet.service.stacks.take_goal(A, b"a new goal, with no path yet")
+    fleet.drive(1)
+    assert not fleet.seen.paths
+
+
+def test_a_winner_whose_nominal_pauses_keeps_its_turn():
+    fleet = Fleet(ONE_WAY, OPPOSITE)
+    fleet.send(A, EAST)
+    fleet.send(B, WEST)
+    assert fleet.drive(100, until=lambda: fleet.place(A).real > -0.5)
+    fleet.zeros = {A}
+    assert fleet.drive(100, until=lambda: fleet.place(A).real > 1)
+    assert min(b.real for _, b in fleet.trail) > 1
+
+
+def test_an_idle_robot_holds_by_default_and_both_robots_are_named_at_once():
+    fleet = Fleet(ONE_WAY, IN_THE_CORRIDOR)
+    fleet.send(A, EAST)
+    assert fleet.drive(10, until=lambda: fleet.events)
+    fleet.drive(300)
+    (event,) = fleet.events
+    assert (event.kind, event.robots) == ("in_the_way", ("a", "b"))
+    assert "b is in the way of a" in event.message and "when_idle: make_way" in event.message
+    assert {b for _, b in fleet.trail} == {0j} and not fleet.faults
+    assert max(a.real for a, _ in fleet.trail) < -1
+    fleet.send(B, [1.3, 2.5 - 0.6j])
+    fleet.finish()
+
+
+def test_a_robot_is_led_the_other_way_round_one_that_holds():
+    fleet = Fleet(TWO_WAYS, IN_THE_CORRIDOR)
+    fleet.send(A, EAST)
+    fleet.finish()
+    assert all(a.imag > 1.4 for a, _ in fleet.trail if abs(a.real) < 1) and not fleet.events
+
+
+def test_an_idle_robot_on_a_goal_is_named_unless_it_is_setting_off():
+    fleet = Fleet(ONE_WAY, OPPOSITE)
+    fleet.paused = {B}
+    fleet.send(B, WEST)
+    fleet.send(A, [-1.3, 1.3, 2.5])
+    fleet.drive(15)
+    assert not fleet.events
+    fleet.end(B)
+    fleet.drive(15)
+    assert [(event.kind, event.robots) for event in fleet.events] == [("in_the_way", ("a", "b"))]
+
+
+@pytest.mark.parametrize("statuses", [True, False])
+def test_an_idle_robot_that_makes_way_goes_back_to_its_pose(statuses):
+    fleet = Fleet(ONE_WAY, IN_THE_CORRIDOR + ", when_idle: make_way", statuses)
+    assert not fleet.stops[B]
+    fleet.send(A, EAST)
+    fleet.finish()
+    fleet.drive(150)
+    assert max(abs(b) for _, b in fleet.trail) > 1
+    assert fleet.backend.truth[B] == pytest.approx([0, 0, 1], abs=0.1)
+
+
+def test_a_robot_that_is_carried_off_while_it_makes_way_stays_where_it_is_put():
+    fleet = Fleet(ONE_WAY, IN_THE_CORRIDOR + ", when_idle: make_way")
+    fleet.send(A, EAST)
+    assert fleet.drive(100, until=lambda: abs(fleet.place(B)) > 0.5)
+    fleet.bridge.emergency = True
+    fleet.drive(5)
+    fleet.backend.truth[B] = -2.5, 1.5, 0.0
+    fleet.drive(5)
+    fleet.bridge.emergency = False
+    fleet.finish()
+    fleet.drive(30)
+    assert fleet.place(B) == -2.5 + 1.5j
+
+
+def test_a_robot_that_holds_stops_as_soon_as_its_goal_is_cancelled():
+    fleet = Fleet(ONE_WAY, OPPOSITE)
+    fleet.send(A, EAST)
+    fleet.send(B, WEST)
+    assert fleet.drive(100, until=lambda: fleet.place(A).real > 0)
+    fleet.end(A)
+    fleet.zeros = {A}  # As Nav2's velocity smoother sends for a while.
+    place = fleet.place(A)
+    fleet.drive(15)
+    assert fleet.place(A) == place
+
+
+def hold_the_winner_up(wall):
+    fleet = Fleet(wall, OPPOSITE)
+    fleet.send(A, EAST)
+    fleet.drive(20)
+    fleet.send(B, WEST)
+    assert fleet.drive(100, until=lambda: fleet.place(A).real > 0)
+    fleet.held_up = {A}
+    fleet.drive(400)
+    return fleet
+
+
+def test_a_robot_waits_outside_a_passage_in_which_the_winner_is_held_up():
+    fleet = hold_the_winner_up(ONE_WAY)
+    assert fleet.kinds == ["deaf", "in_the_way"] and fleet.events[1].robots == ("b", "a")
+    fleet.held_up = set()
+    fleet.finish()
+    assert not any(abs(a.real) < 1 and abs(b.real) < 1 for a, b in fleet.trail)
+
+
+def test_a_robot_takes_the_second_way_while_the_winner_is_held_up():
+    fleet = hold_the_winner_up(TWO_WAYS)
+    assert list(fleet.ways) == [A] and fleet.kinds == ["deaf"]
+
+
+def test_only_a_differential_drive_can_be_told_to_make_way():
+    with pytest.raises(ScenarioError, match="only a differential drive"):
+        Fleet(ONE_WAY, "start: [0, 0, 0], when_idle: make_way, model: constant_speed_unicycle")
