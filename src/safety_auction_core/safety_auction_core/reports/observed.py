@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,11 +13,13 @@ from safety_auction_core.messages import faults_among
 from safety_auction_core.reports.folder import RunFolder
 from safety_auction_core.reports.response import Estimate, Response, Track, fit, windows_among
 from safety_auction_core.reports.trajectory import Frame
-from safety_auction_core.runs.console import aligned
+from safety_auction_core.runs.console import aligned, listed
 from safety_auction_core.scenario.margins import OLDEST_POSE, Margins
 
 _UNITS = {"delay": "s", "lag": "s", "pose_error": "m", "heading_error": "rad"}
 _UNKNOWN = "-"
+_UNSEEN = "unseen"
+_AT_LEAST = ">="
 _STRETCH = 500  # Steps. A long run is read in evenly spaced stretches of this many,
 _MOST_STEPS, _MOST_POSES = 6000, 200_000  # up to these totals.
 _SETTLING = 1.5  # s that a robot may take to time out and brake.
@@ -39,10 +42,26 @@ class Figure:
 
 
 @dataclass(frozen=True)
+class LeastError(Figure):
+    """A lower bound on an error. Poses alone give no upper one, as they cannot show an offset."""
+
+    @property
+    def text(self) -> str:
+        if self.value is None:
+            return _UNKNOWN
+        if self.value < _RESOLUTION:
+            return _UNSEEN
+        digits = 3 if self.value >= 0.001 else 4
+        rounded_down = math.floor(self.value * 10**digits) / 10**digits
+        return f"{_AT_LEAST}{rounded_down:.{digits}f}"
+
+
+@dataclass(frozen=True)
 class Observed:
     declared: Margins
     robots: dict[str, dict[str, Figure]]  # By name, then by key under `safety`.
     dated: bool  # The run logged the age of its poses.
+    localised: list[str]  # The robots whose poses came from TF.
 
     def rows(self) -> list[list[str]]:
         return [
@@ -52,12 +71,21 @@ class Observed:
         ]
 
     def notes(self) -> list[str]:
+        cells = {figure.text for own in self.robots.values() for figure in own.values()}
         notes = [
-            "Delay and lag are typical, not the worst. Errors are the least that the poses show."
+            "Delay and lag are typical, not the worst.",
+            "Errors are lower bounds: an offset or a slow drift does not show in the poses.",
         ]
+        if _UNSEEN in cells:
+            notes.append(f"{_UNSEEN} means that the poses show no error, not that there is none.")
+        if self.localised:
+            notes.append(
+                f"Localisation errs mostly by slow drift, so measure the errors of "
+                f"{listed(self.localised)} against known places."
+            )
         if not self.dated:
             notes.append("The run did not log the age of its poses, so the delay includes it.")
-        if any(figure.value is None for own in self.robots.values() for figure in own.values()):
+        if _UNKNOWN in cells:
             notes.append(f"{_UNKNOWN} means not enough motion to tell.")
         return notes
 
@@ -91,13 +119,16 @@ def observe(folder: RunFolder) -> Observed | None:
     faults = faults_among(np.array([frame.stops for frame in frames])) > 0
     dated, robots = bool(np.isfinite(ages).any()), {}
     blur = 0.0 if dated else declared.step / 2
+    localised = [robot.name for robot in folder.scenario.robots if robot.topics.tf]
     for row, name in enumerate(names):
         own = poses[:, row], commands[:, row], np.nan_to_num(ages[:, row]), faults[:, row]
         track = _track(t, folder.sending, *own)
         robots[name] = dict.fromkeys(_UNITS, Figure(None))
         if len(track.windows):
-            robots[name] = _judge(fit(track, declared.step, declared.delay, blur), declared, dated)
-    return Observed(declared, robots, dated)
+            response = fit(track, declared.step, declared.delay, blur)
+            drift = _drift_angle(track, declared.pose_error) if name in localised else 0.0
+            robots[name] = _judge(response, declared, dated, drift)
+    return Observed(declared=declared, robots=robots, dated=dated, localised=localised)
 
 
 def _columns(frames: Sequence[Frame]) -> tuple[Floats, Floats, Floats]:
@@ -136,7 +167,13 @@ def _track(
     return Track(t + sending, commands, (t - ages)[fresh], x + 1j * y, np.unwrap(headings), windows)
 
 
-def _judge(response: Response, declared: Margins, dated: bool) -> dict[str, Figure]:
+def _drift_angle(track: Track, pose_error: float) -> float:
+    """Return how far askew a robot seems to drive, rad, if its position drifts across the bound."""
+    first, last = track.places[track.windows[:, [0, -1]]].T
+    return math.atan2(2 * pose_error, abs(last - first).max())
+
+
+def _judge(response: Response, declared: Margins, dated: bool, drift: float) -> dict[str, Figure]:
     # A base that ramps trails its commands by half a step. An undated pose is up to a step old.
     longest = declared.delay + declared.step / 2 + (0.0 if dated else declared.step)
     uneven = (declared.delay + declared.step) / 2  # A delay that varies looks like a lag.
@@ -149,7 +186,7 @@ def _judge(response: Response, declared: Margins, dated: bool) -> dict[str, Figu
         else:
             lag = Figure(response.lag.value, True)
     place, heading = response.scatter
-    if (askew := abs(response.askew.value) - _SURE * response.askew.error) > _STRAIGHT:
+    if (askew := abs(response.askew.value) - _SURE * response.askew.error - drift) > _STRAIGHT:
         heading = (heading or 0.0) + askew
     errors = _error(place, declared.pose_error), _error(heading, declared.heading_error)
     return dict(zip(_UNITS, (delay, lag, *errors), strict=True))
@@ -161,4 +198,4 @@ def _time(estimate: Estimate, bound: float) -> Figure:
 
 
 def _error(value: float | None, bound: float) -> Figure:
-    return Figure(value, (value or 0.0) > _SLACK * bound + _RESOLUTION)
+    return LeastError(value, (value or 0.0) > _SLACK * bound + _RESOLUTION)

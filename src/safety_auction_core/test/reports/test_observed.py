@@ -11,10 +11,10 @@ from safety_auction_core.cli.main import main
 from safety_auction_core.generate.layouts import ring
 from safety_auction_core.reports import observed as module
 from safety_auction_core.reports.folder import RunFolder
-from safety_auction_core.reports.observed import observe
+from safety_auction_core.reports.observed import LeastError, observe
 from safety_auction_core.runs.recorder import SCENARIO, SUMMARY, TRAJECTORY, Recorder
 from safety_auction_core.scenario.saving import save_scenario
-from safety_auction_core.scenario.spec import Robot, Safety, Scenario
+from safety_auction_core.scenario.spec import Robot, Safety, Scenario, Topics
 from safety_auction_core.scenario.spec import Simulation as Added
 from safety_auction_core.simulation import Simulation
 
@@ -39,6 +39,7 @@ def record(folder, true=TRUE, declared=TRUE, steps=500, **faults):
         if latest > taken and not (out and faults["outage"] == "both"):
             size, turn, twist = random.uniform(-1, 1, (3, COUNT))
             place = truth[latest][0] + true.pose_error * size * np.exp(1j * np.pi * turn)
+            place = place + faults.get("drift", 0) * k * step
             heading = truth[latest][1] + true.heading_error * twist + faults.get("askew", 0)
             seen, taken = [place.real, place.imag, np.angle(np.exp(1j * heading))], latest
         age = k * step - taken * plant.dt
@@ -54,7 +55,7 @@ def record(folder, true=TRUE, declared=TRUE, steps=500, **faults):
     (folder / TRAJECTORY).write_text("\n".join([head, *rows, ""]))
     (folder / SUMMARY).write_text(json.dumps({"on_time": 1.0, "median_step": SENDING}))
     safety = Safety(0.2, **{key: getattr(declared, key) for key in KEYS})
-    robots = tuple(Robot(f"r{row}") for row in range(COUNT))
+    robots = tuple(Robot(f"r{row}", topics=faults.get("topics", Topics())) for row in range(COUNT))
     save_scenario(Scenario(safety, robots, step=step), folder / SCENARIO)
     return observe(RunFolder(folder))
 
@@ -128,3 +129,22 @@ def test_report_prints_the_table_and_the_warnings_and_puts_them_in_the_page(tmp_
     assert warning.startswith("warning: robot 'r1': observed delay 0.")
     assert warning.endswith("the declared safety.delay of 0.02 s")
     assert warning.removeprefix("warning: ") in (tmp_path / "report.html").read_text()
+
+
+def test_a_slow_drift_is_not_reported_as_no_error(tmp_path, capsys):
+    smooth = replace(TRUE, pose_error=0.0, heading_error=0.0)
+    record(tmp_path, smooth, drift=0.009, topics=Topics(pose_type="TF"))  # 0.18 m by the end.
+    assert main(["report", str(tmp_path)]) == 0
+    out = capsys.readouterr().out
+    assert [line.split()[3:] for line in out.split("\n")[1 : COUNT + 1]] == [["unseen"] * 2] * COUNT
+    for text in (out, (tmp_path / "report.html").read_text()):
+        assert "unseen means that the poses show no error, not that there is none" in text
+        assert "measure the errors of r0, r1 against known places" in text
+
+
+@pytest.mark.parametrize(
+    ("least", "text"),
+    [(None, "-"), (0.0, "unseen"), (0.0004, "unseen"), (0.00079, ">=0.0007"), (0.0049, ">=0.004")],
+)
+def test_an_error_is_marked_as_a_lower_bound_and_never_rounded_up(least, text):
+    assert LeastError(least).text == text
