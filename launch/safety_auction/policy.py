@@ -9,7 +9,7 @@ from safety_auction.plan import Process
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_ros import topics
-from safety_auction_ros.offer import Offer
+from safety_auction_ros.offer import Offer, localisers
 from safety_auction_ros.ports import monitored_ports, pose_ports
 
 
@@ -21,16 +21,25 @@ def policy(scenario: Scenario, plan: Sequence[Process]) -> str:
         profiles = SubElement(SubElement(enclaves, "enclave", path=process.node), "profiles")
         profile = SubElement(profiles, "profile", ns=process.namespace, node=process.executable)
         writes, reads = _topics(scenario, process)
-        rules = [("topic", "publish", [*writes, "/parameter_events", "/rosout"])]
-        rules.append(("topic", "subscribe", reads))
+        writes += ["/parameter_events", "/rosout"]
+        rules = [("topic", "publish", writes), ("topic", "subscribe", reads)]
         if process.executable == "bridge":
             offer = Offer.of(scenario, bool(process.parameters["real_time"]))
             reads += [*offer.goals.values(), *offer.paths.values()]
             reads += [name for names in offer.statuses.values() for name in names]
             switches = [*offer.joins.values(), *offer.leaves.values()]
-            rules.append(("service", "reply", [topics.EMERGENCY_STOP, topics.RESUME, *switches]))
+            services = [topics.EMERGENCY_STOP, topics.RESUME, *switches]
+            for navigation in offer.actions.values():
+                services.append(navigation.get_state)
+                if amcl := navigation.amcl:
+                    services.append(amcl.get_state)
+                    writes.append(amcl.pose)
+                    reads.append(amcl.initial_pose)
+            rules.append(("service", "reply", services))
             if offer.actions:
-                rules.append(("action", "execute", [*offer.actions.values()]))
+                rules.append(
+                    ("action", "execute", [each.action for each in offer.actions.values()])
+                )
         for kind, action, names in rules:
             rule = SubElement(profile, f"{kind}s", {action: "ALLOW"})
             for name in sorted(set(names)):
@@ -63,6 +72,7 @@ def _topics(scenario: Scenario, process: Process) -> tuple[list[str], list[str]]
         for space, robot in robots.items():
             heard = pose_ports(space, robot.topics) + monitored_ports(space, robot.topics)
             reads += [port.topic for port in heard]
+        reads += localisers(scenario).values()
     if process.parameters["use_sim_time"]:
         reads.append(topics.CLOCK)
     return writes, reads

@@ -4,6 +4,8 @@ import math
 
 import pytest
 from action_msgs.msg import GoalStatus
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from lifecycle_msgs.srv import ChangeState, GetState
 from nav_msgs.msg import Path
 from rclpy.action import ActionClient
 from rig import Graph, StandIns, goal, lines, loopback, probing
@@ -109,12 +111,17 @@ def status(live, result):
     return result.result().status
 
 
+def error(result):
+    return result.result().result.error_code, result.result().result.error_msg
+
+
 def test_the_action_refuses_replaces_cancels_and_succeeds(live):
     feedback = []
     assert not navigate(live, 0, 20)
     _, first = navigate(live, 7, 2)
     handle, second = navigate(live, 8, 2, feedback.append)
     assert status(live, first) == GoalStatus.STATUS_ABORTED
+    assert error(first) == (9000, "goal [7, 2] replaced: the new one is [8, 2]")
     live.probe.until(lambda: feedback and feedback[-1].feedback.distance_remaining < 7.95)
     assert feedback[-1].feedback.current_pose.pose.position.y == pytest.approx(2, abs=0.05)
     handle.cancel_goal_async()
@@ -122,6 +129,75 @@ def test_the_action_refuses_replaces_cancels_and_succeeds(live):
     live.probe.until(lambda: live.probe.commands["r2"] == (0, 0))
     _, third = navigate(live, live.pose(1)[0] + 0.3, 2)
     assert status(live, third) == GoalStatus.STATUS_SUCCEEDED
+    assert error(second) == error(third) == (0, "")
+
+
+@pytest.fixture
+def commander(live):
+    """Do for r2 what `waitUntilNav2Active` does. Give the messages on `amcl_pose`."""
+    pytest.importorskip("nav2_msgs.action")
+    probe, node, poses = live.probe, live.probe.node, []
+    kind = PoseWithCovarianceStamped
+    subscription = node.create_subscription(kind, "/r2/amcl_pose", poses.append, qos.LATCHED)
+    clients = []
+
+    def wait_until_active(name):
+        clients.append(client := node.create_client(GetState, f"/r2/{name}/get_state"))
+        probe.until(client.service_is_ready)
+        answer = client.call_async(GetState.Request())
+        probe.until(answer.done)
+        assert answer.result().current_state.label == "active"
+
+    wait_until_active("amcl")
+    probe.until(lambda: live.send("/r2/initialpose", kind()) or poses)
+    wait_until_active("bt_navigator")
+    yield poses
+    node.destroy_subscription(subscription)
+    for client in clients:
+        node.destroy_client(client)
+    probe.until(lambda: not any(node.count_services(client.srv_name) for client in clients))
+
+
+def test_a_commander_gets_the_robots_own_pose_and_is_told_that_its_own_is_ignored(live, commander):
+    x, y, _ = live.pose(1)
+    place = commander[0].pose.pose.position
+    assert [place.x, place.y] == pytest.approx([x, y], abs=0.1)
+    assert commander[0].header.frame_id == "map" and not commander[0].pose.covariance.any()
+    navigate(live, x + 0.4, y)
+    live.probe.until(lambda: commander[-1].pose.pose.position.x > x + 0.2)
+    said = [event["message"] for event in lines(live.graph.out / "events.jsonl")]
+    assert sum("/r2/initialpose is ignored" in message for message in said) == 1
+
+
+def test_a_commanders_bad_goal_is_aborted_with_the_reason_and_the_old_one_stands(live, commander):
+    handle, old = navigate(live, 8, 2)
+    _, bad = navigate(live, 0, 20)
+    assert status(live, bad) == GoalStatus.STATUS_ABORTED
+    code, message = error(bad)
+    assert code == 208 and "refused: it is blocked by the top wall" in message
+    handle.cancel_goal_async()
+    assert status(live, old) == GoalStatus.STATUS_CANCELED
+
+
+def test_the_bridge_stands_in_for_amcl_only_while_there_is_no_sign_of_a_real_one(live, commander):
+    node, transition = live.probe.node, "/r2/amcl/change_state"
+
+    def publishers():
+        return [each.node_name for each in node.get_publishers_info_by_topic("/r2/amcl_pose")]
+
+    for appear, vanish in [
+        (
+            lambda: node.create_publisher(PoseWithCovarianceStamped, "/r2/amcl_pose", qos.LATCHED),
+            node.destroy_publisher,
+        ),
+        (lambda: node.create_service(ChangeState, transition, max), node.destroy_service),
+        (lambda: node.create_client(ChangeState, transition), node.destroy_client),
+    ]:
+        sign = appear()
+        live.probe.until(lambda: not node.count_services("/r2/amcl/get_state"))
+        live.probe.until(lambda: "bridge" not in publishers())
+        vanish(sign)
+        live.probe.until(lambda: node.count_services("/r2/amcl/get_state"))
 
 
 def test_a_new_bridge_fails_the_open_goal_and_knows_who_is_present(live):
@@ -145,5 +221,6 @@ def test_a_service_that_is_stopped_aborts_its_action_and_ends_well(live):
     live.probe.until_moving("r2")
     live.graph.running["/bridge"].terminate()
     assert status(live, result) == GoalStatus.STATUS_ABORTED
+    assert error(result) == (9000, "goal [-8, 2] failed: the bridge has stopped")
     assert live.graph.finish()["ending"] == "interrupted"
     assert live.graph.running["/bridge"].returncode == 0

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import yaml
 from geometry_msgs.msg import PoseArray
+from lifecycle_msgs.srv import GetState
 from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rig import REPOSITORY, Graph, endpoints, lines, loopback, permitted, probing, shuttle
@@ -54,6 +55,9 @@ def live(tmp_path_factory):
 
 def test_the_policy_matches_the_graph_and_keeps_bids_to_two_nodes(live):
     probe, graph = live
+    for name in SCENARIO.names:  # The bridge offers these only to a client.
+        for server in ("amcl", "bt_navigator"):
+            probe.node.create_client(GetState, f"/{name}/{server}/get_state")
     allowed = {
         enclave.get("path"): permitted(enclave.find("*/profile"))
         for enclave in ElementTree.fromstring(policy(SCENARIO, list(graph.plan.values()))).iter(

@@ -1,12 +1,20 @@
 """One bridge, and a robot for each mistake in the wiring."""
 
 import time
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
-from geometry_msgs.msg import PoseStamped, TransformStamped, Twist, TwistStamped
+from geometry_msgs.msg import (
+    PoseStamped,
+    PoseWithCovarianceStamped,
+    TransformStamped,
+    Twist,
+    TwistStamped,
+)
+from lifecycle_msgs.srv import GetState
 from nav_msgs.msg import Odometry
-from rig import Graph, endpoints, loopback, permitted, probing
+from rig import Graph, endpoints, lines, loopback, permitted, probing
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
@@ -16,7 +24,9 @@ from safety_auction.policy import policy
 from safety_auction_core import ScenarioError
 from safety_auction_core.scenario.margins import REAL, assumptions
 from safety_auction_core.scenario.reader import parse_scenario
+from safety_auction_core.scenario.spec import Topics
 from safety_auction_ros import qos
+from safety_auction_ros.offer import Navigation
 
 SCENARIO = parse_scenario("""
 safety: {distance: 0.15}
@@ -39,8 +49,14 @@ SAID = {
     "/rival/cmd_vel_nominal": ("as TwistStamped, but we use Twist", "remove topics.nominal_type"),
     "/rival/odom": ("as String", "set topics.pose to a topic of Odometry or PoseStamped"),
     "lost's pose": ("its tree ends at 'odom'", "initial pose"),
+    "lost's position covariance": ("off by 1.000 m", "is 0.005 m", "raise safety.pose_error"),
     "/clock": ("we keep the wall clock", "--use-sim-time"),
 }
+STANDING_IN_FOR_AMCL = [
+    ("reply", "amcl/get_state"),
+    ("publish", "amcl_pose"),
+    ("subscribe", "initialpose"),
+]
 
 
 def unsaid(states, *topics):
@@ -61,6 +77,10 @@ def miswire(node):
     repeat("/deaf/odom", odometry)
     repeat("/fussy/tf", link("fussy/odom", "fussy/base_link"))
     repeat("/lost/tf", link("odom", "base_link"))
+    estimate = PoseWithCovarianceStamped()
+    estimate.pose.covariance[0] = 0.25
+    # Once, and before the bridge starts, as AMCL says nothing more of a robot that stands.
+    node.create_publisher(type(estimate), "/lost/amcl_pose", qos.LATCHED).publish(estimate)
     for kind, topic in (
         (PoseStamped, "/named/odom"),
         (TFMessage, "/fussy/tf_static"),
@@ -106,6 +126,18 @@ def test_nothing_is_said_of_what_is_right_or_has_been_mended(miswired):
     probe.until(lambda: "/deaf/cmd_vel is in order now" in terminal.read_text())
 
 
+def test_a_localiser_that_is_less_sure_than_the_scenario_is_logged_once(miswired):
+    _, graph, states, _ = miswired
+    said = [event["message"] for event in lines(graph.out / "events.jsonl")]
+    assert [text for text in said if "covariance" in text] == [states["lost's position covariance"]]
+
+
+def test_a_robot_whose_pose_comes_from_amcl_pose_is_never_fed_our_own():
+    robot = SCENARIO.robots[0]
+    assert Navigation.of("deaf", robot).amcl.pose == "/deaf/amcl_pose"
+    assert not Navigation.of("deaf", replace(robot, topics=Topics(pose="amcl_pose"))).amcl
+
+
 def test_the_policy_covers_tf_and_the_clock(miswired, tmp_path):
     probe, graph, *_ = miswired
 
@@ -113,7 +145,16 @@ def test_the_policy_covers_tf_and_the_clock(miswired, tmp_path):
         return permitted(ElementTree.fromstring(policy(SCENARIO, plan)).find(".//profile"))
 
     real = allowed([graph.plan["/bridge"]])
-    probe.until(lambda: endpoints(probe, graph.plan["/bridge"]) == real)
+    for verb, name in real:
+        if verb == "reply" and name.endswith("/get_state"):
+            probe.node.create_client(GetState, name)
+    # No robot here has a pose, without which the bridge does not stand in for AMCL.
+    amcl = {
+        (verb, f"/{robot}/{name}")
+        for robot in SCENARIO.names
+        for verb, name in STANDING_IN_FOR_AMCL
+    }
+    probe.until(lambda: endpoints(probe, graph.plan["/bridge"]) == real - amcl)
     simulated = fleet_plan(SCENARIO, Options(backend="topics", use_sim_time=True), tmp_path)
     assert allowed(simulated) == real | {("subscribe", "/clock")}
 

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from robotarium_bridge.diagnostics import Diagnostics
 from robotarium_bridge.plants import Plant
+from safety_auction_core.arrays import Floats
 from safety_auction_core.messages import CheckedPoses, StopReason
+from safety_auction_core.monitor.localisation import LocalisationCheck
 from safety_auction_core.monitor.wiring import Mistakes
 from safety_auction_core.runs.console import listed
 from safety_auction_core.service.external_paths import ExternalPaths
-from safety_auction_ros import topics
+from safety_auction_ros import qos, topics
 from safety_auction_ros.node import FleetNode
+from safety_auction_ros.offer import localisers
 from safety_auction_ros.ports import LOOK_EVERY, pose_ports
 
 _COARSE = 1.9  # Steps.
-_ERRORS = ("pose_error", "pose", "m"), ("heading_error", "heading", "rad")
 
 
 class Advice:
@@ -33,8 +38,13 @@ class Advice:
         self._external_paths = external_paths
         self._node, self._plant, self._diagnostics, self._say = node, plant, diagnostics, say
         self._mistakes = Mistakes(time.monotonic())
-        declared = [[getattr(node.scenario.safety, key) or 0.0] for key, *_ in _ERRORS]
-        self._allowed = np.tile(declared, len(node.spaces)) * 2 + 1e-6
+        self._localisation = LocalisationCheck(node.scenario)
+        self._covariances: dict[int, Floats] = {}
+        self._shown: dict[str, str] = {}
+        if node.backend == "topics":
+            for row, topic in localisers(node.scenario).items():
+                take = partial(self._on_amcl_pose, row)
+                node.create_subscription(PoseWithCovarianceStamped, topic, take, qos.LATCHED)
         node.every(LOOK_EVERY, self._check)
 
     def _check(self) -> None:
@@ -42,18 +52,17 @@ class Advice:
         for row, why in self._external_paths.mistakes.items():
             topic = topics.under(self._node.spaces[row], topics.PATH)
             found[topic] = f"{topic} is ignored, as {why}"
-        if news := self._mistakes.update(time.monotonic(), found):
-            self._diagnostics.show(self._mistakes.standing)
+        news = self._mistakes.update(time.monotonic(), found)
+        news += self._localisation.update(self._covariances, self._plant.monitor.corrected)
+        standing = self._mistakes.standing | self._localisation.standing
+        if standing != self._shown:
+            self._shown = standing
+            self._diagnostics.show(standing)
         for text in news:
             self._say(text)
-        corrected = self._plant.monitor.corrected
-        for kind, row in np.argwhere(corrected > self._allowed).tolist():
-            (key, what, unit), size = _ERRORS[kind], corrected[kind, row]
-            self._allowed[kind, row] = 1.5 * size
-            self._say(
-                f"{self._node.scenario.names[row]}: localisation corrected its {what} by "
-                f"{size:.3f} {unit}, so raise safety.{key} to at least half of that"
-            )
+
+    def _on_amcl_pose(self, row: int, message: Any) -> None:
+        self._covariances[row] = message.pose.covariance
 
     def _clock(self) -> dict[str, str]:
         node, clock = self._node, topics.CLOCK

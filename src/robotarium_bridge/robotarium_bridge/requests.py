@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,9 @@ from safety_auction_msgs import msg
 from safety_auction_ros import qos, topics, wire
 from safety_auction_ros.node import FleetNode
 from safety_auction_ros.offer import Offer
+from safety_auction_ros.ports import LOOK_EVERY
+
+_SHORTEST_TURN = 0.03  # s between looks for the commanders of two robots.
 
 
 class Requests:
@@ -33,6 +37,7 @@ class Requests:
         self._node, self._service, self._run, self._number = node, service, run, number
         self._events = node.create_publisher(msg.Event, topics.EVENTS, qos.RECORD)
         self._own_kinds: set[str] = set()
+        self._t = 0.0
         self._offer = offer = Offer.of(node.scenario, node.real_time)
         if offer.goals:
             service.goals.prepare()
@@ -53,9 +58,13 @@ class Requests:
             from robotarium_bridge.navigator import Navigator  # It needs nav2_msgs.
 
             self._navigators = [
-                Navigator(node, name, row, service, partial(self._order, row))
-                for row, name in offer.actions.items()
+                Navigator(node, names, row, service, partial(self._order, row), self._warn)
+                for row, names in offer.actions.items()
             ]
+            # One robot at a time, so that a large fleet's steps are not held up.
+            turns = cycle(self._navigators)
+            period = max(LOOK_EVERY / len(self._navigators), _SHORTEST_TURN)
+            node.every(period, lambda: next(turns).look())
 
     @property
     def given(self) -> Floats | None:
@@ -63,10 +72,11 @@ class Requests:
         return self._service.goals.given if self._offer.goals else None
 
     def review(self, now: float, t: float, reading: CheckedPoses) -> None:
+        self._t = t
         if self._offer.joins:
             self._service.review(now, t, reading)
             for navigator in self._navigators:
-                navigator.review(t, reading.states)
+                navigator.review(t, reading)
             self._report()
 
     def hear(self, event: Event) -> None:
@@ -105,6 +115,9 @@ class Requests:
         response.success, response.message = act()
         self._report()
         return response
+
+    def _warn(self, text: str) -> None:
+        self._run.tell(events=[Event(self._t, "wiring", text)])
 
     def _report(self) -> None:
         for event in drain(self._service.events):

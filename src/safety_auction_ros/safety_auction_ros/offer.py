@@ -6,8 +6,41 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 
 from safety_auction_core.scenario.namespaces import namespaces
-from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.scenario.spec import Robot, Scenario
 from safety_auction_ros import topics
+
+
+@dataclass(frozen=True)
+class AmclNames:
+    """The full names of one robot's AMCL."""
+
+    pose: str
+    initial_pose: str
+    get_state: str
+    change_state: str
+
+
+@dataclass(frozen=True)
+class Navigation:
+    """The full names under which the bridge answers for one robot as Nav2 would."""
+
+    action: str
+    get_state: str
+    amcl: AmclNames | None  # None if the robot's pose comes from `amcl_pose`: ours would loop back.
+
+    @classmethod
+    def of(cls, space: str, robot: Robot) -> Navigation:
+        amcl = AmclNames(
+            pose=topics.under(space, topics.AMCL_POSE),
+            initial_pose=topics.under(space, topics.INITIAL_POSE),
+            get_state=topics.under(space, topics.AMCL_STATE),
+            change_state=topics.under(space, topics.AMCL_TRANSITION),
+        )
+        return cls(
+            action=topics.under(space, topics.NAVIGATE),
+            get_state=topics.under(space, topics.NAVIGATOR_STATE),
+            amcl=None if topics.under(space, robot.topics.pose) == amcl.pose else amcl,
+        )
 
 
 @dataclass(frozen=True)
@@ -15,7 +48,7 @@ class Offer:
     """Full names, by row. A robot that another stack drives leaves its goals to that stack."""
 
     goals: dict[int, str]
-    actions: dict[int, str]
+    actions: dict[int, Navigation]
     paths: dict[int, str]
     statuses: dict[int, list[str]]
     joins: dict[int, str]
@@ -33,11 +66,22 @@ class Offer:
 
         rows, nav2 = list(kinds) if asked else [], find_spec("nav2_msgs")
         outside = [row for row in kinds if kinds[row] == "topic"]
+        served = [row for row in rows if nav2 and kinds[row] == "goal"]
         return cls(
             names(topics.GOAL, [row for row in rows if kinds[row] != "topic"]),
-            names(topics.NAVIGATE, [row for row in rows if nav2 and kinds[row] == "goal"]),
+            {row: Navigation.of(spaces[row], robots[row]) for row in served},
             names(topics.PATH, outside),
             {row: [topics.under(spaces[row], name) for name in topics.STATUSES] for row in outside},
             names(topics.JOIN, rows),
             names(topics.LEAVE, rows),
         )
+
+
+def localisers(scenario: Scenario) -> dict[int, str]:
+    """Return, by row, where AMCL would give its covariance, for real robots located by TF."""
+    spaces = namespaces(scenario.names)
+    return {
+        row: topics.under(spaces[row], topics.AMCL_POSE)
+        for row, robot in enumerate(scenario.robots)
+        if robot.topics.tf
+    }

@@ -9,6 +9,12 @@ DIAGNOSTICS, EMERGENCY_STOP, RESUME = "/diagnostics", "/emergency_stop", "/resum
 CLOCK = "/clock"
 BID_REQUEST, BID, REPLY = "bid_request", "bid", "reply"  # Under a robot's namespace.
 GOAL, NAVIGATE, PATH, JOIN, LEAVE = "goal_pose", "navigate_to_pose", "plan", "join", "leave"  # Too.
+# Those of Nav2's names, under a robot's namespace, on which `nav2_simple_commander` waits.
+AMCL_POSE = "amcl_pose"
+INITIAL_POSE = "initialpose"
+AMCL_STATE = "amcl/get_state"
+NAVIGATOR_STATE = "bt_navigator/get_state"
+AMCL_TRANSITION = "amcl/change_state"  # Only a real AMCL has it.
 # Nav2's actions that take a robot along a path. Their status topics say whether it has a goal.
 STATUSES = tuple(
     f"{action}/_action/status" for action in (NAVIGATE, "navigate_through_poses", "follow_path")

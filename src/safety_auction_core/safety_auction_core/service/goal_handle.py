@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
 
 from safety_auction_core.arrays import Floats
 from safety_auction_core.scenario.spec import Robot
@@ -15,13 +17,32 @@ _PATIENCE = 60.0  # s, or for a slow robot the time in which it would cross
 _SQUARES = 10  # so many squares as wide as itself.
 
 
+class ErrorCode(IntEnum):
+    """Why a goal was not reached, by the names and numbers that Nav2 gives such causes."""
+
+    NONE = 0
+    FAILED_TO_MAKE_PROGRESS = 105
+    NO_VALID_PATH = 208
+    UNKNOWN = 9000
+    TF_ERROR = 9002
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a goal ended, or why it was refused."""
+
+    kind: str  # That of the event which tells of it.
+    code: ErrorCode
+    message: str
+
+
 class GoalHandle:
     """A floor has only so many squares, so a robot that must keep finding new ones ends its drive.
 
     Attributes:
         goal: x, y and a heading, NaN for any.
         t, step: When it was accepted.
-        ended: Is called once, with the kind of event that ends it.
+        ended: Is called once, when it ends.
     """
 
     def __init__(self, robot: Robot, radius: float, goal: Floats, t: float, step: int) -> None:
@@ -29,7 +50,7 @@ class GoalHandle:
         self.patience = max(_PATIENCE, _SQUARES * self._square / robot.speed)
         self._visited: set[tuple[float, float]] = set()
         self._advanced = t
-        self.ended: Callable[[str], None] = lambda kind: None
+        self.ended: Callable[[Outcome], None] = lambda outcome: None
 
     def distance(self, place: Floats) -> float:
         return math.dist(place, self.goal[:2])

@@ -17,7 +17,9 @@ from safety_auction_core.service.goal_handle import (
     FAILED,
     REACHED,
     REPLACED,
+    ErrorCode,
     GoalHandle,
+    Outcome,
     spelled,
 )
 from safety_auction_core.service.state_file import StateFile
@@ -33,6 +35,7 @@ class Goals:
         given: (N, 3), the last goals that were accepted, by which a run is judged.
         halting: (N,), it has no place to stay at yet.
         open: The orders under way, by row.
+        refusals: The last refusal, by row.
     """
 
     def __init__(
@@ -49,6 +52,7 @@ class Goals:
         self.aims, self.given = np.full((2, len(robots), 3), np.nan)
         self.halting: Mask = np.array([scenario.awaits_goal(robot) for robot in robots])
         self.open: dict[int, GoalHandle] = {}
+        self.refusals: dict[int, Outcome] = {}
         for row, robot in enumerate(robots):
             if (goal := memory.recall(row, "goal")) is None or robot.controller.type != "goal":
                 continue
@@ -71,8 +75,11 @@ class Goals:
     ) -> GoalHandle | None:
         """Take x, y and a heading, NaN for any. Return None if that is refused."""
         robot = self._scenario.robots[row]
-        if why := self._refusal(row, frame, goal, here):
-            self._tell(row, REFUSED, f"goal {spelled(goal)} refused: {why}")
+        if refusal := self._refusal(row, frame, goal, here):
+            code, why = refusal
+            text = f"goal {spelled(goal)} refused: {why}"
+            self.refusals[row] = Outcome(kind=REFUSED, code=code, message=text)
+            self._tell(row, REFUSED, text)
             return None
         goal = np.array([*goal[:2], goal[2] if robot.model == "differential_drive" else np.nan])
         self.end(row, REPLACED, f"the new one is {spelled(goal)}")
@@ -84,32 +91,36 @@ class Goals:
         self._tell(row, ACCEPTED, f"goal {spelled(goal)} accepted")
         return self.open[row]
 
-    def end(self, row: int, kind: str, why: str = "") -> None:
+    def end(self, row: int, kind: str, why: str = "", code: ErrorCode = ErrorCode.UNKNOWN) -> None:
         if order := self.open.pop(row, None):
             self.halting[row] = kind in (FAILED, CANCELLED)
             text = f"goal {spelled(order.goal)} {kind.removeprefix('goal_')}"
-            self._tell(row, kind, text + f": {why}" * bool(why))
+            if why:
+                text += f": {why}"
+            self._tell(row, kind, text)
             self._note(row, "")
-            order.ended(kind)
+            order.ended(Outcome(kind=kind, code=code, message=text))
 
     def hear(self, event: Event) -> None:
         """Take the auctioneer's news."""
         for row, order in list(self.open.items()):
             named = self._scenario.robots[row].name in event.robots
             if event.kind == "no_solution" and named and event.t > order.t:
-                self.end(row, FAILED, event.message)
+                self.end(row, FAILED, event.message, ErrorCode.NO_VALID_PATH)
 
     def review(self, t: float, reading: CheckedPoses, places: Floats, still: Mask) -> None:
         """Take the poses as they were read, with NaN for those that have not come."""
         bridge, good = self._bridge, reading.faults == 0
         for row, order in list(self.open.items()):
             if good[row] and order.reached(places[row], reading.states[row]):
-                self.end(row, REACHED)
+                self.end(row, REACHED, code=ErrorCode.NONE)
             elif bridge.stances[row] == Mode.CUT_OFF.value and bridge.answered[row] > order.step:
-                self.end(row, FAILED, "an obstacle or a pinned robot blocks every path")
+                why = "an obstacle or a pinned robot blocks every path"
+                self.end(row, FAILED, why, ErrorCode.NO_VALID_PATH)
             elif order.stalled(t, np.nan_to_num(places[row]), bridge.emergency):
                 fault = f" ({StopReason(reading.faults[row]).words})" * (not good[row])
-                self.end(row, FAILED, f"it has got no further for {order.patience:.0f} s{fault}")
+                why = f"it has got no further for {order.patience:.0f} s{fault}"
+                self.end(row, FAILED, why, ErrorCode.FAILED_TO_MAKE_PROGRESS)
         for row in (
             ((reading.faults == StopReason.POSE_JUMPED.value) | bridge.emergency)
             .nonzero()[0]
@@ -124,17 +135,21 @@ class Goals:
             self.aims[moved, :2], self.aims[self.halting, 2] = places[moved], np.nan
             self.halting &= ~standing | bridge.absent  # An absent one may yet be carried off.
 
-    def _refusal(self, row: int, frame: str, goal: Floats, here: Floats) -> str | None:
+    def _refusal(
+        self, row: int, frame: str, goal: Floats, here: Floats
+    ) -> tuple[ErrorCode, str] | None:
         robot, wanted = self._scenario.robots[row], self._scenario.frame.lstrip("/")
         if robot.controller.type != "goal":
-            return "only a robot with the `goal` controller takes goals"
+            return ErrorCode.UNKNOWN, "only a robot with the `goal` controller takes goals"
         if self._bridge.absent[row]:
-            return "the robot has not joined"
+            return ErrorCode.UNKNOWN, "the robot has not joined"
         if not abs(goal[:2]).max() < 1e9 or math.isinf(goal[2]):
-            return "a number in it is not finite, or is beyond 1e9"
+            return ErrorCode.UNKNOWN, "a number in it is not finite, or is beyond 1e9"
         if frame.lstrip("/") != wanted:
-            return f"it is in frame {frame!r}, not {wanted!r}"
-        return self.prepare().refusal(robot, here, goal[:2])
+            return ErrorCode.TF_ERROR, f"it is in frame {frame!r}, not {wanted!r}"
+        if why := self.prepare().refusal(robot, here, goal[:2]):
+            return ErrorCode.NO_VALID_PATH, why
+        return None
 
     def _note(self, row: int, goal: str) -> None:
         if self._scenario.service and (trouble := self._state_file.note(row, "goal", goal)):

@@ -22,6 +22,7 @@ from safety_auction_core.runs.rotation import Rotation
 from safety_auction_core.runs.run import Run, succeeded
 from safety_auction_core.scenario.margins import with_margins
 from safety_auction_core.scenario.reader import parse_scenario
+from safety_auction_core.service.goal_handle import ErrorCode
 from safety_auction_core.service.requests import FleetService
 
 OPEN = """
@@ -133,28 +134,31 @@ def test_a_new_goal_is_one_more_leg_whatever_others_have_counted():
 def test_a_bad_goal_is_refused_with_the_reason_and_the_old_one_stands():
     service = Service(WALLED)
     service.order(A, 0, 1)
-    for goal, why in [
-        ((A, 4.2, 0), "blocked by obstacle 1"),
-        ((A, -3, 0), "blocked by the left wall"),
-        ((A, 5.3, 0), "no path"),
-        ((A, nan, 0), "not finite"),
-        ((A, 1, 0, inf), "not finite"),
-        ((A, 1, 0, 0, "odom"), "frame 'odom'"),
-        ((B, 1, 1), "has not joined"),
+    for goal, why, code in [
+        ((A, 4.2, 0), "blocked by obstacle 1", 208),
+        ((A, -3, 0), "blocked by the left wall", 208),
+        ((A, 5.3, 0), "no path", 208),
+        ((A, nan, 0), "not finite", 9000),
+        ((A, 1, 0, inf), "not finite", 9000),
+        ((A, 1, 0, 0, "odom"), "frame 'odom'", 9002),
+        ((B, 1, 1), "has not joined", 9000),
     ]:
         assert service.order(*goal) is None
         assert why in service.until("goal_refused", 1)
+        refusal = service.requests.goals.refusals[goal[0]]
+        assert refusal.code == code and why in refusal.message
     assert "[0, 1]" in service.until("goal_reached")
 
 
 def test_a_robot_whose_goal_is_given_up_stops_and_does_not_turn_back():
     service = Service()
-    service.order(A, 9, 0)
+    service.order(A, 9, 0).ended = (outcomes := []).append
     service.drive(20)
     service.requests.goals.hear(Event(0.0, "no_solution", "an old one", ("a",)))
     service.requests.goals.hear(Event(service.t, "no_solution", "another's", ("c",)))
     service.requests.goals.hear(Event(service.t, "no_solution", "no way", ("a", "c")))
     assert service.until("goal_failed", 1).endswith("no way")
+    assert [outcome.code for outcome in outcomes] == [ErrorCode.NO_VALID_PATH]
     way = [service.place(A)[0]]
     for _ in range(30):
         service.drive(1)
@@ -168,14 +172,17 @@ def test_a_goal_fails_when_a_pinned_robot_shuts_the_way_or_the_robot_gets_no_fur
         "[0, 3, 0], goal: [2, 3]", "[4.2, 3, 0], pinned: true"
     )
     service = Service(f"{text}\n{door}".replace("[0, 0, 0]", "[3, 2, 0]"))
-    assert service.order(A, 5.3, 3)
+    service.order(A, 5.3, 3).ended = (outcomes := []).append
     assert "blocks every path" in service.until("goal_failed")
     order, service.dead = service.order(A, 0, 0), {A}  # Its last word is of the old goal.
+    order.ended = outcomes.append
     order.patience, service.bridge.emergency = 1.0, True
     service.drive(15)
     assert A in service.requests.goals.open
     service.bridge.emergency = False
     assert "no further for 1 s" in service.until("goal_failed", 15)
+    assert [outcome.code for outcome in outcomes] == [208, 105]
+    assert outcomes[1].message.startswith("goal [0, 0] failed: it has got no further for 1 s")
 
 
 def test_an_absent_robot_is_no_obstacle_and_joins_only_clear_of_a_stopping_distance():
