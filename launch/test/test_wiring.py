@@ -49,7 +49,7 @@ SAID = {
     "/rival/cmd_vel_nominal": ("as TwistStamped, but we use Twist", "remove topics.nominal_type"),
     "/rival/odom": ("as String", "set topics.pose to a topic of Odometry or PoseStamped"),
     "lost's pose": ("its tree ends at 'odom'", "initial pose"),
-    "lost's position covariance": ("off by 1.000 m", "is 0.005 m", "raise safety.pose_error"),
+    "lost's position covariance": ("of 0.500 m", "is 0.005 m", "raise safety.pose_error"),
     "/clock": ("we keep the wall clock", "--use-sim-time"),
 }
 STANDING_IN_FOR_AMCL = [
@@ -129,7 +129,7 @@ def test_nothing_is_said_of_what_is_right_or_has_been_mended(miswired):
 def test_a_localiser_that_is_less_sure_than_the_scenario_is_logged_once(miswired):
     _, graph, states, _ = miswired
     said = [event["message"] for event in lines(graph.out / "events.jsonl")]
-    assert [text for text in said if "covariance" in text] == [states["lost's position covariance"]]
+    assert [text for text in said if "deviation" in text] == [states["lost's position covariance"]]
 
 
 def test_a_robot_whose_pose_comes_from_amcl_pose_is_never_fed_our_own():

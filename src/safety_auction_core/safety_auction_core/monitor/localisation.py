@@ -11,8 +11,6 @@ import numpy as np
 from safety_auction_core.arrays import Floats
 from safety_auction_core.scenario.spec import Scenario
 
-# A bound must cover this many of the localiser's standard deviations.
-DEVIATIONS = 2.0
 # A correction counts above this many bounds, as it may take a pose from one side to the other.
 CORRECTION_BOUNDS = 2.0
 # An excess is told again only once it has grown by this factor, so that it cannot flood the log.
@@ -56,17 +54,17 @@ class LocalisationCheck:
         return [excess.text for excess in news]
 
     def _uncertain(self, covariances: Mapping[int, Floats]) -> Iterator[_Excess]:
+        """One standard deviation counts, as AMCL's is wider than its worst error already."""
         for row, covariance in covariances.items():
             name = self._names[row]
-            for kind, deviation in enumerate(standard_deviations(covariance)):
-                size = DEVIATIONS * deviation
+            for kind, size in enumerate(standard_deviations(covariance)):
                 if size <= self._bounds[kind] + _ROUNDING:
                     continue
                 key, what, unit = _ERRORS[kind]
                 text = (
-                    f"{name}: by its covariance, its {what} may be off by {size:.3f} {unit} "
-                    f"({DEVIATIONS:g} standard deviations), but {self._declared(kind)}: raise "
-                    f"safety.{key} to that, or localise it better, as with a closer initial pose"
+                    f"{name}: its {what} has a standard deviation of {size:.3f} {unit}, but "
+                    f"{self._declared(kind)}: raise safety.{key}, or if you have measured less, "
+                    "tune the covariance (for AMCL, lower alpha1 to alpha4)"
                 )
                 yield _Excess(subject=f"{name}'s {what} covariance", size=size, text=text)
 

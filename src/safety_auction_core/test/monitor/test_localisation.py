@@ -34,11 +34,11 @@ def test_a_covariance_that_is_not_filled_in_claims_nothing(number):
     assert standard_deviations(np.eye(6).ravel().astype(bool).choose([0.0, number])) == (0, 0)
 
 
-def test_two_standard_deviations_must_fit_within_each_bound():
+def test_one_standard_deviation_must_fit_within_each_bound():
     check = LocalisationCheck(SCENARIO)
-    assert check.update({0: covariance(0.05, 0.05, 0.1)}, UNCORRECTED) == []
+    assert check.update({0: covariance(0.1, 0.1, 0.2)}, UNCORRECTED) == []
     position, heading = check.update(
-        {0: covariance(along=0.06), 1: covariance(heading=0.11)}, UNCORRECTED
+        {0: covariance(along=0.12), 1: covariance(heading=0.22)}, UNCORRECTED
     )
     assert position.startswith("a: ") and "0.120 m" in position
     assert "bound is 0.1 m: raise safety.pose_error" in position
@@ -49,14 +49,14 @@ def test_two_standard_deviations_must_fit_within_each_bound():
 def test_an_excess_is_news_again_only_when_it_has_grown_and_stands_only_while_it_lasts():
     check = LocalisationCheck(SCENARIO)
     for deviation, news, stands in [
-        (0.06, 1, True),
-        (0.08, 0, True),
+        (0.12, 1, True),
+        (0.16, 0, True),
         (0.01, 0, False),
-        (0.07, 0, True),
-        (0.1, 1, True),
+        (0.14, 0, True),
+        (0.2, 1, True),
     ]:
         assert len(check.update({0: covariance(deviation)}, UNCORRECTED)) == news
-        assert any(f"{2 * deviation:.3f} m" in text for text in check.standing.values()) == stands
+        assert any(f"{deviation:.3f} m" in text for text in check.standing.values()) == stands
         assert len(check.standing) == stands
 
 
