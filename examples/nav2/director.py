@@ -72,13 +72,13 @@ class Director:
         for name in hall.robots:
             node.create_subscription(TFMessage, f"/{name}/tf", partial(self._on_tf, name), 100)
         cancel = f"/{self._winner}/navigate_to_pose/_action/cancel_goal"
-        self._cancel = node.create_client(CancelGoal, cancel)
+        self._cancel = node.create_client(CancelGoal, cancel) if trial.winner_cancels else None
         node.create_subscription(Log, "/rosout", self._on_log, 100)
 
     @property
     def connected(self) -> bool:
         heard = all(publisher.get_subscription_count() for publisher in self._publishers.values())
-        return heard and self._cancel.service_is_ready()
+        return heard and (not self._cancel or self._cancel.service_is_ready())
 
     def advance(self, now: float) -> bool:
         """Tell whether the trial goes on."""
@@ -106,7 +106,7 @@ class Director:
         trial, place = self._trial, self._hall.robots[self._winner].place
         if self._interrupted_at is None and place.real >= 0:
             self._interrupted_at = self._t
-            if trial.winner_cancels:
+            if self._cancel:
                 self._cancel.call_async(CancelGoal.Request())
             if trial.person_stays:
                 self._hall.person = complex(place.real + _PERSON_GAP + PERSON_RADIUS, 0.0)

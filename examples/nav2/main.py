@@ -12,7 +12,6 @@ from dataclasses import asdict
 from itertools import count
 from pathlib import Path
 from subprocess import Popen
-from typing import Any
 
 import processes
 import rclpy
@@ -21,7 +20,6 @@ from director import Director, Outcome
 from drivers import SCAN_PERIOD, Drivers
 from fleet import shortcomings, write_scenario
 from hall import CHASSIS, Hall, save_map
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from readiness import Readiness
 from trials import TRIALS, Trial
@@ -34,8 +32,10 @@ from safety_auction_core.scenario.reader import load_scenario
 from safety_auction_core.shell.exits import catch_signals, exit_code
 from safety_auction_core.writing import write_text
 from safety_auction_nav2 import parameters
+from safety_auction_ros.loop import Timer, serve
 
 _PERIOD = 0.05  # s between two poses.
+_SUPERVISE_PERIOD = 0.5  # s
 _START_SECONDS = 120.0
 
 
@@ -116,46 +116,46 @@ def _play(trial: Trial, given: Namespace, children: dict[str, Popen[bytes]], log
     """Keep the hall going in real time, until the trial is over."""
     caught = catch_signals()
     node = rclpy.create_node("hall", start_parameter_services=False)
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
     hall = Hall(trial, CHASSIS[given.base], given.seed)
     stamped = parameters.BASES[given.base].stamped
     drivers = [Drivers(node, hall, name, stamped) for name in hall.robots]
     director = Director(node, hall, trial)
     readiness = Readiness(node, list(hall.robots), fleet=not given.alone)
+    ticks = count()
     began = moved = time.monotonic()
-    ready = False
-    for tick in count():
-        _spin_until(executor, moved + _PERIOD)
-        now = time.monotonic()
-        hall.move(now - moved)
-        moved = now
+    ready = over = False
+
+    def move() -> None:
+        nonlocal moved, over
+        before, moved = moved, time.monotonic()
+        hall.move(moved - before)
         stamp = node.get_clock().now().to_msg()
+        scanning = next(ticks) % round(SCAN_PERIOD / _PERIOD) == 0
         for driver in drivers:
             driver.publish_odometry(stamp)
-            if tick % round(SCAN_PERIOD / _PERIOD) == 0:
+            if scanning:
                 driver.publish_scan(stamp)
-        if caught.is_set():
-            raise KeyboardInterrupt
+        over = ready and not director.advance(moved)
+
+    def supervise() -> None:
+        nonlocal ready
         for name, child in children.items():
             if child.poll() is not None:
                 raise SafetyAuctionError(f"{name} has ended: see {logs / name}.log")
-        if not ready:
-            missing = readiness.missing() or ([] if director.connected else ["Nav2's actions"])
-            if missing and now > began + _START_SECONDS:
-                raise SafetyAuctionError(
-                    f"no start of {', '.join(missing)}: see the logs in {logs}"
-                )
-            if ready := not missing:
-                print(f"Ready after {now - began:.0f} s. Sending the goals.", flush=True)
-        if ready and not director.advance(now):
-            break
+        if ready:
+            return
+        missing = readiness.missing() or ([] if director.connected else ["Nav2's actions"])
+        if missing and moved > began + _START_SECONDS:
+            raise SafetyAuctionError(f"no start of {', '.join(missing)}: see the logs in {logs}")
+        if ready := not missing:
+            readiness.close()
+            print(f"Ready after {moved - began:.0f} s. Sending the goals.", flush=True)
+
+    timers = [Timer(_PERIOD, move, began), Timer(_SUPERVISE_PERIOD, supervise, began)]
+    serve(node, timers, done=lambda: over or caught.is_set())
+    if not over:
+        raise KeyboardInterrupt
     return director.outcome
-
-
-def _spin_until(executor: Any, deadline: float) -> None:
-    while (left := deadline - time.monotonic()) > 0:
-        executor.spin_once(timeout_sec=left)
 
 
 if __name__ == "__main__":

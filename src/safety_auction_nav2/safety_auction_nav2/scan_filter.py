@@ -10,22 +10,23 @@ import math
 import time
 from array import array
 from collections import deque
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 import rclpy
-from rclpy.executors import ExternalShutdownException
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
 from safety_auction_core.monitor.frames import NotLocated, Transform, Tree
+from safety_auction_core.shell.exits import catch_signals
 from safety_auction_msgs.msg import Bodies
 from safety_auction_nav2.beams import Others, Sweep, on_fleet
 from safety_auction_nav2.parameters import FILTERED
 from safety_auction_ros import qos, topics
+from safety_auction_ros.loop import serve
 
 # The robot's own poses are kept for so long, which is several sweeps of a slow lidar.
 _TRACK_SECONDS = 1.0
@@ -143,10 +144,10 @@ def _ends(scan: Any) -> float:
 
 
 def main() -> int:
-    rclpy.init()
-    node = rclpy.create_node("scan_filter")
+    caught = catch_signals()
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    node = rclpy.create_node("scan_filter", start_parameter_services=False)
     ScanFilter(node)
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(node)
+    serve(node, [], done=caught.is_set)
     rclpy.try_shutdown()
     return 0
