@@ -18,6 +18,7 @@ BENCHMARKS = {
     "lifelong": ("lifelong", "inertia", "thousand"),
     "karma": ("encounters", "karma_traffic", "liar"),
     "graph": ("echo", "rate", "reaction", "network"),
+    "station": ("relay", "capacity"),
     "soak": ("soak",),
 }
 

@@ -15,7 +15,8 @@ from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutd
 from launch_ros.actions import Node
 
 from safety_auction.isolation import environment
-from safety_auction.plan import Options, Process, fleet_plan
+from safety_auction.plan import Options, fleet_plan
+from safety_auction.sharing import Startable, share_processes
 from safety_auction.supervisor import RESTART_AFTER
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.runs.recorder import free_folder
@@ -86,7 +87,7 @@ def _actions(context: Any, part: Part) -> list[Any]:
     variables = environment(
         options.backend if part == "fleet" else "topics", len(scenario.robots), domain
     )
-    actions = [_node(process, variables, options.paced) for process in plan]
+    actions = [_node(process, variables, options.paced) for process in share_processes(plan)]
     if "ROS_DOMAIN_ID" in variables:
         actions.append(LogInfo(msg=f"ROS_DOMAIN_ID={variables['ROS_DOMAIN_ID']}"))
     if given.get("rviz") == "true":
@@ -103,7 +104,7 @@ def _actions(context: Any, part: Part) -> list[Any]:
     return actions
 
 
-def _node(process: Process, variables: dict[str, str], heal: bool) -> Any:
+def _node(process: Startable, variables: dict[str, str], heal: bool) -> Any:
     restart = heal and process.executable != "bridge"
     return Node(
         package=process.package,

@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 import socket
 
+from safety_auction.sharing import MOST_AGENT_PROCESSES, may_share
 from safety_auction_core.errors import SafetyAuctionError
 
-MOST_ROBOTS = 28  # Discovery on loopback reaches 32 processes. Two are left for your own tools.
+_PARTICIPANTS = 32  # As many as discovery on loopback reaches.
 _DOMAINS = range(60, 101)
 _claims: list[socket.socket] = []  # Held until this process ends.
 
@@ -19,10 +20,10 @@ def environment(backend: str, robots: int, domain: int | None = None) -> dict[st
         raise SafetyAuctionError(f"the domain must be 0 to 232, but is {domain}")
     if backend == "topics":
         return variables | ({} if domain is None else {"ROS_DOMAIN_ID": str(domain)})
-    if robots > MOST_ROBOTS:
+    if robots > MOST_AGENT_PROCESSES and not may_share():
         raise SafetyAuctionError(
-            f"a simulation on ROS takes at most {MOST_ROBOTS} robots, not {robots}: "
-            "use `safety-auction run`"
+            f"a simulation under SROS2 takes at most {MOST_AGENT_PROCESSES} robots, not {robots}: "
+            "unset ROS_SECURITY_ENABLE, or use `safety-auction run`"
         )
     return variables | {
         "ROS_DOMAIN_ID": str(free_domain() if domain is None else domain),
@@ -38,7 +39,7 @@ def free_domain() -> int:
         claim = socket.socket(socket.AF_UNIX)
         try:
             claim.bind(f"\0safety-auction-domain-{domain}")
-            for participant in range(MOST_ROBOTS + 4):
+            for participant in range(_PARTICIPANTS):
                 with socket.socket(type=socket.SOCK_DGRAM) as probe:
                     probe.bind(("127.0.0.1", 7410 + 250 * domain + 2 * participant))
         except OSError:

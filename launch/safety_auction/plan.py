@@ -1,4 +1,4 @@
-"""The fleet plan: every process of a run. The launch files and ./run both start what it lists."""
+"""The fleet plan: every node of a run. The launch files and ./run both start what it lists."""
 
 from __future__ import annotations
 
@@ -56,10 +56,15 @@ class Process:
     @property
     def arguments(self) -> list[str]:
         """What follows --ros-args."""
-        arguments = ["--enclave", self.node, "-r", f"__ns:={self.namespace}"]
-        for name, value in self.parameters.items():
-            arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
-        return arguments
+        place = ["--enclave", self.node, "-r", f"__ns:={self.namespace}"]
+        return place + parameter_arguments(self.parameters)
+
+
+def parameter_arguments(parameters: Parameters) -> list[str]:
+    arguments = []
+    for name, value in parameters.items():
+        arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+    return arguments
 
 
 def fleet_plan(

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from safety_auction.isolation import environment
 from safety_auction.plan import Options, fleet_plan
 from safety_auction.policy import policy
+from safety_auction.sharing import share_processes
 from safety_auction.supervisor import supervise
 from safety_auction_core import __version__
 from safety_auction_core.runs.recorder import free_folder
@@ -19,7 +20,7 @@ from safety_auction_core.writing import write_text, writing_to
 
 
 def main() -> int:
-    parser = ArgumentParser(prog="./run", description="Run a fleet on ROS 2, one process a node.")
+    parser = ArgumentParser(prog="./run", description="Run a fleet on ROS 2.")
     parser.add_argument(
         "scenario", nargs="?", default="four_agent", metavar="SCENARIO", help=SCENARIO_HELP
     )
@@ -54,7 +55,9 @@ def _run(given: Namespace) -> int:
             return 0
         variables = environment(given.backend, len(scenario.robots), given.domain)
         where = "" if physical else f" on loopback, with ROS_DOMAIN_ID={variables['ROS_DOMAIN_ID']}"
-        print(f"Starting {len(plan)} nodes{where}", flush=True)
+        processes = share_processes(plan)
+        shared = f" in {len(processes)} processes" if len(processes) < len(plan) else ""
+        print(f"Starting {len(plan)} nodes{shared}{where}", flush=True)
         if options.paced:
             print(f"To change a valuation while it runs, edit its file in {private}", flush=True)
-        return supervise(plan, variables, catch_signals(), heal=options.paced)
+        return supervise(processes, variables, catch_signals(), heal=options.paced)

@@ -14,7 +14,7 @@ from threading import Event
 
 from ament_index_python import get_package_prefix
 
-from safety_auction.plan import Process
+from safety_auction.sharing import Startable
 
 RESTART_AFTER = 3.0  # s
 _PR_SET_PDEATHSIG = 1
@@ -25,9 +25,9 @@ def executable(package: str, name: str) -> list[str]:
 
 
 def start(
-    process: Process, environment: Mapping[str, str], prefix: Sequence[str] = ()
+    process: Startable, environment: Mapping[str, str], prefix: Sequence[str] = ()
 ) -> subprocess.Popen[bytes]:
-    """Start a node. It is told to end if we die, and gets Ctrl-C only through us."""
+    """Start a process. It is told to end if we die, and gets Ctrl-C only through us."""
     prctl = ctypes.CDLL(None).prctl
     return subprocess.Popen(
         [
@@ -43,7 +43,7 @@ def start(
 
 
 def supervise(
-    plan: Sequence[Process], environment: Mapping[str, str], caught: Event, heal: bool
+    plan: Sequence[Startable], environment: Mapping[str, str], caught: Event, heal: bool
 ) -> int:
     """Run until the bridge ends, and return the exit code.
 

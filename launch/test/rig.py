@@ -19,6 +19,7 @@ from std_srvs.srv import Trigger
 from safety_auction import supervisor
 from safety_auction.isolation import environment
 from safety_auction.plan import Options, fleet_plan
+from safety_auction.sharing import share_processes
 from safety_auction_core.generate.layouts import ring
 from safety_auction_core.scenario.spec import Robot
 from safety_auction_ros import qos
@@ -70,9 +71,8 @@ class Graph:
         self.variables = variables | {"ROS_HOME": str(folder)}  # It holds the emergency stop.
         self.private.mkdir()
         options = Options(str(self.out), plots=False, **options)
-        self.plan = {
-            process.node: process for process in fleet_plan(scenario, options, self.private)
-        }
+        processes = share_processes(fleet_plan(scenario, options, self.private))
+        self.plan = {process.node: process for process in processes}
         self.running = {}
 
     def __enter__(self):
@@ -107,7 +107,7 @@ def base_of(robot, bases=None):
 class StandIns:
     """After the `with` block, `truth` holds what really happened. See stand_in.py for `bases`."""
 
-    def __init__(self, scenario, variables, prefix=(), bases=None, rate=0):
+    def __init__(self, scenario, variables, prefix=(), bases=None, rate=0, pose_period=0.025):
         robots = [base_of(robot, bases) for robot in scenario.robots]
         command = [
             *prefix,
@@ -115,6 +115,7 @@ class StandIns:
             Path(__file__).with_name("stand_in.py"),
             json.dumps(robots),
             str(rate),
+            str(pose_period),
         ]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self._process = subprocess.Popen(command, env=os.environ | variables, text=True, **pipes)

@@ -1,8 +1,8 @@
 """Stand-in robots that speak only standard messages, and behave as upstream's sources say.
 
-Usage: stand_in.py ROBOTS_JSON RATE. At a rate above 0 it publishes /clock, and keeps to it. A line
-`NAME FAULT` on standard input spoils a robot's pose; `clock pause`, `clock run` and `clock reset`
-do as they say. A robot that is `away` is not judged.
+Usage: stand_in.py ROBOTS_JSON RATE POSE_PERIOD. At a rate above 0 it publishes /clock, and keeps
+to it. A line `NAME FAULT` on standard input spoils a robot's pose; `clock pause`, `clock run` and
+`clock reset` do as they say. A robot that is `away` is not judged.
 When the input closes, it prints what truly happened.
 """
 
@@ -12,7 +12,7 @@ import math
 import sys
 import threading
 import time
-from itertools import combinations
+from itertools import combinations, starmap
 
 import rclpy
 from geometry_msgs import msg as geometry
@@ -21,7 +21,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
-PERIOD, TICK = 0.025, 0.0125  # s between poses, and between ticks of /clock.
+TICK = 0.0125  # s between ticks of /clock.
 
 
 class World:
@@ -64,8 +64,9 @@ class Robot:
         self.moved, self.stamp, self.ages, self.driven = world.elapsed(), None, [], []
         self.amcl = Amcl(node, world, start, **tf) if pose_type == "TF" else None
         if not self.amcl:
-            self.kind = Odometry if pose_type == "Odometry" else getattr(geometry, pose_type)
-            self.publisher = node.create_publisher(self.kind, f"/{name}/odom", 1)
+            kind = Odometry if pose_type == "Odometry" else getattr(geometry, pose_type)
+            self.message = kind()
+            self.publisher = node.create_publisher(kind, f"/{name}/odom", 1)
         node.create_subscription(getattr(geometry, command_type), f"/{name}/cmd_vel", self.obey, 1)
 
     def obey(self, message):
@@ -97,7 +98,7 @@ class Robot:
         if self.amcl:
             self.amcl.report(self.pose, self.fault)
             return
-        message, (x, y, heading) = self.kind(), self.pose
+        message, (x, y, heading) = self.message, self.pose
         self.shown = x, y, heading = self.shown if self.fault == "frozen" else (x, y, heading)
         message.header.stamp = self.world.stamp({"ahead": 3, "behind": -3}.get(self.fault, 0))
         message.header.frame_id = "odom" if self.fault == "frame" else "map"
@@ -187,28 +188,29 @@ def main():
     rclpy.init()
     node, least, places = rclpy.create_node("stand_ins"), math.inf, set()
     world = World(node, float(sys.argv[2]))
+    pose_period = float(sys.argv[3])
     robots = {keys["name"]: Robot(node, world, **keys) for keys in json.loads(sys.argv[1])}
 
     def tick():
         nonlocal least
         if world.rate:
             world.tick()
-            if world.ticks % round(PERIOD / TICK):
+            if world.ticks % round(pose_period / TICK):
                 return
         for robot in robots.values():
             robot.move()
             robot.report()
         judged = [robot for robot in robots.values() if robot.fault != "away"]
         places.update((round(robot.pose[0], 3), round(robot.pose[1], 3)) for robot in judged)
-        for a, b in combinations(judged, 2):
-            least = min(least, math.dist(a.pose[:2], b.pose[:2]))
+        pairs = combinations([tuple(robot.pose[:2]) for robot in judged], 2)
+        least = min([least, *starmap(math.dist, pairs)])
 
     def listen():
         for line in sys.stdin:
             name, fault = line.split()
             (world if name == "clock" else robots[name]).fault = fault
 
-    node.create_timer(TICK / world.rate if world.rate else PERIOD, tick)
+    node.create_timer(TICK / world.rate if world.rate else pose_period, tick)
     listener = threading.Thread(target=listen, daemon=True)
     listener.start()
     executor = rclpy.executors.SingleThreadedExecutor()

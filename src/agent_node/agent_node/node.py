@@ -24,8 +24,8 @@ _CHECK_FILE = 0.5  # s
 
 
 class AgentNode(FleetNode):
-    def __init__(self) -> None:
-        super().__init__("agent")
+    def __init__(self, namespace: str | None = None, **parameters: str | int) -> None:
+        super().__init__("agent", namespace, **parameters)
         self._row = row = self.setting("row", -1)
         if not 0 <= row < len(self.spaces):
             raise SafetyAuctionError(

@@ -37,12 +37,20 @@ class Timer:
 
 
 def serve(node: Any, timers: Sequence[Timer], done: Callable[[], bool]) -> Callable[[], None]:
+    """`serve_all` for one node."""
+    return serve_all([node], timers, done)
+
+
+def serve_all(
+    nodes: Sequence[Any], timers: Sequence[Timer], done: Callable[[], bool]
+) -> Callable[[], None]:
     """Run callbacks until `done`. Messages come before timers, so a late tick sees fresh ones.
 
     Returns what sends the last results of actions.
     """
-    executor = SingleThreadedExecutor(context=node.context)
-    executor.add_node(node)
+    executor = SingleThreadedExecutor(context=nodes[0].context)
+    for node in nodes:
+        executor.add_node(node)
     ready = executor.can_execute  # A turn must not drag on for as long as our messages keep coming.
     executor.can_execute = lambda each: not isinstance(each, Subscription | Service) and ready(each)
 
@@ -52,17 +60,16 @@ def serve(node: Any, timers: Sequence[Timer], done: Callable[[], bool]) -> Calla
                 task = executor.wait_for_ready_callbacks(timeout_sec=0)[0]
                 task()
                 task.result()  # Raises what the callback raised.
-        actions = (each for each in node.waitables if not isinstance(each, EventHandler))
-        turn.period = _BUSY if [*actions, *node.clients, *node.timers, *node.guards] else _IDLE
+        turn.period = _BUSY if any(map(_busy, nodes)) else _IDLE
 
     turn = Timer(_BUSY, take_turn, time.monotonic())
     while not done():
-        served = _served(node)
+        served = _served(nodes)
         subscriptions, services = ({each.handle.pointer: each for each in kind} for kind in served)
         sizes = len(subscriptions), 0, 0, 0, len(services), 0
-        waiting = rclpy_implementation.WaitSet(*sizes, node.context.handle)
+        waiting = rclpy_implementation.WaitSet(*sizes, nodes[0].context.handle)
         with waiting:
-            while not done() and _served(node) == served:
+            while not done() and _served(nodes) == served:
                 steady = (timer.due for timer in (turn, *timers) if timer.clock is time.monotonic)
                 _receive(waiting, subscriptions, services, min(steady) - time.monotonic())
                 for timer in (*timers, turn):
@@ -72,10 +79,11 @@ def serve(node: Any, timers: Sequence[Timer], done: Callable[[], bool]) -> Calla
                         timer.due += timer.period
 
     def wind_down() -> None:
-        for subscription in [*node.subscriptions]:
-            node.destroy_subscription(subscription)
-        for service in [*node.services]:
-            node.destroy_service(service)
+        for node in nodes:
+            for subscription in [*node.subscriptions]:
+                node.destroy_subscription(subscription)
+            for service in [*node.services]:
+                node.destroy_service(service)
         for _ in range(_LAST_TURNS):
             take_turn()
             time.sleep(_BUSY)
@@ -83,8 +91,14 @@ def serve(node: Any, timers: Sequence[Timer], done: Callable[[], bool]) -> Calla
     return wind_down
 
 
-def _served(node: Any) -> tuple[list[Any], list[Any]]:
-    return [*node.subscriptions], [*node.services]
+def _busy(node: Any) -> bool:
+    actions = (each for each in node.waitables if not isinstance(each, EventHandler))
+    return bool([*actions, *node.clients, *node.timers, *node.guards])
+
+
+def _served(nodes: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+    subscriptions = [each for node in nodes for each in node.subscriptions]
+    return subscriptions, [each for node in nodes for each in node.services]
 
 
 def _receive(

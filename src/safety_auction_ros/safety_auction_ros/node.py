@@ -6,6 +6,7 @@ import gc
 import os
 import time
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,10 +20,11 @@ from safety_auction_core.monitor.clock import SteadyTime
 from safety_auction_core.scenario.margins import REAL, assumptions, with_margins
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.reader import load_scenario
+from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.shell.exits import catch_signals, exit_code
 from safety_auction_core.shell.options import CHOICES
 from safety_auction_ros.launcher import orphaned
-from safety_auction_ros.loop import Timer, serve
+from safety_auction_ros.loop import Timer, serve_all
 from safety_auction_ros.release import require_jazzy
 from safety_auction_ros.terminal import queued_output
 
@@ -30,8 +32,17 @@ _Value = TypeVar("_Value", str, bool, int)
 _CHECK_LAUNCHER = 0.05  # s
 
 
+@cache
+def _public_scenario(path: str) -> Scenario:
+    """The nodes of a process read the file once."""
+    return load_scenario(path).public()
+
+
 class FleetNode(Node):
     """A node with the fleet's scenario, less the valuations. It offers no parameter services.
+
+    Args:
+        namespace, parameters: For a node that shares its process, and so its command line.
 
     Attributes:
         assumptions: By key, a sentence on each margin for real robots that is only assumed.
@@ -40,9 +51,14 @@ class FleetNode(Node):
         now: The fleet's steady clock, s: `simulated_time` if there is that.
     """
 
-    def __init__(self, name: str) -> None:
-        no_types = Parameter("start_type_description_service", value=False)
-        super().__init__(name, start_parameter_services=False, parameter_overrides=[no_types])
+    def __init__(self, name: str, namespace: str | None = None, **parameters: str | int) -> None:
+        parameters["start_type_description_service"] = False
+        super().__init__(
+            name,
+            namespace=namespace,
+            start_parameter_services=False,
+            parameter_overrides=[Parameter(key, value=value) for key, value in parameters.items()],
+        )
         self.backend = self.choice("backend")
         follows = self.get_parameter("use_sim_time").value
         self.simulated_time = SteadyTime(self.stamp) if follows else None
@@ -50,7 +66,7 @@ class FleetNode(Node):
         self.real_time = self.setting("real_time", True) or self.backend == "topics" or follows
         if not (path := self.setting("scenario", "")):
             raise SafetyAuctionError(f"the {name} needs the parameter `scenario`")
-        stated, real = load_scenario(path).public(), self.backend == "topics"
+        stated, real = _public_scenario(path), self.backend == "topics"
         self.scenario = with_margins(stated, REAL if real else None)
         self.assumptions = assumptions(stated, REAL) if real else {}
         self.spaces = namespaces(self.scenario.names)
@@ -93,8 +109,8 @@ class FleetNode(Node):
         return 0
 
 
-def spin(make: Callable[[], FleetNode]) -> int:
-    """Run a node until it is done, a signal comes, or the process `launcher` ends."""
+def spin(*makers: Callable[[], FleetNode]) -> int:
+    """Run nodes until one is done, a signal comes, or the process `launcher` ends."""
 
     def command() -> int:
         require_jazzy()
@@ -102,25 +118,30 @@ def spin(make: Callable[[], FleetNode]) -> int:
         caught = catch_signals()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         try:
-            node = make()
-            launcher = node.setting("launcher", 0)
+            nodes = [make() for make in makers]
+            launcher = nodes[0].setting("launcher", 0)
+
+            def done() -> bool:
+                return caught.is_set() or any(node.done for node in nodes)
 
             def follow_launcher() -> None:
                 if launcher and orphaned(launcher):
                     caught.set()
 
             if launcher:
-                node.every(_CHECK_LAUNCHER, follow_launcher)
+                nodes[0].every(_CHECK_LAUNCHER, follow_launcher)
             gc.freeze()  # Or a full collection would walk all the imports in mid-step.
             wind_down = None
             try:
-                wind_down = serve(node, node.ticks, lambda: node.done or caught.is_set())
+                timers = [timer for node in nodes for timer in node.ticks]
+                wind_down = serve_all(nodes, timers, done)
             finally:
                 follow_launcher()  # A broken pipe may have told us first.
-                code = node.finish(caught.is_set())
-                if wind_down is not None and node.owes_results:
+                code = max(node.finish(caught.is_set()) for node in nodes)
+                if wind_down is not None and any(node.owes_results for node in nodes):
                     wind_down()
-                node.destroy_node()
+                for node in nodes:
+                    node.destroy_node()
             return code
         finally:
             rclpy.try_shutdown()
