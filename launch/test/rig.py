@@ -21,7 +21,7 @@ from safety_auction.isolation import environment
 from safety_auction.plan import Options, fleet_plan
 from safety_auction.sharing import share_processes
 from safety_auction_core.generate.layouts import ring
-from safety_auction_core.scenario.spec import Robot
+from safety_auction_core.scenario.spec import Robot, Safety, Scenario, Valuation
 from safety_auction_ros import qos
 
 PATIENCE = 90.0  # s. Only a failure waits this long.
@@ -38,6 +38,22 @@ def loopback():
 def shuttle(count, trips=1, radius=0.5):
     """Robots that swap places across a ring."""
     return replace(ring(count, radius=radius, template=Robot("", trips=trips)), time_limit=3600.0)
+
+
+def swapping_pairs(pairs, trips=1):
+    """Pairs of robots that swap places, each in its own lane. No two have the same valuation."""
+    robots = []
+    for row in range(2 * pairs):
+        lane, side = divmod(row, 2)
+        robot = Robot(
+            f"r{row + 1}",
+            start=(0.5 * side, float(lane), math.pi * side),
+            goal=(0.5 * (1 - side), float(lane)),
+            trips=trips,
+            valuation=Valuation(base=1.0 + row),
+        )
+        robots.append(robot)
+    return Scenario(safety=Safety(distance=0.15), robots=tuple(robots), step=0.1)
 
 
 def until(condition, pause=lambda: time.sleep(0.02)):

@@ -9,7 +9,7 @@ from std_msgs.msg import Int64
 from std_srvs.srv import Trigger
 
 from safety_auction_ros import qos
-from safety_auction_ros.loop import Timer, serve
+from safety_auction_ros.loop import Timer, serve, serve_all
 
 
 @pytest.fixture
@@ -57,3 +57,21 @@ def test_a_callback_may_destroy_its_own_subscription(node):
         node.create_publisher(Int64, "count", qos.RECORD).publish(Int64())
 
     serve_after(node, make, lambda: heard == [True])
+
+
+def test_every_message_of_a_large_set_is_served_whether_urgent_or_not(node):
+    heard, subscriptions = [], []
+    for number in range(60):
+        topic = f"count_{number}"
+        subscriptions.append(node.create_subscription(Int64, topic, heard.append, qos.RECORD))
+        publisher = node.create_publisher(Int64, topic, qos.RECORD)
+        for turn in range(2):
+            publisher.publish(Int64(data=2 * number + turn))
+    deadline = time.monotonic() + PATIENCE
+    serve_all(
+        [node],
+        [],
+        lambda: len(heard) == 120 or time.monotonic() > deadline,
+        unhurried=subscriptions[::2],
+    )
+    assert sorted(message.data for message in heard) == list(range(120))

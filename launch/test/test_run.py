@@ -9,7 +9,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rig import PATIENCE, REPOSITORY, RUN, StandIns, gone, lines, loopback, shuttle, summary, until
+from rig import (
+    PATIENCE,
+    REPOSITORY,
+    RUN,
+    StandIns,
+    gone,
+    lines,
+    loopback,
+    shuttle,
+    summary,
+    swapping_pairs,
+    until,
+)
 
 from safety_auction.supervisor import executable
 from safety_auction_core import load_scenario
@@ -62,7 +74,7 @@ def nodes_of(process):
     }, children
 
 
-@pytest.mark.parametrize("name", ["four_agent", "side_by_side", "platoon", "on_a_map"])
+@pytest.mark.parametrize("name", ["four_agent", "side_by_side", "platoon", "on_a_map", "large"])
 def test_lockstep_equals_the_one_process_run(tmp_path, name):
     source = REPOSITORY / "examples/platoon.yaml" if name == "platoon" else name
     if name == "side_by_side":
@@ -75,6 +87,8 @@ def test_lockstep_equals_the_one_process_run(tmp_path, name):
     if name == "on_a_map":
         hall = load_scenario("warehouse").map.path
         (source := tmp_path / "fleet.yaml").write_text(f"map: '{hall}'{ON_A_MAP}")
+    if name == "large":  # Its agents share processes.
+        (source := tmp_path / "fleet.yaml").write_text(dump_scenario(swapping_pairs(16)))
     scenario, ros, one = load_scenario(source), tmp_path / "ros", tmp_path / "one"
     assert run(source, "--out", ros, "--no-plots").returncode == 0
     expected = OneProcess(scenario).run([Recorder(one, scenario)])

@@ -11,7 +11,5 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
     ],
     extras_require={"test": ["pytest"]},
-    entry_points={
-        "console_scripts": [f"agent = {NAME}.node:main", f"agents = {NAME}.shared:main"]
-    },
+    entry_points={"console_scripts": [f"agent = {NAME}.node:main", f"agents = {NAME}.shared:main"]},
 )

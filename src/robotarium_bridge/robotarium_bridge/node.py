@@ -75,7 +75,8 @@ class BridgeNode(FleetNode):
             topic = topics.under(space, topics.REPLY)
             self.create_subscription(msg.Reply, topic, partial(self._on_reply, row), qos.LATEST)
         serve_emergency_stop(self, self._hold)
-        self._requests = Requests(self, self._service, self._plant, self._run, self._number)
+        with self.without_hurry():
+            self._requests = Requests(self, self._service, self._plant, self._run, self._number)
         Advice(self, self._plant, self._service.external_paths, self._diagnostics, self._advise)
         publish_map(self)
         for sentence in self.assumptions.values():

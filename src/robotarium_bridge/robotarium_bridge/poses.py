@@ -5,8 +5,10 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+from robotarium_bridge.cdr import read_pose, read_transforms
 from safety_auction_core.messages import RawPoses
-from safety_auction_core.monitor.frames import NotLocated, Transform, Tree, planar, rigid
+from safety_auction_core.monitor.frames import NotLocated, Transform, Tree
+from safety_auction_core.monitor.motions import motion, projected
 from safety_auction_core.monitor.pose_buffer import PoseBuffer
 from safety_auction_ros import qos
 from safety_auction_ros.node import FleetNode
@@ -29,12 +31,13 @@ class Poses:
         for row, (robot, space) in enumerate(zip(node.scenario.robots, node.spaces, strict=True)):
             port, *static = pose_ports(space, robot.topics)
             if not static:
-                self.plugs.append([Plug(node, port, qos.LATEST, partial(self._on_pose, row))])
+                on_pose = partial(self._on_pose, row)
+                self.plugs.append([Plug(node, port, qos.LATEST, on_pose, raw=True)])
                 continue
             if port.topic not in shared:
                 take = partial(self._on_transforms, tree := Tree())
-                moving = Plug(node, port, qos.TF, partial(take, False))
-                fixed = Plug(node, static[0], qos.RECORD, partial(take, True))
+                moving = Plug(node, port, qos.TF, partial(take, False), raw=True)
+                fixed = Plug(node, static[0], qos.RECORD, partial(take, True), raw=True)
                 shared[port.topic] = tree, [moving, fixed]
             self._trees[row], plugs = shared[port.topic]
             self.plugs.append(plugs)
@@ -52,22 +55,24 @@ class Poses:
                 self.inbox.take(heard, row, pose, frame, stamp, lag, odometry)
         return self.inbox.sensed()
 
-    def _on_pose(self, row: int, message: Any) -> None:
-        pose, header = getattr(message.pose, "pose", message.pose), message.header
-        place = planar(rigid(*_numbers(pose.position, pose.orientation)))
-        self.inbox.take(self._node.now(), row, place, header.frame_id, *self._stamp(header))
+    def _on_pose(self, row: int, kind: Any, data: bytes) -> None:
+        try:
+            stamp, frame, _, numbers = read_pose(kind, data)
+        except ValueError as error:
+            self._node.complain(f"a pose of {self._node.spaces[row]} is ignored: {error}")
+            return
+        heard = self._node.now()
+        lag = self._node.stamp() - stamp
+        self.inbox.take(heard, row, projected(motion(numbers)), frame, stamp, lag)
 
-    def _on_transforms(self, tree: Tree, static: bool, message: Any) -> None:
-        for link in message.transforms:
-            numbers = _numbers(link.transform.translation, link.transform.rotation)
-            times = () if static else (self._node.now(), *self._stamp(link.header))
-            tree.take(link.child_frame_id, Transform(link.header.frame_id, numbers, *times))
-
-    def _stamp(self, header: Any) -> tuple[float, float]:
-        """Return a stamp, and how old it is."""
-        stamp = header.stamp.sec + 1e-9 * header.stamp.nanosec
-        return stamp, self._node.stamp() - stamp
-
-
-def _numbers(place: Any, turn: Any) -> tuple[float, ...]:
-    return place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w
+    def _on_transforms(self, tree: Tree, static: bool, kind: Any, data: bytes) -> None:
+        try:
+            links = read_transforms(kind, data)
+        except ValueError as error:
+            self._node.complain(f"a TF message is ignored: {error}")
+            return
+        heard = self._node.now()
+        clock = self._node.stamp()
+        for stamp, parent, child, numbers in links:
+            times = () if static else (heard, stamp, clock - stamp)
+            tree.take(child, Transform(parent, numbers, *times))

@@ -90,15 +90,14 @@ class Robots:
         return []
 
     def _send(self, commands: Floats) -> None:
-        stamp = self._node.get_clock().now().to_msg()
+        stamped = TwistStamped()  # One serves all robots, as publishing copies it.
+        stamped.header.stamp = self._node.get_clock().now().to_msg()
+        stamped.header.frame_id = "base_link"
+        twist = stamped.twist
         for row in (self._unheard <= _LAST_ZEROS).nonzero()[0].tolist():
-            plug, (v, omega) = self._commands[row], commands[row].tolist()
-            message = twist = plug.entity.msg_type()
-            if isinstance(message, TwistStamped):
-                message.header.stamp, message.header.frame_id = stamp, "base_link"
-                twist = message.twist
-            twist.linear.x, twist.angular.z = v, omega
-            plug.entity.publish(message)
+            publisher = self._commands[row].entity
+            twist.linear.x, twist.angular.z = commands[row].tolist()
+            publisher.publish(stamped if publisher.msg_type is TwistStamped else twist)
 
     def _on_monitored(self, row: int, message: Any) -> None:
         twist = getattr(message, "twist", message)

@@ -1,13 +1,17 @@
-"""Serves a node: its subscriptions and services at once, and all else through rclpy's executor.
+"""Serves nodes: their subscriptions and services here, and all else through rclpy's executor.
 
 That executor rebuilds its wait set in Python for every message, which costs over a quarter of a
 step's rate. So this file, and no other, uses rclpy's private wait set, as `wait_for_message` does.
+
+Even so, each wait costs time for every entity in the set, and a fleet's messages and entities both
+grow with its robots. So a large set is served in batches, and what is not urgent has its own set.
 """
 
 from __future__ import annotations
 
+import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -18,9 +22,13 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.service import Service
 from rclpy.subscription import Subscription
 
-_BUSY = 0.05  # s between the executor's turns, while a node has actions, clients or ROS timers,
-_IDLE = 0.5  # and while it has only QoS events.
+_TURN = 0.05  # s between two turns of actions, clients, ROS timers and unhurried entities.
+_EVENTS_TURN = 0.5  # s between two turns of QoS events.
 _LAST_TURNS = 6
+# A wait costs about a tenth of this for each entity, so waiting takes at most a tenth of a core.
+_BATCH_PER_ENTITY = 50e-6  # s
+_SHORTEST_BATCH = 0.001  # s. A shorter one saves too little to be worth its delay.
+_LONGEST_BATCH = 0.01  # s. It bounds how late a message is seen.
 
 
 @dataclass
@@ -42,41 +50,35 @@ def serve(node: Any, timers: Sequence[Timer], done: Callable[[], bool]) -> Calla
 
 
 def serve_all(
-    nodes: Sequence[Any], timers: Sequence[Timer], done: Callable[[], bool]
+    nodes: Sequence[Any],
+    timers: Sequence[Timer],
+    done: Callable[[], bool],
+    unhurried: Collection[Any] = (),
 ) -> Callable[[], None]:
     """Run callbacks until `done`. Messages come before timers, so a late tick sees fresh ones.
 
     Returns what sends the last results of actions.
+
+    Args:
+        unhurried: The subscriptions and services that may wait for their turn.
     """
-    executor = SingleThreadedExecutor(context=nodes[0].context)
-    for node in nodes:
-        executor.add_node(node)
-    ready = executor.can_execute  # A turn must not drag on for as long as our messages keep coming.
-    executor.can_execute = lambda each: not isinstance(each, Subscription | Service) and ready(each)
-
-    def take_turn() -> None:
-        with suppress(TimeoutException):
-            while True:
-                task = executor.wait_for_ready_callbacks(timeout_sec=0)[0]
-                task()
-                task.result()  # Raises what the callback raised.
-        turn.period = _BUSY if any(map(_busy, nodes)) else _IDLE
-
-    turn = Timer(_BUSY, take_turn, time.monotonic())
+    turns = _ExecutorTurns(nodes)
+    timers = [*timers, turns.timer]
+    context = nodes[0].context
     while not done():
-        served = _served(nodes)
-        subscriptions, services = ({each.handle.pointer: each for each in kind} for kind in served)
-        sizes = len(subscriptions), 0, 0, 0, len(services), 0
-        waiting = rclpy_implementation.WaitSet(*sizes, nodes[0].context.handle)
-        with waiting:
-            while not done() and _served(nodes) == served:
-                steady = (timer.due for timer in (turn, *timers) if timer.clock is time.monotonic)
-                _receive(waiting, subscriptions, services, min(steady) - time.monotonic())
-                for timer in (*timers, turn):
-                    if (late := timer.clock() - timer.due) >= 0 and not done():
-                        timer.due += late - late % timer.period  # Missed ticks are not made up.
-                        timer.callback()
-                        timer.due += timer.period
+        served = entities(nodes)
+        urgent = _Inbox(context, [each for each in served if each not in unhurried])
+        others = _Inbox(context, [each for each in served if each in unhurried])
+        others_due = time.monotonic() if others.size else math.inf
+        with urgent.wait_set, others.wait_set:
+            while not done() and entities(nodes) == served:
+                if time.monotonic() >= others_due:
+                    others_due = time.monotonic() + _TURN
+                    others.receive(until=0.0)
+                    continue  # A callback may have made or destroyed an entity.
+                steady = min(timer.due for timer in timers if timer.clock is time.monotonic)
+                urgent.receive(until=min(steady, others_due))
+                _run_due(timers, done)
 
     def wind_down() -> None:
         for node in nodes:
@@ -85,42 +87,107 @@ def serve_all(
             for service in [*node.services]:
                 node.destroy_service(service)
         for _ in range(_LAST_TURNS):
-            take_turn()
-            time.sleep(_BUSY)
+            turns.take(events=True)
+            time.sleep(_TURN)
 
     return wind_down
 
 
-def _busy(node: Any) -> bool:
+def entities(nodes: Sequence[Any]) -> list[Any]:
+    """Return the subscriptions and the services."""
+    found: list[Any] = []
+    for node in nodes:
+        found += node.subscriptions
+        found += node.services
+    return found
+
+
+def _run_due(timers: Sequence[Timer], done: Callable[[], bool]) -> None:
+    for timer in timers:
+        if (late := timer.clock() - timer.due) >= 0 and not done():
+            timer.due += late - late % timer.period  # Missed ticks are not made up.
+            timer.callback()
+            timer.due += timer.period
+
+
+class _Inbox:
+    """Subscriptions and services that are waited for together."""
+
+    def __init__(self, context: Any, served: Sequence[Any]) -> None:
+        self.size = len(served)
+        self._subscriptions = _by_pointer(served, Subscription)
+        self._services = _by_pointer(served, Service)
+        sizes = len(self._subscriptions), 0, 0, 0, len(self._services), 0
+        self.wait_set = rclpy_implementation.WaitSet(*sizes, context.handle)
+        batch = min(_BATCH_PER_ENTITY * self.size, _LONGEST_BATCH)
+        self._batch = batch if batch >= _SHORTEST_BATCH else 0.0  # s
+        self._next_batch = 0.0
+
+    def receive(self, until: float) -> None:
+        """Serve what has come, or else what comes first before a time on the steady clock."""
+        if (pause := min(self._next_batch, until) - time.monotonic()) > 0:
+            time.sleep(pause)
+        wait_set = self.wait_set
+        wait_set.clear_entities()
+        for subscription in self._subscriptions.values():
+            wait_set.add_subscription(subscription.handle)
+        for service in self._services.values():
+            wait_set.add_service(service.handle)
+        wait_set.wait(max(0, int((until - time.monotonic()) * 1e9)))
+        subscriptions = wait_set.get_ready_entities("subscription")
+        if subscriptions:
+            self._next_batch = time.monotonic() + self._batch
+        for pointer in subscriptions:
+            _take(self._subscriptions[pointer])
+        for pointer in wait_set.get_ready_entities("service"):
+            _answer(self._services[pointer])
+
+
+class _ExecutorTurns:
+    """Lets rclpy's executor serve the rest. QoS events are many, so they get fewer turns."""
+
+    def __init__(self, nodes: Sequence[Any]) -> None:
+        self._nodes = nodes
+        self._executor = executor = SingleThreadedExecutor(context=nodes[0].context)
+        for node in nodes:
+            executor.add_node(node)
+        self._skipped: tuple[type, ...] = ()
+        ready = executor.can_execute
+        executor.can_execute = lambda each: not isinstance(each, self._skipped) and ready(each)
+        self._events_due = 0.0
+        self.timer = Timer(_TURN, self._on_timer, time.monotonic())
+
+    def take(self, events: bool) -> None:
+        # With our subscriptions, a turn would drag on for as long as their messages keep coming.
+        self._skipped = (Subscription, Service) if events else (Subscription, Service, EventHandler)
+        with suppress(TimeoutException):
+            while True:
+                task = self._executor.wait_for_ready_callbacks(timeout_sec=0)[0]
+                task()
+                task.result()  # Raises what the callback raised.
+
+    def _on_timer(self) -> None:
+        events = self.timer.due >= self._events_due or self.timer.period == _EVENTS_TURN
+        self.take(events)
+        if events:
+            self._events_due = self.timer.due + _EVENTS_TURN
+            busy = any(map(_has_more_than_events, self._nodes))
+            self.timer.period = _TURN if busy else _EVENTS_TURN
+
+
+def _has_more_than_events(node: Any) -> bool:
     actions = (each for each in node.waitables if not isinstance(each, EventHandler))
     return bool([*actions, *node.clients, *node.timers, *node.guards])
 
 
-def _served(nodes: Sequence[Any]) -> tuple[list[Any], list[Any]]:
-    subscriptions = [each for node in nodes for each in node.subscriptions]
-    return subscriptions, [each for node in nodes for each in node.services]
-
-
-def _receive(
-    waiting: Any, subscriptions: dict[int, Any], services: dict[int, Any], patience: float
-) -> None:
-    """Wait for the subscriptions and services, given by their pointers, and serve them."""
-    waiting.clear_entities()
-    for subscription in subscriptions.values():
-        waiting.add_subscription(subscription.handle)
-    for service in services.values():
-        waiting.add_service(service.handle)
-    waiting.wait(max(0, int(patience * 1e9)))
-    for pointer in waiting.get_ready_entities("subscription"):
-        _take(subscriptions[pointer])
-    for pointer in waiting.get_ready_entities("service"):
-        _answer(services[pointer])
+def _by_pointer(served: Sequence[Any], kind: Any) -> dict[int, Any]:
+    return {each.handle.pointer: each for each in served if isinstance(each, kind)}
 
 
 def _take(subscription: Any) -> None:
     with (handle := subscription.handle):
         for _ in range(subscription.qos_profile.depth):
-            if not (taken := handle.take_message(subscription.msg_type, False)):
+            if not (taken := handle.take_message(subscription.msg_type, subscription.raw)):
                 break
             subscription.callback(taken[0])
 

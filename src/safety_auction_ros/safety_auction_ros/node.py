@@ -5,7 +5,8 @@ from __future__ import annotations
 import gc
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,7 +25,7 @@ from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.shell.exits import catch_signals, exit_code
 from safety_auction_core.shell.options import CHOICES
 from safety_auction_ros.launcher import orphaned
-from safety_auction_ros.loop import Timer, serve_all
+from safety_auction_ros.loop import Timer, entities, serve_all
 from safety_auction_ros.release import require_jazzy
 from safety_auction_ros.terminal import queued_output
 
@@ -71,6 +72,7 @@ class FleetNode(Node):
         self.assumptions = assumptions(stated, REAL) if real else {}
         self.spaces = namespaces(self.scenario.names)
         self.ticks: list[Timer] = []
+        self.unhurried: set[Any] = set()
         self.done = self.owes_results = False
 
     def setting(self, name: str, default: _Value) -> _Value:
@@ -100,6 +102,13 @@ class FleetNode(Node):
     ) -> Timer:
         self.ticks.append(Timer(period, callback, clock() + period, clock))
         return self.ticks[-1]
+
+    @contextmanager
+    def without_hurry(self) -> Iterator[None]:
+        """The subscriptions and services that are made meanwhile are served only in turns."""
+        before = entities([self])
+        yield
+        self.unhurried |= set(entities([self])).difference(before)
 
     def complain(self, text: str) -> None:
         self.get_logger().error(text, throttle_duration_sec=2.0)
@@ -134,7 +143,8 @@ def spin(*makers: Callable[[], FleetNode]) -> int:
             wind_down = None
             try:
                 timers = [timer for node in nodes for timer in node.ticks]
-                wind_down = serve_all(nodes, timers, done)
+                unhurried = {each for node in nodes for each in node.unhurried}
+                wind_down = serve_all(nodes, timers, done, unhurried)
             finally:
                 follow_launcher()  # A broken pipe may have told us first.
                 code = max(node.finish(caught.is_set()) for node in nodes)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -52,14 +53,26 @@ def robot_ports(space: str, own: Topics) -> list[Port]:
 class Plug:
     """A subscription if it has a callback, and else a publisher.
 
+    Args:
+        raw: The callback gets the message's type and its serialised bytes, and not the message.
+
     Attributes:
         entity: That of rclpy. `adapt` may replace it.
     """
 
     def __init__(
-        self, node: Any, port: Port, qos: Any, callback: Callable[[Any], None] | None = None
+        self,
+        node: Any,
+        port: Port,
+        qos: Any,
+        callback: Callable[..., None] | None = None,
+        raw: bool = False,
     ) -> None:
-        self._node, self.port, self._qos, self._callback = node, port, qos, callback
+        self._node = node
+        self.port = port
+        self._qos = qos
+        self._callback = callback
+        self._raw = raw
         self._kind = port.choose(port.kinds[0], [])
         self.entity = self._create()
 
@@ -79,8 +92,9 @@ class Plug:
         kind, topic, node = _message_type(self._kind), self.port.topic, self._node
         if self._callback:
             quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+            callback = partial(self._callback, kind) if self._raw else self._callback
             return node.create_subscription(
-                kind, topic, self._callback, self._qos, event_callbacks=quiet
+                kind, topic, callback, self._qos, event_callbacks=quiet, raw=self._raw
             )
         quiet = PublisherEventCallbacks(use_default_callbacks=False)
         return node.create_publisher(kind, topic, self._qos, event_callbacks=quiet)

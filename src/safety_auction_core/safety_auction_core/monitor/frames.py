@@ -4,12 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from safety_auction_core.arrays import Floats, wrap
+from safety_auction_core.monitor.motions import (
+    IDENTITY,
+    Motion,
+    compose,
+    inverse,
+    motion,
+    projected,
+)
 
 LOCALISATION_LASTS = 5.0  # s. AMCL repeats its transform with every scan.
 _MOST_NAMES = 8
@@ -33,6 +40,14 @@ class Located(NamedTuple):
     lag: float
 
 
+class _Chain(NamedTuple):
+    """The frames between a robot and the fleet's frame. Each list has a child before its parent."""
+
+    odometry: list[str]  # From the robot up to its odometry's frame.
+    localisation: list[str]  # From there up to the common ancestor.
+    down: list[str]  # From the fleet's frame up to that ancestor.
+
+
 class NotLocated(Exception):
     """The message says what is missing, and how to mend it."""
 
@@ -46,41 +61,42 @@ class Tree:
 
     def __init__(self) -> None:
         self._links: dict[str, Transform] = {}
+        self._chains: dict[tuple[str, str], _Chain] = {}  # They last while no parent changes.
 
     def take(self, child: str, transform: Transform) -> None:
-        self._links[child.lstrip("/")] = transform._replace(parent=transform.parent.lstrip("/"))
+        child = child.lstrip("/")
+        if transform.parent.startswith("/"):
+            transform = transform._replace(parent=transform.parent.lstrip("/"))
+        before = self._links.get(child)
+        if before is None or before.parent != transform.parent:
+            self._chains.clear()
+        self._links[child] = transform
 
     def locate(self, now: float, frame: str, base: str) -> Located:
         """Return the pose of `base` in `frame`, or raise NotLocated."""
-        up, down = self._lineage(base.lstrip("/")), self._lineage(frame.lstrip("/"))
-        if up[-1] != down[-1]:
-            raise NotLocated(f"no transform leads from {frame!r} to {base!r}: {self._fix(up)}")
-        while up and down and up[-1] == down[-1]:
-            up, down = up[:-1], down[:-1]
-        odom = (k for k, name in enumerate(up) if "odom" in name.rpartition("/")[2])
-        split = next(odom, len(up))
-        for name in up[split:] + down:
+        if (frame, base) not in self._chains:
+            self._chains[frame, base] = self._chain(frame, base)
+        chain = self._chains[frame, base]
+        for name in chain.localisation + chain.down:
             link = self._links[name]
             if link.heard is not None and now - link.heard > LOCALISATION_LASTS:
                 raise NotLocated(
                     f"the transform from {link.parent!r} to {name!r} has not come for "
                     f"{LOCALISATION_LASTS:g} s: check its localisation"
                 )
-        links = (self._links[name] for name in up[:split])
+        links = (self._links[name] for name in chain.odometry)
         moving = [(link.heard, link.stamp, link.lag) for link in links if link.heard is not None]
         if not moving:
             raise NotLocated(
                 f"no odometry moves {base!r} in {frame!r}: set topics.base_frame to a frame on the "
                 "robot"
             )
-        odometry = self._product(up[:split])
-        pose = self._product(up[split:]) @ odometry
-        if down:
-            turn, shift = (back := self._product(down))[:3, :3].T, back[:3, 3]
-            pose[:3, 3] -= shift
-            pose[:3] = turn @ pose[:3]
+        odometry = self._product(chain.odometry)
+        pose = self._product(chain.localisation, below=odometry)
+        if chain.down:
+            pose = compose(inverse(self._product(chain.down)), pose)
         oldest = min(moving, key=lambda times: times[0] - times[2])
-        return Located(planar(pose), planar(odometry), *oldest)
+        return Located(projected(pose), projected(odometry), *oldest)
 
     def mounting(self, base: str, sensor: str) -> Floats:
         """Return the 4 × 4 matrix from a sensor's frame to `base`, or raise NotLocated."""
@@ -91,7 +107,17 @@ class Tree:
             )
         while up and down and up[-1] == down[-1]:
             up, down = up[:-1], down[:-1]
-        return np.linalg.inv(self._product(down)) @ self._product(up)
+        return rigid(*compose(inverse(self._product(down)), self._product(up)))
+
+    def _chain(self, frame: str, base: str) -> _Chain:
+        up, down = self._lineage(base.lstrip("/")), self._lineage(frame.lstrip("/"))
+        if up[-1] != down[-1]:
+            raise NotLocated(f"no transform leads from {frame!r} to {base!r}: {self._fix(up)}")
+        while up and down and up[-1] == down[-1]:
+            up, down = up[:-1], down[:-1]
+        odom = (k for k, name in enumerate(up) if "odom" in name.rpartition("/")[2])
+        split = next(odom, len(up))
+        return _Chain(odometry=up[:split], localisation=up[split:], down=down)
 
     def _lineage(self, frame: str) -> list[str]:
         """Return a frame and its ancestors."""
@@ -100,9 +126,10 @@ class Tree:
             names.append(link.parent)
         return names
 
-    def _product(self, lineage: Iterable[str]) -> Floats:
-        matrices = (rigid(*self._links[name].numbers) for name in lineage)
-        return reduce(lambda below, above: above @ below, matrices, np.eye(4))
+    def _product(self, lineage: Iterable[str], below: Motion = IDENTITY) -> Motion:
+        for name in lineage:
+            below = compose(motion(self._links[name].numbers), below)
+        return below
 
     def _fix(self, lineage: list[str]) -> str:
         if len(lineage) > 1:
@@ -118,15 +145,14 @@ class Tree:
 
 def rigid(*numbers: float) -> Floats:
     """Return the 4 × 4 matrix of a position and a quaternion; NaN if that is no rotation."""
-    *place, x, y, z, w = numbers
-    if not (0.5 < (size := math.hypot(x, y, z, w)) < 2 and all(abs(p) < 1e9 for p in place)):
+    *place, x, y, z, w = motion(numbers)
+    if math.isnan(w):
         return np.full((4, 4), np.nan)
-    s = 2 / size**2
     return np.array(
         [
-            [1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w), place[0]],
-            [s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w), place[1]],
-            [s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y), place[2]],
+            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w), place[0]],
+            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w), place[1]],
+            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y), place[2]],
             [0.0, 0.0, 0.0, 1.0],
         ]
     )

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats
 from safety_auction_core.messages import RawPoses, StopReason
+from safety_auction_core.monitor.frames import Pose
 from safety_auction_core.scenario.margins import OLDEST_POSE
 from safety_auction_core.scenario.spec import Scenario
 
@@ -98,7 +98,7 @@ class PoseBuffer:
         return max(lag, 0.0) + ahead
 
 
-def _in_fleet_frame(pose: tuple[float, ...], origin: tuple[float, ...] | None) -> Floats:
+def _in_fleet_frame(pose: tuple[float, ...], origin: tuple[float, ...] | None) -> Pose:
     x, y, heading = origin or (0.0, 0.0, 0.0)
     place = complex(x, y) + complex(*pose[:2]) * complex(math.cos(heading), math.sin(heading))
-    return np.array([place.real, place.imag, math.remainder(heading + pose[2], math.tau)])
+    return place.real, place.imag, math.remainder(heading + pose[2], math.tau)
