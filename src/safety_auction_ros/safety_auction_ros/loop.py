@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from rclpy.event_handler import EventHandler
@@ -25,6 +26,7 @@ from rclpy.subscription import Subscription
 _TURN = 0.05  # s between two turns of actions, clients, ROS timers and unhurried entities.
 _EVENTS_TURN = 0.5  # s between two turns of QoS events.
 _LAST_TURNS = 6
+_SERVED_HERE = Subscription, Service, EventHandler
 # A wait costs about a tenth of this for each entity, so waiting takes at most a tenth of a core.
 _BATCH_PER_ENTITY = 50e-6  # s
 _SHORTEST_BATCH = 0.001  # s. A shorter one saves too little to be worth its delay.
@@ -63,7 +65,7 @@ def serve_all(
         unhurried: The subscriptions and services that may wait for their turn.
     """
     turns = _ExecutorTurns(nodes)
-    timers = [*timers, turns.timer]
+    timers = [*timers, *turns.timers]
     context = nodes[0].context
     while not done():
         served = entities(nodes)
@@ -87,7 +89,7 @@ def serve_all(
             for service in [*node.services]:
                 node.destroy_service(service)
         for _ in range(_LAST_TURNS):
-            turns.take(events=True)
+            turns.take()
             time.sleep(_TURN)
 
     return wind_down
@@ -144,40 +146,57 @@ class _Inbox:
 
 
 class _ExecutorTurns:
-    """Lets rclpy's executor serve the rest. QoS events are many, so they get fewer turns."""
+    """Lets rclpy's executor serve the rest.
+
+    Its turn takes time quadratic in the waitables, so it is shown only QoS events that have come.
+
+    Attributes:
+        timers: They give it its turns.
+    """
 
     def __init__(self, nodes: Sequence[Any]) -> None:
         self._nodes = nodes
         self._executor = executor = SingleThreadedExecutor(context=nodes[0].context)
         for node in nodes:
             executor.add_node(node)
-        self._skipped: tuple[type, ...] = ()
+        self._events: set[Any] = set()
         ready = executor.can_execute
-        executor.can_execute = lambda each: not isinstance(each, self._skipped) and ready(each)
-        self._events_due = 0.0
-        self.timer = Timer(_TURN, self._on_timer, time.monotonic())
+        executor.can_execute = lambda each: self._serves(each) and ready(each)
+        now = time.monotonic()
+        self._turn = Timer(_TURN, self.take, now)
+        self.timers = [Timer(_EVENTS_TURN, self._look_for_events, now), self._turn]
 
-    def take(self, events: bool) -> None:
-        # With our subscriptions, a turn would drag on for as long as their messages keep coming.
-        self._skipped = (Subscription, Service) if events else (Subscription, Service, EventHandler)
+    def take(self) -> None:
         with suppress(TimeoutException):
             while True:
                 task = self._executor.wait_for_ready_callbacks(timeout_sec=0)[0]
                 task()
                 task.result()  # Raises what the callback raised.
+        self._events.clear()
+        busy = any(map(_has_more_than_events, self._nodes))
+        self._turn.period = _TURN if busy else _EVENTS_TURN
 
-    def _on_timer(self) -> None:
-        events = self.timer.due >= self._events_due or self.timer.period == _EVENTS_TURN
-        self.take(events)
-        if events:
-            self._events_due = self.timer.due + _EVENTS_TURN
-            busy = any(map(_has_more_than_events, self._nodes))
-            self.timer.period = _TURN if busy else _EVENTS_TURN
+    def _serves(self, entity: Any) -> bool:
+        """With subscriptions, a turn would drag on for as long as their messages keep coming."""
+        return entity in self._events or not isinstance(entity, _SERVED_HERE)
+
+    def _look_for_events(self) -> None:
+        waitables = (each for node in self._nodes for each in node.waitables)
+        handlers = [each for each in waitables if isinstance(each, EventHandler)]
+        if not handlers:
+            return
+        sizes = 0, 0, 0, 0, 0, len(handlers)
+        wait_set = rclpy_implementation.WaitSet(*sizes, self._nodes[0].context.handle)
+        with wait_set:
+            for handler in handlers:
+                handler.add_to_wait_set(wait_set)
+            wait_set.wait(0)
+            self._events = {handler for handler in handlers if handler.is_ready(wait_set)}
 
 
 def _has_more_than_events(node: Any) -> bool:
     actions = (each for each in node.waitables if not isinstance(each, EventHandler))
-    return bool([*actions, *node.clients, *node.timers, *node.guards])
+    return any(chain(actions, node.clients, node.timers, node.guards))
 
 
 def _by_pointer(served: Sequence[Any], kind: Any) -> dict[int, Any]:
