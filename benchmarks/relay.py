@@ -1,7 +1,6 @@
 """A bare rclpy relay in the place of the bridge or the auctioneer. It computes nothing.
 
 It has the same topics, types and QoS, and sends a recorded message where they would work one out.
-The fleet's own agents answer it.
 
 Usage: relay.py bridge|auctioneer executor|loop SCENARIO RECORDED_MESSAGE
 """

@@ -21,6 +21,7 @@ from rclpy.serialization import serialize_message
 from safety_auction import supervisor
 from safety_auction_core.generate.layouts import scatter
 from safety_auction_core.scenario.spec import Robot, Scenario, Topics
+from safety_auction_core.scenario.writer import dump_scenario
 from safety_auction_msgs import msg
 from safety_auction_ros import qos, topics
 
@@ -31,8 +32,10 @@ STEP = 0.1  # s
 POSE_PERIOD = 0.05  # s
 WARM_UP = 5.0  # s from the first motion, in which discovery ends.
 WINDOW = 15.0  # s over which processor time is counted.
+KEEPING_UP = 0.95  # Of the commands. A station that skips more steps looks cheaper than it is.
 SERVERS = {"executor": "rclpy's executor", "loop": "our wait loop"}
-FLEETS = (25, 50, 75, 100, 150)
+STATION = ("/bridge", "/auctioneer")
+FLEETS = (50, 100, 150, 200)
 
 
 @dataclass(frozen=True)
@@ -58,11 +61,11 @@ class Trial:
 
     def station(self) -> tuple[Load, float]:
         """Return the load of the bridge and the auctioneer, and the part of the steps on time."""
-        self._graph.start()
+        self._graph.start(*STATION)
         self._probe.until(lambda: any(each.twist.linear.x for each in self._commands))
         self._wait(WARM_UP)
         self._tallies.clear()
-        load = self._measure([self._graph.running[node] for node in ("/bridge", "/auctioneer")])
+        load = self._measure([self._graph.running[node] for node in STATION])
         on_time, steps = np.subtract(self._tallies[-1], self._tallies[0])
         return load, on_time / steps
 
@@ -79,19 +82,14 @@ class Trial:
             self._probe.until(heard.__len__)
             self._probe.node.destroy_subscription(subscription)
             (self._graph.private / role).write_bytes(serialize_message(heard[0]))
-        supervisor.stop([self._graph.running.pop(node) for node in ("/bridge", "/auctioneer")])
+        supervisor.stop([self._graph.running.pop(node) for node in STATION])
 
     def relay(self, server: str) -> Load:
         self._wait(1.0)  # For the last commands of whoever came before.
         self._commands.clear()
         private = self._graph.private
-        script = [sys.executable, Path(__file__).with_name("relay.py")]
         relays = [
-            subprocess.Popen(
-                [*script, role, server, private / "scenario.yaml", private / role],
-                env=os.environ | self._graph.variables,
-                start_new_session=True,  # As the nodes are, which matters to the scheduler.
-            )
+            _start(self._graph, "relay.py", role, server, private / "scenario.yaml", private / role)
             for role in ("bridge", "auctioneer")
         ]
         try:
@@ -132,7 +130,8 @@ def relay() -> None:
                 ratio = sum(ours.cores) / sum(bare.cores)
                 figure = f"{ratio:.2f} (the relay: {sum(bare.cores):.0%} of a core, "
                 figure += f"{bare.commands:.0%} of the commands)"
-                show(f"  station / a bare relay on {name} (at most 2)", figure, ratio <= 2)
+                met = ratio <= 2 and ours.commands >= KEEPING_UP
+                show(f"  station / a bare relay on {name} (at most 2)", figure, met)
 
 
 def capacity() -> None:
@@ -156,7 +155,18 @@ def _trial(count: int, source: str) -> Iterator[Trial]:
         rig.StandIns(scenario, variables, bases=bases, pose_period=POSE_PERIOD),
         rig.Graph(scenario, Path(folder), variables, backend="topics") as graph,
     ):
+        source_file = Path(folder, "fleet.yaml")
+        source_file.write_text(dump_scenario(scenario))
+        graph.running["agents"] = _start(graph, "all_agents.py", source_file)
         yield Trial(scenario, probe, graph)
+
+
+def _start(graph: Any, script: str, *arguments: str | Path) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable, Path(__file__).with_name(script), *arguments],
+        env=os.environ | graph.variables,
+        start_new_session=True,  # As the nodes are, which matters to the scheduler.
+    )
 
 
 def _describe(load: Load, on_time: float) -> str:
