@@ -77,7 +77,7 @@ class BridgeNode(FleetNode):
         serve_emergency_stop(self, self._hold)
         with self.without_hurry():
             self._requests = Requests(self, self._service, self._plant, self._run, self._number)
-        Advice(self, self._plant, self._service.external_paths, self._diagnostics, self._advise)
+            Advice(self, self._plant, self._service.external_paths, self._diagnostics, self._advise)
         publish_map(self)
         for sentence in self.assumptions.values():
             print(f"warning: {sentence}", file=sys.stderr, flush=True)
