@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,17 @@ from safety_auction_core.monitor.pose_buffer import PoseBuffer
 from safety_auction_ros import qos
 from safety_auction_ros.node import FleetNode
 from safety_auction_ros.ports import Plug, pose_ports
+
+_TOGETHER = 0.001  # s
+
+
+def read_together(steady: Callable[[], float], other: Callable[[], float]) -> tuple[float, float]:
+    """Read two clocks at one moment. A pause between the readings would pass for a clock's leap."""
+    while True:
+        before = steady()
+        reading = other()
+        if steady() - before < _TOGETHER:
+            return before, reading
 
 
 class Poses:
@@ -61,9 +73,8 @@ class Poses:
         except ValueError as error:
             self._node.complain(f"a pose of {self._node.spaces[row]} is ignored: {error}")
             return
-        heard = self._node.now()
-        lag = self._node.stamp() - stamp
-        self.inbox.take(heard, row, projected(motion(numbers)), frame, stamp, lag)
+        heard, clock = read_together(self._node.now, self._node.stamp)
+        self.inbox.take(heard, row, projected(motion(numbers)), frame, stamp, clock - stamp)
 
     def _on_transforms(self, tree: Tree, static: bool, kind: Any, data: bytes) -> None:
         try:
@@ -71,8 +82,7 @@ class Poses:
         except ValueError as error:
             self._node.complain(f"a TF message is ignored: {error}")
             return
-        heard = self._node.now()
-        clock = self._node.stamp()
+        heard, clock = read_together(self._node.now, self._node.stamp)
         for stamp, parent, child, numbers in links:
             times = () if static else (heard, stamp, clock - stamp)
             tree.take(child, Transform(parent, numbers, *times))
