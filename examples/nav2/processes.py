@@ -31,6 +31,7 @@ def alone(part: Part, base: str, params: Path, map_file: Path) -> list[str]:
     """Return the command that starts Nav2's own bringup, with the parameters in a namespace."""
     own = parameters.in_namespace(parameters.read(params), part.name)
     own = parameters.with_command_type(own, parameters.BASES[base].stamped)
+    own = parameters.with_odometry_noise(own, parameters.ODOMETRY_NOISE)
     own = parameters.with_initial_pose(own, *part.start)
     (file := map_file.with_name(f"{part.name}.yaml")).write_text(yaml.safe_dump(own), "utf-8")
     launch = ["ros2", "launch", "nav2_bringup", "bringup_launch.py", f"namespace:={part.name}"]

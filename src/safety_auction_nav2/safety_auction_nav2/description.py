@@ -24,7 +24,7 @@ from launch_ros.actions import Node, PushRosNamespace, SetRemap
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_nav2 import parameters
-from safety_auction_nav2.parameters import BASES, FILTERED, Parameters
+from safety_auction_nav2.parameters import BASES, FILTERED, ODOMETRY_NOISE, Parameters
 
 _FLAG = ("true", "false")
 _OWN_TREE = [("/tf", "tf"), ("/tf_static", "tf_static")]
@@ -37,6 +37,7 @@ _ARGUMENTS = [  # The name, the default, the meaning and the choices.
     ("stamped", "auto", "whether the base takes TwistStamped", ("auto", *_FLAG)),
     ("initial_pose", "", "x, y and heading for AMCL to start from, such as '1.5 0 3.14'", None),
     ("patience", "120", "for how long Nav2 lets the robot be held before it recovers, s", None),
+    ("odometry_noise", str(ODOMETRY_NOISE), "AMCL's alpha1 to alpha4, or 'keep' for yours", None),
     ("use_sim_time", "false", "keep to /clock", _FLAG),
     # Kilted's bringup turns these on, and then fails for want of their masks.
     ("use_keepout_zones", "False", "as for Nav2's bringup, from Kilted on", None),
@@ -60,11 +61,10 @@ def _actions(context: Any) -> list[Any]:
         base = base._replace(stamped=given["stamped"] == "true")
     if not (map_file := Path(given["map"]).expanduser().resolve()).is_file():
         raise SafetyAuctionError(f"map: there is no file {map_file}")
-    (patience,) = _numbers(given, "patience", count=1)
-    if patience <= 0:
-        raise SafetyAuctionError(f"patience must be above 0, but is {patience:g}")
     stated = parameters.read(Path(given["params"]).expanduser())
-    rewired = parameters.for_fleet(stated, robot, base, patience)
+    rewired = parameters.for_fleet(stated, robot, base, _positive(given, "patience"))
+    if given["odometry_noise"] != "keep":
+        rewired = parameters.with_odometry_noise(rewired, _positive(given, "odometry_noise"))
     if given["initial_pose"]:
         rewired = parameters.with_initial_pose(rewired, *_numbers(given, "initial_pose", count=3))
 
@@ -132,6 +132,13 @@ def _numbers(given: dict[str, str], name: str, count: int) -> list[float]:
         wanted = "a number" if count == 1 else f"{count} numbers"
         raise SafetyAuctionError(f"{name} must be {wanted}, but is {given[name]!r}")
     return numbers
+
+
+def _positive(given: dict[str, str], name: str) -> float:
+    (number,) = _numbers(given, name, count=1)
+    if number <= 0:
+        raise SafetyAuctionError(f"{name} must be above 0, but is {number:g}")
+    return number
 
 
 def _saved(rewired: Parameters) -> str:

@@ -17,6 +17,9 @@ Parameters = dict[str, Any]
 
 SAFE_COMMAND = "cmd_vel_safe"
 FILTERED = "_without_fleet"  # The suffix of a scan's topic once the fleet is filtered out.
+# Odometry errs by a tenth of each move, as a standard deviation. With AMCL's default, 0.2, the poses
+# are too unsure for the shipped scenarios.
+ODOMETRY_NOISE = 0.01
 _COSTMAPS = "local_costmap", "global_costmap"
 _COMMAND_NODES = (
     "behavior_server",
@@ -96,18 +99,20 @@ def for_fleet(parameters: Parameters, robot: str, base: Base, patience: float) -
 
 def with_command_type(parameters: Parameters, stamped: bool) -> Parameters:
     """Return a copy in which all nodes use one type of command, whatever the release's default."""
-    typed = dict(parameters)
     for node in _COMMAND_NODES:
-        own = _of(parameters, node) if node in parameters else {}
-        typed[node] = {"ros__parameters": own | {"enable_stamped_cmd_vel": stamped}}
-    return typed
+        parameters = _with(parameters, node, {"enable_stamped_cmd_vel": stamped})
+    return parameters
 
 
 def with_initial_pose(parameters: Parameters, x: float, y: float, heading: float) -> Parameters:
     """Return a copy in which AMCL starts from a pose."""
-    own = _of(parameters, "amcl") if "amcl" in parameters else {}
-    start = {"set_initial_pose": True, "initial_pose": {"x": x, "y": y, "z": 0.0, "yaw": heading}}
-    return parameters | {"amcl": {"ros__parameters": own | start}}
+    pose = {"x": x, "y": y, "z": 0.0, "yaw": heading}
+    return _with(parameters, "amcl", {"set_initial_pose": True, "initial_pose": pose})
+
+
+def with_odometry_noise(parameters: Parameters, variance: float) -> Parameters:
+    """Return a copy in which AMCL expects odometry to err by a variance, for each unit of motion."""
+    return _with(parameters, "amcl", {f"alpha{k}": variance for k in (1, 2, 3, 4)})
 
 
 def global_sensors(parameters: Parameters, robot: str) -> tuple[list[str], list[str]]:
@@ -121,6 +126,11 @@ def _of(parameters: Parameters, node: str) -> Parameters:
     section = parameters[node][node] if node in _COSTMAPS else parameters[node]
     own: Parameters = section["ros__parameters"]
     return own
+
+
+def _with(parameters: Parameters, node: str, changes: Parameters) -> Parameters:
+    own = _of(parameters, node) if node in parameters else {}
+    return parameters | {node: {"ros__parameters": own | changes}}
 
 
 def _sources(parameters: Parameters, costmap: str) -> Iterator[Parameters]:

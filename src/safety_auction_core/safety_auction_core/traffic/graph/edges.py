@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from heapq import heappop, heappush
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -47,6 +48,7 @@ def build_graph(vertices: Vertices, roadmap: Roadmap, locator: VertexLocator, ta
 
     narrow = roadmap.narrow(vertices.points, _TWO_ABREAST_RADII * roadmap.radius)
     narrow |= vertices.dense_goal
+    narrow[_gates(edges, vertices.points, roadmap, ~narrow)] = True
     beside_narrow = adjacency(edges.neighbours) @ narrow > 0
     return Graph(
         points=(vertices.points @ [1, 1j]).tolist(),
@@ -77,10 +79,10 @@ class _Edges:
             self.polylines[a, b] = between
             self.polylines[b, a] = between[::-1]
 
-    def within(self, a: int, b: int, most: float) -> bool:
+    def within(self, a: int, b: int, most: float, without: int | None = None) -> bool:
         """Tell whether the edges join two vertices by a path of at most some length."""
         queue = [(0.0, a)]
-        settled = set()
+        settled = {without}
         while queue:
             length, vertex = heappop(queue)
             if vertex not in settled:
@@ -151,6 +153,25 @@ def _bridge(edges: _Edges, vertices: Vertices, roadmap: Roadmap, usable: Indices
     for _, k, a, b, path in sorted(cramped):
         if not edges.within(a, b, _MOST_CRAMPED_STRETCH * borders.costs[k]):
             edges.join_along(a, b, path, float(borders.costs[k]))
+
+
+def _gates(edges: _Edges, points: Floats, roadmap: Roadmap, among: Mask) -> list[int]:
+    """Return the vertices between two walls that the edges have no short way round.
+
+    In a door of a thin wall, a short step out of the door gives room, so the floor is not narrow.
+    """
+    wanted = _TWO_ABREAST_RADII * roadmap.radius
+    clearance, away = roadmap.signed_distance(points)
+    beside = (among & (clearance < wanted)).nonzero()[0]
+    retreats = points[beside] + (wanted - clearance[beside, None]) * away[beside]
+    return [
+        vertex
+        for vertex in beside[roadmap.clearance_at(retreats) < wanted - TINY].tolist()
+        if not all(
+            edges.within(a, b, _MOST_CRAMPED_STRETCH * (to_a + to_b), without=vertex)
+            for (a, to_a), (b, to_b) in pairwise(edges.neighbours[vertex])
+        )
+    ]
 
 
 def _length(path: Floats) -> float:
