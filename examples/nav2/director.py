@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -17,7 +18,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from tf2_msgs.msg import TFMessage
 from trials import Trial
 
-TIME_LIMIT = 180.0  # s
+TIME_LIMIT = 150.0  # s
 # An idle robot is given so long to go back, once the others are done, s.
 _RETURN_SECONDS = 30.0
 # It is back once it is so near its start, which allows for the errors of two poses, m.
@@ -49,18 +50,18 @@ class Outcome:
 
 
 class Director:
-    """Call `advance` after each move of the hall, from when the robots are ready."""
+    """Knows Nav2 only by its standard topics, so that it can direct a stand-in as well."""
 
     def __init__(self, node: Any, hall: Hall, trial: Trial) -> None:
         self._hall = hall
         self._trial = trial
         self._goals = {part.name: part.goal for part in trial.parts if part.goal}
         self._winner = trial.parts[0].name
-        self._began: float | None = None
+        self._ended: set[bytes] = set()  # Goals, which stay in the status for a while.
         self._t = 0.0
         self._interrupted_at: float | None = None
         self._corrections: dict[str, tuple[complex, float]] = {}  # From `map` to `odom`.
-        self.outcome = Outcome(recoveries=dict.fromkeys(hall.robots, 0))
+        self.outcome = Outcome()
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._publishers = {}
         for name in self._goals:
@@ -80,18 +81,24 @@ class Director:
         heard = all(publisher.get_subscription_count() for publisher in self._publishers.values())
         return heard and (not self._cancel or self._cancel.service_is_ready())
 
-    def advance(self, now: float) -> bool:
-        """Tell whether the trial goes on."""
-        if self._began is None:
-            self._began = now
-            self._send_goals()
-        self._t = now - self._began
+    def play(self, clock: Callable[[], float]) -> Iterator[None]:
+        """Play one run, which makes a new `outcome`. It yields for each move of the hall."""
+        self.outcome = outcome = Outcome(recoveries=dict.fromkeys(self._hall.robots, 0))
+        self._interrupted_at = None
+        self._t = 0.0
+        began = clock()
+        self._send_goals()
+        while len(outcome.endings) < len(self._goals) and self._t < TIME_LIMIT:
+            yield from self._move_on(clock, began)
+        deadline = self._t + _RETURN_SECONDS
+        while outcome.strayed and self._t < deadline:
+            yield from self._move_on(clock, began)
+
+    def _move_on(self, clock: Callable[[], float], began: float) -> Iterator[None]:
+        yield
+        self._t = clock() - began
         self._interrupt_winner()
         self._measure()
-        outcome = self.outcome
-        if len(outcome.endings) < len(self._goals):
-            return self._t < TIME_LIMIT
-        return bool(outcome.strayed) and self._t < max(outcome.times.values()) + _RETURN_SECONDS
 
     def _send_goals(self) -> None:
         for name, (x, y, heading) in self._goals.items():
@@ -133,7 +140,9 @@ class Director:
 
     def _on_status(self, name: str, message: Any) -> None:
         for goal in message.status_list:
-            if goal.status in _ENDINGS and name not in self.outcome.endings:
+            key = name.encode() + bytes(goal.goal_info.goal_id.uuid)
+            if goal.status in _ENDINGS and key not in self._ended:
+                self._ended.add(key)
                 self.outcome.endings[name] = _ENDINGS[goal.status]
                 self.outcome.times[name] = self._t
 

@@ -25,6 +25,7 @@ class Drivers:
         self._name = name
         self._robot = hall.robots[name]
         self._odometry = node.create_publisher(Odometry, f"/{name}/odom", 10)
+        self._message = Odometry(child_frame_id="base_footprint")  # Making one is dear.
         self._scans = node.create_publisher(LaserScan, f"/{name}/scan", qos_profile_sensor_data)
         self._transforms = node.create_publisher(TFMessage, f"/{name}/tf", 100)
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -43,7 +44,8 @@ class Drivers:
         link = transform("odom", "base_footprint", robot.odometry_place, robot.odometry_heading)
         link.header.stamp = stamp
         self._transforms.publish(TFMessage(transforms=[link]))
-        odometry = Odometry(header=link.header, child_frame_id=link.child_frame_id)
+        odometry = self._message
+        odometry.header = link.header
         pose, twist = odometry.pose.pose, odometry.twist.twist
         pose.position.x, pose.position.y = robot.odometry_place.real, robot.odometry_place.imag
         pose.orientation = link.transform.rotation

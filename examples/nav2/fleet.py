@@ -17,7 +17,7 @@ def write_scenario(trial: Trial, base: str, map_file: Path) -> Path:
     scenario["map"] = map_file.name
     scenario["defaults"]["when_idle"] = "make_way"
     scenario["robots"] = [
-        {"name": part.name, "valuation": {"base": part.value}} for part in trial.parts
+        {"name": part.name, "valuation": {"base": part.value, "growth": 1}} for part in trial.parts
     ]
     (file := map_file.with_name("fleet.yaml")).write_text(yaml.safe_dump(scenario), "utf-8")
     return file

@@ -45,6 +45,7 @@ class Robot:
 
     def __init__(self, start: Pose, chassis: Chassis, random: np.random.Generator) -> None:
         self._chassis = chassis
+        self._start = start
         self._odometry_scale = 1 + random.normal(0, _ODOMETRY_ERROR, 2)
         self._command = np.zeros(2)
         self._command_age = 0.0
@@ -53,6 +54,11 @@ class Robot:
         self.velocity = np.zeros(2)  # v and ω.
         self.odometry_place = 0j
         self.odometry_heading = 0.0
+
+    def put_back(self) -> None:
+        """Carry it to its start, which its odometry does not notice."""
+        self.place = complex(*self._start[:2])
+        self.heading = self._start[2]
 
     def obey(self, v: float, omega: float) -> None:
         """Take a command. One that is too fast for a wheel keeps its curvature."""
@@ -90,6 +96,12 @@ class Hall:
         self.person: complex | None = None
         self.least_apart = math.inf
         self.least_clear = math.inf
+
+    def reset(self) -> None:
+        for robot in self.robots.values():
+            robot.put_back()
+        self.person = None
+        self.least_apart = self.least_clear = math.inf
 
     def move(self, dt: float) -> None:
         for robot in self.robots.values():

@@ -8,10 +8,13 @@ import shutil
 import sys
 import time
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from dataclasses import asdict
 from itertools import count
 from pathlib import Path
 from subprocess import Popen
+from threading import Event
+from typing import Any
 
 import processes
 import rclpy
@@ -21,7 +24,7 @@ from drivers import SCAN_PERIOD, Drivers
 from fleet import shortcomings, write_scenario
 from hall import CHASSIS, Hall, save_map
 from rclpy.signals import SignalHandlerOptions
-from readiness import Readiness
+from stage import Procedure, Stage, wait_for
 from trials import TRIALS, Trial
 
 from safety_auction.isolation import environment
@@ -29,14 +32,13 @@ from safety_auction.supervisor import executable
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.runs.recorder import free_folder
 from safety_auction_core.scenario.reader import load_scenario
+from safety_auction_core.scenario.spec import Safety
 from safety_auction_core.shell.exits import catch_signals, exit_code
 from safety_auction_core.writing import write_text
 from safety_auction_nav2 import parameters
 from safety_auction_ros.loop import Timer, serve
 
 _PERIOD = 0.05  # s between two poses.
-_SUPERVISE_PERIOD = 0.5  # s
-_START_SECONDS = 120.0
 
 
 def main() -> int:
@@ -47,6 +49,7 @@ def main() -> int:
     )
     parser.add_argument("--alone", action="store_true", help="run Nav2 with no fleet, to compare")
     parser.add_argument("--robots", type=int, default=2, choices=(2, 3))
+    parser.add_argument("--runs", type=int, default=1, choices=range(1, 101), metavar="N")
     parser.add_argument("--base", default="turtlebot3", choices=CHASSIS)
     parser.add_argument(
         "--params", type=Path, help="Nav2's parameters (default: turtlebot3_navigation2's Burger)"
@@ -75,26 +78,23 @@ def _rehearse(given: Namespace) -> int:
     if not given.alone:
         commands["fleet"] = [*executable("safety_auction", "run"), str(scenario), "--no-plots"]
         commands["fleet"] += ["--backend", "topics", "--out", str(out / "fleet")]
+    safety = load_scenario(scenario).safety
+    records: list[dict[str, Any]] = []
+
+    def report(outcome: Outcome) -> None:
+        faults = shortcomings(trial, outcome, safety.distance)
+        records.append(asdict(outcome) | {"shortcomings": faults})
+        write_text(out / "outcomes.json", json.dumps(records, indent=2))
+        print(_account(outcome, faults, safety), flush=True)
+
+    print(f"Starting Nav2. The logs are in {out}", flush=True)
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
         with processes.running(commands, out) as children:
-            outcome = _play(trial, given, children, out)
+            _play(trial, given, children, report)
     finally:
         rclpy.try_shutdown()
-
-    safety = load_scenario(scenario).safety
-    faults = shortcomings(trial, outcome, safety.distance)
-    write_text(out / "outcome.json", json.dumps(asdict(outcome) | {"shortcomings": faults}))
-    for name, ending in sorted(outcome.endings.items()):
-        print(f"{name}: {ending} after {outcome.times[name]:.1f} s")
-    print(f"Least distance: {outcome.least_apart:.2f} m, with {safety.distance:g} m required")
-    print(
-        f"Largest error of AMCL: {outcome.pose_error:.2f} m and {outcome.heading_error:.2f} rad, "
-        f"with {safety.pose_error} m and {safety.heading_error} rad declared"
-    )
-    print(f"Wrong: {'; '.join(faults)}" if faults else "Nothing went wrong")
-    print(f"The logs are in {out}")
-    return int(bool(faults))
+    return int(any(record["shortcomings"] for record in records))
 
 
 def _find_parameters(given: Path | None) -> Path:
@@ -112,21 +112,39 @@ def _find_parameters(given: Path | None) -> Path:
     return params.resolve()
 
 
-def _play(trial: Trial, given: Namespace, children: dict[str, Popen[bytes]], logs: Path) -> Outcome:
-    """Keep the hall going in real time, until the trial is over."""
+def _play(
+    trial: Trial,
+    given: Namespace,
+    children: dict[str, Popen[bytes]],
+    report: Callable[[Outcome], None],
+) -> None:
+    """Keep the hall going in real time, until the runs are over."""
     caught = catch_signals()
     node = rclpy.create_node("hall", start_parameter_services=False)
     hall = Hall(trial, CHASSIS[given.base], given.seed)
     stamped = parameters.BASES[given.base].stamped
     drivers = [Drivers(node, hall, name, stamped) for name in hall.robots]
     director = Director(node, hall, trial)
-    readiness = Readiness(node, list(hall.robots), fleet=not given.alone)
+    stage = Stage(node, hall, trial, fleet=not given.alone)
+    over = Event()
+
+    def runs() -> Procedure:
+        yield from stage.start()
+        yield from wait_for(lambda: [] if director.connected else ["Nav2's actions"])
+        for run in range(given.runs):
+            if run:
+                yield from stage.reset()
+            print(f"Run {run + 1} of {given.runs}", flush=True)
+            yield from director.play(time.monotonic)
+            report(director.outcome)
+        over.set()
+
+    script = runs()
     ticks = count()
-    began = moved = time.monotonic()
-    ready = over = False
+    moved = time.monotonic()
 
     def move() -> None:
-        nonlocal moved, over
+        nonlocal moved
         before, moved = moved, time.monotonic()
         hall.move(moved - before)
         stamp = node.get_clock().now().to_msg()
@@ -135,27 +153,28 @@ def _play(trial: Trial, given: Namespace, children: dict[str, Popen[bytes]], log
             driver.publish_odometry(stamp)
             if scanning:
                 driver.publish_scan(stamp)
-        over = ready and not director.advance(moved)
-
-    def supervise() -> None:
-        nonlocal ready
         for name, child in children.items():
             if child.poll() is not None:
-                raise SafetyAuctionError(f"{name} has ended: see {logs / name}.log")
-        if ready:
-            return
-        missing = readiness.missing() or ([] if director.connected else ["Nav2's actions"])
-        if missing and moved > began + _START_SECONDS:
-            raise SafetyAuctionError(f"no start of {', '.join(missing)}: see the logs in {logs}")
-        if ready := not missing:
-            readiness.close()
-            print(f"Ready after {moved - began:.0f} s. Sending the goals.", flush=True)
+                raise SafetyAuctionError(f"{name} has ended: see {name}.log")
+        next(script, None)
 
-    timers = [Timer(_PERIOD, move, began), Timer(_SUPERVISE_PERIOD, supervise, began)]
-    serve(node, timers, done=lambda: over or caught.is_set())
-    if not over:
+    serve(node, [Timer(_PERIOD, move, moved)], done=lambda: over.is_set() or caught.is_set())
+    if caught.is_set():
         raise KeyboardInterrupt
-    return director.outcome
+
+
+def _account(outcome: Outcome, faults: list[str], safety: Safety) -> str:
+    lines = [
+        f"{name}: {ending} after {outcome.times[name]:.1f} s"
+        for name, ending in sorted(outcome.endings.items())
+    ]
+    lines += [
+        f"Least distance: {outcome.least_apart:.2f} m, with {safety.distance:g} m required",
+        f"Largest error of AMCL: {outcome.pose_error:.2f} m and {outcome.heading_error:.2f} rad, "
+        f"with {safety.pose_error} m and {safety.heading_error} rad declared",
+        f"Wrong: {'; '.join(faults)}" if faults else "Nothing went wrong",
+    ]
+    return "\n".join(f"  {line}" for line in lines)
 
 
 if __name__ == "__main__":

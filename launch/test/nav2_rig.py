@@ -88,7 +88,9 @@ class Rehearsal:
 
     def play(self, until=lambda: False):
         """Return what went wrong in the trial."""
-        while self.director.advance(self.t) and not until():
+        for _ in self.director.play(lambda: self.t):
+            if until():
+                break
             self.step(patience=1.0)
         return shortcomings(self.trial, self.director.outcome, self.scenario.safety.distance)
 

@@ -17,7 +17,7 @@ Parameters = dict[str, Any]
 
 SAFE_COMMAND = "cmd_vel_safe"
 FILTERED = "_without_fleet"  # The suffix of a scan's topic once the fleet is filtered out.
-# Odometry errs by a tenth of each move, as a standard deviation. With AMCL's default, 0.2, the poses
+# Odometry errs by a tenth of each move, as a standard deviation. With the default of 0.2, the poses
 # are too unsure for the shipped scenarios.
 ODOMETRY_NOISE = 0.01
 _COSTMAPS = "local_costmap", "global_costmap"
@@ -111,7 +111,7 @@ def with_initial_pose(parameters: Parameters, x: float, y: float, heading: float
 
 
 def with_odometry_noise(parameters: Parameters, variance: float) -> Parameters:
-    """Return a copy in which AMCL expects odometry to err by a variance, for each unit of motion."""
+    """Return a copy in which AMCL expects odometry to err by a variance for each unit moved."""
     return _with(parameters, "amcl", {f"alpha{k}": variance for k in (1, 2, 3, 4)})
 
 
