@@ -74,15 +74,16 @@ build() {
 # `provide tf2 msg` builds our tools/tf2_msgs, as that has no wheel, unless another can be imported.
 # It gets a prefix of its own, so it shadows nothing.
 provide() {
-    local place=$space/$1
+    local place=$space/$1 sources
     ! python -c "import $1_msgs.$2" 2>/dev/null || return 0
-    if ! cmp -s "$space/run.stamp" "$space/$1.stamp"; then
+    sources=$(cat "$space/run.stamp" "$root/tools/$1_msgs/$2"/* | cksum)
+    if [ "$sources" != "$(cat "$space/$1.stamp" 2>/dev/null)" ]; then
         say "Building $1_msgs, once"
         rm -rf "$place"
         quietly python -m colcon --log-base "$place/log" build --base-paths "$root/tools/$1_msgs" \
             --build-base "$place/build" --install-base "$place/install" --merge-install \
             --cmake-args "-DPython3_EXECUTABLE=$space/venv/bin/python"
-        cp "$space/run.stamp" "$space/$1.stamp"
+        echo "$sources" >"$space/$1.stamp"
     fi
     source "$place/install/local_setup.bash"
 }

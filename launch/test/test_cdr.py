@@ -8,7 +8,7 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from tf2_msgs.msg import TFMessage
 
-from robotarium_bridge.cdr import read_pose, read_transforms
+from robotarium_bridge.cdr import read_covariance, read_pose, read_transforms
 
 NUMBERS = (1.5, -2.25, 0.125, 0.1, 0.2, 0.3, 0.9)
 FRAMES = ["f" * length for length in range(9)] + ["büro/odom"]  # They need every padding.
@@ -30,6 +30,13 @@ def test_a_pose_is_read_whatever_the_lengths_of_its_frames(kind):
             fill(message.header, frame, pose.position, pose.orientation)
             found = read_pose(kind, serialize_message(message))
             assert found == (1_800_000_000.25, frame, child, NUMBERS)
+
+
+@pytest.mark.parametrize("kind", [Odometry, PoseWithCovarianceStamped])
+def test_the_covariance_of_the_pose_is_read(kind):
+    message = kind()
+    message.pose.covariance[:] = range(36)
+    assert read_covariance(kind, serialize_message(message)) == tuple(range(36))
 
 
 def test_every_transform_of_a_message_is_read():

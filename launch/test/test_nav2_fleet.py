@@ -67,7 +67,10 @@ def test_all_arrive_with_no_breach_and_no_false_fault(tmp_path, rate):
     said = [
         e for e in events if e["kind"] != "wiring" or (e["t"] > 1 and "/clock" not in e["message"])
     ]
-    assert {event["kind"] for event in said} <= OF_LATENESS | {"healed"}
+    # The stand-ins' localisation swings from 2 cm ahead to 2 cm behind, and each is named once.
+    corrections = [e for e in said if "corrected its position by 0.040 m" in e["message"]]
+    assert sorted(e["message"].split(":")[0] for e in corrections) == list(FLEET.names)
+    assert {e["kind"] for e in said if e not in corrections} <= OF_LATENESS | {"healed"}
 
     rows = [row.split(",") for row in (out / "trajectory.csv").read_text().splitlines()[1:]]
     for robot in FLEET.robots:

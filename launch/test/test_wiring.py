@@ -50,6 +50,7 @@ SAID = {
     "/rival/odom": ("as String", "set topics.pose to a topic of Odometry or PoseStamped"),
     "lost's pose": ("its tree ends at 'odom'", "initial pose"),
     "lost's position covariance": ("of 0.500 m", "is 0.005 m", "raise safety.pose_error"),
+    "deaf's heading covariance": ("of 0.300 rad", "is 0.02 rad", "raise safety.heading_error"),
     "/clock": ("we keep the wall clock", "--use-sim-time"),
 }
 STANDING_IN_FOR_AMCL = [
@@ -74,6 +75,7 @@ def miswire(node):
         return TFMessage(transforms=[transform])
 
     (odometry := Odometry()).header.frame_id = "odom"
+    odometry.pose.covariance[35] = 0.09
     repeat("/deaf/odom", odometry)
     repeat("/fussy/tf", link("fussy/odom", "fussy/base_link"))
     repeat("/lost/tf", link("odom", "base_link"))
@@ -129,7 +131,8 @@ def test_nothing_is_said_of_what_is_right_or_has_been_mended(miswired):
 def test_a_localiser_that_is_less_sure_than_the_scenario_is_logged_once(miswired):
     _, graph, states, _ = miswired
     said = [event["message"] for event in lines(graph.out / "events.jsonl")]
-    assert [text for text in said if "deviation" in text] == [states["lost's position covariance"]]
+    shown = [states["deaf's heading covariance"], states["lost's position covariance"]]
+    assert sorted(text for text in said if "deviation" in text) == shown
 
 
 def test_a_robot_whose_pose_comes_from_amcl_pose_is_never_fed_our_own():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,6 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from robotarium_bridge.diagnostics import Diagnostics
 from robotarium_bridge.plants import Plant
-from safety_auction_core.arrays import Floats
 from safety_auction_core.messages import CheckedPoses, StopReason
 from safety_auction_core.monitor.localisation import LocalisationCheck
 from safety_auction_core.monitor.wiring import Mistakes
@@ -39,7 +38,7 @@ class Advice:
         self._node, self._plant, self._diagnostics, self._say = node, plant, diagnostics, say
         self._mistakes = Mistakes(time.monotonic())
         self._localisation = LocalisationCheck(node.scenario)
-        self._covariances: dict[int, Floats] = {}
+        self._covariances: dict[int, Sequence[float]] = {}
         self._shown: dict[str, str] = {}
         if node.backend == "topics":
             for row, topic in localisers(node.scenario).items():
@@ -53,11 +52,12 @@ class Advice:
             topic = topics.under(self._node.spaces[row], topics.PATH)
             found[topic] = f"{topic} is ignored, as {why}"
         news = self._mistakes.update(time.monotonic(), found)
-        news += self._localisation.update(self._covariances, self._plant.monitor.corrected)
+        covariances = self._covariances | self._plant.covariances()
+        news += self._localisation.update(covariances, self._plant.monitor.corrected)
         standing = self._mistakes.standing | self._localisation.standing
         if standing != self._shown:
             self._shown = standing
-            self._diagnostics.show(standing)
+            self._diagnostics.show(self._mistakes.standing, self._localisation.standing)
         for text in news:
             self._say(text)
 

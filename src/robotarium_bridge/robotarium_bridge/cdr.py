@@ -17,6 +17,7 @@ _BODY = 4  # Bytes before the first field. Fields are aligned from there.
 _COUNT = Struct("<I")
 _STAMP = Struct("<iI")
 _PLACEMENT = Struct("<7d")
+_COVARIANCE = Struct("<36d")
 
 
 class Placement(NamedTuple):
@@ -31,6 +32,13 @@ class Placement(NamedTuple):
 def read_pose(kind: Any, data: bytes) -> Placement:
     """Read an Odometry, a PoseStamped or a PoseWithCovarianceStamped."""
     return _Reader(kind, data).placement(has_child=kind.__name__ == "Odometry")
+
+
+def read_covariance(kind: Any, data: bytes) -> tuple[float, ...]:
+    """Read that of the pose in an Odometry or a PoseWithCovarianceStamped."""
+    reader = _Reader(kind, data)
+    reader.placement(has_child=kind.__name__ == "Odometry")
+    return reader.covariance()
 
 
 def read_transforms(kind: Any, data: bytes) -> list[Placement]:
@@ -50,6 +58,9 @@ class _Reader:
         child = self._text() if has_child else ""
         numbers = self._unpack(_PLACEMENT, alignment=8)
         return Placement(seconds + 1e-9 * nanoseconds, frame, child, numbers)
+
+    def covariance(self) -> tuple[float, ...]:
+        return self._unpack(_COVARIANCE, alignment=8)
 
     def count(self) -> int:
         count: int = self._unpack(_COUNT, alignment=4)[0]

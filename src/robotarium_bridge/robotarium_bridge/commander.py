@@ -10,8 +10,8 @@ from collections.abc import Callable
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from lifecycle_msgs.msg import State  # type: ignore[import-untyped]
-from lifecycle_msgs.srv import GetState  # type: ignore[import-untyped]
+from lifecycle_msgs.msg import State
+from lifecycle_msgs.srv import GetState
 
 from safety_auction_ros import qos
 from safety_auction_ros.node import FleetNode

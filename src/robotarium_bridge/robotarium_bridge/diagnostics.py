@@ -20,6 +20,7 @@ class Diagnostics:
         self._stops: Indices = np.full(len(node.spaces), StopReason.NO_COMMAND.value)
         self._notes: dict[int, str] = {}
         self._mistakes: dict[str, str] = {}
+        self._warnings: dict[str, str] = {}
         self._publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, qos.COMMAND)
         node.every(1.0, self._publish)
 
@@ -28,8 +29,9 @@ class Diagnostics:
         if (faults_among(before) != faults_among(stops)).any():
             self._publish()
 
-    def show(self, mistakes: dict[str, str]) -> None:
+    def show(self, mistakes: dict[str, str], warnings: dict[str, str]) -> None:
         self._mistakes = mistakes
+        self._warnings = warnings
         self._publish()
 
     def _publish(self) -> None:
@@ -49,7 +51,7 @@ class Diagnostics:
         for what, message in self._mistakes.items():
             level = DiagnosticStatus.WARN if what == topics.CLOCK else DiagnosticStatus.ERROR
             report.status.append(_status(level, what, message))
-        for key, message in self._node.assumptions.items():
+        for key, message in (self._node.assumptions | self._warnings).items():
             report.status.append(_status(DiagnosticStatus.WARN, key, message))
         if self._node.scenario.service:  # It has no end at which to say this.
             report.status.append(_status(DiagnosticStatus.OK, "/fleet", self._timing.tally()))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Protocol
 
 from safety_auction_core.arrays import Floats, Indices
@@ -22,6 +23,9 @@ class Plant(Protocol):
 
     def apply(self, commands: Floats, stops: Indices) -> Floats:
         """Send the commands. Return what the robots do."""
+
+    def covariances(self) -> dict[int, Sequence[float]]:
+        """Return, by row, the covariances that came with the latest poses."""
 
     def mistakes(self) -> dict[str, str]:
         """Return what is wired wrongly and how to mend it, by what it concerns."""
@@ -51,6 +55,9 @@ class Simulated:
         self.monitor.told(commands)
         self._reading, self._step = None, self._step + 1
         return self._backend.apply(commands)
+
+    def covariances(self) -> dict[int, Sequence[float]]:
+        return {}
 
     def mistakes(self) -> dict[str, str]:
         return {}

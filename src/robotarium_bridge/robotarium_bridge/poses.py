@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from robotarium_bridge.cdr import read_pose, read_transforms
+from robotarium_bridge.cdr import read_covariance, read_pose, read_transforms
 from safety_auction_core.messages import RawPoses
 from safety_auction_core.monitor.frames import NotLocated, Transform, Tree
 from safety_auction_core.monitor.motions import motion, projected
@@ -38,6 +38,7 @@ class Poses:
         self._node, self.inbox = node, PoseBuffer(node.scenario, node.simulated_time is not None)
         self._trees: dict[int, Tree] = {}
         self._located: dict[int, float] = {}  # When the odometry that was used last came.
+        self._latest: dict[int, tuple[Any, bytes]] = {}  # Each pose topic's type and message.
         self.plugs: list[list[Plug]] = []
         shared: dict[str, tuple[Tree, list[Plug]]] = {}
         for row, (robot, space) in enumerate(zip(node.scenario.robots, node.spaces, strict=True)):
@@ -67,12 +68,25 @@ class Poses:
                 self.inbox.take(heard, row, pose, frame, stamp, lag, odometry)
         return self.inbox.sensed()
 
+    def covariances(self) -> dict[int, Sequence[float]]:
+        """Return, by row, the latest covariance of each pose topic that carries one."""
+        found: dict[int, Sequence[float]] = {}
+        for row, (kind, data) in self._latest.items():
+            if kind.__name__ == "PoseStamped":
+                continue
+            try:
+                found[row] = read_covariance(kind, data)
+            except ValueError as error:
+                self._node.complain(f"a covariance of {self._node.spaces[row]} is ignored: {error}")
+        return found
+
     def _on_pose(self, row: int, kind: Any, data: bytes) -> None:
         try:
             stamp, frame, _, numbers = read_pose(kind, data)
         except ValueError as error:
             self._node.complain(f"a pose of {self._node.spaces[row]} is ignored: {error}")
             return
+        self._latest[row] = kind, data
         heard, clock = read_together(self._node.now, self._node.stamp)
         self.inbox.take(heard, row, projected(motion(numbers)), frame, stamp, clock - stamp)
 

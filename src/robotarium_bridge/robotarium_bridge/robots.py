@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import cycle
@@ -69,6 +70,9 @@ class Robots:
         self._unheard = (self._unheard + 1) * (stops == StopReason.ABSENT.value)
         self._send(commands)
         return commands
+
+    def covariances(self) -> dict[int, Sequence[float]]:
+        return self._poses.covariances()
 
     def mistakes(self) -> dict[str, str]:
         names, found = self._node.scenario.names, self._poses.inbox.mistakes

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,6 @@ import numpy as np
 from safety_auction_core.arrays import Floats
 from safety_auction_core.scenario.spec import Scenario
 
-# A correction counts above this many bounds, as it may take a pose from one side to the other.
-CORRECTION_BOUNDS = 2.0
 # An excess is told again only once it has grown by this factor, so that it cannot flood the log.
 GROWTH = 1.5
 _ROUNDING = 1e-6  # m and rad.
@@ -40,7 +38,7 @@ class LocalisationCheck:
         self._told: dict[str, float] = {}  # The size that was last news, by subject.
         self.standing: dict[str, str] = {}
 
-    def update(self, covariances: Mapping[int, Floats], corrected: Floats) -> list[str]:
+    def update(self, covariances: Mapping[int, Sequence[float]], corrected: Floats) -> list[str]:
         """Return what is news.
 
         Args:
@@ -53,7 +51,7 @@ class LocalisationCheck:
         self._told.update((excess.subject, excess.size) for excess in news)
         return [excess.text for excess in news]
 
-    def _uncertain(self, covariances: Mapping[int, Floats]) -> Iterator[_Excess]:
+    def _uncertain(self, covariances: Mapping[int, Sequence[float]]) -> Iterator[_Excess]:
         """One standard deviation counts, as AMCL's is wider than its worst error already."""
         for row, covariance in covariances.items():
             name = self._names[row]
@@ -69,7 +67,7 @@ class LocalisationCheck:
                 yield _Excess(subject=f"{name}'s {what} covariance", size=size, text=text)
 
     def _corrected(self, corrected: Floats) -> Iterator[_Excess]:
-        allowed = CORRECTION_BOUNDS * self._bounds[:, None] + _ROUNDING
+        allowed = self._bounds[:, None] + _ROUNDING
         for kind, row in np.argwhere(corrected > allowed).tolist():
             name = self._names[row]
             size = float(corrected[kind, row])
@@ -85,7 +83,7 @@ class LocalisationCheck:
         return f"the declared bound is {self._bounds[kind]:g} {unit}"
 
 
-def standard_deviations(covariance: Floats) -> tuple[float, float]:
+def standard_deviations(covariance: Sequence[float]) -> tuple[float, float]:
     """Return that of the position along its least certain direction, m, and of the heading, rad.
 
     A variance that is negative or not finite claims nothing, and gives zero.

@@ -60,12 +60,12 @@ def test_an_excess_is_news_again_only_when_it_has_grown_and_stands_only_while_it
         assert len(check.standing) == stands
 
 
-def test_a_correction_beyond_what_the_bound_allows_is_told_once_and_stands():
+def test_a_correction_beyond_the_bound_is_told_once_and_stands():
     check = LocalisationCheck(SCENARIO)
-    assert check.update({}, np.array([[0.2, 0.0], [0.0, 0.4]])) == []
-    corrected = np.array([[0.21, 0.0], [0.0, 0.41]])
+    assert check.update({}, np.array([[0.1, 0.0], [0.0, 0.2]])) == []
+    corrected = np.array([[0.11, 0.0], [0.0, 0.21]])
     position, heading = told = check.update({}, corrected)
-    assert position.startswith("a: localisation corrected its position by 0.210 m")
+    assert position.startswith("a: localisation corrected its position by 0.110 m")
     assert heading.startswith("b: ") and "raise safety.heading_error" in heading
     assert check.update({}, corrected) == []
     assert list(check.standing.values()) == told
