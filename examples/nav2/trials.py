@@ -52,6 +52,7 @@ _IDLE = _WINNER, Part("tb2", start=(0.0, 0.0, math.pi / 2), goal=None)
 _THIRD = Part("tb3", start=(2.6, -1.2, math.pi), goal=(-2.6, -1.2, math.pi))
 _DOOR = _partition(0.2, _PASSAGE_WIDTH, 0.0)
 _CORRIDOR = _partition(2.0, _PASSAGE_WIDTH, 0.0)
+_PALLET = (-1.5, -0.4, -1.1, 0.4)
 
 TRIALS = {
     "open": Trial("Open swap", (), _SWAP, single_lane=False),
@@ -67,11 +68,5 @@ TRIALS = {
     "idle_wide": Trial("An idle robot in a 0.9 m door", _partition(0.2, 0.9, 0.0), _IDLE),
     "cancel": Trial("The winner cancels in the corridor", _CORRIDOR, _SWAP, winner_cancels=True),
     "person": Trial("A person holds the winner up for 25 s", _CORRIDOR, _SWAP, person_stays=25.0),
-    "pallet": Trial(
-        "A pallet that is not on the map",
-        (),
-        _SWAP,
-        single_lane=False,
-        pallets=((-0.4, -0.6, 0.4, 0.6),),
-    ),
+    "pallet": Trial("A pallet before the door, not on the map", _DOOR, _SWAP, pallets=(_PALLET,)),
 }

@@ -6,7 +6,7 @@ step: 0.1
 safety:
   distance: 0.35  # A Create 3 is 0.342 m across.
   pose_error: 0.12
-  heading_error: 0.1
+  heading_error: 0.12
   delay: 0.1
   lag: 0.1
   timeout: 0.5

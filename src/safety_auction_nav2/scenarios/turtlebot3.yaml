@@ -6,7 +6,7 @@ step: 0.1
 safety:
   distance: 0.22  # A Burger reaches 0.105 m from the middle of its axle.
   pose_error: 0.12
-  heading_error: 0.1
+  heading_error: 0.12
   delay: 0.1
   lag: 0.1
   timeout: 0.5

@@ -188,7 +188,7 @@ class Coordinator:
         arrivals = t + tracker.distances(positions) / self._fleet.speed
         self._planner.work(t, arrivals - snapshot.dwelt * self._at_station, first_step)
         self._take_setbacks(t)
-        tracker.advance(positions, membership.in_plan, membership.following, self._on_hold)
+        tracker.advance(snapshot, membership.in_plan, membership.following, self._on_hold)
         membership.track(t, tracker.near_target(positions, membership.following))
 
         ends_here = snapshot.target_known & self._area.contains(snapshot.targets)

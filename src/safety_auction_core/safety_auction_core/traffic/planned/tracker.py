@@ -13,6 +13,7 @@ from safety_auction_core.mapf.compiler import array
 from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.messages import Observation
 from safety_auction_core.traffic.graph.area import PlanningArea
+from safety_auction_core.traffic.planned.own_paths import agreement
 from safety_auction_core.traffic.planned.shortcuts import Shortcuts
 from safety_auction_core.traffic.snapshot import FleetSnapshot
 
@@ -64,6 +65,7 @@ class PathTracker:
         self._may_go_on: Mask = np.zeros(count, dtype=bool)
         self._point_is_target: Mask = np.zeros(count, dtype=bool)
         self._reached: Mask = np.zeros(count, dtype=bool)
+        self._by_own_path: Mask = np.zeros(count, dtype=bool)
         self._leader: Indices = np.full(count, -1)
         self.waits: Indices = np.full(count, -1)
 
@@ -100,15 +102,20 @@ class PathTracker:
         self._leader[robot] = -1
         self.waits[robot] = -1
 
-    def advance(self, positions: Floats, in_plan: Mask, following: Mask, on_hold: Mask) -> None:
+    def advance(self, snapshot: FleetSnapshot, in_plan: Mask, following: Mask, on_hold: Mask) -> None:
         """Commit the visits whose turn has come, but not `on_hold`. Release those that are done."""
         most = self._commit_ahead * ~on_hold
         self._commit(most, following)
-        offset = positions - self._point
+        offset = snapshot.positions - self._point
         near = norm(offset) < _REACHED_SPACINGS * self._spacing
         # Past the line that halves a corner, the point is behind.
         corner = self._inward + self._outward
         past = self._may_go_on & (dot(offset, corner) > 0) & (dot(corner, corner) > 0.5)
+        self._by_own_path[:] = False
+        if snapshot.paths:
+            own = agreement(snapshot, following & ~on_hold, self._fleet, self._instance, self._area)
+            self._by_own_path[:] = own.agrees
+            past |= own.beyond_first & self._may_go_on
         self._reached = in_plan & (near | past)
         passed = (self._reached & self._may_go_on).nonzero()[0].tolist()
         for robot in passed:
@@ -131,6 +138,7 @@ class PathTracker:
         by_nominal = self._shortcuts.on_course(positions, snapshot.preferred)
         by_nominal &= distance > self._spacing
         by_nominal &= norm(velocity) > _UNHINDERED_SPEED_FRACTION * fleet.speed
+        by_nominal |= self._by_own_path
         return np.where(by_nominal[:, None], nominal, fleet.pursue(seen.states, aim, distance))
 
     def _aim(self, positions: Floats) -> tuple[Floats, Floats]:

@@ -1,0 +1,92 @@
+"""Lets a robot follow the plan by the path that its stack publishes, where the two agree.
+
+Only the stack knows of what is not on the map, such as a pallet. So the plan steers such a robot
+only while it must wait, make way, or take another way than its stack would.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from safety_auction_core.arrays import Floats, Mask, norm
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.mapf import reservations
+from safety_auction_core.mapf.instance import Instance
+from safety_auction_core.navigation.nominal import IDLE_SPEED_FRACTION
+from safety_auction_core.traffic.graph.area import PlanningArea
+from safety_auction_core.traffic.snapshot import FleetSnapshot
+
+# The path must come back to the plan within so many vertices, which leaves room to pass a pallet.
+_REJOIN_VERTICES = 8
+# It does so if it comes so near a vertex, as any path across a lattice does.
+_REJOIN_SPACINGS = 0.75
+# Points of a path are a radius apart, so these are over twice as long as those vertices' edges.
+_PATH_POINTS = 16 * _REJOIN_VERTICES
+
+
+class Agreement(NamedTuple):
+    """Each field has the shape (N,)."""
+
+    agrees: Mask  # The robot may drive by its nominal.
+    beyond_first: Mask  # It is nearer to a later vertex than to its first, which it may so release.
+
+
+def agreement(
+    snapshot: FleetSnapshot, following: Mask, fleet: Fleet, instance: Instance, area: PlanningArea
+) -> Agreement:
+    """A path agrees if it leads to a vertex that it is the robot's turn on, and past nobody."""
+    found = Agreement(*np.zeros((2, fleet.size), dtype=bool))
+    moving = norm(snapshot.preferred) > IDLE_SPEED_FRACTION * fleet.speed
+    for robot, whole_path in snapshot.paths.items():
+        if not (following[robot] and moving[robot]):
+            continue
+        path = whole_path[: _PATH_POINTS]
+        route = _free_route(instance, robot)
+        points = area.vertices.points[route]
+        nearest = int(norm(points - snapshot.positions[robot]).argmin())
+        free = _passes_others(snapshot, robot, path, fleet, area.margin)
+        free &= ~_in_lanes_of_others(robot, path, route, instance, area)
+        stretch = path[np.logical_and.accumulate(free)]
+        apart = norm(points[nearest + 1 :, None] - stretch)
+        if (apart < _REJOIN_SPACINGS * area.spacings[robot]).any():
+            found.agrees[robot] = True
+            found.beyond_first[robot] = nearest > 0
+    return found
+
+
+def _free_route(instance: Instance, robot: int) -> list[int]:
+    """Return a robot's next vertices, as far as it is the first in their queues."""
+    table = instance.table
+    first, *later = reservations.path(table, robot, _REJOIN_VERTICES)
+    route = [table.vertex[first]]
+    for visit in later:
+        if table.later[table.vertex[visit]] != visit:
+            break
+        route.append(table.vertex[visit])
+    return route
+
+
+def _in_lanes_of_others(
+    robot: int, path: Floats, route: list[int], instance: Instance, area: PlanningArea
+) -> Mask:
+    """Tell which points of a path lie in a single lane that the plan has given to another robot."""
+    vertices = area.locators[robot].nearest(path)
+    single_lane = area.graphs[robot].single_lane
+    taken = [
+        vertex
+        for vertex in set(vertices.tolist()).difference(route)
+        if single_lane[vertex] and any(other != robot for other, *_ in instance.visits(vertex))
+    ]
+    return np.isin(vertices, taken)
+
+
+def _passes_others(
+    snapshot: FleetSnapshot, robot: int, path: Floats, fleet: Fleet, margin: float
+) -> Mask:
+    """Tell which points of a path leave room to pass the other robots."""
+    others = snapshot.present & (np.arange(fleet.size) != robot)
+    needed = fleet.radius[others] + fleet.radius[robot] + 2 * margin
+    passes: Mask = (norm(path[:, None] - snapshot.positions[others]) > needed).all(axis=1)
+    return passes
