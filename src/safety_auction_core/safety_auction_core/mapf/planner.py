@@ -138,8 +138,8 @@ class Planner:
             if stale:
                 self._extend(t, robots)
                 self.window.reroute(t, robots)
-        elif len(new := unplanned[array(instance.search.failures)[unplanned] == 0]):
-            self._plan_in_order(t, new)
+        else:
+            self._plan_newcomers(t, unplanned)
         self._spend(t, t, arrivals, robots)
         if first_step:
             self._spend_initial_budget(t, arrivals, robots)
@@ -222,6 +222,14 @@ class Planner:
             self._budget -= moves / self._speed_up
             if not moves:
                 return
+
+    def _plan_newcomers(self, t: float, unplanned: _Robots) -> None:
+        """Plan as many as the budget allows, as LNS would put the rest first, whatever they weigh."""
+        failures = array(self.instance.search.failures)
+        new = unplanned[failures[unplanned] == 0]
+        while len(new):
+            self._plan_in_order(t, new)
+            new = new[failures[new] == 0] if self._budget > 0 else new[:0]
 
     def _plan_in_order(self, t: float, robots: _Robots) -> None:
         """Plan new robots by weight, and among equals the nearest to its target first."""

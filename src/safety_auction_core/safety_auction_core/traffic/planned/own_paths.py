@@ -42,7 +42,7 @@ def agreement(
     for robot, whole_path in snapshot.paths.items():
         if not (following[robot] and moving[robot]):
             continue
-        path = whole_path[: _PATH_POINTS]
+        path = whole_path[:_PATH_POINTS]
         route = _free_route(instance, robot)
         points = area.vertices.points[route]
         nearest = int(norm(points - snapshot.positions[robot]).argmin())

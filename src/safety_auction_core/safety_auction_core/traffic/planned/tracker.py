@@ -102,7 +102,9 @@ class PathTracker:
         self._leader[robot] = -1
         self.waits[robot] = -1
 
-    def advance(self, snapshot: FleetSnapshot, in_plan: Mask, following: Mask, on_hold: Mask) -> None:
+    def advance(
+        self, snapshot: FleetSnapshot, in_plan: Mask, following: Mask, on_hold: Mask
+    ) -> None:
         """Commit the visits whose turn has come, but not `on_hold`. Release those that are done."""
         most = self._commit_ahead * ~on_hold
         self._commit(most, following)
