@@ -19,6 +19,7 @@
   <exec_depend>safety_auction_ros</exec_depend>
   <exec_depend>watchdog_node</exec_depend>
 
+  <test_depend>action_msgs</test_depend>
   <test_depend>diagnostic_msgs</test_depend>
   <test_depend>geometry_msgs</test_depend>
   <test_depend>nav_msgs</test_depend>
@@ -27,6 +28,8 @@
   <test_depend>python3-yaml</test_depend>
   <test_depend>rosgraph_msgs</test_depend>
   <test_depend>safety_auction_msgs</test_depend>
+  <test_depend>safety_auction_nav2</test_depend>
+  <test_depend>sensor_msgs</test_depend>
   <test_depend>std_msgs</test_depend>
   <test_depend>std_srvs</test_depend>
   <test_depend>tf2_msgs</test_depend>

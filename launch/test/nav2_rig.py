@@ -6,7 +6,6 @@ runs as fast as the machine allows, and a busy machine does not change it.
 
 import sys
 import time
-from contextlib import contextmanager
 from itertools import count
 
 import rclpy
@@ -28,12 +27,12 @@ from hall import CHASSIS, Hall, save_map
 from nav2_stand_in import Nav2
 from trials import TRIALS
 
-__all__ = ["TRIALS", "rehearsing"]
+__all__ = ["TRIALS", "rehearse"]
 
 
 class Rehearsal:
-    def __init__(self, node, trial, scenario, graph):
-        self.trial, self.scenario, self.graph = trial, scenario, graph
+    def __init__(self, node, trial, scenario):
+        self.trial, self.scenario = trial, scenario
         self.hall = hall = Hall(trial, CHASSIS["turtlebot3"], seed=0)
         self.drivers = [Drivers(node, hall, name, stamped=True) for name in hall.robots]
         self.stacks = [
@@ -59,7 +58,7 @@ class Rehearsal:
     def step(self, patience):
         """Move on by a control step, and wait so long for its commands."""
         tick, period = next(self.ticks), self.scenario.step
-        self.t = 100 + tick * period
+        self.t = 100 + tick * (period + 1e-6)  # So that no rounding leaves a step not yet due.
         stamp = Time(nanoseconds=round(1e9 * self.t)).to_msg()
         self.hall.move(period)
         for drivers, stack in zip(self.drivers, self.stacks, strict=True):
@@ -86,29 +85,26 @@ class Rehearsal:
             assert time.monotonic() < deadline, "the fleet never got ready"
             self.step(patience=0.1)
 
-    def play(self, until=lambda: False):
+    def play(self):
         """Return what went wrong in the trial."""
         for _ in self.director.play(lambda: self.t):
-            if until():
-                break
             self.step(patience=1.0)
         return shortcomings(self.trial, self.director.outcome, self.scenario.safety.distance)
 
-    def events(self):
-        return lines(self.graph.out / "events.jsonl")
 
-
-@contextmanager
-def rehearsing(trial, folder, change=lambda scenario: scenario):
-    scenario = change(
-        load_scenario(write_scenario(trial, "turtlebot3", save_map(trial.walls, folder)))
-    )
+def rehearse(name, robots, folder):
+    """Return what went wrong in a trial, its outcome, and the fleet's events from the goals on."""
+    trial = TRIALS[name].with_robots(robots)
+    scenario = load_scenario(write_scenario(trial, "turtlebot3", save_map(trial.walls, folder)))
     variables = loopback()
     with (
         probing(variables) as probe,
         Graph(scenario, folder, variables, backend="topics", use_sim_time=True) as graph,
     ):
         graph.start()
-        rehearsal = Rehearsal(probe.node, trial, scenario, graph)
+        rehearsal = Rehearsal(probe.node, trial, scenario)
         rehearsal.start()
-        yield rehearsal
+        began = rehearsal.seen.t
+        faults = rehearsal.play()
+    events = [event for event in lines(graph.out / "events.jsonl") if event["t"] > began]
+    return faults, rehearsal.director.outcome, events

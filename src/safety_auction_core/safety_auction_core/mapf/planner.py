@@ -224,7 +224,7 @@ class Planner:
                 return
 
     def _plan_newcomers(self, t: float, unplanned: _Robots) -> None:
-        """Plan as many as the budget allows, as LNS would put the rest first, whatever they weigh."""
+        """Plan all that the budget allows, as LNS puts the rest first, whatever they weigh."""
         failures = array(self.instance.search.failures)
         new = unplanned[failures[unplanned] == 0]
         while len(new):

@@ -73,7 +73,7 @@ class Fleet:
             return np.zeros((1, 2))
         if row not in self.ways or row in self.paused:
             return None
-        while len(way) > 1 and (way[0] - place).real * (way[1] - way[0]).real < 0.2:
+        while len(way) > 1 and (way[0] - place).real * np.sign((way[1] - way[0]).real) < 0.1:
             way.pop(0)
         turn = cmath.phase((way[0] - place) * cmath.exp(-1j * self.backend.truth[row, 2]))
         return np.array([[0.4 * max(0.0, np.cos(turn)), 2 * turn]])
@@ -213,6 +213,14 @@ def test_a_robot_that_holds_stops_as_soon_as_its_goal_is_cancelled():
     place = fleet.place(A)
     fleet.drive(15)
     assert fleet.place(A) == place
+
+
+def test_a_robot_in_the_plan_keeps_to_its_stacks_path_round_what_is_not_on_the_map():
+    fleet = Fleet(ONE_WAY, OPPOSITE)
+    fleet.send(A, [-2.1 + 0.8j, -1.7 + 0.8j, *EAST])
+    fleet.send(B, WEST)
+    assert fleet.drive(100, until=lambda: fleet.place(A).real > -1)
+    assert max(a.imag for a, _ in fleet.trail) > 0.6
 
 
 def hold_the_winner_up(wall):

@@ -90,3 +90,14 @@ def test_robots_that_are_slow_to_react_get_no_passing_place_of_the_least_width(d
     scenario = Scenario(Safety(0.54, delay=delay), (robot,), obstacles=walls)
     x, y = area_of(scenario).vertices.points.T
     assert len(set(y[(abs(x) < 2) & (abs(y) < 0.6)].round(1))) == lanes
+
+
+@pytest.mark.parametrize(("width", "single_lane"), [(1.05, True), (2.4, False)])
+@pytest.mark.parametrize("shift", [0.0, 0.11, 0.23, 0.37])
+def test_a_door_in_a_thin_wall_is_a_single_lane_unless_two_can_pass(width, single_lane, shift):
+    left, right, middle = 2.9 + shift, 3.1 + shift, 2 + shift
+    walls = Box((left, 0), (right, middle - width / 2)), Box((left, middle + width / 2), (right, 5))
+    robot = Robot("a", (1, 1, 0))
+    area = area_of(Scenario(Safety(0.54), (robot,), arena=Box((0, 0), (6.03, 5)), obstacles=walls))
+    door = area.locators[0].nearest(np.array([[3 + shift, middle]]))[0]
+    assert area.graphs[0].single_lane[door] == single_lane
