@@ -21,7 +21,7 @@ from safety_auction_core.errors import SafetyAuctionError
 
 _PATIENCE_SECONDS = 120.0
 _ASK_AGAIN_SECONDS = 1.0
-# Nav2 and the robots come to rest in this time, and AMCL takes up a pose.
+# Nav2 and the robots come to rest in this time, AMCL takes up a pose, and a costmap a scan.
 _SETTLING_SECONDS = 1.5
 
 Procedure = Iterator[None]
@@ -45,6 +45,7 @@ class Stage:
     def start(self) -> Procedure:
         yield from self._call_each("lifecycle_manager_navigation/is_active", Trigger)
         yield from self._wait_for_fleet()
+        yield from _pause(_SETTLING_SECONDS)
 
     def reset(self) -> Procedure:
         """Carry the robots back, as docs/service.md says: they leave the fleet, and join again."""

@@ -35,7 +35,7 @@ def in_the_way(snapshot: FleetSnapshot, robots: Sequence[Robot], robot: int, blo
     if snapshot.held[blocker]:
         why = "a fault stops it: clear that fault, or take it off the floor"
     elif not snapshot.pinned[blocker]:
-        why = "it does not move as it is told: see what holds it up"
+        why = "it does not get on: see what holds it up"
     elif robots[blocker].pinned:
         why = "it is pinned: give it another goal, or remove its `pinned`"
     else:

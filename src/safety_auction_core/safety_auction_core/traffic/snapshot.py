@@ -16,7 +16,7 @@ from safety_auction_core.traffic.goal_inference import GoalInference
 from safety_auction_core.traffic.response import ResponseMonitor
 
 _MODELS_THAT_CAN_WAIT = ("differential_drive", "single_integrator", "double_integrator")
-# A robot that a fault has held for so long is planned round. A shorter fault is worth waiting for.
+# A robot that a fault or its stack has held for so long is planned round. Less is worth a wait.
 _FAILED_TIME_SCALES = 3.0
 
 
@@ -68,10 +68,14 @@ class FleetObserver:
         self._route = Itinerary(scenario, fleet, fleet.dimensions, doubt=False)
         self._inferred = GoalInference(fleet, ~self.routed)
         self._response = ResponseMonitor(fleet, max(self._error, safety.heading_error or 0.0))
-        self._last_sound = np.zeros(fleet.size)  # When no fault of its own last held each robot.
+        self._last_sound = np.zeros(fleet.size)  # When no fault or pause last held each robot.
+        self._pausing: Mask = np.zeros(fleet.size, dtype=bool)  # It stands when it is its turn.
         self._last_free = np.zeros(fleet.size)  # When each was last not dwelling.
 
-    def observe(self, seen: Observation, preferred: Floats, following_plan: Mask) -> FleetSnapshot:
+    def observe(
+        self, seen: Observation, preferred: Floats, following_plan: Mask, by_own_path: Mask
+    ) -> FleetSnapshot:
+        """The robots that follow the plan `by_own_path` stand if their nominals are zero."""
         fleet, route, inferred, routed = self._fleet, self._route, self._inferred, self.routed
         route.direct(seen.goals)
         route.follow(seen.legs)
@@ -90,7 +94,8 @@ class FleetObserver:
         self._last_free[~dwelling] = seen.t
         present = np.ones(fleet.size, dtype=bool) if seen.absent is None else ~seen.absent
         faulty = seen.held & ~pinned & ~dwelling & present
-        self._last_sound[~faulty | faulty[present].all()] = seen.t
+        self._pausing = inferred.navigating & idle & (by_own_path | self._pausing)
+        self._last_sound[~(faulty | self._pausing) | faulty[present].all()] = seen.t
         failed = seen.t - self._last_sound > _FAILED_TIME_SCALES * fleet.time_scale
         self._response.update(seen)
         immobile = present & (pinned | failed | self._response.unresponsive)

@@ -142,7 +142,7 @@ class Traffic:
         places = fleet.position(seen.states)
         beside = self._proximity.within(places[:, :2], self._reach) if self._proximity else None
 
-        snapshot = self._observer.observe(seen, preferred, self._following) if due else None
+        snapshot = self._observe(seen, preferred) if due else None
         if snapshot:
             commanded = fleet.preferred_velocity(seen.states, seen.previous)
             going = progress.under_way(preferred, commanded, fleet.speed)
@@ -216,7 +216,7 @@ class Traffic:
         snapshot = last.snapshot if last.seen is seen else None
         if not snapshot:
             preferred = self._fleet.preferred_velocity(seen.states, nominal)
-            snapshot = self._observer.observe(seen, preferred, self._following)
+            snapshot = self._observe(seen, preferred)
         membership, parked = coordinator.membership, self._parking.parked
         self._priorities.forget_parked(membership.in_plan, parked)
         weights = self._priorities.weights(membership.in_plan, parked)
@@ -232,6 +232,12 @@ class Traffic:
             override=self._plan_inputs,
             following_plan=self._following,
             waits=coordinator.tracker.waits.copy(),
+        )
+
+    def _observe(self, seen: Observation, preferred: Floats) -> FleetSnapshot:
+        by_own_path = self._coordinator.tracker.by_own_path if self._coordinator else self._nobody
+        return self._observer.observe(
+            seen, preferred, self._following, by_own_path & self._following
         )
 
     def _predict_collisions(

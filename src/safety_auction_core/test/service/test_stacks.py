@@ -135,12 +135,15 @@ def test_a_path_lasts_for_as_long_as_its_goal():
     assert not fleet.seen.paths
 
 
-def test_a_winner_whose_nominal_pauses_keeps_its_turn():
+def test_a_winner_whose_stack_says_stop_is_not_driven_on_and_keeps_its_turn():
     fleet = Fleet(ONE_WAY, OPPOSITE)
     fleet.send(A, EAST)
     fleet.send(B, WEST)
     assert fleet.drive(100, until=lambda: fleet.place(A).real > -0.5)
     fleet.zeros = {A}
+    fleet.drive(100)
+    assert fleet.place(A).real < -0.4 and fleet.kinds == ["in_the_way"]
+    fleet.zeros = set()
     assert fleet.drive(100, until=lambda: fleet.place(A).real > 1)
     assert min(b.real for _, b in fleet.trail) > 1
 

@@ -14,7 +14,6 @@ from safety_auction_core.arrays import Floats, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.mapf import reservations
 from safety_auction_core.mapf.instance import Instance
-from safety_auction_core.navigation.nominal import IDLE_SPEED_FRACTION
 from safety_auction_core.traffic.graph.area import PlanningArea
 from safety_auction_core.traffic.snapshot import FleetSnapshot
 
@@ -29,7 +28,7 @@ _PATH_POINTS = 16 * _REJOIN_VERTICES
 class Agreement(NamedTuple):
     """Each field has the shape (N,)."""
 
-    agrees: Mask  # The robot may drive by its nominal.
+    agrees: Mask  # The robot drives by its nominal, even by one of zero.
     beyond_first: Mask  # It is nearer to a later vertex than to its first, which it may so release.
 
 
@@ -38,9 +37,8 @@ def agreement(
 ) -> Agreement:
     """A path agrees if it leads to a vertex that it is the robot's turn on, and past nobody."""
     found = Agreement(*np.zeros((2, fleet.size), dtype=bool))
-    moving = norm(snapshot.preferred) > IDLE_SPEED_FRACTION * fleet.speed
     for robot, whole_path in snapshot.paths.items():
-        if not (following[robot] and moving[robot]):
+        if not following[robot]:
             continue
         path = whole_path[:_PATH_POINTS]
         route = _free_route(instance, robot)

@@ -40,6 +40,7 @@ class PathTracker:
 
     Attributes:
         waits: (N,), the robot that each is waiting for; -1 for none.
+        by_own_path: (N,), it is left to its stack, whose path agrees with the plan.
     """
 
     def __init__(self, fleet: Fleet, instance: Instance, area: PlanningArea, compile: bool) -> None:
@@ -65,7 +66,7 @@ class PathTracker:
         self._may_go_on: Mask = np.zeros(count, dtype=bool)
         self._point_is_target: Mask = np.zeros(count, dtype=bool)
         self._reached: Mask = np.zeros(count, dtype=bool)
-        self._by_own_path: Mask = np.zeros(count, dtype=bool)
+        self.by_own_path: Mask = np.zeros(count, dtype=bool)
         self._leader: Indices = np.full(count, -1)
         self.waits: Indices = np.full(count, -1)
 
@@ -113,10 +114,10 @@ class PathTracker:
         # Past the line that halves a corner, the point is behind.
         corner = self._inward + self._outward
         past = self._may_go_on & (dot(offset, corner) > 0) & (dot(corner, corner) > 0.5)
-        self._by_own_path[:] = False
+        self.by_own_path[:] = False
         if snapshot.paths:
-            own = agreement(snapshot, following & ~on_hold, self._fleet, self._instance, self._area)
-            self._by_own_path[:] = own.agrees
+            own = agreement(snapshot, following, self._fleet, self._instance, self._area)
+            self.by_own_path[:] = own.agrees
             past |= own.beyond_first & self._may_go_on
         self._reached = in_plan & (near | past)
         passed = (self._reached & self._may_go_on).nonzero()[0].tolist()
@@ -140,7 +141,7 @@ class PathTracker:
         by_nominal = self._shortcuts.on_course(positions, snapshot.preferred)
         by_nominal &= distance > self._spacing
         by_nominal &= norm(velocity) > _UNHINDERED_SPEED_FRACTION * fleet.speed
-        by_nominal |= self._by_own_path
+        by_nominal |= self.by_own_path
         return np.where(by_nominal[:, None], nominal, fleet.pursue(seen.states, aim, distance))
 
     def _aim(self, positions: Floats) -> tuple[Floats, Floats]:
