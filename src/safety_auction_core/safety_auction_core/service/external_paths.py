@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from bisect import insort
+
 import numpy as np
 
 from safety_auction_core.arrays import Floats
 from safety_auction_core.scenario.spec import Scenario
 
 _MOST_POINTS = 64
+_TOLERANCE = 0.02  # m by which a thinned path may be off.
 
 
 class ExternalPaths:
@@ -34,5 +37,17 @@ class ExternalPaths:
         elif not abs(points).max() < 1e9:
             self.mistakes[row] = "a number in it is not finite"
         else:
-            kept = np.linspace(0, len(points) - 1, min(len(points), _MOST_POINTS))
-            self.paths[row] = points[kept.round().astype(int)]
+            self.paths[row] = _thinned(points)
+
+
+def _thinned(points: Floats) -> Floats:
+    """Keep the ends, and then each point that is furthest off the lines (Douglas–Peucker)."""
+    places = points @ [1, 1j]
+    along = np.r_[0.0, abs(np.diff(places)).cumsum()]
+    kept = sorted({0, len(points) - 1})
+    while len(kept) < _MOST_POINTS:
+        off = abs(places - np.interp(along, along[kept], places[kept]))
+        if off.max() < _TOLERANCE:
+            break
+        insort(kept, int(off.argmax()))
+    return points[kept]

@@ -94,7 +94,8 @@ class FleetObserver:
         self._last_free[~dwelling] = seen.t
         present = np.ones(fleet.size, dtype=bool) if seen.absent is None else ~seen.absent
         faulty = seen.held & ~pinned & ~dwelling & present
-        self._pausing = inferred.navigating & idle & (by_own_path | self._pausing)
+        told_to_stop = inferred.navigating & ~preferred.any(axis=1)
+        self._pausing = told_to_stop & (by_own_path | self._pausing)
         self._last_sound[~(faulty | self._pausing) | faulty[present].all()] = seen.t
         failed = seen.t - self._last_sound > _FAILED_TIME_SCALES * fleet.time_scale
         self._response.update(seen)

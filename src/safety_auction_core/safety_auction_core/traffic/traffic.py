@@ -235,7 +235,8 @@ class Traffic:
         )
 
     def _observe(self, seen: Observation, preferred: Floats) -> FleetSnapshot:
-        by_own_path = self._coordinator.tracker.by_own_path if self._coordinator else self._nobody
+        coordinator = self._coordinator
+        by_own_path = coordinator.tracker.own_paths.agrees if coordinator else self._nobody
         return self._observer.observe(
             seen, preferred, self._following, by_own_path & self._following
         )

@@ -246,12 +246,19 @@ def test_a_plan_is_thinned_and_one_that_is_empty_or_in_another_frame_is_dropped(
         ("map", points * nan, "f"),
     ]:
         external_paths.take(A, "map", points)
-        assert (
-            len(path := external_paths.paths[A]) == 64 and (path[[0, -1]] == points[[0, -1]]).all()
-        )
+        assert (external_paths.paths[A] == points[[0, -1]]).all()
         assert not external_paths.mistakes
         external_paths.take(A, frame, np.array(spoilt))
         assert not external_paths.paths and why in external_paths.mistakes.get(A, "")
+
+
+def test_a_thinned_plan_keeps_a_small_detour_in_a_long_way_and_at_most_64_points():
+    external_paths, x = Service().requests.external_paths, np.arange(0, 100, 0.05)
+    detour = np.maximum(0.6 - abs(x - 2.3), 0)
+    external_paths.take(A, "map", np.column_stack([x, detour]))
+    assert np.interp(x, *external_paths.paths[A].T) == pytest.approx(detour, abs=0.03)
+    external_paths.take(A, "map", np.column_stack([x, np.sin(5 * x)]))
+    assert len(external_paths.paths[A]) == 64
 
 
 def test_the_log_stays_under_its_limit_and_a_part_can_be_reported(tmp_path):

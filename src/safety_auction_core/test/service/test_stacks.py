@@ -47,6 +47,7 @@ class Fleet:
         self.auctioneer = Auctioneer(scenario)
         self.agents = [Agents(scenario, [row]) for row in (A, B)]
         self.ways, self.paused, self.zeros, self.held_up = {}, set(), set(), set()
+        self.stalled = set()  # Its controller only twitches, as Nav2's DWB can before a door.
         self.faults, self.trail, self.events = set(), [], []
         for row in (A, B) if statuses else ():
             self.service.stacks.take_goal(row, None)
@@ -75,6 +76,8 @@ class Fleet:
             return None
         while len(way) > 1 and (way[0] - place).real * np.sign((way[1] - way[0]).real) < 0.1:
             way.pop(0)
+        if row in self.stalled:
+            return np.array([[0.0, 0.05]])
         turn = cmath.phase((way[0] - place) * cmath.exp(-1j * self.backend.truth[row, 2]))
         return np.array([[0.4 * max(0.0, np.cos(turn)), 2 * turn]])
 
@@ -142,7 +145,7 @@ def test_a_winner_whose_stack_says_stop_is_not_driven_on_and_keeps_its_turn():
     assert fleet.drive(100, until=lambda: fleet.place(A).real > -0.5)
     fleet.zeros = {A}
     fleet.drive(100)
-    assert fleet.place(A).real < -0.4 and fleet.kinds == ["in_the_way"]
+    assert fleet.place(A).real < -0.3 and fleet.kinds == ["in_the_way"]
     fleet.zeros = set()
     assert fleet.drive(100, until=lambda: fleet.place(A).real > 1)
     assert min(b.real for _, b in fleet.trail) > 1
@@ -224,6 +227,15 @@ def test_a_robot_in_the_plan_keeps_to_its_stacks_path_round_what_is_not_on_the_m
     fleet.send(B, WEST)
     assert fleet.drive(100, until=lambda: fleet.place(A).real > -1)
     assert max(a.imag for a, _ in fleet.trail) > 0.6
+
+
+def test_a_robot_in_the_plan_is_steered_on_where_its_controller_stalls():
+    fleet = Fleet(ONE_WAY, OPPOSITE)
+    fleet.send(A, EAST)
+    fleet.send(B, WEST)
+    assert fleet.drive(100, until=lambda: fleet.place(A).real > -1.2)
+    fleet.stalled = {A}
+    assert fleet.drive(100, until=lambda: fleet.place(A).real > 1)
 
 
 def hold_the_winner_up(wall):

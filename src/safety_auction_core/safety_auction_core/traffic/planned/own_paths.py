@@ -1,7 +1,8 @@
 """Lets a robot follow the plan by the path that its stack publishes, where the two agree.
 
-Only the stack knows of what is not on the map, such as a pallet. So the plan steers such a robot
-only while it must wait, make way, or take another way than its stack would.
+Only the stack knows of what is not on the map, such as a pallet. So such a robot takes the plan's
+edges only while it must wait, make way, or go another way than its stack would. We steer it along
+its path ourselves, as a stack's controller may stall where the plan has brought it.
 """
 
 from __future__ import annotations
@@ -23,20 +24,29 @@ _REJOIN_VERTICES = 8
 _REJOIN_SPACINGS = 0.75
 # Points of a path are a radius apart, so these are over twice as long as those vertices' edges.
 _PATH_POINTS = 16 * _REJOIN_VERTICES
+# A robot aims so many points ahead, which cuts a bend by less than its radius.
+_LOOKAHEAD_POINTS = 4
 
 
 class Agreement(NamedTuple):
-    """Each field has the shape (N,)."""
+    """Which of N robots follow their own paths, and how."""
 
-    agrees: Mask  # The robot drives by its nominal, even by one of zero.
-    beyond_first: Mask  # It is nearer to a later vertex than to its first, which it may so release.
+    agrees: Mask  # (N,)
+    beyond_first: Mask  # (N,), it is nearer to a later vertex than to its first, so that is passed.
+    aims: Floats  # (N, 2), from the robot to its look-ahead point; zero if its stack says stop.
+    lengths: Floats  # (N,), how far it may drive, m.
+
+    @classmethod
+    def of_nobody(cls, count: int) -> Agreement:
+        agrees, beyond_first = np.zeros((2, count), dtype=bool)
+        return cls(agrees, beyond_first, np.zeros((count, 2)), np.zeros(count))
 
 
 def agreement(
     snapshot: FleetSnapshot, following: Mask, fleet: Fleet, instance: Instance, area: PlanningArea
 ) -> Agreement:
     """A path agrees if it leads to a vertex that it is the robot's turn on, and past nobody."""
-    found = Agreement(*np.zeros((2, fleet.size), dtype=bool))
+    found = Agreement.of_nobody(fleet.size)
     for robot, whole_path in snapshot.paths.items():
         if not following[robot]:
             continue
@@ -51,6 +61,9 @@ def agreement(
         if (apart < _REJOIN_SPACINGS * area.spacings[robot]).any():
             found.agrees[robot] = True
             found.beyond_first[robot] = nearest > 0
+            if snapshot.preferred[robot].any():
+                found.aims[robot] = stretch[: 1 + _LOOKAHEAD_POINTS][-1] - snapshot.positions[robot]
+                found.lengths[robot] = len(stretch) * fleet.radius[robot]
     return found
 
 

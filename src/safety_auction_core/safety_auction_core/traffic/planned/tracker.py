@@ -13,7 +13,7 @@ from safety_auction_core.mapf.compiler import array
 from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.messages import Observation
 from safety_auction_core.traffic.graph.area import PlanningArea
-from safety_auction_core.traffic.planned.own_paths import agreement
+from safety_auction_core.traffic.planned.own_paths import Agreement, agreement
 from safety_auction_core.traffic.planned.shortcuts import Shortcuts
 from safety_auction_core.traffic.snapshot import FleetSnapshot
 
@@ -40,7 +40,7 @@ class PathTracker:
 
     Attributes:
         waits: (N,), the robot that each is waiting for; -1 for none.
-        by_own_path: (N,), it is left to its stack, whose path agrees with the plan.
+        own_paths: Of the robots that follow their stacks' paths in place of the edges.
     """
 
     def __init__(self, fleet: Fleet, instance: Instance, area: PlanningArea, compile: bool) -> None:
@@ -66,7 +66,7 @@ class PathTracker:
         self._may_go_on: Mask = np.zeros(count, dtype=bool)
         self._point_is_target: Mask = np.zeros(count, dtype=bool)
         self._reached: Mask = np.zeros(count, dtype=bool)
-        self.by_own_path: Mask = np.zeros(count, dtype=bool)
+        self.own_paths = Agreement.of_nobody(count)
         self._leader: Indices = np.full(count, -1)
         self.waits: Indices = np.full(count, -1)
 
@@ -114,11 +114,8 @@ class PathTracker:
         # Past the line that halves a corner, the point is behind.
         corner = self._inward + self._outward
         past = self._may_go_on & (dot(offset, corner) > 0) & (dot(corner, corner) > 0.5)
-        self.by_own_path[:] = False
-        if snapshot.paths:
-            own = agreement(snapshot, following, self._fleet, self._instance, self._area)
-            self.by_own_path[:] = own.agrees
-            past |= own.beyond_first & self._may_go_on
+        self.own_paths = agreement(snapshot, following, self._fleet, self._instance, self._area)
+        past |= self.own_paths.beyond_first & self._may_go_on
         self._reached = in_plan & (near | past)
         passed = (self._reached & self._may_go_on).nonzero()[0].tolist()
         for robot in passed:
@@ -137,11 +134,13 @@ class PathTracker:
         fleet, positions = self._fleet, snapshot.positions
         velocity = fleet.velocity(seen.states, seen.previous)
         aim, distance = self._aim(positions)
+        own = self.own_paths
+        aim[own.agrees], distance[own.agrees] = own.aims[own.agrees], own.lengths[own.agrees]
         distance = self._slow_for_leader(positions, velocity, following, aim, distance)
         by_nominal = self._shortcuts.on_course(positions, snapshot.preferred)
         by_nominal &= distance > self._spacing
         by_nominal &= norm(velocity) > _UNHINDERED_SPEED_FRACTION * fleet.speed
-        by_nominal |= self.by_own_path
+        by_nominal &= ~own.agrees
         return np.where(by_nominal[:, None], nominal, fleet.pursue(seen.states, aim, distance))
 
     def _aim(self, positions: Floats) -> tuple[Floats, Floats]:
