@@ -39,6 +39,6 @@ def shortcomings(trial: Trial, outcome: Outcome, distance: float) -> list[str]:
         found.append(f"two robots came within {outcome.least_apart:.3f} m")
     if outcome.least_clear < distance / 2:
         found.append(f"a robot came within {outcome.least_clear:.3f} m of an obstacle")
-    if trial.single_lane and outcome.crossings[:1] not in ([], [winner]):
+    if trial.contested and outcome.crossings[:1] not in ([], [winner]):
         found.append(f"{outcome.crossings[0]} went first")
     return found

@@ -30,7 +30,7 @@ class Trial:
     title: str
     walls: tuple[Box, ...]
     parts: tuple[Part, ...]
-    single_lane: bool = True  # All must use one passage, so the winner must be first through it.
+    contested: bool = True  # All come to one passage at once, so the winner must be first through.
     pallets: tuple[Box, ...] = ()  # They are not on the map.
     winner_cancels: bool = False  # In the middle of the passage.
     person_stays: float = 0.0  # In front of the winner, in the middle of the passage, s.
@@ -55,18 +55,24 @@ _CORRIDOR = _partition(2.0, _PASSAGE_WIDTH, 0.0)
 _PALLET = (-1.5, -0.4, -1.1, 0.4)
 
 TRIALS = {
-    "open": Trial("Open swap", (), _SWAP, single_lane=False),
+    "open": Trial("Open swap", (), _SWAP, contested=False),
     "door": Trial("Swap through a door", _DOOR, _SWAP),
     "corridor": Trial("Swap through a 2 m corridor", _CORRIDOR, _SWAP),
     "two_corridors": Trial(
         "The same, with a second corridor free",
         _partition(2.0, _PASSAGE_WIDTH, 0.0, _SECOND_PASSAGE_Y),
         _SWAP,
-        single_lane=False,
+        contested=False,
     ),
     "idle": Trial("An idle robot in the door", _DOOR, _IDLE),
     "idle_wide": Trial("An idle robot in a 0.9 m door", _partition(0.2, 0.9, 0.0), _IDLE),
     "cancel": Trial("The winner cancels in the corridor", _CORRIDOR, _SWAP, winner_cancels=True),
     "person": Trial("A person holds the winner up for 25 s", _CORRIDOR, _SWAP, person_stays=25.0),
-    "pallet": Trial("A pallet before the door, not on the map", _DOOR, _SWAP, pallets=(_PALLET,)),
+    "pallet": Trial(
+        "A pallet before the door, not on the map",
+        _DOOR,
+        _SWAP,
+        contested=False,
+        pallets=(_PALLET,),
+    ),
 }

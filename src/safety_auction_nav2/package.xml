@@ -12,6 +12,7 @@
   <exec_depend>nav2_bringup</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
+  <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>safety_auction_core</exec_depend>
   <exec_depend>safety_auction_msgs</exec_depend>

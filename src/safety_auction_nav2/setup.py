@@ -15,5 +15,7 @@ setup(
         (f"share/{NAME}/scenarios", glob("scenarios/*.yaml")),
     ],
     extras_require={"test": ["pytest"]},
-    entry_points={"console_scripts": [f"scan_filter = {NAME}.scan_filter:main"]},
+    entry_points={
+        "console_scripts": [f"{node} = {NAME}.{node}:main" for node in ("patience", "scan_filter")]
+    },
 )

@@ -1,4 +1,4 @@
-"""Tells the robots' scan filters where the fleet is. Nothing is built while nobody subscribes."""
+"""Tells each robot where the fleet is, and who is held."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import numpy as np
 from std_msgs.msg import Header
 
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.messages import Record, StopReason
+from safety_auction_core.messages import Record, StopReason, faults_among
+from safety_auction_core.roles.bridge import Bridge
 from safety_auction_core.runs.log import Log
 from safety_auction_core.scenario.margins import Margins
 from safety_auction_msgs import msg
@@ -15,10 +16,11 @@ from safety_auction_ros.node import FleetNode
 
 
 class Bodies(Log):
-    """Publishes the present robots' discs in every step."""
+    """Publishes the present robots' discs in every step, while anybody subscribes."""
 
-    def __init__(self, node: FleetNode) -> None:
+    def __init__(self, node: FleetNode, bridge: Bridge) -> None:
         self._node = node
+        self._bridge = bridge
         self._fleet = Fleet(node.scenario)
         self._margins = Margins.of(node.scenario)
         self._speeds = np.array([robot.limits.speed for robot in node.scenario.robots])
@@ -29,12 +31,16 @@ class Bodies(Log):
             return
         node = self._node
         rows = (record.stops != StopReason.ABSENT.value).nonzero()[0]
+        # A wall that slows a robot is no hold: Nav2 may well find a way out of that.
+        held = self._bridge.in_traffic | (record.stops == StopReason.ROBOT_NEAR.value)
+        held |= faults_among(record.stops) > 0
         bodies = msg.Bodies(
             header=Header(stamp=node.get_clock().now().to_msg(), frame_id=node.scenario.frame),
             robots=[node.spaces[row] for row in rows],
             centres=wire.floats(self._fleet.position(record.states)[rows, :2]),
             radii=wire.floats(self._fleet.radius[rows]),
             speeds=wire.floats(self._speeds[rows]),
+            held=held[rows].tolist(),
             pose_error=float(self._margins.pose_error),
             heading_error=float(self._margins.heading_error),
         )

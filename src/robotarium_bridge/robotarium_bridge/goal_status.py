@@ -14,6 +14,7 @@ from safety_auction_ros.node import FleetNode
 from safety_auction_ros.ports import LOOK_EVERY
 
 _ACTIVE = GoalStatus.STATUS_ACCEPTED, GoalStatus.STATUS_EXECUTING, GoalStatus.STATUS_CANCELING
+_LOST_SERVER_PERIOD = 2.0  # s
 
 
 class GoalStatusReader:
@@ -36,6 +37,7 @@ class GoalStatusReader:
                 node.create_subscription(GoalStatusArray, name, take, qos.LATCHED)
         if statuses:
             node.every(LOOK_EVERY, self._look_for_servers)
+            node.every(_LOST_SERVER_PERIOD, self._drop_goals_of_lost_servers)
 
     def _on_status(self, row: int, name: str, message: Any) -> None:
         active = [goal.goal_info for goal in message.status_list if goal.status in _ACTIVE]
@@ -48,6 +50,13 @@ class GoalStatusReader:
         for row, names in list(self._unseen.items()):
             if any(self._node.count_publishers(name) for name in names):
                 self._report(row)
+
+    def _drop_goals_of_lost_servers(self) -> None:
+        for row, goals in self._goals.items():
+            for name, goal in goals.items():
+                if goal and not self._node.count_publishers(name):
+                    goals[name] = None
+                    self._report(row)
 
     def _report(self, row: int) -> None:
         self._unseen.pop(row, None)

@@ -60,7 +60,7 @@ class BridgeNode(FleetNode):
         self._service = FleetService(scenario, self._bridge, self._plant.monitor, kept)
         where = self._folder, scenario, self._physical
         recorder = Rotation(*where, self._so_far) if scenario.service else Recorder(*where)
-        logs = [recorder, Console(scenario), Markers(self), Bodies(self)]
+        logs = [recorder, Console(scenario), Markers(self), Bodies(self, self._bridge)]
         self._run, self._number = Run(scenario, logs, **facts), time.time_ns()
         self._ending: str | None = None
         self._open = False  # Whether a step is under way.

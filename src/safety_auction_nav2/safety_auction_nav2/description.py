@@ -1,4 +1,4 @@
-"""The launch description of one robot: its base, its Nav2, its scan filters and its watchdog."""
+"""The launch description of one robot: its base, its Nav2, and our nodes beside those."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ _ARGUMENTS = [  # The name, the default, the meaning and the choices.
     ("bringup", "true", "also start a TurtleBot3's drivers", _FLAG),
     ("stamped", "auto", "whether the base takes TwistStamped", ("auto", *_FLAG)),
     ("initial_pose", "", "x, y and heading for AMCL to start from, such as '1.5 0 3.14'", None),
-    ("patience", "120", "for how long Nav2 lets the robot be held before it recovers, s", None),
+    ("patience", "3600", "for how long Nav2 lets the robot be held before it recovers, s", None),
     ("odometry_noise", str(ODOMETRY_NOISE), "AMCL's alpha1 to alpha4, or 'keep' for yours", None),
     ("use_sim_time", "false", "keep to /clock", _FLAG),
     # Kilted's bringup turns these on, and then fails for want of their masks.
@@ -62,15 +62,22 @@ def _actions(context: Any) -> list[Any]:
     if not (map_file := Path(given["map"]).expanduser().resolve()).is_file():
         raise SafetyAuctionError(f"map: there is no file {map_file}")
     stated = parameters.read(Path(given["params"]).expanduser())
-    rewired = parameters.for_fleet(stated, robot, base, _positive(given, "patience"))
+    patience = _positive(given, "patience")
+    rewired = parameters.for_fleet(stated, robot, base, patience)
+    notes = []
     if given["odometry_noise"] != "keep":
-        rewired = parameters.with_odometry_noise(rewired, _positive(given, "odometry_noise"))
+        noise = _positive(given, "odometry_noise")
+        rewired = parameters.with_odometry_noise(rewired, noise)
+        notes.append(
+            f"AMCL's alpha1 to alpha4 are set to {noise:g}; odometry_noise:=keep keeps yours"
+        )
     if given["initial_pose"]:
         rewired = parameters.with_initial_pose(rewired, *_numbers(given, "initial_pose", count=3))
 
     clock = {"use_sim_time": given["use_sim_time"] == "true"}
     scans, other_sensors = parameters.global_sensors(stated, robot)
     own = [_scan_filter(scan, robot) for scan in scans]
+    own.append(_patience(parameters.allowances(stated), patience))
     if base.watchdog:
         own.append(
             Node(
@@ -83,11 +90,9 @@ def _actions(context: Any) -> list[Any]:
         )
     if given["base"] == "turtlebot3" and given["bringup"] == "true":
         own.append(_include("turtlebot3_bringup", "robot.launch.py", namespace=""))
-    warnings = [
-        LogInfo(
-            msg=f"warning: {topic} is no LaserScan, so the fleet is not filtered out of it, and "
-            "Nav2's planner will take other robots for walls: remove it from the global costmap"
-        )
+    notes += [
+        f"warning: {topic} is no LaserScan, so the fleet is not filtered out of it, and Nav2's "
+        "planner will take other robots for walls: remove it from the global costmap"
         for topic in other_sensors
     ]
     nav2 = _include(
@@ -99,7 +104,7 @@ def _actions(context: Any) -> list[Any]:
         params_file=_saved(rewired),
     )
     return [
-        *warnings,
+        *(LogInfo(msg=note) for note in notes),
         GroupAction([PushRosNamespace(robot), *(SetRemap(*pair) for pair in _OWN_TREE), *own]),
         # The docking server would publish straight to the base.
         GroupAction([SetRemap("docking_server:cmd_vel", "cmd_vel_nav"), nav2]),
@@ -113,6 +118,17 @@ def _scan_filter(scan: str, robot: str) -> Any:
         executable="scan_filter",
         name=f"{suffix}_filter",
         remappings=[("scan", scan), (f"scan{FILTERED}", scan + FILTERED)],
+        respawn=True,
+        output="screen",
+    )
+
+
+def _patience(allowances: dict[str, float], patience: float) -> Any:
+    settings = {"checkers": [*allowances], "allowances": [*allowances.values()]}
+    return Node(
+        package="safety_auction_nav2",
+        executable="patience",
+        parameters=[settings | {"patience": patience}],
         respawn=True,
         output="screen",
     )

@@ -62,6 +62,13 @@ def read(path: Path) -> Parameters:
                 f"{path}: it has no parameters for {node} at its top level: copy that section "
                 "from nav2_bringup's nav2_params.yaml, and put no namespace above it"
             ) from None
+    try:
+        with_initial_pose(for_fleet(parameters, "robot", BASES["create3"], 1.0), 0.0, 0.0, 0.0)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise SafetyAuctionError(
+            f"{path}: a node's section, a progress checker or an observation source is not as "
+            f"Nav2 spells it ({error!r})"
+        ) from None
     return dict(parameters)
 
 
@@ -88,7 +95,7 @@ def for_fleet(parameters: Parameters, robot: str, base: Base, patience: float) -
 
     controller = _of(rewired, "controller_server")
     controller["failure_tolerance"] = patience
-    for checker in controller.get("progress_checker_plugins", ["progress_checker"]):
+    for checker in allowances(parameters):
         controller.setdefault(checker, {})["movement_time_allowance"] = patience
 
     for source in _sources(rewired, "global_costmap"):
@@ -115,6 +122,15 @@ def with_odometry_noise(parameters: Parameters, variance: float) -> Parameters:
     return _with(parameters, "amcl", {f"alpha{k}": variance for k in (1, 2, 3, 4)})
 
 
+def allowances(parameters: Parameters) -> dict[str, float]:
+    """Return for how long each progress checker lets the robot get nowhere, s."""
+    controller = _of(parameters, "controller_server")
+    return {
+        checker: float(controller.get(checker, {}).get("movement_time_allowance", 10.0))
+        for checker in controller.get("progress_checker_plugins", ["progress_checker"])
+    }
+
+
 def global_sensors(parameters: Parameters, robot: str) -> tuple[list[str], list[str]]:
     """Return the topics that feed the global costmap: the scans, and those of other types."""
     sources = list(_sources(in_namespace(parameters, robot), "global_costmap"))
@@ -129,7 +145,7 @@ def _of(parameters: Parameters, node: str) -> Parameters:
 
 
 def _with(parameters: Parameters, node: str, changes: Parameters) -> Parameters:
-    own = _of(parameters, node) if node in parameters else {}
+    own = _of(parameters, node) if parameters.get(node) else {}
     return parameters | {node: {"ros__parameters": own | changes}}
 
 

@@ -83,6 +83,10 @@ def test_commands_pass_the_fleet_and_then_the_collision_monitor(base, out, stamp
         ("", "no parameters for controller_server"),
         (yaml.safe_dump({"tb1": STATED}), "put no namespace above it"),
         (yaml.safe_dump(STATED | {"collision_monitor": None}), "for collision_monitor"),
+        (
+            yaml.safe_dump(STATED).replace("sources: front\n", "sources: [front]\n"),
+            "as Nav2 spells",
+        ),
     ],
 )
 def test_parameters_that_cannot_be_rewired_are_refused_by_name(tmp_path, text, words):

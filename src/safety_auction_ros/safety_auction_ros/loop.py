@@ -75,8 +75,8 @@ def serve_all(
         with urgent.wait_set, others.wait_set:
             while not done() and entities(nodes) == served:
                 if time.monotonic() >= others_due:
-                    others_due = time.monotonic() + _TURN
                     others.receive(until=0.0)
+                    others_due = time.monotonic() + _TURN  # So a long turn leaves time for steps.
                     continue  # A callback may have made or destroyed an entity.
                 steady = min(timer.due for timer in timers if timer.clock is time.monotonic)
                 urgent.receive(until=min(steady, others_due))

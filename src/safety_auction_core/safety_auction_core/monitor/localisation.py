@@ -62,7 +62,7 @@ class LocalisationCheck:
                 text = (
                     f"{name}: its {what} has a standard deviation of {size:.3f} {unit}, but "
                     f"{self._declared(kind)}: raise safety.{key}, or if you have measured less, "
-                    "tune the covariance (for AMCL, lower alpha1 to alpha4)"
+                    "tune the covariance (for AMCL, lower alpha1 to alpha4, or odometry_noise)"
                 )
                 yield _Excess(subject=f"{name}'s {what} covariance", size=size, text=text)
 

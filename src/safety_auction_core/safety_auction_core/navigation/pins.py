@@ -13,10 +13,12 @@ class Pins:
 
     def __init__(self, scenario: Scenario) -> None:
         self._radii = np.add(scenario.radii, scenario.safety.pose_error or 0.0).tolist()
+        # Traffic deals with an idle robot, which has the same mode but may leave at any time.
+        self._may_pin = np.array([robot.pinned for robot in scenario.robots])
         self._discs: dict[int, Disc] = {}
 
     def __call__(self, plan: Allocation) -> tuple[Disc, ...]:
-        pinned = (plan.stances == Mode.PINNED.value).nonzero()[0].tolist()
+        pinned = ((plan.stances == Mode.PINNED.value) & self._may_pin).nonzero()[0].tolist()
         self._discs = {
             row: self._discs.get(row) or self._disc(plan, row)
             for row in pinned

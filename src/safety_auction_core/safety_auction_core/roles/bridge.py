@@ -39,7 +39,9 @@ class Bridge:
         absent: Robots that are not waited for.
         without_goal: (N,), its stack has no goal, so that its silence is no fault.
         falling_silent: (N,), its goal has just ended, so a nominal of zero counts as silence.
-        idle: (N,), its stack has been silent since it last had no goal.
+        planning: (N,), its goal has just begun, so it may stay idle until its first nominal.
+        idle: (N,), its stack is silent, and that is no fault.
+        making_way: (N,), it is idle, and may move for another robot's sake or to go back.
     """
 
     def __init__(self, scenario: Scenario, real_time: bool) -> None:
@@ -58,11 +60,20 @@ class Bridge:
         self.absent: Mask = np.zeros(fleet.size, dtype=bool)
         self.without_goal: Mask = np.zeros(fleet.size, dtype=bool)
         self.falling_silent: Mask = np.zeros(fleet.size, dtype=bool)
+        self.planning: Mask = np.zeros(fleet.size, dtype=bool)
         self.idle: Mask = np.zeros(fleet.size, dtype=bool)
+        self.making_way: Mask = np.zeros(fleet.size, dtype=bool)
 
     @property
     def allocated(self) -> bool:
         return self._allocation is not None and self._allocation.step == self.step
+
+    @property
+    def in_traffic(self) -> Mask:
+        """The robots that the plan leads or that are in a conflict, by the latest allocation."""
+        if not self._allocation:
+            return np.zeros(self._fleet.size, dtype=bool)
+        return self._allocation.shares.led | (self._allocation.account.conflict >= 0)
 
     @property
     def unanswered(self) -> Indices:
@@ -108,13 +119,16 @@ class Bridge:
         sound = len(nominal) == width and 0 < width <= self._fleet.input_size
         sound = sound and all(abs(value) < 1e9 for value in (*command, *nominal))
         silent = silent or (self.falling_silent[row] and not any(nominal))
-        self.idle[row] = idle = silent and (self.without_goal[row] or self.idle[row])
+        stays_idle = self.idle[row] and self.planning[row]
+        self.idle[row] = idle = silent and (self.without_goal[row] or stays_idle)
         fault = StopReason.NO_NOMINAL if silent and not idle else StopReason.NONE
         self._reported[row] = fault if sound else StopReason.BAD_COMMAND
         self._commands[row] = self.nominal[row] = 0.0
-        if idle and not self._fleet.robots[row].makes_way_when_idle:
+        movable = self.without_goal[row] and self._fleet.robots[row].makes_way_when_idle
+        self.making_way[row] = idle and movable and (any(nominal) or self._is_asked_to_move(row))
+        if idle and not movable:
             self.stances[row] = Mode.PINNED
-        elif sound and not self.absent[row]:
+        if sound and not self.absent[row] and (self.making_way[row] or not idle):
             self._commands[row, :width], self.nominal[row, :width] = command, nominal
 
     def take_replies(self, reply: Reply, legs: Indices) -> None:
@@ -147,6 +161,17 @@ class Bridge:
         account = self._allocation.account if self._allocation and self.allocated else None
         self.step += 1
         return commands, stops, account
+
+    def _is_asked_to_move(self, row: int) -> bool:
+        """Tell whether the plan leads a robot, or it is in conflict with one that is on its way.
+
+        The CBF would also move a robot that is only parked too near a wall, such as at its charger.
+        """
+        if not self._allocation:
+            return False
+        led, conflict = self._allocation.shares.led, self._allocation.account.conflict
+        going = led | self.nominal.any(axis=1)
+        return bool(led[row] or (conflict[row] >= 0 and going[conflict == conflict[row]].any()))
 
     def _faults(self, now: float, poses: CheckedPoses) -> Indices:
         if self.emergency:

@@ -94,6 +94,7 @@ class Traffic:
         self._checks = 0
 
         self.conflicts = Conflicts(fleet.size, _CONFLICT_MEMORY_TIME_SCALES * time_scale)
+        self._may_pin = np.array([robot.pinned for robot in scenario.robots])
         self._parking = Parking(fleet)
         self._priorities = Priorities(fleet.size)
         self._bid_factors = np.ones(fleet.size)  # What each robot's last bid was scaled by.
@@ -247,13 +248,15 @@ class Traffic:
         zones = self.functions.surroundings.zone_velocity
         collisions = predict_collisions(found, courses, zones, self._horizon)
         # Our own paths go round pinned robots, and the plan keeps its own robots apart.
-        pinned = seen.stances == Mode.PINNED.value
+        pinned = (seen.stances == Mode.PINNED.value) & self._may_pin
         if not np.count_nonzero(self._in_plan | pinned):
             return collisions
         in_plan, pinned = np.append(self._in_plan, False), np.append(pinned, False)  # For a zone.
         avoids = np.append(self._observer.routed, True) | in_plan
+        blocks = np.append(seen.stances == Mode.PINNED.value, False)  # Idle robots too.
+        planned = in_plan | blocks
         a, b = collisions.first, collisions.second
-        handled = (pinned[a] & avoids[b]) | (pinned[b] & avoids[a]) | (in_plan[a] & in_plan[b])
+        handled = (pinned[a] & avoids[b]) | (pinned[b] & avoids[a]) | (planned[a] & planned[b])
         return collisions[~handled]
 
     def _forecast(

@@ -91,6 +91,7 @@ class Fleet:
             situation = self.auctioneer.observe(self.seen)
             settle(t, self.auctioneer.house, lambda ask: self.agents[ask.robot].bid(ask))
             allocation = self.auctioneer.allocate(situation)
+            bridge.take_allocation(allocation)
             for row, agent in enumerate(self.agents):
                 reply = agent.step(allocation, nominal := self.nominal(row))
                 answer = reply.commands[0], reply.nominal[0], 0, nominal is None, 0
@@ -236,6 +237,49 @@ def test_a_robot_in_the_plan_is_steered_on_where_its_controller_stalls():
     assert fleet.drive(100, until=lambda: fleet.place(A).real > -1.2)
     fleet.stalled = {A}
     assert fleet.drive(100, until=lambda: fleet.place(A).real > 1)
+
+
+def test_a_robot_whose_stack_has_a_goal_but_never_speaks_stands_and_is_then_at_fault():
+    fleet = Fleet(ONE_WAY, OPPOSITE + ", when_idle: make_way")
+    fleet.paused = {B}
+    fleet.send(B, WEST)
+    fleet.send(A, EAST)
+    fleet.drive(60)
+    assert {b for _, b in fleet.trail} == {2.5} and fleet.stops[B] == StopReason.NO_NOMINAL
+
+
+def test_a_robot_drives_on_once_the_idle_robot_in_its_way_is_carried_off():
+    fleet = Fleet(ONE_WAY, IN_THE_CORRIDOR)
+    fleet.send(A, EAST)
+    fleet.drive(30)
+    fleet.backend.truth[B] = 2.5, 1.6, 0.0
+    fleet.finish()
+
+
+def test_an_idle_robot_that_is_parked_too_near_a_wall_stays_there():
+    fleet = Fleet(ONE_WAY, "start: [2.84, 1, 0], when_idle: make_way")
+    fleet.drive(20)
+    assert fleet.place(B) == 2.84 + 1j
+
+
+def test_a_robot_whose_place_is_taken_while_it_makes_way_stays_aside():
+    fleet = Fleet(ONE_WAY, "start: [2.2, 0, 1], when_idle: make_way")
+    fleet.send(A, [-1.3, 1.3, 2.2])
+    fleet.finish()
+    fleet.drive(40)
+    places = fleet.trail[-1]
+    fleet.drive(20)
+    assert fleet.trail[-1] == places and np.isnan(fleet.service.stacks.homes).all()
+
+
+@pytest.mark.parametrize(("steps", "kept"), [(5, True), (60, False)])
+def test_a_path_that_comes_shortly_before_its_goal_is_kept(steps, kept):
+    fleet = Fleet(ONE_WAY, OPPOSITE)
+    fleet.service.external_paths.take(A, "map", np.array([[-2.5, 0], [-2, 1]]))
+    fleet.drive(steps)
+    fleet.service.stacks.take_goal(A, b"follow that path")
+    fleet.drive(1)
+    assert (A in fleet.seen.paths) == kept
 
 
 def hold_the_winner_up(wall):

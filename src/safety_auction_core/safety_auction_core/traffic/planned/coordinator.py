@@ -88,6 +88,7 @@ class Coordinator:
         self._targets = Targets(fleet, instance, self._assignment, self.membership, self.setbacks)
         self._on_hold: Mask = np.zeros(count, dtype=bool)
         self._immobile: Mask = np.zeros(count, dtype=bool)
+        self._blocked_at = np.zeros((count, 2))  # Where the immobile robots block vertices.
         self._positions = np.zeros((count, 2))  # As of the last update.
         self.merging: Mask = np.zeros(count, dtype=bool)
 
@@ -231,9 +232,11 @@ class Coordinator:
     def _block_vertices(self, snapshot: FleetSnapshot) -> bool:
         """Block the vertices beside robots that will not move. Tell whether those have changed."""
         immobile = snapshot.blocking_radius > 0
-        if (immobile == self._immobile).all():
+        carried = norm(snapshot.positions - self._blocked_at) > self._instance.spacing / 2
+        if (immobile == self._immobile).all() and not (immobile & carried).any():
             return False
         self._immobile = immobile
+        self._blocked_at = snapshot.positions.copy()
         self.obstructions.take_blockers(snapshot)
         instance, table = self._instance, self._instance.table
         blocked = set()

@@ -26,7 +26,7 @@ class Obstructions:
         self._area = area
         # The part of a robot that is sure to cover its goal, m.
         self._core = fleet.radius - [robot.goal_tolerance for robot in fleet.robots]
-        self._avoids_pinned = [robot.controller.type == "goal" for robot in fleet.robots]
+        self._robots = fleet.robots
         self._components: dict[Graph, Indices] = {}
         self._told: dict[tuple[int, int], int] = {}  # By robot and blocker, the robot's leg then.
         self.covered: dict[int, list[int]] = {}
@@ -35,7 +35,8 @@ class Obstructions:
 
     def unknown_to(self, snapshot: FleetSnapshot, robot: int, blocker: int) -> bool:
         """Tell whether a robot's own path ignores a blocker. Ours go round the pinned robots."""
-        return not (self._avoids_pinned[robot] and snapshot.pinned[blocker])
+        pinned = snapshot.pinned[blocker] and self._robots[blocker].pinned
+        return not (pinned and self._robots[robot].controller.type == "goal")
 
     def take_blockers(self, snapshot: FleetSnapshot) -> None:
         area, radii = self._area, snapshot.blocking_radius

@@ -45,10 +45,11 @@ class Agreement(NamedTuple):
 def agreement(
     snapshot: FleetSnapshot, following: Mask, fleet: Fleet, instance: Instance, area: PlanningArea
 ) -> Agreement:
-    """A path agrees if it leads to a vertex that it is the robot's turn on, and past nobody."""
+    """A path agrees if it leads from the robot, clear of others, to a vertex where its turn is."""
     found = Agreement.of_nobody(fleet.size)
     for robot, whole_path in snapshot.paths.items():
-        if not following[robot]:
+        near = _REJOIN_SPACINGS * area.spacings[robot]
+        if not following[robot] or norm(whole_path[0] - snapshot.positions[robot]) > near:
             continue
         path = whole_path[:_PATH_POINTS]
         route = _free_route(instance, robot)
@@ -58,7 +59,7 @@ def agreement(
         free &= ~_in_lanes_of_others(robot, path, route, instance, area)
         stretch = path[np.logical_and.accumulate(free)]
         apart = norm(points[nearest + 1 :, None] - stretch)
-        if (apart < _REJOIN_SPACINGS * area.spacings[robot]).any():
+        if (apart < near).any():
             found.agrees[robot] = True
             found.beyond_first[robot] = nearest > 0
             if snapshot.preferred[robot].any():
