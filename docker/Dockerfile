@@ -8,7 +8,7 @@ COPY launch launch
 # OSQP has no rosdep key. It is installed without its numpy and scipy, so that Ubuntu's stay.
 RUN apt-get update \
     && rosdep update --rosdistro jazzy \
-    && rosdep install --from-paths src launch --ignore-src -y \
+    && rosdep install --from-paths src launch --ignore-src --skip-keys nav2_bringup -y \
     && apt-get install -y --no-install-recommends python3-jinja2 python3-joblib python3-pip \
     && pip install --break-system-packages --no-deps --no-cache-dir 'osqp>=1,<2' \
     && rm -rf /var/lib/apt/lists/*

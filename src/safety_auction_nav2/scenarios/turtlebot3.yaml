@@ -5,7 +5,7 @@ step: 0.1
 # map: map.yaml
 safety:
   distance: 0.22  # A Burger reaches 0.105 m from the middle of its axle.
-  pose_error: 0.12
+  pose_error: 0.12  # Above AMCL's largest error in the trials, and about its largest σ.
   heading_error: 0.12
   delay: 0.1
   lag: 0.1
