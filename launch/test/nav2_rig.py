@@ -56,19 +56,23 @@ class Rehearsal:
         self.seen = message
 
     def step(self, patience):
-        """Move on by a control step, and wait so long for its commands."""
+        """Move on by a control step, and wait so long for its commands and filtered scans."""
         tick, period = next(self.ticks), self.scenario.step
         self.t = 100 + tick * (period + 1e-6)  # So that no rounding leaves a step not yet due.
         stamp = Time(nanoseconds=round(1e9 * self.t)).to_msg()
         self.hall.move(period)
+        scanning = tick % round(SCAN_PERIOD / period) == 0
         for drivers, stack in zip(self.drivers, self.stacks, strict=True):
             drivers.publish_odometry(stamp)
             stack.tick(self.t, stamp)
-            if tick % round(SCAN_PERIOD / period) == 0:
+            if scanning:
                 drivers.publish_scan(stamp)
         self.clock.publish(Clock(clock=stamp))
         deadline = time.monotonic() + patience
-        while any(stack.answered != stamp for stack in self.stacks):
+        while any(
+            stack.answered != stamp or (scanning and stack.scanned != stamp)
+            for stack in self.stacks
+        ):
             if time.monotonic() > deadline:
                 return
             self.executor.spin_once(timeout_sec=0.02)
@@ -80,7 +84,7 @@ class Rehearsal:
             self.seen
             and not any(self.seen.held)
             and self.director.connected
-            and all(stack.scan for stack in self.stacks)
+            and all(stack.scanned for stack in self.stacks)
         ):
             assert time.monotonic() < deadline, "the fleet never got ready"
             self.step(patience=0.1)
@@ -92,9 +96,8 @@ class Rehearsal:
         return shortcomings(self.trial, self.director.outcome, self.scenario.safety.distance)
 
 
-def rehearse(name, robots, folder):
+def rehearse(trial, folder):
     """Return what went wrong in a trial, its outcome, and the fleet's events from the goals on."""
-    trial = TRIALS[name].with_robots(robots)
     scenario = load_scenario(write_scenario(trial, "turtlebot3", save_map(trial.walls, folder)))
     variables = loopback()
     with (

@@ -91,7 +91,7 @@ class Nav2:
     def __init__(self, node, hall, trial, part, period, scan_topic):
         self.hall, self.robot, self.part, self.period = hall, hall.robots[part.name], part, period
         self.costmap, self.t, self.stamp = Costmap(trial.walls), 0.0, None
-        self.task = self.scan = self.status = None
+        self.task = self.scan = self.scanned = self.status = None
         self.commanded = self.moved = -math.inf
         name = f"/{part.name}"
         self.plans = node.create_publisher(Path, f"{name}/plan", 1)
@@ -146,7 +146,7 @@ class Nav2:
             self.robot.obey(twist.linear.x, twist.angular.z)
 
     def on_scan(self, scan):
-        self.scan = scan
+        self.scan, self.scanned = scan, scan.header.stamp
 
     def on_goal(self, message):
         place, turn = message.pose.position, message.pose.orientation

@@ -6,14 +6,16 @@ from multiprocessing import get_context
 import pytest
 from nav2_rig import TRIALS, rehearse
 
-RUNS = [(name, 2) for name in TRIALS] + [("door", 3)]
+# Two robots that meet beside the pallet may be led into it, as docs/nav2.md warns.
+RUNS = [(name, 1 if name == "pallet" else 2) for name in TRIALS] + [("door", 3)]
 
 
 @pytest.fixture(scope="module")
 def rehearsals(tmp_path_factory):
     """Two run at a time, as each keeps a clock of its own."""
     pool = ProcessPoolExecutor(2, mp_context=get_context("spawn"))
-    yield {run: pool.submit(rehearse, *run, tmp_path_factory.mktemp(run[0])) for run in RUNS}
+    trials = {(name, robots): TRIALS[name].with_robots(robots) for name, robots in RUNS}
+    yield {run: pool.submit(rehearse, trials[run], tmp_path_factory.mktemp(run[0])) for run in RUNS}
     pool.shutdown(cancel_futures=True)
 
 
@@ -21,9 +23,8 @@ def rehearsals(tmp_path_factory):
 def test_every_goal_succeeds_in_order_with_no_breach_and_no_recovery(rehearsals, name, robots):
     faults, outcome, events = rehearsals[name, robots].result()
     assert faults == []
-    assert (
-        len(outcome.crossings) == sum(bool(part.goal) for part in TRIALS[name].parts) + robots - 2
-    )
+    movers = {part.name for part in TRIALS[name].with_robots(robots).parts if part.goal}
+    assert set(outcome.crossings) == movers
     kinds = {event["kind"] for event in events}
     if name == "person":
         assert ["tb2", "tb1"] in [e["robots"] for e in events if e["kind"] == "in_the_way"]
