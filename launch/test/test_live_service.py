@@ -86,7 +86,9 @@ def test_a_robot_joins_with_a_good_pose_and_its_plan_reaches_the_auctioneer(live
     assert "good pose" in live.probe.ask("/r3/join").message
     live.robots.spoil("r3", "none")
     live.probe.until(lambda: live.probe.ask("/r3/join").success)
-    path = Path(poses=[goal(k / 100, -2) for k in range(200)], header=goal(0, 0).header)
+    path = Path(
+        poses=[goal(k / 100, -2 + k % 2 / 10) for k in range(200)], header=goal(0, 0).header
+    )
     live.send("/r3/plan", path)
     live.probe.until(lambda: list(live.seen.path_rows) == [2] * 64 and not live.seen.absent)
     path.header.frame_id = "odom"

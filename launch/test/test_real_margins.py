@@ -4,6 +4,7 @@ import time
 from unittest.mock import Mock
 
 from nav_msgs.msg import Odometry
+from rclpy.serialization import serialize_message
 from rig import Graph, loopback, probing, shuttle, until
 
 from robotarium_bridge.robots import Robots
@@ -38,7 +39,7 @@ def located():
     message = Odometry()
     robots = Robots(node)
     message.header.frame_id, message.pose.pose.orientation.w = "map", 1.0
-    node.create_subscription.call_args.args[2](message)
+    node.create_subscription.call_args.args[2](serialize_message(message))
     return robots, node
 
 
