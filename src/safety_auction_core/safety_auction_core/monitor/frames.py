@@ -105,16 +105,14 @@ class Tree:
             raise NotLocated(
                 f"no transform leads from {base!r} to {sensor!r}: start the robot's state publisher"
             )
-        while up and down and up[-1] == down[-1]:
-            up, down = up[:-1], down[:-1]
+        up, down = _below_common_ancestor(up, down)
         return rigid(*compose(inverse(self._product(down)), self._product(up)))
 
     def _chain(self, frame: str, base: str) -> _Chain:
         up, down = self._lineage(base.lstrip("/")), self._lineage(frame.lstrip("/"))
         if up[-1] != down[-1]:
             raise NotLocated(f"no transform leads from {frame!r} to {base!r}: {self._fix(up)}")
-        while up and down and up[-1] == down[-1]:
-            up, down = up[:-1], down[:-1]
+        up, down = _below_common_ancestor(up, down)
         odom = (k for k, name in enumerate(up) if "odom" in name.rpartition("/")[2])
         split = next(odom, len(up))
         return _Chain(odometry=up[:split], localisation=up[split:], down=down)
@@ -141,6 +139,13 @@ class Tree:
             return "none has come; start the robot, or set topics.pose to its TF topic"
         names = sorted(self._links, key=lambda name: (lineage[0] not in name, name))
         return f"set topics.base_frame to a frame that is there: {', '.join(names[:_MOST_NAMES])}"
+
+
+def _below_common_ancestor(up: list[str], down: list[str]) -> tuple[list[str], list[str]]:
+    """Return two lineages without the frames that they share."""
+    while up and down and up[-1] == down[-1]:
+        up, down = up[:-1], down[:-1]
+    return up, down
 
 
 def rigid(*numbers: float) -> Floats:
