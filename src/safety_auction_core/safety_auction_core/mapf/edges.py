@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from safety_auction_core.mapf.compiler import Ints, Reals, ints, reals
+from safety_auction_core.mapf.compiler import Ints, Reals, inlined, ints, reals
 from safety_auction_core.mapf.graph import Graph
 
 NONE = -1  # In place of a robot, a vertex, an edge or a visit.
 # Keeps the direction of an edge without length finite.
 _TINY_LENGTH = 1e-12
+# Two robots meet head-on at a vertex if the directions in which they come to it differ so much.
+_HEAD_ON_COSINE = -0.3
 
 
 class Edges(NamedTuple):
@@ -60,6 +62,22 @@ def flatten(graphs: Sequence[Graph], shared_goals: Collection[int]) -> Edges:
         arrives_x=reals(arrives.real),
         arrives_y=reals(arrives.imag),
     )
+
+
+@inlined
+def headway(edges: Edges, first: int, second: int, travel: float) -> float:
+    """Return how long after one robot another can reach a vertex, given the edges that they take.
+
+    A robot that comes the other way cannot follow the first in. It must let it get out.
+
+    Args:
+        travel: The time that the second takes for its edge.
+    """
+    if first == NONE or second == NONE:
+        return 0.0
+    cosine = edges.arrives_x[first] * edges.arrives_x[second]
+    cosine += edges.arrives_y[first] * edges.arrives_y[second]
+    return 2 * travel if cosine < _HEAD_ON_COSINE else 0.0
 
 
 def _directions(graph: Graph) -> NDArray[np.complex128]:

@@ -204,7 +204,8 @@ class Planner:
         array(table.arrival)[array(table.first)[robots]] = arrivals[robots]
         departing = ((array(table.robot) != NONE) & (array(table.successor) != NONE)).nonzero()[0]
         departing = departing[array(table.departure)[departing].argsort(kind="stable")]
-        self._loop(reservations.retime)(table, ints(departing), self.instance.tasks.dwell)
+        edges, tasks = self.instance.edges, self.instance.tasks
+        self._loop(reservations.retime)(edges, table, ints(departing), tasks.dwell, tasks.row)
         self._budget -= len(departing) / 4 / self._speed_up
 
     def _extend(self, t: float, robots: _Robots) -> None:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from safety_auction_core.mapf.compiler import Ints, Reals, array, inlined, ints, reals
-from safety_auction_core.mapf.edges import NONE
+from safety_auction_core.mapf.edges import NONE, Edges, headway
 
 _INITIAL_VISITS = 4096
 
@@ -208,12 +208,15 @@ def reserve_last(table: ReservationTable, robots: list[int]) -> list[int]:
 
 
 @inlined
-def retime(table: ReservationTable, departing: Ints, dwell: Reals) -> None:
+def retime(
+    edges: Edges, table: ReservationTable, departing: Ints, dwell: Reals, rows: Ints
+) -> None:
     """Make every time as early as the order allows, given the arrivals of the first visits.
 
     Args:
         departing: All visits that have a successor, in the order of their departures so far.
         dwell: By robot, for how long it stands at a target.
+        rows: By robot, the row of vertex 0 in its graph.
     """
     arrival, departure, successor = table.arrival, table.departure, table.successor
     for visit in departing:
@@ -223,8 +226,14 @@ def retime(table: ReservationTable, departing: Ints, dwell: Reals) -> None:
         changed = False
         for visit in departing:
             onward = successor[visit]
-            ready = arrival[visit] + table.at_target[visit] * dwell[table.robot[visit]]
-            earliest = max(ready + table.travel_time[onward], departure[table.earlier[onward]])
+            robot, before = table.robot[visit], table.earlier[onward]
+            travel = table.travel_time[onward]
+            ready = arrival[visit] + table.at_target[visit] * dwell[robot]
+            earliest = max(ready + travel, departure[before])
+            other = table.robot[before]
+            if edges.obstructs[rows[robot] + table.vertex[onward]] and other not in (NONE, robot):
+                wait = headway(edges, table.edge[before], table.edge[onward], travel)
+                earliest = max(earliest, arrival[before] + wait)
             if earliest > departure[visit]:
                 departure[visit] = arrival[onward] = earliest
                 changed = True

@@ -10,7 +10,7 @@ from heapq import heappop, heappush
 from math import inf, sqrt
 
 from safety_auction_core.mapf.compiler import Reals, compilable, inlined
-from safety_auction_core.mapf.edges import NONE, Edges
+from safety_auction_core.mapf.edges import NONE, Edges, headway
 from safety_auction_core.mapf.graph import STRAIGHTNESS_WEIGHT
 from safety_auction_core.mapf.reservations import ReservationTable, extend
 from safety_auction_core.mapf.tasks import Tasks, distances_of
@@ -137,14 +137,21 @@ def sipp(
                     # Of paths that are equally long, it takes the nearest to a straight line.
                     dx, dy = x[other] - x[origin], y[other] - y[origin]
                     bend = sqrt(dx * dx + dy * dy) * pace * STRAIGHTNESS_WEIGHT * (there > 0)
+            single_lane = edges.obstructs[row + other]
             ahead = other
             while True:
                 arrival = max(t + travel, departures[ahead])
+                if single_lane and ahead != other and table.robot[ahead] != robot:
+                    wait = headway(edges, table.edge[ahead], edge, travel)
+                    arrival = max(arrival, arrivals[ahead] + wait)
                 if arrival > latest or arrival == inf:
                     break
                 gap_there, ahead = ahead, later[ahead]
                 state = STATES_PER_GAP * gap_there + passed_there
-                fits = arrival < arrivals[ahead] and not committed[ahead]
+                lead = 0.0
+                if single_lane and ahead != other:
+                    lead = headway(edges, edge, table.edge[ahead], table.travel_time[ahead])
+                fits = arrival + lead < arrivals[ahead] and not committed[ahead]
                 swaps = successor[gap_there] == follower
                 rotates = departures[gap_there] > latest - _SIMULTANEOUS_SECONDS
                 allowed = fits and not swaps and not (rotates and tasks.cycles_blocked[robot])
