@@ -11,6 +11,7 @@ from safety_auction_core.generate.on_map import on_map
 from safety_auction_core.mapf.graph import adjacency
 from safety_auction_core.navigation.roadmap import chain
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
+from safety_auction_core.navigation.size import Size
 from safety_auction_core.scenario.maps.reader import read_map
 from safety_auction_core.scenario.spec import Limits, Map, Safety, Scenario
 from safety_auction_core.traffic.graph.area import PlanningArea
@@ -29,7 +30,7 @@ SPARE_METRES = 3.0
 def fleet(grid: Map, seed: int) -> Scenario:
     """Return random trips that can be driven. `on_map` knows no margins, which close some doors."""
     scenario = replace(on_map(2 * ROBOTS, grid, seed), safety=MARGINS)
-    roadmap = RoadmapCache(scenario).roadmap(scenario.robots[0])
+    roadmap = RoadmapCache(scenario).roadmap(Size.of(scenario, scenario.robots[0]))
     robots = []
     for robot in scenario.robots:
         ends = np.array([robot.start[:2], robot.goal[:2]])
@@ -43,7 +44,7 @@ def route_lengths(scenario: Scenario) -> list[tuple[float, float]]:
     """Return the lengths on the graph and on the roadmap, from every start to every goal."""
     robots = scenario.robots
     area = PlanningArea(scenario, np.ones(len(robots), bool), np.zeros(2))
-    roadmap = RoadmapCache(scenario).roadmap(robots[0])
+    roadmap = RoadmapCache(scenario).roadmap(Size.of(scenario, robots[0]))
     edges, points = adjacency(area.graphs[0].neighbours), area.vertices.points
     places = np.array([(robot.start[:2], robot.goal[:2]) for robot in robots]).reshape(-1, 2)
     nodes = roadmap.locate(places).nodes[:, 0]

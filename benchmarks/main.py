@@ -16,6 +16,7 @@ BENCHMARKS = {
     "plans": ("table", "small_floors", "shuttle", "plan_step", "crowds"),
     "buildings": ("buildings",),
     "lifelong": ("lifelong", "inertia", "thousand"),
+    "depot": ("depot", "polygon_step"),
     "karma": ("encounters", "karma_traffic", "liar"),
     "graph": ("echo", "rate", "reaction", "network"),
     "station": ("relay", "capacity"),

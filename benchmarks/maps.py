@@ -17,7 +17,7 @@ from speed import mean_step
 
 from safety_auction_core import load_scenario
 from safety_auction_core.arrays import norm
-from safety_auction_core.floor.floor import floor_of
+from safety_auction_core.floor.floor import shared_floor
 from safety_auction_core.generate.on_map import on_map
 from safety_auction_core.messages import Record
 from safety_auction_core.runs.log import Log
@@ -120,7 +120,7 @@ def _set_up(scenario: Scenario, measure: Callable[[Callable[[], object]], float]
         preflight(loaded)
         Simulation(loaded, alone=False).run()
 
-    floor_of.cache_clear()
+    shared_floor.cache_clear()
     with TemporaryDirectory() as folder:
         save_scenario(replace(scenario, time_limit=scenario.step), file := Path(folder, "s.yaml"))
         return measure(start)

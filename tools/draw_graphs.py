@@ -12,6 +12,7 @@ from safety_auction_core import load_scenario
 from safety_auction_core.mapf.graph import Graph
 from safety_auction_core.navigation.roadmap import Roadmap, chain
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
+from safety_auction_core.navigation.size import Size
 from safety_auction_core.reports.style import GREY, INK, styled
 from safety_auction_core.scenario.spec import Map, Robot
 from safety_auction_core.traffic.graph.area import PlanningArea
@@ -66,7 +67,7 @@ def main() -> None:
     with styled():
         figure = Figure(figsize=(11, 3.9), layout="constrained")
         left, right = figure.subplots(1, 2)
-        draw_roadmap(left, RoadmapCache(scenario).roadmap(robot), robot)
+        draw_roadmap(left, RoadmapCache(scenario).roadmap(Size.of(scenario, robot)), robot)
         draw_graph(right, area.graphs[index])
         for axes in (left, right):
             draw_map(axes, scenario.map)

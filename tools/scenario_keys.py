@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import MISSING, fields, is_dataclass
 from typing import Any, Literal, get_args, get_origin
 
-from safety_auction_core.scenario.spec import Map, Plugin, Robot, Scenario
+from safety_auction_core.scenario.spec import Keepout, Map, Plugin, Robot, Scenario, key_of
 from safety_auction_core.scenario.writer import flow, plain
+
+_UNLISTED = (Keepout, Map, Plugin, Robot)  # These have no keys, or a table of their own.
 
 
 def parts(hint: Any) -> Iterator[Any]:
@@ -24,10 +26,10 @@ def rows(kind: Any, prefix: str = "") -> Iterator[str]:
         default = "required" if key.default is MISSING else "none"
         if key.default not in (MISSING, None, ()):
             default = "" if is_dataclass(key.default) else f"`{flow(plain(key.default))}`"
-        yield f"| `{prefix}{key.name}` | {default} | {meaning} |"
+        yield f"| `{prefix}{key_of(key.name)}` | {default} | {meaning} |"
         listed = "[]" * any(get_origin(part) is tuple for part in inner)
         for part in inner:
-            if isinstance(part, type) and is_dataclass(part) and part not in (Map, Plugin, Robot):
+            if isinstance(part, type) and is_dataclass(part) and part not in _UNLISTED:
                 yield from rows(part, f"{prefix}{key.name}{listed}.")
 
 

@@ -57,16 +57,20 @@ def _topics(scenario: Scenario, process: Process) -> tuple[list[str], list[str]]
         return [topics.under(space, topic) for space in robots]
 
     if process.executable == "auctioneer":
-        return news + each(topics.BID_REQUEST), [topics.OBSERVATION, *each(topics.BID)]
+        return news + each(topics.BID_REQUEST), [
+            topics.OBSERVATION,
+            topics.CLOSED,
+            *each(topics.BID),
+        ]
     if process.executable == "agent":
         space = process.namespace[1:]
-        reads = [topics.PLAN, topics.under(space, topics.BID_REQUEST)]
+        reads = [topics.PLAN, topics.CLOSED, topics.under(space, topics.BID_REQUEST)]
         if robots[space].controller.type == "topic":
             reads.append(topics.under(space, robots[space].topics.nominal))
         return [topics.under(space, topic) for topic in (topics.BID, topics.REPLY)], reads
     writes = [topics.OBSERVATION, topics.DIAGNOSTICS, topics.MARKERS, topics.POSES, topics.MAP]
-    writes += [topics.EVENTS, topics.BODIES]
-    reads = news + each(topics.REPLY)
+    writes += [topics.EVENTS, topics.BODIES, topics.CLOSED]
+    reads = [*news, topics.KEEPOUT, *each(topics.REPLY)]
     if process.parameters["backend"] == "topics":
         writes += [topics.under(space, robot.topics.command) for space, robot in robots.items()]
         for space, robot in robots.items():

@@ -8,10 +8,12 @@ from collections.abc import Iterable
 from functools import partial
 
 from safety_auction_core.auction.bids import BidRequest
+from safety_auction_core.floor.site import Rules
 from safety_auction_core.messages import drain
 from safety_auction_core.roles.auctioneer import Auctioneer, Situation
 from safety_auction_msgs import msg
 from safety_auction_ros import qos, topics, wire
+from safety_auction_ros.keepout import follow_masks
 from safety_auction_ros.node import FleetNode, spin
 
 _REQUESTS_A_STEP = 6  # In real time, further rounds wait, so that bids never crowd out commands.
@@ -46,7 +48,13 @@ class AuctioneerNode(FleetNode):
         self.create_subscription(
             msg.Observation, topics.OBSERVATION, self._on_observation, qos.LATEST
         )
+        self._closure: Rules = ()
+        follow_masks(self, self._take_mask)
         self.every(_ASK_AGAIN, self._remind)
+
+    def _take_mask(self, closure: Rules) -> None:
+        self._closure = closure
+        self._auctioneer.take_mask(closure)
 
     def _on_observation(self, message: msg.Observation) -> None:
         if message.run == self._observed.run and message.step <= self._observed.step:
@@ -60,6 +68,7 @@ class AuctioneerNode(FleetNode):
             return
         if self._observed.run not in (0, message.run):
             self._auctioneer = self._new()
+            self._auctioneer.take_mask(self._closure)
         self._observed, self._plan, self._asked = message, None, 0
         self._situation = self._auctioneer.observe(seen)
         if self.real_time:

@@ -20,6 +20,7 @@ from robotarium_bridge.diagnostics import Diagnostics
 from robotarium_bridge.emergency import serve_emergency_stop
 from robotarium_bridge.grid import publish_map
 from robotarium_bridge.markers import Markers
+from robotarium_bridge.masks import serve_masks
 from robotarium_bridge.plants import Plant, Simulated
 from robotarium_bridge.requests import Requests
 from robotarium_bridge.robots import Robots
@@ -79,6 +80,7 @@ class BridgeNode(FleetNode):
             self._requests = Requests(self, self._service, self._plant, self._run, self._number)
             Advice(self, self._plant, self._service.external_paths, self._diagnostics, self._advise)
         publish_map(self)
+        serve_masks(self, self._bridge.guard, self._requests.tell)
         for sentence in self.assumptions.values():
             print(f"warning: {sentence}", file=sys.stderr, flush=True)
         self._step_time = StepTime(processor_time() - began)

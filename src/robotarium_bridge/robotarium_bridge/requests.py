@@ -85,6 +85,11 @@ class Requests:
             self._run.tell(events=[event])
             self._service.goals.hear(event)
 
+    def tell(self, kind: str, text: str) -> None:
+        """Report an event of the whole fleet."""
+        self._service.events.append(Event(self._t, kind, text))
+        self._report()
+
     def close(self) -> None:
         self._node.owes_results = bool(self._service.goals.open)
         for row in list(self._service.goals.open):

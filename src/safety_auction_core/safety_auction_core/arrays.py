@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Points = NDArray[np.complex128]  # Vectors in the plane as x + iy. A product turns them.
 
 TINY = 1e-12  # Keeps a division by zero finite.
 _HUGE = 1e12  # No pose or command is so large. Products of smaller numbers stay finite.
@@ -37,6 +38,15 @@ def shorten(vectors: Floats, length: Floats) -> Floats:
     """Scale the vectors that are longer than `length` down to it."""
     scale: Floats = np.minimum(1.0, length / np.maximum(norm(vectors), TINY))
     return vectors * scale[..., None]
+
+
+def as_points(vectors: Floats) -> Points:
+    """Return the first two numbers along the last axis, as x + iy."""
+    return vectors[..., 0] + 1j * vectors[..., 1]
+
+
+def as_vectors(points: Points) -> Floats:
+    return np.ascontiguousarray(points)[..., None].view(np.float64)
 
 
 def rotate(vectors: Floats, angle: Floats) -> Floats:

@@ -8,12 +8,13 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, garbled
 from safety_auction_core.auction.bids import Settlement
+from safety_auction_core.floor.site import closure_of
 from safety_auction_core.messages import CheckedPoses, Event, RawPoses, Reply, ShareLog, drain
 from safety_auction_core.monitor.poses import PoseMonitor
 from safety_auction_core.roles.agents import Agents, settle
 from safety_auction_core.roles.auctioneer import Auctioneer, Situation
 from safety_auction_core.roles.bridge import Bridge
-from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
+from safety_auction_core.scenario.spec import Allocator, Bidding, Keepout, Scenario
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,11 @@ class Control:
             bridge=Bridge(scenario, real_time=False),
             agents=Agents(scenario, range(len(scenario.robots))),
         )
+
+    def take_mask(self, mask: Keepout) -> None:
+        """Close a live keep-out mask's occupied cells, in place of any earlier mask's."""
+        for role in (self.bridge.guard, self.auctioneer, self.agents):
+            role.take_mask(closure_of(mask))
 
     def drive(self, t: float, states: Floats) -> Decision:
         """Decide on a step in which the agents steer their robots."""

@@ -45,6 +45,10 @@ class StopReason(IntEnum):
     GOAL_DROPPED = 19
     # Or the step came later than the margins allow:
     LATE_STEP = 20
+    # The guard slowed it for a rule of the site:
+    AREA_CLOSED = 21
+    SPEED_LIMIT = 22
+    ONE_WAY = 23
 
     @property
     def words(self) -> str:
@@ -53,7 +57,7 @@ class StopReason(IntEnum):
 
 def faults_among(stops: Indices) -> Indices:
     """Keep the stops that are faults, and put NONE for the guard's."""
-    return stops * (stops >= StopReason.BAD_COMMAND.value)
+    return stops * ((stops >= StopReason.BAD_COMMAND.value) & (stops <= StopReason.LATE_STEP.value))
 
 
 class Mode(IntEnum):
@@ -64,6 +68,7 @@ class Mode(IntEnum):
     PINNED = 2  # It makes way for nobody.
     CUT_OFF = 3  # No path leads to its target, so it waits nearby. It makes way.
     DWELLING = 4  # It stands at a station for its `dwell`, and makes way for nobody until then.
+    SHUT_OUT = 5  # The site's rules leave it no path for now, so it waits. It makes way.
 
 
 def immovable(stances: Indices) -> Mask:

@@ -12,4 +12,5 @@ uint8 DOCKING=1  # It only turns to its goal's heading.
 uint8 PINNED=2   # It makes way for nobody.
 uint8 CUT_OFF=3  # No path leads to its target.
 uint8 DWELLING=4 # It stands at a station, and makes way for nobody meanwhile.
+uint8 SHUT_OUT=5 # The site's rules leave it no path for now.
 uint8 stance

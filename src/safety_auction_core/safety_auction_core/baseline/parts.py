@@ -47,9 +47,7 @@ class _Surroundings(Surroundings):
 
 
 class _Guard(Guard):
-    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
-        super().__init__(scenario, fleet)
-        self._surroundings = _Surroundings(scenario)
+    _surroundings_type = _Surroundings
 
 
 class _Agents(Agents):
@@ -74,9 +72,10 @@ class _Functions(SafetyFunctions):
     same as one of λ on c·h. So each robot's functions are rescaled by its own s and c.
     """
 
+    _surroundings_type = _Surroundings
+
     def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
         super().__init__(scenario, fleet)
-        self.surroundings = _Surroundings(scenario)
         self._time_factor = self._robots_gains() / self.chain.gains[0]
         self._size_factor = np.ones(fleet.size)
         if not scenario.safety.sharpness:

@@ -95,7 +95,7 @@ def _sort(scenario: Scenario) -> Iterator[Indices]:
     known &= [kind in ("goal", "line") for kind in steering]  # Any other may heed the whole fleet.
     planned = np.array([kind == "goal" for kind in steering]) & (not safety.zones)
     planned &= not safety.functions
-    traits = [fleet.time_scale * bool(scenario.obstacles or scenario.map or safety.zones)]
+    traits = [fleet.time_scale * (bool(safety.zones) or not scenario.open_floor)]
     if safety.functions:  # Their default gains are the fleet's.
         traits += [fleet.agility, fleet.speed / fleet.acceleration]
     for part in fleet.parts:

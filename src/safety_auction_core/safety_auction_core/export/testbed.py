@@ -10,7 +10,7 @@ from safety_auction_core.runs.recorder import TRAJECTORY, Recorder, free_folder
 from safety_auction_core.runs.run import succeeded
 from safety_auction_core.scenario.margins import TESTBED, with_margins
 from safety_auction_core.scenario.reader import parse_scenario
-from safety_auction_core.scenario.spec import Map, Scenario
+from safety_auction_core.scenario.spec import Keepout, Map, Scenario
 from safety_auction_core.simulation import Simulation
 
 
@@ -20,9 +20,9 @@ def for_testbed(scenario: Scenario) -> Scenario:
     return with_margins(replace(scenario, karma=karma), TESTBED)
 
 
-def main(text: str, upload: Path, floor: Map | None) -> int:
+def main(text: str, upload: Path, floor: Map | None, keepout: Keepout | None) -> int:
     """Run a scenario. Its files go to the working folder, which the testbed sends back."""
-    scenario = replace(parse_scenario(text, "main.py", upload), map=floor)
+    scenario = replace(parse_scenario(text, "main.py", upload), map=floor, keepout=keepout)
     folder = free_folder(None, "testbed") if Path(TRAJECTORY).exists() else Path()
     simulation = Simulation(scenario, backend=Robotarium(scenario, testbed=True), alone=False)
     summary = simulation.run([Recorder(folder, scenario, real=True)])

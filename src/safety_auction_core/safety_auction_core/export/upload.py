@@ -28,22 +28,24 @@ SCENARIO = "\\n".join([
 {lines}
 ])
 MAP = {floor}
+KEEPOUT = {keepout}
 
-if main(SCENARIO, Path(__file__).parent, MAP):
+if main(SCENARIO, Path(__file__).parent, MAP, KEEPOUT):
     raise SystemExit(1)
 '''
 
 
 def write_upload(scenario: Scenario, folder: Path) -> list[Path]:
     """Write main.py, the modules that it needs, and the user's own. Return their paths."""
-    text, sources = dump_scenario(replace(for_testbed(scenario), map=None)), {}
+    text, sources = dump_scenario(replace(for_testbed(scenario), map=None, keepout=None)), {}
     own = sorted({plugin.path for plugin in named_in(scenario)})
     for number, path in enumerate(own, start=1):
         sources[name := f"user_{number}.py"] = path.read_text("utf-8")
         text = text.replace(f'"{path}:', f'"{name}:')
     lines = "\n".join(f"    {line!r}," for line in text.splitlines())
     floor = scenario.map and pack_map(scenario.map)
-    sources["main.py"] = _MAIN.format(package=_PACKAGE, lines=lines, floor=floor)
+    keepout = scenario.keepout and pack_map(scenario.keepout)
+    sources["main.py"] = _MAIN.format(package=_PACKAGE, lines=lines, floor=floor, keepout=keepout)
     files: dict[str, str] = {}
     while sources:
         name, source = sources.popitem()

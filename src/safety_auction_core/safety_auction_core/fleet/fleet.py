@@ -10,9 +10,11 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask
 from safety_auction_core.errors import ScenarioError
+from safety_auction_core.fleet.footprints import Footprints
 from safety_auction_core.fleet.integrators import DoubleIntegrator, SingleIntegrator
 from safety_auction_core.fleet.model import Model, Motion, StepTiming
 from safety_auction_core.fleet.wheeled import ConstantSpeedUnicycle, DifferentialDrive, Wheeled
+from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Plugin, Robot, Scenario
 
 BUILT_IN: dict[str, type[Model]] = {
@@ -72,6 +74,7 @@ class Fleet:
         self._only = models[0] if alike else None  # Then nothing needs padding.
 
         self.radius = self._join([model.radius for model in models])
+        self.footprints = Footprints(self.robots, scenario)
         self.speed = self._join([model.speed for model in models])
         self.top_speed = self._join([model.top_speed for model in models])
         self.acceleration = self._join([model.acceleration for model in models])
@@ -129,6 +132,10 @@ class Fleet:
     def stopping(self, time: float | Floats) -> Floats:
         return self._stopping + self.top_speed * time
 
+    def stopping_time(self, margins: Margins) -> float:
+        """Return a time in which any robot comes to rest from its top speed, s."""
+        return 2 * float((self.stopping(margins.overrun) / self.top_speed).max())
+
     def halt(self, states: Floats, previous: Floats) -> Floats:
         return self._each("halt", self.input_size, "xu", states, previous)
 
@@ -146,6 +153,9 @@ class Fleet:
 
     def pursue(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
         return self._each("pursue", self.input_size, "xps", states, offset, distance[:, None])
+
+    def slow_to(self, states: Floats, inputs: Floats, speed: Floats) -> Floats:
+        return self._each("slow_to", self.input_size, "xus", states, inputs, speed[:, None])
 
     def motion(self, states: Floats, nominal: Floats, previous: Floats) -> Motion:
         """Return every robot's motion at the fleet's lowest degree, so that all can share a row."""

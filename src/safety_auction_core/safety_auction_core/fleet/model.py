@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, norm
+from safety_auction_core.arrays import TINY, Floats, norm, shorten
+from safety_auction_core.fleet.footprints import Footprints
 from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Robot, Scenario
 
@@ -68,6 +69,7 @@ class Model(ABC):
     def __init__(self, robots: Sequence[Robot], scenario: Scenario) -> None:
         self.step = scenario.step
         self.radius = bounds(map(scenario.radius_of, robots))
+        self.footprints = Footprints(robots, scenario)
         self.top_speed = bounds(robot.limits.speed for robot in robots)
         self.speed = np.minimum(bounds(robot.speed for robot in robots), self.top_speed)
         self.acceleration = bounds(robot.limits.acceleration for robot in robots)
@@ -139,6 +141,12 @@ class Model(ABC):
 
     def position(self, states: Floats) -> Floats:
         return states[:, : self.dimensions]
+
+    def slow_to(self, states: Floats, inputs: Floats, speed: Floats) -> Floats:
+        """Return the inputs, slowed where they aim at more than a speed, (N, 1)."""
+        preferred = self.preferred_velocity(states, inputs)
+        slowed = self.steer(states, shorten(preferred, speed[:, 0]), inputs)
+        return np.where(norm(preferred)[:, None] > speed, slowed, inputs)
 
     def seek(self, states: Floats, offset: Floats, distance: Floats) -> Floats:
         """Return the inputs that head along `offset` and come to rest after `distance`."""

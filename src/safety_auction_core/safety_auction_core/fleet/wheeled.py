@@ -7,16 +7,14 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from safety_auction_core.arrays import TINY, Floats, dot, norm, rotate, wrap
+from safety_auction_core.arrays import TINY, Floats, Points, dot, norm, rotate, wrap
 from safety_auction_core.fleet.model import Model, Motion, StepTiming, bounds
 from safety_auction_core.scenario.spec import Robot, Scenario
 
 if TYPE_CHECKING:
     from safety_auction_core.fleet.dynamics import Dynamics
 
-_Complex = NDArray[np.complex128]  # (N,), vectors in the plane. A product turns them.
 
 _KEEN = 1.5  # Where the lag allows, a robot turns this much harder round a corner.
 _BRISK = 0.4  # However near its goal, a robot turns as it would at this part of its cruise speed.
@@ -76,6 +74,11 @@ class Wheeled(Model):
 
     def velocity(self, states: Floats, inputs: Floats) -> Floats:
         return _vectors(inputs[:, 0] * _ahead(states))
+
+    def slow_to(self, states: Floats, inputs: Floats, speed: Floats) -> Floats:
+        """Slow v and ω together, which keeps the robot on its curve."""
+        slowed: Floats = inputs / np.maximum(abs(inputs[:, :1]) / (speed + TINY), 1.0)
+        return slowed
 
     def advance(self, states: Floats, inputs: Floats) -> Floats:
         position = states[:, :2] + self.step * self.velocity(states, inputs)
@@ -215,22 +218,22 @@ class ConstantSpeedUnicycle(Wheeled):
         return _pair(self.speed, np.where(abs(arc) * self.turn_radius > 1.2, 0.0, turn))
 
 
-def _ahead(states: Floats) -> _Complex:
+def _ahead(states: Floats) -> Points:
     """Return each heading as exp(iθ). A step asks many times, so the last answers are kept."""
     return _turns(np.asarray(states[:, 2], np.float64).tobytes())
 
 
 @lru_cache(maxsize=4)
-def _turns(angles: bytes) -> _Complex:
-    turns: _Complex = np.exp(1j * np.frombuffer(angles))
+def _turns(angles: bytes) -> Points:
+    turns: Points = np.exp(1j * np.frombuffer(angles))
     return turns
 
 
-def _numbers(vectors: Floats) -> _Complex:
+def _numbers(vectors: Floats) -> Points:
     return np.ascontiguousarray(vectors, np.float64).view(np.complex128)[:, 0]
 
 
-def _vectors(numbers: _Complex) -> Floats:
+def _vectors(numbers: Points) -> Floats:
     return numbers[:, None].view(np.float64)
 
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Mask
 from safety_auction_core.floor.shapes import Shapes
-from safety_auction_core.scenario.spec import Map
+from safety_auction_core.scenario.spec import Keepout, Map
 
 
 class Cells:
-    """All that lies outside the map is blocked.
+    """All that lies outside a map is blocked, and all outside a keep-out mask is free.
 
     Attributes:
         edges: Each is as long as it can be, so a straight wall is one shape.
@@ -18,7 +18,7 @@ class Cells:
     """
 
     def __init__(self, grid: Map) -> None:
-        self._free = np.pad(grid.free, 1)
+        self._free = np.pad(grid.free, 1, constant_values=isinstance(grid, Keepout))
         self._corner, self._cell = np.subtract(grid.origin, grid.cell), grid.cell
         self._last = np.array(self._free.shape[::-1]) - 1
         ends, facing = [], []

@@ -11,7 +11,7 @@ import numpy as np
 from safety_auction_core.arrays import Floats, Indices, Mask, dot
 from safety_auction_core.floor.cells import Cells
 from safety_auction_core.floor.shapes import Shapes
-from safety_auction_core.scenario.spec import Box, Disc, Map
+from safety_auction_core.scenario.spec import Box, Disc, Keepout, Map, Scenario
 
 _INWARD = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
 _SIDES = ("left", "bottom", "right", "top")
@@ -31,20 +31,29 @@ class Floor:
     """All that stands still, and that robots must keep clear of.
 
     Attributes:
-        shapes: The obstacles in their order, then the map's edges.
+        shapes: The obstacles in their order, then the map's edges, then the keep-out mask's.
+        mapped: It has cells, of a map or a mask.
+        enclosed: It has a map, outside which all is blocked.
     """
 
     def __init__(
-        self, arena: Box | None, obstacles: tuple[Box | Disc, ...], grid: Map | None
+        self,
+        arena: Box | None,
+        obstacles: tuple[Box | Disc, ...],
+        grid: Map | None,
+        keepout: Keepout | None = None,
     ) -> None:
         self.arena, self.obstacles = arena, len(obstacles)
         self._walls = np.r_[arena.min, np.negative(arena.max)][:, None] if arena else None
-        self._cells = Cells(grid) if grid else None
         self.shapes, self._facing = Shapes.of(obstacles), np.zeros((len(obstacles), 2))
-        if self._cells:
-            self.shapes += self._cells.edges
-            self._facing = np.vstack([self._facing, self._cells.facing])
-        self.mapped = grid is not None
+        self._grids: dict[int, tuple[Cells, str]] = {}  # By the number of its first edge.
+        for each, name in ((grid, "the map"), (keepout, "the keep-out mask")):
+            if each and len((cells := Cells(each)).edges):
+                self._grids[len(self.shapes)] = cells, name
+                self.shapes += cells.edges
+                self._facing = np.vstack([self._facing, cells.facing])
+        self.mapped = bool(self._grids)
+        self.enclosed = grid is not None
 
     def walls(self, points: Floats) -> Floats:
         """Return the distance, (4, N), from each wall of the arena to each point."""
@@ -62,7 +71,26 @@ class Floor:
 
     def buried(self, points: Floats) -> Mask:
         """Tell which points lie in a blocked cell. The edges alone cannot tell."""
-        return self._cells.blocked(points) if self._cells else np.zeros(len(points), dtype=bool)
+        return self.burying(points) >= 0
+
+    def burying(self, points: Floats) -> Indices:
+        """Return the number of the map or mask whose blocked cell holds each point; -1 for none."""
+        numbers = np.full(len(points), -1)
+        for number, (cells, _) in self._grids.items():
+            numbers[cells.blocked(points)] = number
+        return numbers
+
+    def whole(self, numbers: Indices) -> Indices:
+        """Return the shapes' numbers, with one for all the edges of a map, or of a mask."""
+        whole = numbers
+        for first in self._grids:
+            whole = np.where(numbers >= first, first, whole)
+        return whole
+
+    def faces(self, found: Surfaces) -> Mask:
+        """Tell which are no edge that faces away."""
+        faces: Mask = dot(self._facing.take(found.number, 0), found.normal) >= 0
+        return faces
 
     def telling(self, found: Surfaces) -> Mask:
         """Tell which to steer by: no edge that faces away, and a map's corner just once."""
@@ -76,10 +104,16 @@ class Floor:
         return f"the {_SIDES[number]} wall"
 
     def name_shape(self, number: int) -> str:
-        return f"obstacle {number + 1}" if number < self.obstacles else "the map"
+        names = [name for first, (_, name) in self._grids.items() if first <= number]
+        return names[-1] if names else f"obstacle {number + 1}"
 
 
-floor_of = lru_cache(maxsize=4)(Floor)  # All the roles in a process share one.
+shared_floor = lru_cache(maxsize=4)(Floor)
+
+
+def floor_of(scenario: Scenario) -> Floor:
+    """Return the floor that all the roles in a process share."""
+    return shared_floor(scenario.arena, scenario.obstacles, scenario.map, scenario.keepout)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,7 @@
-"""Convex shapes. A box, a disc and a map's edge are each a rectangle grown by a radius."""
+"""Convex shapes. A box, a disc and a map's edge are each a rectangle grown by a radius.
+
+A polygon's side is *slanted*: it is the straight line from `low` to `high`, whichever is lower.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,17 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import Floats, Indices, dot, norm
+from safety_auction_core.arrays import (
+    TINY,
+    Floats,
+    Indices,
+    Mask,
+    Points,
+    as_points,
+    as_vectors,
+    dot,
+    norm,
+)
 from safety_auction_core.scenario.spec import Box, Disc
 
 _SIZE_CLASS = 4.0  # Shapes within this factor in size share a search tree.
@@ -20,6 +33,7 @@ class Shapes:
     low: Floats  # (K, 2)
     high: Floats  # (K, 2)
     radius: Floats  # (K,)
+    slanted: Mask | None = None  # (K,), if any is.
 
     @classmethod
     def of(cls, shapes: Sequence[Box | Disc]) -> Shapes:
@@ -32,24 +46,52 @@ class Shapes:
         table = np.array(rows, dtype=np.float64).reshape(-1, 5)
         return cls(table[:, :2], table[:, 2:4], table[:, 4])
 
+    @classmethod
+    def of_lines(cls, starts: Floats, ends: Floats, radius: float = 0.0) -> Shapes:
+        return cls(starts, ends, np.full(len(starts), radius), np.ones(len(starts), dtype=bool))
+
     def __len__(self) -> int:
         return len(self.radius)
 
     def __add__(self, other: Shapes) -> Shapes:
         columns = (self.low, other.low), (self.high, other.high), (self.radius, other.radius)
-        return Shapes(*map(np.concatenate, columns))
+        slanted = [
+            np.zeros(len(s), bool) if s.slanted is None else s.slanted for s in (self, other)
+        ]
+        low, high, radius = map(np.concatenate, columns)
+        return Shapes(
+            low, high, radius, np.concatenate(slanted) if any(map(np.any, slanted)) else None
+        )
 
     def __getitem__(self, which: Indices) -> Shapes:
-        return Shapes(self.low.take(which, 0), self.high.take(which, 0), self.radius[which])
+        slanted = None if self.slanted is None else self.slanted[which]
+        return Shapes(
+            self.low.take(which, 0), self.high.take(which, 0), self.radius[which], slanted
+        )
+
+    def corners(self) -> Points:
+        """Return each shape's corners before it is grown, (K, 4), counter-clockwise."""
+        low, high = as_points(self.low), as_points(self.high)
+        right, left = high.real + 1j * low.imag, low.real + 1j * high.imag
+        if self.slanted is not None:
+            right, left = np.where(self.slanted, high, right), np.where(self.slanted, low, left)
+        return np.column_stack([low, right, high, left])
 
     def nearest(self, points: Floats) -> Floats:
         """Return the point of rectangle k, before it is grown, that is nearest to point k."""
         nearest: Floats = np.minimum(np.maximum(points, self.low), self.high)
-        return nearest
+        if self.slanted is None:
+            return nearest
+        line = self.high - self.low
+        part = np.clip(dot(points - self.low, line) / (dot(line, line) + TINY), 0.0, 1.0)
+        return np.where(self.slanted[:, None], self.low + part[..., None] * line, nearest)
 
     def distance_along(self, points: Floats, normals: Floats) -> Floats:
         """Return by how much point k lies beyond all of shape k, in direction k."""
-        furthest = np.where(normals > 0, self.high, self.low)
+        rising = normals > 0
+        if self.slanted is not None:
+            rising[self.slanted] = (dot(normals, self.high - self.low) > 0)[self.slanted, None]
+        furthest = np.where(rising, self.high, self.low)
         return dot(normals, points - furthest) - self.radius
 
     def measure(self, points: Floats) -> tuple[Floats, Floats]:
@@ -62,6 +104,10 @@ class Shapes:
             depths = np.hstack([self.high - points, points - self.low])[inside]
             side = depths.argmin(axis=1)
             length[inside], normal[inside, side % 2] = -depths.min(axis=1), 1 - 2 * (side // 2)
+            if self.slanted is not None:
+                inside = inside[self.slanted[inside]]
+                across = 1j * np.exp(1j * np.angle(as_points(self.high - self.low)[inside]))
+                length[inside], normal[inside] = 0.0, as_vectors(across)
         return length - self.radius, normal
 
     def around(self, points: Floats, reach: float) -> tuple[Indices, Indices]:

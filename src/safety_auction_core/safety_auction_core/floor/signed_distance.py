@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -27,6 +29,13 @@ class SignedDistance:
         self._solids = self._shapes[self._solid]
         marks, self._owners = _outlines(self._shapes, window, spacing)
         self._tree = cKDTree(marks, balanced_tree=False)
+        self._carved: Shapes | None = None
+
+    def without(self, carved: Shapes) -> SignedDistance:
+        """Return the distance on a floor from whose obstacles some shapes are carved out."""
+        other = copy(self)
+        other._carved = carved
+        return other
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         """Return each point's clearance, negative inside, and the direction in which it grows."""
@@ -36,6 +45,12 @@ class SignedDistance:
         if self._floor.mapped:
             buried = (self._floor.buried(points) & (clearance > 0)).nonzero()[0]
             clearance[buried], normal[buried] = -clearance[buried], -normal[buried]
+        if self._carved and len(points):
+            rows, numbers = self._carved.around(points, 0.0)
+            beyond, outward = self._carved[numbers].measure(points[rows])
+            deeper = (-beyond > clearance[rows]).nonzero()[0]
+            deeper = deeper[(-beyond[deeper]).argsort()]  # The deepest comes last, and stays.
+            clearance[rows[deeper]], normal[rows[deeper]] = -beyond[deeper], -outward[deeper]
         return clearance, normal
 
     def stand_off(self, points: Floats, wanted: float) -> tuple[Floats, Floats]:

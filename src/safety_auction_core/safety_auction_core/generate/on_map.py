@@ -17,6 +17,7 @@ from safety_auction_core.generate.layouts import Route, check_sizes, fleet_on, s
 from safety_auction_core.generate.lifelong import make_lifelong
 from safety_auction_core.navigation.roadmap import Roadmap
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
+from safety_auction_core.navigation.size import Size
 from safety_auction_core.scenario.checks import Point
 from safety_auction_core.scenario.maps.movingai import read_trips
 from safety_auction_core.scenario.spec import Limits, Map, Robot, Safety, Scenario
@@ -54,7 +55,7 @@ def on_map(
         raise ScenarioError(f"{trips}: its trips cannot be lifelong, as those are drawn at random")
     base = replace(_ON_A_GRID if grid.cell == 1 else _TURTLEBOT, map=grid)
     template, random = base.robots[0], Random(seed)
-    roadmap = RoadmapCache(base).roadmap(template)
+    roadmap = RoadmapCache(base).roadmap(Size.of(base, template))
     if not len(roadmap.nodes):
         raise ScenarioError(f"{grid.path}: has no room for a robot of {base.safety.distance:g} m")
     draw = _random_places(grid, roadmap, random)

@@ -33,6 +33,7 @@ class Edges(NamedTuple):
     # By edge:
     end: Ints
     length: Reals
+    barred: Ints  # No robot may take it. The shortcuts have no entries here.
     leaves_x: Reals  # The direction in which it leaves its first vertex.
     leaves_y: Reals
     arrives_x: Reals  # The direction in which it comes to its end.
@@ -57,6 +58,9 @@ def flatten(graphs: Sequence[Graph], shared_goals: Collection[int]) -> Edges:
         obstructs=ints([g.single_lane[v] or v in shared_goals for g in graphs for v in vertices]),
         end=ints(end),
         length=reals(length),
+        barred=ints(
+            [(a, b) in g.barred for g in graphs for a in vertices for b, _ in g.neighbours[a]]
+        ),
         leaves_x=reals(leaves.real),
         leaves_y=reals(leaves.imag),
         arrives_x=reals(arrives.real),

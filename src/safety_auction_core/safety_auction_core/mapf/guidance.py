@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from safety_auction_core.mapf.graph import Graph, adjacency
+from safety_auction_core.mapf.graph import Graph
 
 # An edge on which all traffic comes the other way is longer by so many times its length.
 _CONTRAFLOW_COST = 1.0
@@ -28,7 +28,7 @@ class Guidance:
     """Keeps the flows on one graph."""
 
     def __init__(self, graph: Graph) -> None:
-        self._lengths = lengths = adjacency(graph.neighbours).sorted_indices()
+        self._lengths = lengths = graph.distances.costs.sorted_indices()
         self._count = lengths.shape[0]
         starts, ends = lengths.nonzero()
         self._ends = ends

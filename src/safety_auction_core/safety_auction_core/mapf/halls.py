@@ -94,6 +94,9 @@ class Halls:
             for graph in self._graphs
         )
         alike = all(other == first for other in others)
+        edges = [edge for other in first for edge in ((vertex, other), (other, vertex))]
+        if any(edge in graph.barred for graph in self._graphs for edge in edges):
+            return []  # In a hall, robots shuffle both ways.
         return first if alike and len(first) <= 2 and vertex not in self._pins else []
 
     def _chain(self, vertex: int) -> Hall:

@@ -29,6 +29,7 @@ class Heuristics:
         count = len(instance.weights)
         self._instance = instance
         self._distances = array(instance.tasks.distances).reshape(count, 2, -1)
+        self._graphs = instance.graphs  # That the distances are for.
         self._guidance: dict[Graph, Guidance] = {}
         self._standing: NDArray[np.float64] = np.zeros(len(instance.edges.x))
         # For each robot's two targets, what the distances were made for:
@@ -52,6 +53,10 @@ class Heuristics:
     def update(self, robots: NDArray[np.int64], window: float, most: int) -> tuple[int, bool]:
         """Make up to `most` tables of distances. Return how many, and whether all can be used."""
         instance, tasks = self._instance, self._instance.tasks
+        if self._graphs is not instance.graphs:
+            self._graphs = instance.graphs
+            self._guidance.clear()
+            self._kinds[:] = NONE
         target, onward = array(tasks.target)[robots], instance.onward[robots]
         known = self._targets[robots, 0] == target
         to_go = np.where(known, self.to_go(robots), inf)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
@@ -47,7 +47,8 @@ class Instance:
         vertices = len(graphs[0].points)
         self.spacing = spacing
         self.members: dict[int, Member] = {}
-        self._rows = {graph: number * vertices for number, graph in enumerate(graphs)}
+        self.graphs = graphs
+        self._shared_goals = shared_goals
         self.edges = flatten(graphs, shared_goals)
         self.table = reservations.empty_table(vertices, robots)
         self.tasks = no_tasks(robots, vertices)
@@ -100,7 +101,7 @@ class Instance:
         tasks = self.tasks
         self.members[robot].task = task
         self.assigned[robot] = t
-        tasks.row[robot] = self._rows[task.graph]
+        tasks.row[robot] = self.graphs.index(task.graph) * len(self.edges.x)
         tasks.cycles_blocked[robot] = task.graph.cycles_blocked
         tasks.pace[robot] = 1 / task.speed
         tasks.target[robot] = task.target
@@ -127,6 +128,28 @@ class Instance:
         for robot in cut:
             self.restart_search(robot)
         self._reserve_last(cut)
+
+    def replace_graphs(self, graphs: Sequence[Graph]) -> list[int]:
+        """Take graphs with the same edges at other costs. Paths are cut short before barred edges.
+
+        Return the robots that are committed to such an edge, which the caller must remove.
+        """
+        successors = dict(zip(self.graphs, graphs, strict=True))
+        self.graphs = graphs
+        self.edges = flatten(graphs, self._shared_goals)._replace(blocked=self.edges.blocked)
+        table, cut, committed = self.table, [], []
+        for robot, member in self.members.items():
+            member.task = replace(member.task, graph=successors[member.task.graph])
+            path = reservations.path(table, robot)
+            barred = [v for v in path if table.edge[v] != NONE and self.edges.barred[table.edge[v]]]
+            if barred and table.committed[barred[0]]:
+                committed.append(robot)
+            elif barred:
+                reservations.cut_before(table, barred[0])
+                cut.append(robot)
+            self.restart_search(robot)
+        self._reserve_last(cut)
+        return committed
 
     def restart_search(self, robot: int) -> None:
         """Forget how the search for a robot's path has gone, as its path or task has changed."""

@@ -174,7 +174,7 @@ def _successors(
     """Yield each way to go on. The first robot of each is the one that changes the order."""
     holders = {vertex: robot for robot, vertex in enumerate(now)}
     movable = {
-        vertex: task.graph.neighbours[vertex]
+        vertex: task.graph.exits(vertex)
         for vertex, task in zip(now, tasks, strict=True)
         if not (task.pinned and task.final and vertex == task.target)
     }

@@ -151,7 +151,7 @@ def _blocking_route(
         row = tasks.row[robot] + vertex
         for edge in range(edges.begin[row], edges.begin[row + 1]):
             other, step = edges.end[edge], pace * edges.length[edge]
-            if not closed[other] and not edges.blocked[other]:
+            if not (closed[other] or edges.blocked[other] or edges.barred[edge]):
                 more = cost + step
                 if table.departure[table.earlier[other]] == inf:
                     more += step * OBSTRUCTION_COST_EDGES * 2 * random(seed)

@@ -93,7 +93,9 @@ def _best_move(
         other = edges.end[edge]
         holder = _resting_on(table, other)
         there = time_to_go(edges, tasks, robot, passed, other)
-        if edges.blocked[other] or (holder != NONE and holder != leaving and decided[holder]):
+        if edges.blocked[other] or edges.barred[edge]:
+            continue
+        if holder != NONE and holder != leaving and decided[holder]:
             continue
         if pusher == NONE and there >= here:
             continue

@@ -122,7 +122,7 @@ def sipp(
             if corner:
                 across = _shortcut(edges, row + vertex_of[parent_gap], other) * pace
                 travel = min(travel, max(across - travel_in, travel / 3))
-            if t + travel > latest or edges.blocked[other]:
+            if t + travel > latest or edges.blocked[other] or edges.barred[edge]:
                 continue
             passed_there = passed
             surcharge_there = surcharge + _DRIVING_SURCHARGE * travel

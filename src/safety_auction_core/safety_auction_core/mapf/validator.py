@@ -56,15 +56,17 @@ def _disagreements(instance: Instance, paths: _Lists, queues: _Lists) -> Iterato
 def _broken_paths(instance: Instance, paths: _Lists) -> Iterator[str]:
     table = instance.table
     for robot, path in paths.items():
-        neighbours = instance.members[robot].task.graph.neighbours
+        graph = instance.members[robot].task.graph
         if not table.committed[path[0]]:
             yield f"robot {robot} does not hold its first vertex"
         if table.departure[path[-1]] != math.inf:
             yield f"robot {robot} does not stay on its last vertex"
         for last, visit in pairwise(path):
             start, end = table.vertex[last], table.vertex[visit]
-            if end not in dict(neighbours[start]):
+            if end not in dict(graph.neighbours[start]):
                 yield f"robot {robot} jumps from vertex {start} to {end}"
+            if (start, end) in graph.barred:
+                yield f"robot {robot} takes the barred edge from vertex {start} to {end}"
             if end in instance.blocked:
                 yield f"robot {robot} enters the blocked vertex {end}"
             if table.committed[visit] and not table.committed[last]:

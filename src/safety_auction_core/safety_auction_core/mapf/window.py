@@ -37,7 +37,7 @@ class Window:
         self._least = np.full(len(instance.weights), inf)  # NaN once its distances are made afresh.
         self._fell_at = np.full(len(instance.weights), -inf)
         self._rerouted_at = -inf
-        self._blocked = instance.blocked
+        self._floor = instance.blocked, instance.graphs  # That the robots are guided on.
         self.length = inf
 
     @property
@@ -74,11 +74,11 @@ class Window:
         first = array(table.first)[robots]
         until = array(table.arrival)[first] + array(instance.tasks.dwell)[robots]
         dwelling = np.maximum(until - t, 0) * array(table.at_target)[first]
-        if self._blocked == instance.blocked:
+        if self._floor == (instance.blocked, instance.graphs):
             if min(dwelling.max(), t - self._rerouted_at) < self.length / 2:
                 return
             robots = robots[t - self._fell_at[robots] > self.length / 4]
-        self._blocked = instance.blocked
+        self._floor = instance.blocked, instance.graphs
         self._rerouted_at = t
         standing = np.zeros(len(instance.edges.x))
         standing[array(table.vertex)[first]] = dwelling

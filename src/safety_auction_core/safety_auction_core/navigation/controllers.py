@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask, norm, wrap
 from safety_auction_core.errors import ScenarioError
+from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.fleet.model import Model
+from safety_auction_core.floor.site import Rules
 from safety_auction_core.messages import Mode
+from safety_auction_core.navigation.aisle_steering import AisleSteering, Course
 from safety_auction_core.navigation.goal_checker import GoalChecker, within_tolerance
 from safety_auction_core.navigation.itinerary import Itinerary
 from safety_auction_core.navigation.lookahead import Lookahead
 from safety_auction_core.scenario import plugins
-from safety_auction_core.scenario.spec import Disc, Plugin, Robot, Scenario
+from safety_auction_core.scenario.spec import Disc, Plugin, Scenario
 
 Steering = tuple[Floats, Indices]
 
@@ -27,6 +30,8 @@ _PINNED_PATIENCE_TIME_SCALES = 5
 _STOP_DEAD_SPEED_FRACTION = 0.05
 # A robot with no path may wait so far from the end of its way, as others may be waiting there.
 _WAITING_RADII = 3.0
+# One that leaves a closed area must come so near the end of its way, to be sure to be out.
+_CLEAR_RADII = 0.2
 
 
 class Controller(Protocol):
@@ -39,12 +44,17 @@ class Controller(Protocol):
 class GoalController:
     """Drives round the obstacles to the next target, parks there, and returns if pushed away."""
 
-    def __init__(self, model: Model, robots: Sequence[Robot], scenario: Scenario) -> None:
+    def __init__(self, fleet: Fleet, scenario: Scenario) -> None:
+        model, robots = fleet.parts[0].model, fleet.robots
         self._model = model
         self._align = _AlignHeading(model, scenario)
-        self._lookahead = Lookahead(scenario, robots, model.speed) if model.dimensions > 1 else None
+        self._lookahead = Lookahead(scenario, fleet) if model.dimensions > 1 else None
+        self._aisles: AisleSteering | None = None
+        if self._lookahead and any(self._lookahead.aisles):
+            self._aisles = AisleSteering(fleet, self._lookahead.aisles, model.margins.pose_error)
         # A pinned robot will not make way, so it must stand where the others were told.
         pinned = np.array([robot.pinned for robot in robots])
+        self._pinned = pinned
         error = model.margins.pose_error
         self._exact = np.where(
             pinned, np.maximum(_PINNED_TOLERANCE_RADII * model.radius, error), np.inf
@@ -57,6 +67,10 @@ class GoalController:
         self._goal_checker = GoalChecker(patience, model.dimensions, error)
         self._steady = bool((model.inverse_cost == 0).any())  # It cannot slow down by degrees.
 
+    def take_mask(self, closure: Rules) -> None:
+        if self._lookahead:
+            self._lookahead.take_mask(closure)
+
     def __call__(
         self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...], led: Mask
     ) -> Steering:
@@ -65,24 +79,35 @@ class GoalController:
         aims = route.target.copy()
         ends = route.target.copy()
         extra_length = np.zeros(len(states))
+        shut_out = np.zeros(len(states), dtype=bool)
         if self._lookahead:
             points = self._lookahead(
-                positions[:, :2], ends[:, :2].copy(), route.tolerance, pins, led
+                t, positions[:, :2], ends[:, :2].copy(), route.tolerance, pins, led
             )
-            aims[:, :2], ends[:, :2], extra_length = points
+            aims[:, :2], ends[:, :2], extra_length, onward, shut_out = points
+        if np.count_nonzero(shut_out):  # A robot that makes way for nobody stays as an area closes.
+            fixed = shut_out & (route.dwelling | (self._pinned & route.at_last_goal(positions)))
+            aims[fixed] = ends[fixed] = route.target[fixed]
+            extra_length, shut_out = extra_length * ~fixed, shut_out & ~fixed
         offset = ends - positions
         cut_off = (ends != route.target).any(axis=1)
         stopping = route.stopping | cut_off
         inner = np.where(route.final, self._exact, self._at_station)
         tolerance = route.tolerance
         if np.count_nonzero(cut_off):
-            inner = np.where(cut_off, tolerance / 2, inner)
-            tolerance = np.where(
-                cut_off, np.fmax(_WAITING_RADII * model.radius, tolerance), tolerance
+            waiting = np.where(
+                shut_out,
+                _CLEAR_RADII * model.radius,
+                np.fmax(_WAITING_RADII * model.radius, tolerance),
             )
+            inner = np.where(cut_off, tolerance / 2, inner)
+            tolerance = np.where(cut_off, waiting, tolerance)
         resting = self._goal_checker.update(offset, tolerance, inner) & stopping
         distance = norm(offset) + extra_length + route.onward * ~stopping
         inputs = model.seek(states, aims - positions, distance * ~resting)
+        if self._aisles:
+            course = Course(aims, onward, distance * ~resting, route.target, route.heading)
+            inputs = self._aisles(states, course, inputs)
         if self._steady:
             inputs[route.arrived | resting] = 0.0
         elif model.degree > 1 and np.count_nonzero(resting):
@@ -90,13 +115,15 @@ class GoalController:
             still = resting & (speed < _STOP_DEAD_SPEED_FRACTION * model.speed)
             inputs[still] = model.brake(states, 0 * inputs)[still]
         stances = self._align(states, route, inputs, resting & ~cut_off)
-        return inputs, stances + Mode.CUT_OFF.value * (resting & cut_off)
+        waiting_as = np.where(shut_out, Mode.SHUT_OUT.value, Mode.CUT_OFF.value)
+        return inputs, np.where(resting & cut_off, waiting_as, stances)
 
 
 class LineController:
     """The paper's: ω = k_θ (atan2(k_y (y* − y), k_x (x* − x)) − θ), at cruise speed to the goal."""
 
-    def __init__(self, model: Model, robots: Sequence[Robot], scenario: Scenario) -> None:
+    def __init__(self, fleet: Fleet, scenario: Scenario) -> None:
+        model, robots = fleet.parts[0].model, fleet.robots
         if (model.state_size, model.input_size) != (3, 2):
             raise ScenarioError(
                 f"{robots[0].name}: the line controller needs a state (x, y, θ) and an input (v, ω)"
@@ -159,11 +186,11 @@ class UserController:
         return inputs, np.zeros(len(inputs), dtype=np.int64)
 
 
-def controller_for(robots: Sequence[Robot], model: Model, scenario: Scenario) -> Controller | None:
+def controller_for(fleet: Fleet, scenario: Scenario) -> Controller | None:
     """Return the controller that these robots share; None if their nominal comes from outside."""
-    kind = robots[0].controller.type
+    kind = fleet.robots[0].controller.type
     if kind == "topic":
         return None
     if isinstance(kind, Plugin):
-        return UserController(kind, model)
-    return (LineController if kind == "line" else GoalController)(model, robots, scenario)
+        return UserController(kind, fleet.parts[0].model)
+    return (LineController if kind == "line" else GoalController)(fleet, scenario)

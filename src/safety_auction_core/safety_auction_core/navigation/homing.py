@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask
+from safety_auction_core.floor.site import Rules
 from safety_auction_core.navigation.nominal import NominalControl
 from safety_auction_core.scenario.spec import Controller, Disc, Scenario
 
@@ -19,6 +20,9 @@ class Homing:
         robots[row] = replace(robots[row], controller=Controller(), goal=None, via=(), trips=1)
         service = replace(scenario, time_limit=None, robots=tuple(robots))
         self._control = NominalControl(service, [row])
+
+    def take_mask(self, closure: Rules) -> None:
+        self._control.take_mask(closure)
 
     def nominal(
         self, t: float, state: Floats, home: Floats, pins: tuple[Disc, ...], led: Mask

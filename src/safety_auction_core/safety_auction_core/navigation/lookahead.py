@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,11 +9,15 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.floor.site import Rules
 from safety_auction_core.navigation.cost_to_go import CostToGo, lines_of_sight
-from safety_auction_core.navigation.roadmap import Roadmap
+from safety_auction_core.navigation.roadmap import Places, Roadmap
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
+from safety_auction_core.navigation.rule_costs import RuleCosts
+from safety_auction_core.navigation.wayfinder import Wayfinder, field_to
 from safety_auction_core.progress import working
-from safety_auction_core.scenario.spec import Disc, Robot, Scenario
+from safety_auction_core.scenario.spec import Disc, Scenario
 
 # A robot looks again once it is so far off its line of sight, which may then no longer be clear.
 _STRAY_RADII = 0.5
@@ -28,11 +31,15 @@ _CROWD_ABOVE_ROBOTS = 100
 _CROWD_PATIENCE_RADII = 4.0
 # A robot with no path waits so many sums of two radii from the places that others must reach.
 _WAITING_DISTANCE = 1.5
+# So far after its look-ahead point, a robot's path shows whether it leads into an aisle.
+_BEYOND_RADII = 1.5
 
 
 def is_crowd(scenario: Scenario) -> bool:
     """Tell whether the plan leads all robots all the time, so that they need no paths of theirs."""
-    return len(scenario.robots) > _CROWD_ABOVE_ROBOTS and bool(scenario.obstacles or scenario.map)
+    return len(scenario.robots) > _CROWD_ABOVE_ROBOTS and bool(
+        scenario.obstacles or scenario.map or scenario.keepout
+    )
 
 
 class LookaheadPoints(NamedTuple):
@@ -41,6 +48,8 @@ class LookaheadPoints(NamedTuple):
     aims: Floats  # (N, 2)
     ends: Floats  # (N, 2), the target; or if no path leads there, the nearest place that one does.
     extra_length: Floats  # (N,), by how much the path to the end exceeds a straight line, m.
+    onward: Floats  # (N, 2), a point of the path a little after the aim.
+    shut_out: Mask  # (N,), it is the site's rules that leave no path, so that one may yet open.
 
 
 class Lookahead:
@@ -50,24 +59,22 @@ class Lookahead:
     robot aims straight at its target while the plan leads it.
     """
 
-    def __init__(self, scenario: Scenario, robots: Sequence[Robot], speed: Floats) -> None:
-        count = len(robots)
+    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
+        count, robots, speed = fleet.size, fleet.robots, fleet.speed
         self._cache = RoadmapCache(scenario)
-        self._robots = robots
-        self._radius, self._inflation = np.array([self._cache.size(robot) for robot in robots]).T
+        self._sizes = [self._cache.size(robot) for robot in robots]
+        self._radius, self._inflation, _ = np.array(self._sizes).T
+        self._wayfinder = Wayfinder(self._cache, fleet)
+        self.aisles = [self._cache.aisles(size) for size in self._sizes]
         self._stride = np.maximum(1, _STRAY_RADII * self._radius // (speed * scenario.step))
-        samples = {self._cache.size(r): r for r in robots if not self._cache.no_obstacles}
-        roadmaps = {size: self._cache.roadmap(robot) for size, robot in samples.items()}
-        self._roadmaps = [roadmaps.get(self._cache.size(robot)) for robot in robots]
+        self._roadmaps = self._roadmaps_without_pins()
         self._scenario = scenario
         self._crowd = is_crowd(scenario)
         self._patience = _CROWD_PATIENCE_RADII * self._radius / (speed * scenario.step)
         self._last_led = np.zeros(count)  # The step.
         self._avoided: list[frozenset[Disc]] = [frozenset()] * count
         self._pins: tuple[Disc, ...] = ()
-        self._cost_to_go = lru_cache(_FIELDS_PER_ROBOT * count)(
-            lambda roadmap, x, y, region: CostToGo.to(roadmap, np.array([x, y]), region)
-        )
+        self._cost_to_go = lru_cache(_FIELDS_PER_ROBOT * count)(field_to)
         self._way_to_wait = lru_cache(count)(self._waiting_place)
         self._steps = 0
         # As of each robot's last look:
@@ -79,15 +86,35 @@ class Lookahead:
         self._valid = np.zeros(count)  # How far it may drive along that before it looks again.
         self._beyond = np.zeros(count)  # The length of its path after the aim.
         self._tolerance = np.zeros(count)
+        self._onward = np.full((count, 2), np.nan)
+        self._shut_out: Mask = np.zeros(count, dtype=bool)
+        self._staying: Mask = np.zeros(
+            count, dtype=bool
+        )  # It is shut out, and may wait where it is.
         for robot, roadmap in zip(robots, self._roadmaps, strict=True):
             # So that the first step is on time:
-            if roadmap and len(roadmap.nodes) and robot.goal and not self._crowd:
+            if (
+                roadmap
+                and len(roadmap.nodes)
+                and robot.goal
+                and not (self._crowd or scenario.areas)
+            ):
                 x, y = (*robot.via, robot.goal)[0][:2]
                 start = roadmap.locate(np.array([(robot.start or robot.goal)[:2]]))
-                self._cost_to_go(roadmap, x, y, int(roadmap.region[start.nodes[0, 0]]))
+                self._cost_to_go(roadmap, x, y, int(roadmap.region[start.nodes[0, 0]]), None)
+
+    def take_mask(self, closure: Rules) -> None:
+        """Plan round a live mask's closure, in place of any earlier one."""
+        if closure == self._cache.closure:
+            return
+        self._cache.closure = closure
+        self._roadmaps = self._roadmaps_without_pins()
+        self._avoided = [frozenset()] * len(self._sizes)
+        self._targets[:] = np.nan  # So that every robot looks again.
 
     def __call__(
         self,
+        t: float,
         positions: Floats,
         targets: Floats,
         tolerance: Floats,
@@ -96,22 +123,30 @@ class Lookahead:
     ) -> LookaheadPoints:
         self._steps += 1
         if self._cache.no_obstacles and not pins and not self._pins:
-            return LookaheadPoints(targets, targets, np.zeros(len(targets)))
+            nobody = np.zeros(len(targets), dtype=bool)
+            return LookaheadPoints(targets, targets, np.zeros(len(targets)), targets, nobody)
         moved = positions - self._looked
         ahead = dot(moved, self._along)
         aside_squared = dot(moved, moved) - np.maximum(ahead, 0.0) ** 2
         strayed = aside_squared > (_STRAY_RADII * self._radius) ** 2
         due = (strayed | (ahead > self._valid)) & (self._steps % self._stride == 0)
         due |= (targets != self._targets).any(axis=1) | (pins != self._pins)
+        due[self._wayfinder.update(t, positions, targets)] = True
         self._pins = pins
         if self._crowd:
             due &= ~self._aim_straight(positions, targets, due, led)
         if np.count_nonzero(due):
             self._tolerance = tolerance
             self._look(due.nonzero()[0], positions, targets)
+        self._aims[self._staying] = self._ends[self._staying] = positions[self._staying]
         length = norm(self._aims - positions) + self._beyond
         extra_length = np.maximum(length - norm(self._ends - positions), 0.0)
-        return LookaheadPoints(self._aims, self._ends, extra_length)
+        return LookaheadPoints(self._aims, self._ends, extra_length, self._onward, self._shut_out)
+
+    def _roadmaps_without_pins(self) -> list[Roadmap | None]:
+        sizes = () if self._cache.no_obstacles else dict.fromkeys(self._sizes)
+        roadmaps = {size: self._cache.roadmap(size) for size in sizes}
+        return [roadmaps.get(size) for size in self._sizes]
 
     def _aim_straight(self, positions: Floats, targets: Floats, due: Mask, led: Mask) -> Mask:
         """Aim a crowd's robots at their targets if they are led, or can see them. Return who is."""
@@ -124,18 +159,24 @@ class Lookahead:
                 ends = np.array([positions[row], targets[row]])
                 at_ends, needed = roadmap.clearance_at(ends)[None], self._radius[row, None]
                 in_sight[row] = roadmap.clear(ends[:1], ends[1:], at_ends, needed)[0]
+                if in_sight[row] and (rules := self._wayfinder.costs(row, roadmap)):
+                    in_sight[row] = not rules.broken_by(ends)
         straight: Mask = waiting | in_sight
         self._targets[straight] = self._aims[straight] = self._ends[straight] = targets[straight]
+        self._onward[straight] = targets[straight]
+        self._shut_out[straight] = self._staying[straight] = False
         self._looked[straight] = positions[straight]
         self._beyond[straight] = self._along[straight] = 0.0
         self._valid[straight] = np.where(waiting, -1.0, 0.0)[straight]  # Below 0, a look is due.
         return straight
 
-    def _waiting_place(self, roadmap: Roadmap, x: float, y: float, region: int) -> CostToGo:
+    def _waiting_place(
+        self, roadmap: Roadmap, x: float, y: float, region: int, rules: RuleCosts | None
+    ) -> CostToGo:
         """Return the way to the place nearest to a target that is clear of all other stops."""
         clear = roadmap.region == region
         stops = {
-            (stop[:2], self._cache.size(robot)[0])
+            (stop[:2], self._cache.size(robot).radius)
             for robot in self._scenario.robots
             for stop in (robot.place, *robot.via, robot.start if robot.trips > 1 else None)
             if stop and stop[:2] != (x, y)
@@ -144,9 +185,9 @@ class Lookahead:
             tree = cKDTree([stop for stop, size in stops if size == radius])
             clear &= tree.query(roadmap.nodes)[0] > _WAITING_DISTANCE * (radius + roadmap.radius)
         if not clear.any():
-            return self._cost_to_go(roadmap, x, y, region)
+            return self._cost_to_go(roadmap, x, y, region, rules)
         nearest = roadmap.nodes[clear][norm(roadmap.nodes[clear] - (x, y)).argmin()]
-        return CostToGo.to(roadmap, nearest, region)
+        return CostToGo.to(roadmap, nearest, region, rules)
 
     def _look(self, rows: Indices, positions: Floats, targets: Floats) -> None:
         self._targets[rows] = targets[rows]
@@ -175,7 +216,8 @@ class Lookahead:
         sharing: dict[Roadmap, list[int]] = {}
         paths = {}
         for row in rows:
-            self._aims[row] = self._ends[row] = self._targets[row]
+            self._aims[row] = self._onward[row] = self._ends[row] = self._targets[row]
+            self._shut_out[row] = self._staying[row] = False
             self._beyond[row] = 0.0
             paths[row] = self._targets[row, None]
             if (roadmap := self._roadmaps[row]) and len(roadmap.nodes):
@@ -185,12 +227,21 @@ class Lookahead:
             targets = self._targets[group]
             regions = roadmap.region[here.nodes[:, 0]].tolist()
             fields = [
-                self._cost_to_go(roadmap, *target, region)
-                for target, region in zip(targets.tolist(), regions, strict=True)
+                self._cost_to_go(roadmap, *target, region, self._wayfinder.costs(row, roadmap))
+                for row, target, region in zip(group, targets.tolist(), regions, strict=True)
             ]
             cut_off = np.array([field.shortfall for field in fields]) > self._tolerance[group]
             for k in cut_off.nonzero()[0].tolist():
-                fields[k] = self._way_to_wait(roadmap, *targets[k].tolist(), regions[k])
+                fields[k] = self._way_to_wait(
+                    roadmap, *targets[k].tolist(), regions[k], fields[k].rules
+                )
+            for k, (row, field) in enumerate(zip(group, fields, strict=True)):
+                if field.rules and field.in_the_way(here, k):
+                    cut_off[k] = self._shut_out[row] = True
+                    place = Places._make(column[k : k + 1] for column in here)
+                    way_out = self._way_out(row, field.rules, place)
+                    self._staying[row] = way_out is None
+                    fields[k] = way_out or field
             seen = lines_of_sight(roadmap, fields, here)
             ends = np.array([field.end for field in fields])
             self._ends[group] = np.where(cut_off[:, None], ends, targets)
@@ -198,9 +249,18 @@ class Lookahead:
             short = np.minimum(norm(ends - self._ends[group]), norm(ends - here.points))
             final = (seen.beyond == 0) & (short < _STRAY_RADII * roadmap.radius + roadmap.inflation)
             self._aims[group] = np.where(final[:, None], self._ends[group], seen.aim)
-            self._beyond[group] = seen.beyond
+            self._beyond[group] = seen.beyond * ~self._staying[group]
+            for row, path, aim in zip(group, seen.paths, seen.aim, strict=True):
+                if self.aisles[row]:
+                    self._onward[row] = _after(path, aim, _BEYOND_RADII * roadmap.radius)
             paths |= dict(zip(group, seen.paths, strict=True))
         return paths
+
+    def _way_out(self, row: int, rules: RuleCosts, place: Places) -> CostToGo | None:
+        """Return the way of a robot that is shut out, unless it may wait where it is."""
+        if len(rules.are_open(self._looked[row, None], margin=0.0)):
+            return None
+        return CostToGo.out_of_closures(rules, place)
 
     def _blocked(self, row: int, path: Floats) -> bool:
         """Tell whether a pin that the robot has left out lies on its line of sight, or its path."""
@@ -220,4 +280,12 @@ class Lookahead:
     def _avoid(self, row: int, pins: tuple[Disc, ...]) -> None:
         self._avoided[row] = frozenset(pins)
         needless = self._cache.no_obstacles and not pins
-        self._roadmaps[row] = None if needless else self._cache.roadmap(self._robots[row], pins)
+        self._roadmaps[row] = None if needless else self._cache.roadmap(self._sizes[row], pins)
+
+
+def _after(path: Floats, point: Floats, length: float) -> Floats:
+    """Return the first point of a path that is so far beyond one of its points, or its end."""
+    apart = norm(path - point)
+    ahead = np.arange(len(path)) >= apart.argmin()
+    after: Floats = path[min([*(ahead & (apart >= length)).nonzero()[0][:1], len(path) - 1])]
+    return after

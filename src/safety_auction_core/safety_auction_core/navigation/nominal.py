@@ -9,8 +9,9 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.floor.site import Rules
 from safety_auction_core.messages import Mode
-from safety_auction_core.navigation.controllers import Controller, controller_for
+from safety_auction_core.navigation.controllers import Controller, GoalController, controller_for
 from safety_auction_core.navigation.itinerary import Itinerary
 from safety_auction_core.scenario.spec import Disc, Scenario
 
@@ -58,7 +59,7 @@ class NominalControl:
             fleet = Fleet(scenario, [rows[place] for place in places])
             model = fleet.parts[0].model
             itinerary = Itinerary(scenario, fleet, model.dimensions, doubt=True)
-            controller = controller_for(fleet.robots, model, scenario)
+            controller = controller_for(fleet, scenario)
             self._groups.append(_Group(np.array(places), fleet, controller, itinerary))
 
     def resume(self, trips: Indices, legs: Indices) -> None:
@@ -71,6 +72,12 @@ class NominalControl:
         for group in self._groups:
             if group.controller:
                 group.itinerary.direct(goals[group.rows])
+
+    def take_mask(self, closure: Rules) -> None:
+        """Plan round a live mask's closure, in place of any earlier one."""
+        for group in self._groups:
+            if isinstance(group.controller, GoalController):
+                group.controller.take_mask(closure)
 
     def nominal(
         self,

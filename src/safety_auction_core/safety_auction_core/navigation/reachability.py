@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import compress
+from itertools import compress, islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.floor.floor import Floor, ProximityCache, floor_of
+from safety_auction_core.floor.site import rules_of
 from safety_auction_core.navigation.roadmap import Roadmap
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
+from safety_auction_core.navigation.rule_costs import rule_costs
+from safety_auction_core.navigation.size import Size
+from safety_auction_core.navigation.wayfinder import in_the_way, spelled
 from safety_auction_core.scenario.spec import Disc, Robot, Scenario
 
 # Further findings are only counted, so that a large fleet does not flood the terminal.
@@ -33,7 +37,7 @@ _Route = tuple[Robot, list[_Place]]
 
 def obstructions(scenario: Scenario) -> list[str]:
     """Return a sentence for each, with its robot and the reason."""
-    floor = floor_of(scenario.arena, scenario.obstacles, scenario.map)
+    floor = floor_of(scenario)
     cache = RoadmapCache(scenario)
     places = [(robot, place) for robot in scenario.robots for place in _places(robot)]
     found = []
@@ -44,7 +48,7 @@ def obstructions(scenario: Scenario) -> list[str]:
         if not cause or (place.name == "start" and "off" in cause[1]):  # It can drive out.
             open_places[robot.name].append(place)
     pins = {
-        robot.name: Disc((robot.place[0], robot.place[1]), cache.size(robot)[0])
+        robot.name: Disc((robot.place[0], robot.place[1]), cache.size(robot).radius)
         for robot in scenario.robots
         if _pinned_from_the_start(robot) and robot.place
     }
@@ -54,6 +58,7 @@ def obstructions(scenario: Scenario) -> list[str]:
         if robot.name not in pins and len(open_places[robot.name]) > 1
     ]
     found += _unreachable(cache, routes, pins)
+    found += islice(_ruled_out(scenario, cache, routes), _MOST_FINDINGS)
     if (more := len(found) - _MOST_FINDINGS) > 0:
         return [*found[:_MOST_FINDINGS], f"and {more:,} more places are out of reach"]
     return found
@@ -65,10 +70,10 @@ class GoalValidator:
     def __init__(self, scenario: Scenario, robots: list[Robot]) -> None:
         self._scenario = scenario
         self._cache = RoadmapCache(scenario)
-        self._floor = floor_of(scenario.arena, scenario.obstacles, scenario.map)
+        self._floor = floor_of(scenario)
         if not self._cache.no_obstacles:
             for robot in robots:
-                self._cache.roadmap(robot)
+                self._cache.roadmap(self._cache.size(robot))
 
     def refusal(self, robot: Robot, here: Floats, goal: Floats) -> str | None:
         """Say why a robot cannot get to a place. `here` is NaN while it has no pose."""
@@ -77,7 +82,9 @@ class GoalValidator:
             return f"it is blocked by {cause[0]}, {cause[1]}"
         if np.isnan(here).any() or not any(_unreachable(self._cache, [(robot, [start, end])], {})):
             return None
-        return f"no path leads there that is over {2 * self._cache.size(robot)[0]:.3g} m wide"
+        return (
+            f"no path leads there that is over {2 * self._cache.size(robot).half_width:.3g} m wide"
+        )
 
 
 def _places(robot: Robot) -> list[_Place]:
@@ -100,7 +107,7 @@ def _blocks(
     if not places:
         return causes
     points = np.array([place.point for _, place in places])
-    needed = np.array([cache.size(robot)[0] for robot, _ in places])
+    needed = np.array([cache.size(robot).half_width for robot, _ in places])
     nearby = [(walls, floor.name_wall)] if (walls := floor.walls_within(points, needed)) else []
     if len(floor.shapes):
         nearby.append((ProximityCache(floor.shapes, 0.0).within(points, needed), floor.name_shape))
@@ -114,8 +121,11 @@ def _blocks(
                     how = f"as it lies {'beyond' if name == floor.name_wall else 'inside'} it"
                 least[row] = distance
                 causes[row] = name(number), how
-    for row in floor.buried(points).nonzero()[0]:
-        assert scenario.map
+    burying = floor.burying(points)
+    for row in (burying >= 0).nonzero()[0]:
+        if (grid := floor.name_shape(burying[row])) != "the map" or not scenario.map:
+            causes[row] = grid, "as it lies in an occupied cell"
+            continue
         bounds = scenario.map.bounds
         on_map = ((points[row] >= bounds.min) & (points[row] < bounds.max)).all()
         where = "in a cell that is occupied or unknown" if on_map else "outside the map"
@@ -129,7 +139,10 @@ def _unreachable(cache: RoadmapCache, routes: list[_Route], pins: dict[str, Disc
     pinned = _cut_off(cache, routes, tuple(pins.values())) if pins else {}
     names = ", ".join(list(pins)[:3]) + (", ..." if len(pins) > 3 else "")
     for robot, route in routes:
-        narrow = f"no passage on the way is over {2 * cache.size(robot)[0]:.3g} m wide"
+        radius, _, half_width = cache.size(robot)
+        narrow = f"no passage on the way is over {2 * radius:.3g} m wide"
+        if half_width < radius:
+            narrow += f", or straight and over {2 * half_width:.3g} m wide"
         causes = dict.fromkeys(walled.get(robot.name, ()), narrow)
         for place in pinned.get(robot.name, ()):
             causes.setdefault(place, f"a pinned robot ({names}) is in the way")
@@ -137,19 +150,37 @@ def _unreachable(cache: RoadmapCache, routes: list[_Route], pins: dict[str, Disc
             yield f"{robot.name}: its {place} cannot be reached from its {route[0].name}: {cause}"
 
 
+def _ruled_out(scenario: Scenario, cache: RoadmapCache, routes: list[_Route]) -> Iterator[str]:
+    """Find the legs that the rules forbid which never end."""
+    rules = tuple(
+        r
+        for r in rules_of(scenario.areas)
+        if r.end == np.inf and (r.closed or r.one_way is not None)
+    )
+    for robot, route in routes if rules else ():
+        costs = rule_costs(cache.roadmap(cache.size(robot)), rules, robot.speed)
+        legs = [*pairwise(route), *(pairwise(route[::-1]) if robot.trips > 1 else ())]
+        for start, end in {(a.point, b.point): (a, b) for a, b in legs[::-1]}.values():
+            if broken := in_the_way(costs, np.array(start.point), np.array(end.point)):
+                since = max(rule.start for rule in broken)
+                when = f" from {since:g} s on" if since else ""
+                leg = f"its {end} cannot be reached from its {start.name}{when}"
+                yield f"{robot.name}: {leg}: {spelled(broken)}"
+
+
 def _cut_off(
     cache: RoadmapCache, routes: list[_Route], pins: tuple[Disc, ...]
 ) -> dict[str, list[_Place]]:
     """Return by robot the places that no path leads to. Robots of one size are tried together."""
-    by_size: dict[tuple[float, float], list[_Route]] = {}
+    by_size: dict[Size, list[_Route]] = {}
     for robot, route in routes:
         by_size.setdefault(cache.size(robot), []).append((robot, route))
     cut_off = {}
-    for alike in by_size.values():
+    for size, alike in by_size.items():
         points = np.array([place.point for _, route in alike for place in route])
         lengths = np.array([len(route) for _, route in alike])
         firsts = lengths.cumsum() - lengths
-        lost = _lost(cache.roadmap(alike[0][0], pins), points, firsts.repeat(lengths))
+        lost = _lost(cache.roadmap(size, pins), points, firsts.repeat(lengths))
         for (robot, route), own in zip(alike, np.split(lost, firsts[1:]), strict=True):
             cut_off[robot.name] = list(compress(route[1:], own[1:]))
     return cut_off

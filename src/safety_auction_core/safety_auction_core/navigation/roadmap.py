@@ -10,6 +10,7 @@ so no passage is lost.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,9 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import cKDTree
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, norm
-from safety_auction_core.floor.floor import Floor
 from safety_auction_core.floor.signed_distance import SignedDistance
-from safety_auction_core.scenario.spec import Box, Disc
+from safety_auction_core.floor.site import Region
+from safety_auction_core.scenario.spec import Box
 
 # The smallest square, which finds a passage 0.1% wider than the disc.
 _FINEST_SQUARE_RADII = 1 / 32
@@ -32,8 +33,8 @@ _MOST_OPEN_SQUARES = 40_000
 _NEIGHBOUR_NODES = 20
 # A place is tried against so many nodes, as the nearest may lie behind a wall.
 _CANDIDATE_NODES = 12
-# The obstacles' outlines are sampled so finely, to find the surface nearest to a point.
-_OUTLINE_SAMPLES_PER_RADIUS = 4
+# Beside an area that may close, a square is at most so wide, which finds a gap of little more.
+_CLOSURE_SQUARE_RADII = 0.5
 # An edge that keeps less of its inflation costs more, so that paths avoid a squeeze.
 _TIGHT_INFLATION_FRACTION = 0.25
 # It costs at most so many times its length, so that a squeeze still beats a very long path.
@@ -70,19 +71,34 @@ class Roadmap:
     """
 
     def __init__(
-        self, floor: Floor, discs: tuple[Disc, ...], window: Box, radius: float, inflation: float
+        self,
+        signed_distance: SignedDistance,
+        window: Box,
+        radius: float,
+        inflation: float,
+        closing: tuple[Region, ...] = (),
     ) -> None:
+        """`closing` are regions that may close, and that paths must then get past."""
+        self.window = window
         self.radius = radius
         self.inflation = inflation
         self.roomy = radius + _TIGHT_INFLATION_FRACTION * inflation
-        self.signed_distance = SignedDistance(
-            floor, discs, window, radius / _OUTLINE_SAMPLES_PER_RADIUS
-        )
-        centres, self.nodes, self.clearance = self._squares(window)
+        self.signed_distance = signed_distance
+        centres, self.nodes, self.clearance = self._squares(window, closing)
         self._spans = self._span(self.clearance)
         self._tree = cKDTree(self.nodes)
         self._graph = self._join(centres)
         self.region: Indices = connected_components(self._graph, directed=False)[1]
+
+    @cached_property
+    def edges(self) -> tuple[Indices, Indices]:
+        """The nodes that each edge leads from and to. There is an edge for each direction."""
+        rows = np.arange(len(self.nodes)).repeat(np.diff(self._graph.indptr))
+        return self._graph.indices, rows
+
+    @cached_property
+    def edge_lengths(self) -> Floats:
+        return norm(self.nodes[self.edges[0]] - self.nodes[self.edges[1]])
 
     def locate(self, points: Floats) -> Places:
         """The graph must have a node."""
@@ -161,9 +177,18 @@ class Roadmap:
             kept.append(last + 1 + int(seen.nonzero()[0].max(initial=0)))
         return path[kept]
 
-    def cost_to_go(self, node: int) -> tuple[Floats, Indices]:
-        """Return the cost of the path from every node to one, and the next node on that path."""
-        costs, onward = dijkstra(self._graph, indices=node, return_predecessors=True)
+    def cost_to_go(
+        self, ends: int | Indices, extra: Floats | None = None
+    ) -> tuple[Floats, Indices]:
+        """Return the cost of the path from every node to the nearest end, and its next node.
+
+        Args:
+            extra: A further cost for each of `edges`.
+        """
+        graph = self._graph
+        if extra is not None:
+            graph = csr_matrix((graph.data + extra, graph.indices, graph.indptr), graph.shape)
+        costs, onward, _ = dijkstra(graph, indices=ends, return_predecessors=True, min_only=True)
         return costs.astype(np.float32), onward
 
     def clear(self, starts: Floats, ends: Floats, at_ends: Floats, needed: Floats) -> Mask:
@@ -194,7 +219,7 @@ class Roadmap:
         )
         return span
 
-    def _squares(self, window: Box) -> tuple[Floats, Floats, Floats]:
+    def _squares(self, window: Box, closing: tuple[Region, ...]) -> tuple[Floats, Floats, Floats]:
         """Return the centre of each square, its node, and the node's clearance."""
         wanted = self.radius + self.inflation
         extent = np.subtract(window.max, window.min)
@@ -215,13 +240,17 @@ class Roadmap:
                 nodes[near], clearance[near] = self.signed_distance.stand_off(centres[near], wanted)
             last = side <= _FINEST_SQUARE_RADII * self.radius
             whole = self._span(clearance) > (0.0 if last else side)
+            for region in closing if side > _CLOSURE_SQUARE_RADII * self.radius else ():
+                whole &= (
+                    abs(region.to_shapes(centres, wanted + side) - wanted / 2) > wanted / 2 + side
+                )
             found.append((centres[whole], nodes[whole], clearance[whole]))
             centres = (centres[~whole & (not last), None] + side * _QUARTERS).reshape(-1, 2)
             side /= 2
         centres, nodes, clearance = map(np.concatenate, zip(*found, strict=True))
         return centres, nodes, clearance
 
-    def _join(self, centres: Floats) -> coo_matrix:
+    def _join(self, centres: Floats) -> csr_matrix:
         """Join the nodes of nearby squares wherever their spans meet."""
         count = len(centres)
         tree = cKDTree(centres, balanced_tree=False)

@@ -12,6 +12,7 @@ from safety_auction_core.auction.bids import Bid, BidRequest
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.floor.site import Rules, rules_of
 from safety_auction_core.messages import Allocation, Mode, Reply, Shares, immovable
 from safety_auction_core.navigation.homing import Homing
 from safety_auction_core.navigation.nominal import NominalControl
@@ -19,6 +20,7 @@ from safety_auction_core.navigation.pins import Pins
 from safety_auction_core.roles.chatter_filter import ChatterFilter
 from safety_auction_core.safety.cbf.hocbf import LinearConstraints
 from safety_auction_core.safety.cbf.projection import Projection, Unsolved
+from safety_auction_core.safety.speed_limits import SpeedLimits
 from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Disc, Scenario
 
@@ -39,12 +41,19 @@ class Agents:
             row: Homing(scenario, row) for row in rows if scenario.robots[row].makes_way_when_idle
         }
         self._pins = Pins(scenario)
+        self._limits = SpeedLimits.of(rules_of(scenario.areas), self._fleet, Margins.of(scenario))
         self._chatter_filter = ChatterFilter(self._fleet, Margins.of(scenario))
         self.bidders = bidders(scenario, rows)
 
     def bid(self, request: BidRequest) -> Bid:
         trip = int(self.nominal_control.trip[self._place[request.robot]])
         return self.bidders[request.robot].bid(request, trip)
+
+    def take_mask(self, closure: Rules) -> None:
+        """Plan round a live keep-out mask's closure, in place of any earlier one."""
+        self.nominal_control.take_mask(closure)
+        for homing in self._homing.values():
+            homing.take_mask(closure)
 
     def step(self, plan: Allocation, outside: Floats | None = None) -> Reply:
         """Return the commands nearest to the nominals that meet the shares.
@@ -69,6 +78,8 @@ class Agents:
                     steering = homing.nominal(plan.t, plan.states[row, :3], home, pins, led[own])
                     nominal[own, :2], stances[own] = steering
         nominal = fleet.limit(states, nominal)
+        if self._limits:
+            nominal = self._limits(plan.t, states, nominal)
         driving = (stances == Mode.DRIVING.value)[:, None]
         commands = self._meet(plan.shares, states, nominal * driving)
         previous = plan.previous[self._rows, : fleet.input_size]

@@ -14,6 +14,7 @@ from safety_auction_core.arrays import Floats, Indices, Mask, norm, sum_by, zero
 from safety_auction_core.auction.house import AuctionHouse
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.floor.site import Rules
 from safety_auction_core.messages import (
     Allocation,
     Event,
@@ -83,6 +84,10 @@ class Auctioneer:
             np.full(fleet.size, EQUAL_RESPONSIBILITY), np.zeros((fleet.size, fleet.input_size))
         )
         self.house = AuctionHouse(scenario, bidding, traffic.award)
+
+    def take_mask(self, closure: Rules) -> None:
+        """Keep the robots out of a live keep-out mask's closure, in place of any earlier one."""
+        self._traffic.take_mask(closure)
 
     def observe(self, seen: Observation) -> Situation:
         """Poses → safety functions → constraints → conflicts, with an auction for each new one."""

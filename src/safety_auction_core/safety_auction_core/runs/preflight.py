@@ -36,7 +36,7 @@ def preflight(scenario: Scenario) -> list[str]:
     fleet = Fleet(scenario)
     functions = SafetyFunctions(scenario, fleet)
     # These checks need no paths round the obstacles, which are slow to find for a large fleet.
-    nominal_control = NominalControl(replace(scenario, map=None, obstacles=()), range(fleet.size))
+    nominal_control = NominalControl(_bare(scenario), range(fleet.size))
     for valuation in {robot.valuation for robot in scenario.robots}:
         if valuation:
             Bidder(valuation)
@@ -50,12 +50,19 @@ def preflight(scenario: Scenario) -> list[str]:
     ]
     if all(robot.start for robot in scenario.robots):
         kinds.append(_starts(fleet, functions, nominal_control))
-    warnings = [*(scenario.map.warnings if scenario.map else ()), *obstructions(scenario)]
+    warnings = [note for grid in (scenario.map, scenario.keepout) if grid for note in grid.warnings]
+    warnings += obstructions(scenario)
     return warnings + [
         warning
         for kind in kinds
         for warning in islice(dict.fromkeys(islice(kind, 20 * _MOST)), _MOST)
     ]
+
+
+def _bare(scenario: Scenario) -> Scenario:
+    """Return a scenario with nothing in the arena that a path must go round."""
+    safety = replace(scenario.safety, zones=())
+    return replace(scenario, safety=safety, map=None, keepout=None, obstacles=(), areas=())
 
 
 def _starts(
@@ -99,7 +106,7 @@ def _goals(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
     links = tuple(link for link in scenario.safety.links if names >= set(link.robots))
     safety = replace(scenario.safety, links=links, zones=())
     surroundings = Surroundings(
-        replace(scenario, robots=tuple(robots), safety=safety, arena=None, obstacles=(), map=None)
+        replace(_bare(scenario), robots=tuple(robots), safety=safety, arena=None)
     )
     ends = np.zeros((len(robots), fleet.dimensions))
     for end, robot in zip(ends, robots, strict=True):
@@ -123,7 +130,7 @@ def _pace(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
             yield f"{robot.name}: its speed is above limits.speed, so it cruises at {speed:g}"
         if robot.model == "constant_speed_unicycle" and speed >= robot.limits.speed:
             yield f"{robot.name}: at limits.speed its wheels have nothing left to turn with"
-        if robot.controller.type == "line" and (scenario.map or scenario.obstacles):
+        if robot.controller.type == "line" and not scenario.open_floor:
             yield f"{robot.name}: the line controller finds no path round obstacles; `goal` does"
         if robot.start and robot.place and not lifelong:
             way = math.dist(robot.place, robot.start[: len(robot.place)]) - robot.goal_tolerance

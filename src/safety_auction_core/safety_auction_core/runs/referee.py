@@ -11,10 +11,12 @@ from scipy.spatial import cKDTree
 
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.messages import Event, Record, StopReason
+from safety_auction_core.messages import Event, Record, StopReason, faults_among
 from safety_auction_core.navigation.goal_checker import within_tolerance
 from safety_auction_core.navigation.itinerary import Itinerary
+from safety_auction_core.runs.site_referee import SiteReferee
 from safety_auction_core.safety.cbf.functions import SafetyFunctions
+from safety_auction_core.safety.clearances import Surroundings
 from safety_auction_core.scenario.spec import Scenario
 
 FORMAT = 1  # Of the run folder.
@@ -28,10 +30,12 @@ class Referee:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._fleet = scenario, Fleet(scenario)
         self._functions = SafetyFunctions(scenario, self._fleet)
+        self._surroundings = Surroundings(scenario)
+        self._site = SiteReferee(scenario, self._fleet) if scenario.areas else None
         self._itinerary = Itinerary(scenario, self._fleet, self._fleet.dimensions, doubt=False)
         self._absent: Mask | None = None
         self._floors: dict[int, float] | None = None
-        self._breached: set[int] = set()
+        self._breached: dict[str, None] = {}  # In words, and in the order found.
         self._least = np.inf
         self._effort, self._delay = np.zeros((2, self._fleet.size))
         self._first_arrival = np.full(self._fleet.size, np.inf)
@@ -82,11 +86,11 @@ class Referee:
         self._first_arrival[self.arrived & (self._first_arrival > t)] = round(t, 9)
         if self._least == np.inf and len(judged) > 1:
             self._least = cKDTree(judged).query(judged, [2])[0].min()
-        radius, surroundings = self._fleet.radius, self._functions.surroundings
+        radius, surroundings = self._fleet.radius, self._surroundings
         reach = max(0.0, self._least - 2 * radius.min()) if self._least < np.inf else 0.0
-        near = surroundings.within(t, positions, reach, 0.0, absent=absent)
+        near = surroundings.within(t, positions, reach, 0.0, absent=absent, states=states)
         first, second = near.first[: near.pairs], near.second[: near.pairs]
-        apart = near.gap[: near.pairs] + radius[first] + radius[second]
+        apart = (near.discs or near).gap[: near.pairs] + radius[first] + radius[second]
         self._least = min(self._least, apart.min(initial=np.inf))
         values = self._functions.own_values(t, states)
         negative = (zip(keys[h < 0].tolist(), h[h < 0].tolist(), strict=True) for keys, h in values)
@@ -105,6 +109,8 @@ class Referee:
         self._stops += np.bincount(record.stops, minlength=len(StopReason))
         if record.account and record.account.unmet > 1e-3 * record.account.deficit + _ROUNDING:
             self._unmet += 1
+        for what in self._site.breaches(record) if self._site else ():
+            self._note_breach(record.t, what)
 
     def summary(self, delay: Floats | None = None) -> dict[str, Any]:
         """Take the delays that were measured, with NaN for the others, which it estimates."""
@@ -133,12 +139,12 @@ class Referee:
             "delay": dict(zip(names, delay.tolist(), strict=True)),
             "delay_estimated": [names[i] for i in estimated.nonzero()[0]],
             "fairness": _jain(self._effort),
-            "guard_steps": int(self._stops[StopReason.ROBOT_NEAR : StopReason.BAD_COMMAND].sum()),
+            "guard_steps": int(
+                self._stops[faults_among(np.arange(len(StopReason))) == 0][1:].sum()
+            ),
             "stops": dict(+stops),
             "unmet_steps": self._unmet,
-            "breaches": [self._functions.describe(k) for k in sorted(self._breached)][
-                :_BREACHES_LISTED
-            ],
+            "breaches": list(self._breached)[:_BREACHES_LISTED],
         }
 
     def _count_stops_reached(self, legs: Indices, positions: Floats) -> None:
@@ -165,10 +171,13 @@ class Referee:
             self._floors = negative
         self._floors = {key: floor for key, floor in self._floors.items() if key in negative}
         for key, value in negative.items():
-            if value < self._floors.get(key, 0.0) - _ROUNDING and key not in self._breached:
-                self._breached.add(key)
-                message = f"safety breached: {self._functions.describe(key)}"
-                self.events.append(Event(self._t, "breach", message))
+            if value < self._floors.get(key, 0.0) - _ROUNDING:
+                self._note_breach(self._t, self._functions.describe(key))
+
+    def _note_breach(self, t: float, what: str) -> None:
+        if what not in self._breached:
+            self._breached[what] = None
+            self.events.append(Event(t, "breach", f"safety breached: {what}"))
 
 
 def _jain(values: Floats) -> float:

@@ -14,12 +14,13 @@ from safety_auction_core.messages import Event, Record
 from safety_auction_core.reading import read_file
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.recorder import LOGS, PARTS, SCENARIO, SUMMARY, Recorder
-from safety_auction_core.scenario.saving import MAP
+from safety_auction_core.scenario.saving import KEEPOUT, MAP
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.writing import refuse_link, replacing, writing_to
 
 _PART = 0.1  # Of the limit.
-_SETTING = (SCENARIO, MAP.name, MAP.with_suffix(".png").name)  # Every part has a copy.
+_GRIDS = [grid.with_suffix(ending).name for grid in (MAP, KEEPOUT) for ending in (".yaml", ".png")]
+_SETTING = (SCENARIO, *_GRIDS)  # Every part has a copy.
 
 
 class Rotation(Log):

@@ -1,9 +1,11 @@
 """The rules that span several keys."""
 
+import numpy as np
+
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.scenario.nodes import Node
 from safety_auction_core.scenario.scalars import suggestion
-from safety_auction_core.scenario.spec import Box, Plugin, Robot, Scenario
+from safety_auction_core.scenario.spec import Area, Box, Plugin, Robot, Scenario
 
 
 def check_consistency(scenario: Scenario, root: Node) -> None:
@@ -15,6 +17,7 @@ def check_consistency(scenario: Scenario, root: Node) -> None:
             problem = f"is {robot.name!r}, a duplicate of the name on line {first}"
             raise root.at("robots", row, "name").error(problem)
         _check_route(robot, root.at("robots", row), root.at("defaults"))
+        _check_footprint(robot, root.at("robots", row))
         if robot.makes_way_when_idle and robot.model != "differential_drive":
             problem = "has `when_idle: make_way`, which only a differential drive can do"
             raise root.at("robots", row).error(problem)
@@ -23,6 +26,8 @@ def check_consistency(scenario: Scenario, root: Node) -> None:
     _check_corners(scenario.arena, root.at("arena"))
     for k, shape in enumerate(scenario.obstacles):
         _check_corners(shape, root.at("obstacles", k))
+    for k, area in enumerate(scenario.areas):
+        _check_area(area, root.at("areas", k))
     for k, link in enumerate(scenario.safety.links):
         node = root.at("safety", "links", k)
         _check_group(link.robots, rows, node.at("robots"))
@@ -72,6 +77,39 @@ def _check_route(robot: Robot, node: Node, defaults: Node) -> None:
         if len(point) != 2:
             owner = defaults if node.at("via") is node else node
             raise owner.at("via", k).refusal("[x, y]")
+
+
+def _check_footprint(robot: Robot, node: Node) -> None:
+    if not robot.is_polygon:
+        return
+    if robot.model not in ("differential_drive", "constant_speed_unicycle"):
+        model = getattr(robot.model, "name", robot.model)
+        raise node.error(
+            f"has `exact_footprint: true`, but the model {model} has no heading to turn a "
+            "footprint by; set it to false for this robot"
+        )
+    if _is_flat(robot.footprint):
+        raise node.error("has `exact_footprint: true`, but its footprint's corners lie on a line")
+
+
+def _check_area(area: Area, node: Node) -> None:
+    given = tuple(key for key in ("min", "max", "center", "radius", "points") if getattr(area, key))
+    if given not in (("min", "max"), ("center", "radius"), ("points",)):
+        shapes = "{min, max}, {center, radius} or {points}"
+        raise node.error(f"needs one shape, {shapes}, but has {', '.join(given) or 'none'}")
+    if area.min and area.max:
+        _check_corners(Box(area.min, area.max), node)
+    if area.points and _is_flat(area.points):
+        raise node.at("points").refusal("corners that do not lie on a line")
+    if not (area.closed or area.speed or area.one_way is not None):
+        raise node.error("has no rule; give it `speed`, `one_way` or `closed: true`")
+    if area.until is not None and area.until <= area.from_:
+        raise node.at("until").refusal(f"later than from, {area.from_:g}")
+
+
+def _is_flat(corners: tuple[tuple[float, float], ...]) -> bool:
+    length, width = np.linalg.svd(np.subtract(corners, corners[0]), compute_uv=False)
+    return bool(width <= 1e-9 * length)
 
 
 def _check_corners(shape: object, node: Node) -> None:

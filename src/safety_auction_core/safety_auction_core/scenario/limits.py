@@ -151,7 +151,7 @@ class _Limits:
             for row, robot in enumerate(scenario.robots)
             if robot.model in _PLANNED and robot.name not in tied
         ]
-        if len(rows) < 2 or scenario.safety.functions or not (scenario.obstacles or scenario.map):
+        if len(rows) < 2 or scenario.safety.functions or scenario.open_floor:
             return
         row = rows[int(self._radii[rows].argmax())]
         radius = float(self._radii[row])

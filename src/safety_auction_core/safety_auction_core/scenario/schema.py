@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, TypeVar, Union, cast, get_args, get_
 
 from safety_auction_core.scenario import scalars
 from safety_auction_core.scenario.checks import MAY_BE_QUOTED, Check
-from safety_auction_core.scenario.maps.reader import named_map
+from safety_auction_core.scenario.maps.reader import named_keepout, named_map
 from safety_auction_core.scenario.nodes import Node
-from safety_auction_core.scenario.spec import Map, Plugin
+from safety_auction_core.scenario.spec import Keepout, Map, Plugin, key_of
 from safety_auction_core.scenario.syntax import parse_inline
 
 T = TypeVar("T")
@@ -26,6 +26,7 @@ _SCALARS: dict[Any, Reader] = {
     Path: scalars.path,
     Plugin: scalars.plugin,
     Map: named_map,
+    Keepout: named_keepout,
 }
 
 
@@ -35,7 +36,8 @@ def read_as(kind: type[T], node: Node, shared: Mapping[str, Any] | None = None) 
     for name in _required(cast(type, kind)):
         if name not in values:
             raise node.error(f"lacks the key {name!r}")
-    return kind(**values)
+    names = {key_of(key.name): key.name for key in fields(cast(Any, kind))}
+    return kind(**{names[key]: value for key, value in values.items()})
 
 
 def read_keys(kind: type, node: Node, shared: Mapping[str, Any]) -> dict[str, Any]:
@@ -87,7 +89,7 @@ def _required(kind: Any) -> list[str]:
 
 @cache
 def _readers(kind: Any) -> dict[str, Reader]:
-    return {key.name: _reader(key.type) for key in fields(kind)}
+    return {key_of(key.name): _reader(key.type) for key in fields(kind)}
 
 
 def _reader(hint: Any) -> Reader:

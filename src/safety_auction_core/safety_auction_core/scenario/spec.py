@@ -41,6 +41,11 @@ CommandType = Literal["TwistStamped", "Twist"]
 LineGains = tuple[NonNegative, NonNegative, NonNegative]
 
 
+def key_of(name: str) -> str:
+    """Return the key of a field. A field for a word of Python's, such as `from`, ends in `_`."""
+    return name.removesuffix("_")
+
+
 @dataclass(frozen=True)
 class Plugin:
     """An object in a user's module, written `file.py:name` relative to the scenario."""
@@ -70,6 +75,10 @@ class Map:
         return Box((x, y), (x + columns * self.cell, y + rows * self.cell))
 
 
+class Keepout(Map):
+    """A keep-out mask. Only its occupied cells are not `free`, and all outside it is free."""
+
+
 @dataclass(frozen=True)
 class Box:
     min: Key[Point, "Corner with the least x and y, m"]
@@ -87,6 +96,26 @@ class Zone:
     center: Key[Point, "Centre at t = 0, m"]
     radius: Key[Positive, "Radius, m"]
     velocity: Key[Point, "Constant velocity, m/s"] = (0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Area:
+    """A box, a disc or a polygon of the floor, with one or more of the site's rules."""
+
+    min: Key[Point | None, "Of a box: the corner with the least x and y, m"] = None
+    max: Key[Point | None, "Of a box: the corner with the greatest x and y, m"] = None
+    center: Key[Point | None, "Of a disc: its centre, m"] = None
+    radius: Key[Positive | None, "Of a disc: its radius, m"] = None
+    points: Key[Polygon, "Of a polygon: its corners in order, m"] = ()
+    speed: Key[Size | None, "A robot whose centre is inside moves no faster, m/s"] = None
+    one_way: Key[
+        Real | None,
+        "A robot whose centre is inside never falls back along this heading by more than its "
+        "radius, rad",
+    ] = None
+    closed: Key[bool, "No part of a robot enters, and one that is inside leaves"] = False
+    from_: Key[NonNegative, "When its rules begin, s"] = 0.0
+    until: Key[Positive | None, "When they end, s; none: never"] = None
 
 
 @dataclass(frozen=True)
@@ -252,6 +281,13 @@ class Robot:
         "For the `topic` controller, while its stack is silent and has no goal: stand still, or "
         "move aside for others and then go back",
     ] = "hold"
+    exact_footprint: Key[
+        bool, "It is the convex hull of its `footprint`, turned to its heading, and not a disc"
+    ] = False
+
+    @property
+    def is_polygon(self) -> bool:
+        return self.exact_footprint and bool(self.footprint)
 
     @property
     def makes_way_when_idle(self) -> bool:
@@ -285,6 +321,19 @@ class Scenario:
     simulation: Key[Simulation, "Imperfections that the kinematic simulator adds"] = Simulation()
     map: Key[Map | None, "A Nav2 map's YAML file, or a MovingAI `.map` file"] = None
     log_limit: Key[Positive, "The most that a service's folder holds, MB"] = 1000.0
+    keepout: Key[
+        Keepout | None, "A Nav2 keep-out mask's YAML file, whose occupied cells are blocked"
+    ] = None
+    areas: Key[tuple[Area, ...], "Slow zones, one-way aisles and closures"] = ()
+
+    @property
+    def open_floor(self) -> bool:
+        """Whether a robot alone could go straight to any place in the arena."""
+        return not (self.obstacles or self.map or self.keepout or self.areas or self.standing_zones)
+
+    @property
+    def standing_zones(self) -> tuple[Disc, ...]:
+        return tuple(Disc(z.center, z.radius) for z in self.safety.zones if not any(z.velocity))
 
     @property
     def service(self) -> bool:

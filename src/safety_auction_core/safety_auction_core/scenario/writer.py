@@ -7,7 +7,7 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from safety_auction_core.scenario.spec import Map, Plugin, Scenario
+from safety_auction_core.scenario.spec import Map, Plugin, Scenario, key_of
 
 _WORD = re.compile(r"(?!(y|n|yes|no|on|off|true|false|null)$)[a-z_][a-z0-9_]*", re.IGNORECASE)
 
@@ -51,7 +51,7 @@ def plain(value: Any, sparse: bool = False, folder: Path | None = None) -> Any:
     if is_dataclass(value):
         held = ((key, getattr(value, key.name)) for key in fields(value))
         return {
-            key.name: plain(item, sparse, folder)
+            key_of(key.name): plain(item, sparse, folder)
             for key, item in held
             if (item != key.default if sparse else item is not None)
         }

@@ -111,13 +111,14 @@ class Goals:
     def review(self, t: float, reading: CheckedPoses, places: Floats, still: Mask) -> None:
         """Take the poses as they were read, with NaN for those that have not come."""
         bridge, good = self._bridge, reading.faults == 0
+        shut_out = bridge.stances == Mode.SHUT_OUT.value  # It waits for an area to open.
         for row, order in list(self.open.items()):
             if good[row] and order.reached(places[row], reading.states[row]):
                 self.end(row, REACHED, code=ErrorCode.NONE)
             elif bridge.stances[row] == Mode.CUT_OFF.value and bridge.answered[row] > order.step:
                 why = "an obstacle or a pinned robot blocks every path"
                 self.end(row, FAILED, why, ErrorCode.NO_VALID_PATH)
-            elif order.stalled(t, np.nan_to_num(places[row]), bridge.emergency):
+            elif order.stalled(t, np.nan_to_num(places[row]), bridge.emergency or shut_out[row]):
                 fault = f" ({StopReason(reading.faults[row]).words})" * (not good[row])
                 why = f"it has got no further for {order.patience:.0f} s{fault}"
                 self.end(row, FAILED, why, ErrorCode.FAILED_TO_MAKE_PROGRESS)

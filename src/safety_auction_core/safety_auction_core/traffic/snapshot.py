@@ -28,6 +28,7 @@ class FleetSnapshot:
     positions: Floats  # (N, 2)
     preferred: Floats  # (N, 2), the velocities that the nominals aim at.
     targets: Floats  # (N, 2), where each robot is bound.
+    headings: Floats  # (N,), that it must have there; NaN for any.
     target_known: Mask  # (N,). For the others the target only gives a direction.
     onward: Floats  # (N, 2), the target after that; NaN if none is known.
     paths: dict[int, Floats]  # The path there, (K, 2), of each robot that publishes its own.
@@ -36,6 +37,8 @@ class FleetSnapshot:
     final: Mask  # (N,), it will stay there.
     claims: Mask  # (N,), that is its last goal, which it gives up to nobody.
     standing: Mask  # (N,), it prefers to stay where it is.
+    shut_out: Mask  # (N,), it does so as the site's rules leave it no path.
+    obeys_rules: Mask  # (N,), its own nominal keeps to those rules.
     dwelling: Mask  # (N,), it stands at a station, and will then go on.
     dwelt: Floats  # (N,), for how long it has, s.
     pinned: Mask  # (N,), it makes way for nobody, as it is `pinned` or is idle.
@@ -72,6 +75,11 @@ class FleetObserver:
         self._pausing: Mask = np.zeros(fleet.size, dtype=bool)  # It stands when it is its turn.
         self._last_free = np.zeros(fleet.size)  # When each was last not dwelling.
 
+    @property
+    def targets(self) -> Floats:
+        """Where each robot's route leads next, (N, 2), even while it must wait."""
+        return self._route.target[:, :2]
+
     def observe(
         self, seen: Observation, preferred: Floats, following_plan: Mask, by_own_path: Mask
     ) -> FleetSnapshot:
@@ -84,7 +92,8 @@ class FleetObserver:
         idle = norm(preferred) <= IDLE_SPEED_FRACTION * fleet.speed
         positions, preferred = positions[:, :2], preferred[:, :2]
         inferred.update(positions, preferred, idle, following_plan, seen)
-        waiting = ~route.bound | (seen.stances == Mode.CUT_OFF.value)
+        shut_out = seen.stances == Mode.SHUT_OUT.value
+        waiting = ~route.bound | shut_out | (seen.stances == Mode.CUT_OFF.value)
         standing = np.where(routed, arrived | waiting, idle & ~inferred.navigating)
         targets = np.where(routed[:, None], route.target[:, :2], inferred.targets)
         stays = routed & standing & ~arrived
@@ -105,14 +114,17 @@ class FleetObserver:
             positions=positions,
             preferred=preferred,
             targets=np.where(stays[:, None], positions, targets),
+            headings=route.heading,
             target_known=routed | inferred.known,
             onward=np.where((routed & ~standing)[:, None], route.following[:, :2], np.nan),
             paths=inferred.paths,
-            legs=np.where(routed, route.leg, inferred.changes),
+            legs=np.where(routed, 2 * route.leg + (stays & route.bound), inferred.changes),
             own_legs=np.where(routed, route.leg, inferred.changes * inferred.navigating),
             final=route.final | standing | ~routed,
             claims=routed & route.final & present & (arrived | ~standing),
             standing=standing,
+            shut_out=shut_out,
+            obeys_rules=routed,
             dwelling=dwelling,
             dwelt=seen.t - self._last_free,
             pinned=pinned,

@@ -15,9 +15,14 @@ import numpy as np
 from safety_auction_core.arrays import Floats, Indices, Mask, norm, rotate, shorten
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.floor.floor import ProximityCache, Surfaces
+from safety_auction_core.floor.site import Rules, rules_of
 from safety_auction_core.messages import Event, Mode, Observation, drain
+from safety_auction_core.navigation.aisle_steering import AisleSteering
 from safety_auction_core.navigation.lookahead import is_crowd
+from safety_auction_core.navigation.roadmap_cache import RoadmapCache
 from safety_auction_core.safety.cbf.functions import Constraints, SafetyFunctions
+from safety_auction_core.safety.speed_limits import SpeedLimits
+from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.traffic import progress
 from safety_auction_core.traffic.aggregate import AggregatePolicy
@@ -28,6 +33,7 @@ from safety_auction_core.traffic.notices import Notice, in_the_way
 from safety_auction_core.traffic.pairwise import PairwisePolicy
 from safety_auction_core.traffic.parking import Parking
 from safety_auction_core.traffic.planned.coordinator import Coordinator
+from safety_auction_core.traffic.planned.site import PlanRules
 from safety_auction_core.traffic.policy import Policy
 from safety_auction_core.traffic.priorities import Priorities
 from safety_auction_core.traffic.progress import ProgressMonitor, Stalls
@@ -39,6 +45,7 @@ from safety_auction_core.traffic.reactive.velocity_obstacles import (
     swerve,
     time_at_stake,
 )
+from safety_auction_core.traffic.shut_outs import ShutOuts
 from safety_auction_core.traffic.snapshot import FleetObserver, FleetSnapshot
 from safety_auction_core.traffic.state import TrafficState
 
@@ -112,11 +119,25 @@ class Traffic:
         self._in_plan = self._following = self._nobody
         self._plan_inputs: Floats = np.zeros((fleet.size, fleet.input_size))
         self._coordinator: Coordinator | None = None
+        self._cache = cache = RoadmapCache(scenario)
+        margins = Margins.of(scenario)
+        self._limits = SpeedLimits.of(rules_of(scenario.areas), fleet, margins)
+        self._shut_outs = ShutOuts(fleet, cache)
+        aisles = [cache.aisles(cache.size(robot)) for robot in fleet.robots]
+        self._aisles = AisleSteering(fleet, aisles, margins.pose_error)
         # Among obstacles the graph is built and the planner compiled now, so that no step waits.
-        outside = np.array([robot.controller.type == "topic" for robot in scenario.robots])
-        bound = self._observer.plannable & (self._observer.routed | outside)
-        if (scenario.obstacles or scenario.map) and np.count_nonzero(bound) > 1:
+        if not scenario.open_floor and self._may_need_plan(
+            ruled=bool(scenario.areas or scenario.safety.zones)
+        ):
             self._open_area(np.zeros(2), large=fleet.size > _LARGE_ABOVE_ROBOTS)
+
+    def take_mask(self, closure: Rules) -> None:
+        """Keep the robots out of a live mask's closure, in place of any earlier one."""
+        self.functions.surroundings.take_mask(closure)
+        self._cache.closure = closure
+        planned = self._coordinator and self._coordinator.has_obstacles
+        if closure and not planned and self._may_need_plan(ruled=True):
+            self._open_area(np.zeros(2))
 
     def sight(self, seen: Observation, nominal: Floats) -> float:
         """Return the gap within which the nominals can lead to a predicted collision."""
@@ -195,7 +216,8 @@ class Traffic:
         if np.count_nonzero(roundabout):  # The swerves must fit the courses that all take in it.
             courses = rotate(courses, roundabout)
             collisions = self._predict_collisions(state.seen, state.found, courses)
-        share = share * ~state.seen.held
+        confined = self._aisles.confined(states)
+        share = share * ~(state.seen.held | confined)
         away = away_from_obstacles(state.beside, self._reach)
         side = passing_side(collisions, courses, share, away)
         merging = self._coordinator.merging if self._coordinator else self._nobody
@@ -203,7 +225,7 @@ class Traffic:
         fastest = np.maximum(fleet.speed, norm(courses))
         velocity = shorten(rotate(state.courses, turn) + change, fastest)
         offset = fleet.steer(states, velocity, state.intended) - state.intended
-        changed = change.any(axis=1) | (turn < 0)
+        changed = (change.any(axis=1) | (turn < 0)) & ~confined
         return TrafficDecision.reactive(responsibility, offset * changed[:, None])
 
     def follow_plan(
@@ -227,6 +249,8 @@ class Traffic:
         self._in_plan = membership.in_plan.copy()
         self._following = membership.following.copy()
         self._plan_inputs = coordinator.tracker.steer(snapshot, seen, nominal, self._following)
+        if self._limits:
+            self._plan_inputs = self._limits(seen.t, seen.states, self._plan_inputs)
         return TrafficDecision(
             responsibility=np.where(self._in_plan, EQUAL_RESPONSIBILITY, reactive.responsibility),
             offset=reactive.offset,
@@ -234,6 +258,14 @@ class Traffic:
             following_plan=self._following,
             waits=coordinator.tracker.waits.copy(),
         )
+
+    def _may_need_plan(self, ruled: bool) -> bool:
+        """Robots may meet in a passage. And under rules, the plan leads a robot that knows none."""
+        observer = self._observer
+        outside = np.array([robot.controller.type == "topic" for robot in self._fleet.robots])
+        if ruled and np.count_nonzero(observer.plannable & ~observer.routed):
+            return True
+        return bool(np.count_nonzero(observer.plannable & (observer.routed | outside)) > 1)
 
     def _observe(self, seen: Observation, preferred: Floats) -> FleetSnapshot:
         coordinator = self._coordinator
@@ -287,7 +319,9 @@ class Traffic:
         self._unresponsive = snapshot.unresponsive
 
     def _may_turn(self, found: Constraints, active: Mask, beside: Surfaces | None) -> Mask:
-        could_pass = passable(found.clearances, active, self._fleet.size) & ~self._in_plan
+        is_beside = np.zeros(self._fleet.size, dtype=bool)
+        is_beside[beside.point if beside else []] = True
+        could_pass = passable(found.clearances, active, is_beside) & ~self._in_plan
         may_turn = self.policy.may_turn(could_pass, self._progress)
         if beside:  # A door has no room to circle in, so that is only for want of a plan.
             deadlocked = self._progress.stalled_for > progress.DEADLOCKED
@@ -313,7 +347,7 @@ class Traffic:
             if not self._coordinator or self._coordinator.should_move_to(place):
                 self._open_area(place)
 
-        pairs = []
+        pairs, shut_out = [], []
         if coordinator := self._coordinator:
             corridors = self._checks % _CORRIDOR_PERIOD_UPDATES == 0
             pairs = coordinator.update(snapshot, stalls, corridors)
@@ -322,11 +356,15 @@ class Traffic:
                 self.events.append(notice.event(snapshot, self._names, robots))
             for robot, blocker in drain(coordinator.obstructions.news):
                 self.events.append(in_the_way(snapshot, self._fleet.robots, robot, blocker))
+            shut_out = drain(coordinator.rules.news)
+        self.events += self._shut_outs.events(snapshot, self._observer.targets, shut_out)
         self._checks += 1
         return np.array(pairs, dtype=np.int64).reshape(-1, 2).T
 
     def _open_area(self, centre: Floats, large: bool = False) -> None:
         plannable = self._observer.plannable
         crowd = self._observer.routed & is_crowd(self._scenario)
-        area = PlanningArea(self._scenario, plannable, centre)
-        self._coordinator = Coordinator(self._fleet, area, plannable, large, crowd)
+        area = PlanningArea(self._scenario, plannable, centre, self._cache.closure)
+        rules = PlanRules(self._fleet, area, self._cache)
+        rules.update(0.0)
+        self._coordinator = Coordinator(self._fleet, area, rules, plannable, large, crowd)

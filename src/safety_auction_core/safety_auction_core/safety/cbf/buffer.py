@@ -7,6 +7,7 @@ import numpy as np
 from safety_auction_core.arrays import Floats, Indices, dot, norm, sum_by
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.messages import Observation, StopReason, immovable
+from safety_auction_core.safety.cbf.sides import Sides
 from safety_auction_core.safety.clearances import Clearances
 from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Scenario
@@ -14,8 +15,9 @@ from safety_auction_core.scenario.spec import Scenario
 _ROOM = 0.1  # Radii, at cruise speed.
 _AT_REST = 0.1  # Of that. With none, the rows would ask for moves that the guard forbids.
 _OF_A_PASSAGE = 0.25  # It takes at most this part of what a passage has to spare.
+_OF_A_DOOR = 0.4  # And this part of what a robot's course has to spare on both sides.
 _OPPOSED = 0.3  # Two surfaces make a passage if the cosine between their normals is less.
-_ZONE_ROOM = 0.8  # The guard cannot hold a zone off, so the CBF keeps far from it.
+_ZONE_ROOM = 0.8  # The guard cannot hold a moving zone off, so the CBF keeps far from it.
 
 
 class CbfBuffer:
@@ -32,7 +34,8 @@ class CbfBuffer:
         room = np.maximum(_ROOM * fleet.radius, scenario.step * fleet.top_speed)
         self._room = (room + 0.5 * (margins.delay + margins.lag) * fleet.speed) * (not paper)
         self._error = margins.pose_error
-        self._zones_move = any(any(zone.velocity) for zone in safety.zones)
+        self._askew = margins.heading_error
+        self._moving_zones = [k for k, zone in enumerate(safety.zones) if any(zone.velocity)]
         self.widest = float(self._room.max()) + self._error
 
         self.easing = fleet.degree == 1 and not paper and safety.gains is None
@@ -41,21 +44,28 @@ class CbfBuffer:
         reach = np.maximum(fleet.top_speed**2 / self._braking, fleet.top_speed / self._steepest)
         self.floor_reach = float(reach.max()) if self.easing else np.inf
 
-    def spare(self, near: Clearances, seen: Observation, preferred: Floats) -> Floats:
-        """Return each gap less the room, the pose errors, and how far a lost robot may be."""
+    def spare(
+        self, near: Clearances, seen: Observation, preferred: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return each gap less all doubt about the poses, and that less the room."""
         fleet, (rows, robots) = self._fleet, near.terms
-        room = self._room * np.minimum(np.maximum(norm(preferred) / fleet.speed, _AT_REST), 1.0)
+        room = self._room_at(preferred)
         doubt = self._error + seen.spread
-        margin = (doubt + room)[robots]
+        margin, taken = doubt[robots], room[robots]
+        if near.hulls and self._askew:
+            toward = near.for_terms(-near.normal)
+            margin += fleet.footprints.sway(robots, toward, seen.states, self._askew)
+        sure = near.gap - sum_by(rows, margin, len(near.gap))
         if len(terms := _fixed_terms(near, seen.stances)) > 1:
-            sure, own = near.gap - sum_by(rows, doubt[robots], len(near.gap)), robots[terms]
+            own = robots[terms]
             normals = near.for_terms(near.normal).take(terms, 0)
             width = _widths(own, sure[rows[terms]], normals, fleet.size)
-            margin[terms] = (doubt + np.minimum(room, _OF_A_PASSAGE * width))[own]
-        spare = near.gap - sum_by(rows, margin, len(near.gap))
-        if self._zones_move:
-            spare -= _ZONE_ROOM * fleet.radius[near.first] * (near.kind == StopReason.ZONE_NEAR)
-        return spare
+            taken[terms] = np.minimum(room, _OF_A_PASSAGE * width)[own]
+        spare = sure - sum_by(rows, taken, len(sure))
+        if self._moving_zones:
+            moving = (near.kind == StopReason.ZONE_NEAR) & np.isin(near.other, self._moving_zones)
+            spare -= _ZONE_ROOM * fleet.radius[near.first] * moving
+        return sure, spare
 
     def eased(self, near: Clearances, spare: Floats) -> Floats:
         """Return the gaps, stretched so that a robot may close on the floor at √(braking · gap).
@@ -70,6 +80,33 @@ class CbfBuffer:
         speed /= self._gain[near.first[shared:]]
         lone = np.where(gap > 0, np.maximum(gap, speed), spare[shared:])
         return np.concatenate([spare[:shared], lone])
+
+    def beside(
+        self,
+        near: Clearances,
+        sides: Sides,
+        normal: Floats,
+        eased: Floats,
+        preferred: Floats,
+        gain: float,
+    ) -> tuple[Floats, Floats]:
+        """Return the normals and the gaps, with those across the course where the others bind."""
+        robots, shared = near.first[sides.rows], sides.rows < near.pairs
+        least = np.full((2, self._fleet.size), np.inf)
+        np.minimum.at(least, (sides.left, robots), sides.sure)
+        room = np.minimum(self._room_at(preferred), _OF_A_DOOR * least.sum(axis=0))
+        others = near.other[sides.rows] * shared
+        course = preferred[robots] - preferred[others] * shared[:, None]
+        binding = dot(near.normal[sides.rows], course) < -gain * eased[sides.rows]
+        spare = sides.sure - room[robots] - room[others] * shared
+        normal, eased = normal.copy(), eased.copy()
+        normal[sides.rows[binding]] = sides.normal[binding]
+        eased[sides.rows[binding]] = spare[binding]
+        return normal, eased
+
+    def _room_at(self, preferred: Floats) -> Floats:
+        pace = norm(preferred) / self._fleet.speed
+        return self._room * np.minimum(np.maximum(pace, _AT_REST), 1.0)
 
 
 def _fixed_terms(near: Clearances, stances: Indices) -> Indices:

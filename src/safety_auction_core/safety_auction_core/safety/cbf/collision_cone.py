@@ -19,7 +19,10 @@ def past_cones(
     count = near.pairs
     first, second, normal = near.first[:count], near.second[:count], near.normal[:count]
     asked, left = preferred.take(first, 0) - preferred.take(second, 0), spare[:count]
-    rows = ((dot(normal, asked) < -gain * left) & (left > 0)).nonzero()[0]
+    closing = (dot(normal, asked) < -gain * left) & (left > 0)
+    if near.hulls:  # A polygon's cone is not that of a disc.
+        closing[near.hulls.rows[near.hulls.rows < count]] = False
+    rows = closing.nonzero()[0]
     if not len(rows):
         return near.normal, spare
     normal, asked = normal.take(rows, 0), asked.take(rows, 0)

@@ -16,6 +16,7 @@ from safety_auction_core.messages import Observation, StopReason
 from safety_auction_core.safety.cbf.aggregate import aggregate
 from safety_auction_core.safety.cbf.buffer import CbfBuffer
 from safety_auction_core.safety.cbf.collision_cone import past_cones
+from safety_auction_core.safety.cbf.corners import at_corners
 from safety_auction_core.safety.cbf.hocbf import (
     BarrierBatch,
     ClassKChain,
@@ -23,6 +24,7 @@ from safety_auction_core.safety.cbf.hocbf import (
     LinearConstraints,
     join,
 )
+from safety_auction_core.safety.cbf.sides import past_sides
 from safety_auction_core.safety.clearances import Clearances, Surroundings
 from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Scenario
@@ -36,7 +38,7 @@ _GAIN_RESERVE = 0.8  # A default gain asks for this part of what a robot can do.
 class Constraints:
     """What the safety functions ask of one step."""
 
-    clearances: Clearances
+    clearances: Clearances  # As among discs, which is how traffic sees polygons.
     spare: Floats  # (K,), each clearance's gap less the margins, m.
     batches: list[BarrierBatch]
     each: LinearConstraints  # A row a safety function. The clearances come first.
@@ -46,12 +48,15 @@ class Constraints:
 class SafetyFunctions:
     """Evaluates the built-in safety functions and the user's, and makes their HOCBF constraints."""
 
+    _surroundings_type = Surroundings
+
     def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
         safety = scenario.safety
-        self.surroundings = Surroundings(scenario)
         self.aggregated = safety.constraint == "aggregate"
         self._fleet = fleet
-        self._margins = Margins.of(scenario)
+        self._margins = margins = Margins.of(scenario)
+        notice = fleet.stopping_time(margins)
+        self.surroundings = self._surroundings_type(scenario, notice, margins.pose_error)
         self._stated_gains = safety.gains
         self._sharpness = safety.sharpness or _SHARPNESS / (2 * self._typical_radius()) ** 2
         self.chain = LinearChain(self._gains(fleet.degree))
@@ -82,18 +87,29 @@ class SafetyFunctions:
             min(max(reach, sight), buffer.floor_reach) + widest,
             every=False,
             absent=seen.absent,
+            states=seen.states,
         )
         preferred = self._fleet.preferred_velocity(seen.states, nominal if bent is None else bent)
-        spare = buffer.spare(near, seen, preferred)
+        sure, spare = buffer.spare(near, seen, preferred)
         normal, eased = near.normal, buffer.eased(near, spare)
-        if buffer.easing and near.pairs:
-            velocity = self._fleet.velocity(seen.states, seen.previous)
-            normal, eased = past_cones(near, eased, self.chain.gains[0], velocity, preferred)
+        if buffer.easing and len(spare):
+            gain = self.chain.gains[0]
+            if near.pairs:
+                velocity = self._fleet.velocity(seen.states, seen.previous)
+                normal, eased = past_cones(near, eased, gain, velocity, preferred)
+            shapes = self.surroundings.shapes()
+            positions = self._fleet.position(seen.states)
+            if sides := past_sides(near, sure, shapes, positions, preferred):
+                normal, eased = buffer.beside(near, sides, normal, eased, preferred, gain)
         batches = [self._differentiate(near, normal, eased, motion)]
+        if near.hulls and self._fleet.degree == 1 and not self.aggregated:
+            batches = at_corners(batches[0], near, normal, self._fleet, seen.states)
         for function in self.own:
             batches += function.batches(seen.t, seen.states, nominal, 2 * self._margins.response)
         each = join([batch.condition() for batch in batches])
         rows = self._aggregate(batches) if self.aggregated and len(each.keys) else each
+        if discs := near.discs:
+            near, spare = discs, spare + discs.gap - near.gap
         return Constraints(near, spare, batches, each, rows)
 
     def own_values(self, t: float, states: Floats) -> list[tuple[Indices, Floats]]:

@@ -38,9 +38,12 @@ class Lines:
     toward: Floats  # (E, 2)
     doubt: Floats  # (E,), the angle by which the true direction may differ.
     bend: Floats  # (E,), 1/m. A way of length ℓ advances by bend · ℓ² more, as a link tightens.
+    # (E,), what is sure to be left of a gap of a polygon's corners, m; NaN for one of its centre.
+    sure: Floats | None = None
 
     def among(self, which: Indices | Mask | slice) -> Lines:
-        return Lines(self.robots[which], self.toward[which], self.doubt[which], self.bend[which])
+        columns = self.robots[which], self.toward[which], self.doubt[which], self.bend[which]
+        return Lines(*columns, None if self.sure is None else self.sure[which])
 
 
 class Advance(NamedTuple):

@@ -106,6 +106,8 @@ class Escape:
         # It turns on the spot until its front, or its back, is at least half way to the best.
         backwards = self._reverses[row] and abs(wrap(out - state[2])) > 3 * np.pi / 4
         bearing = state[2] + np.pi * backwards
-        if spare(np.array([bearing]))[0] >= best / 2:
+        # A polygon may have no room to turn, so any bearing that leads out will do for it.
+        enough = 0.0 if fleet.footprints.exact[row] else best / 2
+        if spare(np.array([bearing]))[0] >= enough:
             return np.array([-speed if backwards else speed, 0.0])
         return np.array([0.0, agility * wrap(out - bearing)])

@@ -17,14 +17,18 @@ from safety_auction_core.fleet.fleet import Fleet, Part
 from safety_auction_core.fleet.integrators import DoubleIntegrator, SingleIntegrator
 from safety_auction_core.fleet.model import Model
 from safety_auction_core.fleet.wheeled import Wheeled
+from safety_auction_core.floor.site import Rules, rules_of
 from safety_auction_core.messages import CheckedPoses, Event, StopReason
 from safety_auction_core.safety.clearances import Clearances, Surroundings
+from safety_auction_core.safety.guard.corners import tilt
 from safety_auction_core.safety.guard.envelopes import Envelopes, Lines, Moment
 from safety_auction_core.safety.guard.escape import Escape
 from safety_auction_core.safety.guard.integrators import AccelerationEnvelopes, VelocityEnvelopes
-from safety_auction_core.safety.guard.separating_axis import between_robots, past_shapes
+from safety_auction_core.safety.guard.separating_axis import between_robots, past_hulls, past_shapes
+from safety_auction_core.safety.guard.site_limits import SiteLimits
 from safety_auction_core.safety.guard.step_clock import StepClock
 from safety_auction_core.safety.guard.wheels import WheelEnvelopes
+from safety_auction_core.safety.speed_limits import SpeedLimits
 from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Scenario
 
@@ -54,10 +58,15 @@ class Guard:
         events: What the user must be told, for the owner to drain.
     """
 
+    _surroundings_type = Surroundings
+
     def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
         self._fleet = fleet
-        self._surroundings = Surroundings(scenario)
-        self._margins = Margins.of(scenario)
+        self._margins = margins = Margins.of(scenario)
+        notice = fleet.stopping_time(margins)
+        self._surroundings = self._surroundings_type(scenario, notice, margins.pose_error)
+        limits = SpeedLimits.of(rules_of(scenario.areas), fleet, margins)
+        self._site = SiteLimits(limits, fleet, margins) if limits else None
         self._clock = StepClock(self._margins)
         self._rounding = _ROUNDING_RADII * float(fleet.radius.min())
         self._escape = Escape(fleet, self._margins, self._rounding)
@@ -87,22 +96,31 @@ class Guard:
         brake = fleet.brake(states, self.previous, self._clock.timing)
         if np.count_nonzero(stops):
             commands = np.where(stops[:, None] > 0, brake, commands)
+        if self._site:
+            commands = self._site.slowed(t, states, commands, stops)
         commands = fleet.limit(states, commands, self.previous, self._clock.timing)
 
-        if gaps := self._gaps(t, reading):
+        if gaps := self._gaps(t, reading, commands):
             commands = self._guarded(t, reading, gaps, commands, brake, stops)
         else:
             self._escape.end()
         for part, envelopes in self._parts:
             envelopes.record(self._moment(t, reading, part), commands[part.index, :2])
+        if self._site:
+            self._site.record(t, states, commands, self._clock.timing)
         self.previous = commands
         return commands.copy(), stops
+
+    def take_mask(self, closure: Rules) -> None:
+        """Hold a live keep-out mask's closure, in place of any earlier one."""
+        self._surroundings.take_mask(closure)
 
     def shut_out(self, t: float, reading: CheckedPoses, row: int) -> str | None:
         """Name the gap, if any, in which the claim would fail with a robot that has just joined."""
         fleet, positions = self._fleet, self._fleet.position(reading.states)
-        if self._surroundings.floor.buried(positions[:, :2])[row]:
-            return f"{fleet.robots[row].name} and the map"
+        floor = self._surroundings.floor
+        if (grid := int(floor.burying(positions[:, :2])[row])) >= 0:
+            return f"{fleet.robots[row].name} and {floor.name_shape(grid)}"
         if not (gaps := self._gaps(t, reading)):
             return None
         rows, robots = gaps.near.terms
@@ -124,14 +142,20 @@ class Guard:
             stops[(stops == 0) & buried] = StopReason.OBSTACLE_NEAR
         return stops
 
-    def _gaps(self, t: float, reading: CheckedPoses) -> _Gaps | None:
-        """1. Find every gap that an envelope could close."""
+    def _gaps(self, t: float, reading: CheckedPoses, wanted: Floats | None = None) -> _Gaps | None:
+        """1. Find every gap that an envelope could close, and with `wanted` those of the areas."""
         fleet, margins = self._fleet, self._margins
         positions = fleet.position(reading.states)
         reach = self._reach(reading.age) if reading.age or self._clock.timing else self._usual_reach
         errors = margins.pose_error + reading.spread + self._overran
         within = reach + self._rounding + errors.max()
-        near = self._surroundings.within(t, positions, 2 * within, within, absent=reading.absent)
+        states, shapes = reading.states, self._surroundings.shapes()
+        near = self._surroundings.within(
+            t, positions, 2 * within, within, absent=reading.absent, states=states
+        )
+        if self._site and wanted is not None:
+            near = near.extended(self._site.gaps(t, states, wanted, within))
+            shapes[StopReason.SPEED_LIMIT] = self._site.shapes
         if not len(near.gap):
             return None
         if reach > _SHORT_ENVELOPE_RADII * fleet.radius.min():
@@ -139,23 +163,40 @@ class Guard:
             time = margins.overrun + margins.step + norm(velocity) / (2 * fleet.acceleration)
             ways, least = velocity * time[:, None], errors + self._rounding
             near = between_robots(near, positions, ways, least)
-            near = past_shapes(near, self._surroundings.floor.shapes, positions, ways, least)
-        return self._less_errors(near, errors)
+            for kind, each in shapes.items():
+                near = past_shapes(near, kind, each, positions, ways, least)
+            if near.hulls:
+                swayed = least + margins.heading_error * fleet.radius * fleet.footprints.exact
+                near = past_hulls(near, near.hulls, ways, swayed)
+        return self._less_errors(near, errors, states)
 
-    def _less_errors(self, near: Clearances, errors: Floats) -> _Gaps:
+    def _less_errors(self, near: Clearances, errors: Floats, states: Floats) -> _Gaps:
         """2. Find what is sure to be left of each gap, and the angle that its normal may be off.
 
         The angle matters only where nothing is left: there a robot must be sure to move away.
         """
         rows, robots = near.terms
+        toward = near.for_terms(-near.normal)[:, :2]
         error = sum_by(rows, errors[robots], len(near.gap))
+        if near.hulls:
+            footprints, askew = self._fleet.footprints, self._margins.heading_error
+            polygon = footprints.exact[robots] & np.isin(rows, near.hulls.rows)
+            sway = footprints.sway(robots[polygon], toward[polygon], states, askew)
+            error += sum_by(rows[polygon], sway, len(error))
         sure, doubt = near.gap - error - self._rounding, np.zeros(len(near.gap))
         if np.count_nonzero(error * (sure < 0)):
             apart = sum_by(rows, self._fleet.radius[robots], len(sure)) + np.maximum(near.gap, 0.0)
             doubt = np.arcsin(np.minimum(error / apart, 1.0)) * (sure < 0)
         bend = np.maximum(-near.curvature, 0.0)  # A link also tightens as a robot sidesteps.
-        toward = near.for_terms(-near.normal)[:, :2]
-        return _Gaps(near, sure, Lines(robots, toward, doubt[rows], bend[rows]))
+        if not near.hulls:
+            return _Gaps(near, sure, Lines(robots, toward, doubt[rows], bend[rows]))
+        if len(touching := (sure[near.hulls.rows] < 0).nonzero()[0]):
+            hulls = near.hulls[touching]
+            most = errors + askew * self._fleet.radius * footprints.exact
+            most = sum_by(rows, most[robots], len(sure))[hulls.rows]
+            doubt[hulls.rows] = tilt(hulls, near.normal[hulls.rows], most)
+        corners = np.where(polygon, sure[rows], np.nan)
+        return _Gaps(near, sure, Lines(robots, toward, doubt[rows], bend[rows], corners))
 
     def _advance(
         self, t: float, reading: CheckedPoses, lines: Lines, slipping: Mask | None = None
@@ -209,6 +250,8 @@ class Guard:
             leaving = escaping[robots] & (gaps.sure[rows] < self._escape.clear[robots])
             # A turn changes side by way of zero, or noisy poses would shake the robot.
             proposed[fleet.wheeled & (proposed[:, 1] * self.previous[:, 1] < 0), 1] = 0.0
+            if self._site:
+                proposed = self._site.slowed(t, reading.states, proposed, stops.copy())
             proposed = fleet.limit(reading.states, proposed, self.previous, self._clock.timing)
             wanted = np.where(escaping[:, None], proposed, wanted)
             advance = self._advance(t, reading, gaps.lines, ~leaving)

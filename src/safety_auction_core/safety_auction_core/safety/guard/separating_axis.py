@@ -10,10 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Indices, dot, norm
+from safety_auction_core.arrays import TINY, Floats, Indices, as_points, as_vectors, dot, norm
 from safety_auction_core.floor.shapes import Shapes
 from safety_auction_core.messages import StopReason
 from safety_auction_core.safety.clearances import Clearances
+from safety_auction_core.safety.hulls import Hulls, directions
 
 _ROUNDS = 2  # Of finding the nearest point on each side to the last one on the other.
 
@@ -41,10 +42,15 @@ def between_robots(near: Clearances, positions: Floats, ways: Floats, errors: Fl
 
 
 def past_shapes(
-    near: Clearances, shapes: Shapes, positions: Floats, ways: Floats, errors: Floats
+    near: Clearances,
+    kind: StopReason,
+    shapes: Shapes,
+    positions: Floats,
+    ways: Floats,
+    errors: Floats,
 ) -> Clearances:
-    """Do as `between_robots`, for the gaps to obstacles and to the edges of a map."""
-    rows = (near.kind == StopReason.OBSTACLE_NEAR.value).nonzero()[0]
+    """Do as `between_robots`, for the gaps of one kind, which are to some shapes."""
+    rows = (near.kind == kind.value).nonzero()[0]
     if not len(rows):
         return near
     robots, shapes = near.first[rows], shapes[near.other[rows]]
@@ -58,6 +64,24 @@ def past_shapes(
     gap = near.gap[rows] + shapes.distance_along(point, normal[:, :2]) - before
     own = ways.take(robots, 0)
     return _where_better(near, rows, normal, gap, errors[robots], own, np.zeros(own.shape))
+
+
+def past_hulls(near: Clearances, hulls: Hulls, ways: Floats, errors: Floats) -> Clearances:
+    """Do as `between_robots`, for the gaps of polygons. The lines tried run along the two ways."""
+    rows, each = hulls.rows, np.arange(len(hulls.rows))
+    first, shared = near.first[rows], rows < near.pairs
+    second = near.other[rows] * shared
+    own, other = as_points(ways)[first], as_points(ways)[second] * shared
+    across = directions(1j * np.array([own, other]))
+    normals = np.vstack([as_points(near.normal[rows]), across, -across])
+    gaps = hulls.gaps_along(normals)
+    left = gaps + np.minimum((own * normals.conj()).real, 0.0)
+    left -= np.maximum((other * normals.conj()).real, 0.0)
+    left[1:][gaps[1:] <= errors[first] + errors[second] * shared] = -np.inf
+    best = left.argmax(axis=0)
+    gap, normal = near.gap.copy(), near.normal.copy()
+    gap[rows], normal[rows, :2] = gaps[best, each], as_vectors(normals[best, each])
+    return replace(near, gap=gap, normal=normal)
 
 
 def _where_better(
@@ -76,6 +100,8 @@ def _where_better(
 
     better = left(normal, gap) > left(near.normal.take(rows, 0), near.gap[rows])
     better &= (gap > least) & (dot(normal, normal) > 1 - 1e-9)
+    if near.hulls:  # These gaps were worked out as for discs.
+        better &= ~np.isin(rows, near.hulls.rows)
     gaps, normals = near.gap.copy(), near.normal.copy()
     gaps[rows[better]], normals[rows[better]] = gap[better], normal[better]
     return replace(near, gap=gaps, normal=normals)

@@ -20,6 +20,7 @@ import numpy as np
 from safety_auction_core.arrays import Floats, Indices, wrap
 from safety_auction_core.fleet.model import StepTiming
 from safety_auction_core.fleet.wheeled import Wheeled
+from safety_auction_core.safety.guard.corners import Swing
 from safety_auction_core.safety.guard.envelopes import (
     Advance,
     Bound,
@@ -89,6 +90,7 @@ class WheelEnvelopes(Envelopes[Wheeled]):
         bearing = np.arctan2(lines.toward[:, 1], lines.toward[:, 0]) - now.states[robots, 2]
         doubt = lines.doubt + margins.heading_error
         bends = np.count_nonzero(lines.bend)
+        polygons, swing = self._swing(lines, bearing)
 
         def bound(commands: Floats) -> Advance:
             rates = self._possible(*self._with(commands, told, residue, run_out))
@@ -96,15 +98,19 @@ class WheelEnvelopes(Envelopes[Wheeled]):
             sums = sums.reshape(len(weights), -1, 4).take(robots, 1).transpose(2, 0, 1)
             ways = sums[:2, 1 : 1 + count]  # Forward and back, in each stretch.
             middle, cone = sums[2:, 1 + count :] / half_base  # By the end of each.
-            cone += doubt
             if margins.lag:  # If one wheel lags more, a change of speed turns the robot.
                 cone += WHEEL_MISMATCH * (sums[0, 0] + sums[1, 0]) / (2 * half_base)
+            corners = swing(middle[-1, polygons], cone[-1, polygons]) if swing else 0.0
+            cone += doubt
             off = abs(wrap(bearing - middle))
             # A unit of way advances by the cosine of the cone's nearest direction, either way.
             facing = np.sin(np.pi / 2 - np.maximum(np.array([off, np.pi - off]) - cone, 0.0))
             if bends:
                 facing += lines.bend * ways.sum(axis=(0, 1))
-            return Advance((ways * np.maximum(facing, 0.0)).sum(axis=(0, 1)), 0.0)
+            course = (ways * np.maximum(facing, 0.0)).sum(axis=(0, 1))
+            if swing:
+                course[polygons] += corners
+            return Advance(course, 0.0)
 
         return bound
 
@@ -117,6 +123,13 @@ class WheelEnvelopes(Envelopes[Wheeled]):
         if self._observer:
             self._enter(now, since=-math.inf)
             self._bound_residue(now, self._observer)
+
+    def _swing(self, lines: Lines, bearing: Floats) -> tuple[Indices, Swing | None]:
+        """Return the lines along which a polygon's corners count, and the bound for those."""
+        if lines.sure is None or not len(rows := (~np.isnan(lines.sure)).nonzero()[0]):
+            return lines.robots[:0], None
+        columns = lines.robots[rows], bearing[rows], lines.sure[rows], lines.doubt[rows]
+        return rows, Swing(self._model.footprints, *columns, self._margins.heading_error)
 
     def _enter(self, now: Moment, since: float) -> None:
         """Enter in the cells each waiting command that may act after some time."""

@@ -12,7 +12,7 @@ from safety_auction_core.scenario import scalars
 from safety_auction_core.scenario.checks import LARGEST
 from safety_auction_core.scenario.maps.image import read_shades
 from safety_auction_core.scenario.nodes import Node, Source
-from safety_auction_core.scenario.spec import Map
+from safety_auction_core.scenario.spec import Keepout, Map
 from safety_auction_core.scenario.syntax import parse
 from safety_auction_core.scenario.text import read_text
 from safety_auction_core.scenario.writer import flow
@@ -23,7 +23,8 @@ _MODES = ("trinary", "scale", "raw")
 _UNKNOWN = 205  # The gray that Nav2's saver gives a cell that was never seen.
 
 
-def read_nav2(path: Path) -> Map:
+def read_nav2(path: Path, keepout: bool = False) -> Map:
+    """Read a map, in which unknown cells are blocked, or a keep-out mask, in which they are not."""
     root = parse(read_text(path), Source(str(path), path.parent))
     if not isinstance(root.value, dict):
         raise root.refusal(f"a map with the keys {', '.join(_REQUIRED)}")
@@ -31,7 +32,7 @@ def read_nav2(path: Path) -> Map:
     if missing := [key for key in _REQUIRED if key not in keys]:
         raise root.error(f"lacks the key {' and '.join(map(repr, missing))}")
     cell = _within(keys["resolution"], 1e-4, 1e3)
-    _within(keys["occupied_thresh"], 0, 1)  # Unknown and occupied cells are blocked alike.
+    occupied = _within(keys["occupied_thresh"], 0, 1)
     threshold, negate = _within(keys["free_thresh"], 0, 1), scalars.flag(keys["negate"])
     mode = scalars.choice(keys["mode"], _MODES, or_plugin=False) if "mode" in keys else _MODES[0]
     origin = keys["origin"].value
@@ -43,17 +44,20 @@ def read_nav2(path: Path) -> Map:
     grays = shades.grays
     occupancy = grays.round() / 100 if mode == "raw" else grays / 255 if negate else 1 - grays / 255
     is_free = occupancy <= threshold
+    if keepout:  # In `raw` mode, a value over 100 stands for unknown.
+        is_free = ~((occupancy >= occupied) & (occupancy <= 1))
     notes = []
     yaw = scalars.text(origin[2], "a number")
     if "nan" in yaw.lower() or scalars.number(origin[2]):  # Some mappers write NaN for it.
         notes.append(f"{path}: the origin's yaw of {yaw} is ignored, as Nav2's costmap ignores it")
     unseen = is_free & (grays == (255 - _UNKNOWN if negate else _UNKNOWN)) & (mode != "raw")
-    if count := np.count_nonzero(unseen[shades.codes]):
+    if not keepout and (count := np.count_nonzero(unseen[shades.codes])):
         notes.append(
             f"{path}: {count:,} cells have the gray that Nav2 saves for unknown, but a free_thresh "
             f"of {threshold:g} makes them free; to keep robots out of them, set it to 0.196"
         )
-    return Map(path, np.ascontiguousarray(is_free[shades.codes[::-1]]), cell, (x, y), tuple(notes))
+    free = np.ascontiguousarray(is_free[shades.codes[::-1]])
+    return (Keepout if keepout else Map)(path, free, cell, (x, y), tuple(notes))
 
 
 def write_nav2(floor: Map, path: Path) -> None:

@@ -1,5 +1,6 @@
 """Read a map of either kind, told apart by the file's ending."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from safety_auction_core.errors import ScenarioError
@@ -13,8 +14,7 @@ _IMAGES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg")
 
 
 def read_map(path: Path) -> Map:
-    if (ending := path.suffix.lower()) in _IMAGES:
-        raise ScenarioError(f"{path}: is an image; name the map's YAML file, which gives its scale")
+    ending = _ending(path)
     floor = read_movingai(path) if ending == ".map" else read_nav2(path)
     if not floor.free.any():
         hint = "" if ending == ".map" else "; check negate, mode and free_thresh"
@@ -24,8 +24,29 @@ def read_map(path: Path) -> Map:
 
 def named_map(node: Node) -> Map:
     """Read the map that a scenario names."""
+    return _named(node, read_map)
+
+
+def named_keepout(node: Node) -> Map:
+    """Read the keep-out mask that a scenario names."""
+    return _named(node, _read_keepout)
+
+
+def _read_keepout(path: Path) -> Map:
+    if _ending(path) == ".map":
+        raise ScenarioError(f"{path}: is a MovingAI map; name a Nav2 mask's YAML file")
+    return read_nav2(path, keepout=True)
+
+
+def _ending(path: Path) -> str:
+    if (ending := path.suffix.lower()) in _IMAGES:
+        raise ScenarioError(f"{path}: is an image; name the map's YAML file, which gives its scale")
+    return ending
+
+
+def _named(node: Node, read: Callable[[Path], Map]) -> Map:
     path = scalars.path(node)
     try:
-        return read_map(path.resolve() if ".." in path.parts else path)
+        return read(path.resolve() if ".." in path.parts else path)
     except ScenarioError as error:
         raise ScenarioError(f"{node.place}: {error}") from None

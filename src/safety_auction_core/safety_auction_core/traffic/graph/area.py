@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from safety_auction_core.arrays import Floats, Indices, Mask, norm
 from safety_auction_core.floor.floor import floor_of
-from safety_auction_core.navigation.roadmap import Roadmap
+from safety_auction_core.floor.site import Rules
+from safety_auction_core.mapf.graph import Graph
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
+from safety_auction_core.navigation.rule_costs import RuleCosts
+from safety_auction_core.navigation.size import Size
 from safety_auction_core.scenario.margins import Margins
 from safety_auction_core.scenario.spec import Box, Scenario
 from safety_auction_core.traffic.graph.edges import build_graph
 from safety_auction_core.traffic.graph.locator import VertexLocator
+from safety_auction_core.traffic.graph.rules import obeying
 from safety_auction_core.traffic.graph.vertices import place_vertices
 
 # To drive past another, a robot needs as much further room as it covers in this part of its delay
@@ -35,52 +41,72 @@ class PlanningArea:
     """The whole floor if that has obstacles, and otherwise a square round `centre`.
 
     Attributes:
-        graphs, locators: Those of each robot.
+        sizes, roadmaps, class_graphs: Those of each class of robots, the largest first.
+        classes, graphs, locators, aisles: Those of each robot.
         spacings: (N,), how close the vertices for each robot's size can be.
         margin: How much more than its radius a robot needs to drive past another, m.
         shared_goals: The vertices at and beside the places that several robots must visit.
     """
 
-    def __init__(self, scenario: Scenario, plannable: Mask, centre: Floats) -> None:
+    def __init__(
+        self, scenario: Scenario, plannable: Mask, centre: Floats, closure: Rules = ()
+    ) -> None:
+        """With a live mask's `closure`, even an open floor counts as one with obstacles."""
         robots = scenario.robots
         cache = RoadmapCache(scenario)
-        floor = floor_of(scenario.arena, scenario.obstacles, scenario.map)
-        radii = np.array([cache.size(robot)[0] for robot in robots])
-        sizes = _graph_sizes(radii[plannable])
-        samples = [robots[int((plannable & (radii == size)).argmax())] for size in sizes]
+        cache.closure = closure
+        floor = floor_of(scenario)
+        radii = np.array([cache.size(robot).radius for robot in robots])
+        sizes, self.classes = _graph_sizes([cache.size(robot) for robot in robots], plannable)
         self.has_obstacles = not cache.no_obstacles
         if self.has_obstacles:
-            self.window = cache.window(float(sizes[0]))
-            roadmaps = [cache.roadmap(robot) for robot in samples]
+            roadmaps = [cache.roadmap(size) for size in sizes]
         else:
-            self.window = _square(centre, _OPEN_FLOOR_REACH_RADII * sizes[0], scenario.arena)
-            roadmaps = [Roadmap(floor, (), self.window, *cache.size(robot)) for robot in samples]
+            window = _square(centre, _OPEN_FLOOR_REACH_RADII * sizes[0].radius, scenario.arena)
+            roadmaps = [cache.open_floor(size, window) for size in sizes]
+        self.sizes, self.roadmaps = sizes, roadmaps
+        self.window = roadmaps[0].window
+        aisles = [cache.aisles(size) for size in sizes]
+        self.aisles = [aisles[k] for k in self.classes]
 
         owners, goals = _goals(scenario, plannable)
         inside = self.contains(goals)
         owners, goals = owners[inside], goals[inside]
         margins = Margins.of(scenario)
+        first_of_size = dict(
+            zip(radii[plannable][::-1], list(compress(robots, plannable))[::-1], strict=True)
+        )
+        samples = [first_of_size[size.radius] for size in sizes]
         speed = max(min(robot.speed, robot.limits.speed) for robot in samples)
         berth = _BERTH_REACTION_FRACTION * (margins.delay + margins.lag) * speed
+        self.pose_error = margins.pose_error
         self.margin: float = margins.pose_error + berth
         self.vertices = vertices = place_vertices(
-            floor, self.window, roadmaps, goals, radii[owners], berth
+            floor, self.window, roadmaps, goals, radii[owners], berth, aisles
         )
         locators = [VertexLocator(vertices, roadmap) for roadmap in roadmaps]
-        graphs = [
+        self._plain = [
             build_graph(vertices, roadmap, locator, tables=2 * len(robots) + 8)
             for roadmap, locator in zip(roadmaps, locators, strict=True)
         ]
-        classes = [max(0, int((sizes >= radius).sum()) - 1) for radius in radii]
-        self.graphs = [graphs[k] for k in classes]
-        self.locators = [locators[k] for k in classes]
-        self.spacings: Floats = vertices.spacing * sizes[classes] / sizes[0]
+        self.obey([None] * len(sizes))
+        self.locators = [locators[k] for k in self.classes]
+        own = np.array([sizes[k].radius for k in self.classes])
+        self.spacings: Floats = vertices.spacing * own / sizes[0].radius
 
         visits = set(zip(owners.tolist(), map(tuple, goals.tolist()), strict=True))
         shared = [goal for goal, count in Counter(goal for _, goal in visits).items() if count > 1]
         reach = _SHARED_GOAL_REACH_SPACINGS * vertices.spacing
         beside = cKDTree(vertices.points).query_ball_point(np.reshape(shared, (-1, 2)), reach)
         self.shared_goals: set[int] = set().union(*beside)
+
+    def obey(self, rules: Sequence[RuleCosts | None]) -> None:
+        """Lay some rules over the graph of each class, in place of any earlier ones."""
+        each = zip(self._plain, rules, strict=True)
+        self.class_graphs: list[Graph] = [
+            obeying(graph, own) if own else graph for graph, own in each
+        ]
+        self.graphs = [self.class_graphs[k] for k in self.classes]
 
     def contains(self, places: Floats) -> Mask:
         return np.asarray(((places >= self.window.min) & (places <= self.window.max)).all(axis=-1))
@@ -90,13 +116,24 @@ class PlanningArea:
         return near
 
 
-def _graph_sizes(radii: Floats) -> Floats:
-    """Return the radii that get a graph of their own, the largest first."""
-    sizes = np.unique(radii)
-    count = min(_MOST_GRAPHS, len(sizes))
-    ranks = np.linspace(len(sizes) - 1, 0, count, endpoint=len(sizes) <= _MOST_GRAPHS)
-    chosen: Floats = sizes[ranks.round().astype(int)]
-    return chosen
+def _graph_sizes(sizes: list[Size], plannable: Mask) -> tuple[list[Size], list[int]]:
+    """Return the sizes that get a graph of their own, the largest first, and each robot's."""
+    kinds: dict[tuple[float, float], Size] = {}
+    for size in compress(sizes, plannable):
+        kinds.setdefault((size.radius, size.half_width), size)
+    order = sorted(kinds, reverse=True)
+    count = min(_MOST_GRAPHS, len(order))
+    ranks = np.linspace(len(order) - 1, 0, count, endpoint=len(order) <= _MOST_GRAPHS)
+    chosen = [order[-1 - rank] for rank in ranks.round().astype(int)]
+    classes = [max(0, sum(kind >= (s.radius, s.half_width) for kind in chosen) - 1) for s in sizes]
+    widths = np.zeros(count)
+    np.maximum.at(
+        widths, np.array(classes)[plannable], [s.half_width for s in compress(sizes, plannable)]
+    )
+    shared = [
+        kinds[kind]._replace(half_width=float(w)) for kind, w in zip(chosen, widths, strict=True)
+    ]
+    return shared, classes
 
 
 def _square(centre: Floats, reach: float, arena: Box | None) -> Box:

@@ -28,9 +28,10 @@ class VertexLocator:
     def __init__(self, vertices: Vertices, roadmap: Roadmap) -> None:
         self._roadmap = roadmap
         self._points = vertices.points
-        self.usable: Indices = (vertices.sizes >= roadmap.radius).nonzero()[0]
-        self.tree = cKDTree(self._points[self.usable])
         self.clearance = roadmap.clearance_at(self._points)
+        fits = self.clearance >= roadmap.radius * (1 - 1e-9)  # A polygon's aisle may be too narrow.
+        self.usable: Indices = ((vertices.sizes >= roadmap.radius) & fits).nonzero()[0]
+        self.tree = cKDTree(self._points[self.usable])
 
     def visible(self, places: Floats) -> list[list[int]]:
         """Return for each place the vertices that a robot can go straight to, the nearest first."""

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from safety_auction_core.arrays import Floats, Mask
 from safety_auction_core.floor.floor import Floor
+from safety_auction_core.navigation.aisles import Aisles
 from safety_auction_core.navigation.roadmap import Roadmap
 from safety_auction_core.scenario.spec import Box
 
@@ -55,6 +56,7 @@ def place_vertices(
     goals: Floats,
     radii: Floats,
     berth: float,
+    aisles: Sequence[Aisles | None],
 ) -> Vertices:
     """Take the robots' own goals, then passages, then a lattice, and fill what is left.
 
@@ -62,6 +64,7 @@ def place_vertices(
         roadmaps: One for each size of robot, the largest first.
         goals, radii: (K, 2) and (K,), the goals and waypoints, and the radii of their robots.
         berth: The further room that a robot needs to drive past another, m.
+        aisles: Those of each size, if it is a polygon's.
     """
     diameter = 2 * roadmaps[0].radius
     grid = _grid(floor, goals, diameter)
@@ -88,11 +91,14 @@ def place_vertices(
         points = np.vstack([points, groups.reshape(-1, 2)])
         sizes = np.r_[sizes, [radius] * (len(points) - len(sizes))]
 
-    for roadmap in roadmaps:
+    for roadmap, own in zip(roadmaps, aisles, strict=True):
         radius = roadmap.radius
         width = gap * radius + radius
         middles, room = roadmap.stand_off(roadmap.nodes[roadmap.clearance < width], width)
         middles = middles[np.argsort(-room.round(6), kind="stable")]
+        if own:
+            for places in own.waiting_places(2 * gap * radius):
+                add(places, roadmap)
         if roadmap is roadmaps[0]:
             if not (grid and len(floor.shapes)):  # A grid of goals says nothing of the walls.
                 add(_two_abreast(roadmap, 2 * gap * radius), roadmap)

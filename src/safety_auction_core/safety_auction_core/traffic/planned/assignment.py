@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -16,6 +17,7 @@ from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.traffic.graph.area import PlanningArea
 from safety_auction_core.traffic.graph.locator import VertexLocator
 from safety_auction_core.traffic.planned.obstructions import Obstructions
+from safety_auction_core.traffic.planned.site import PlanRules
 from safety_auction_core.traffic.snapshot import FleetSnapshot
 
 # A robot is put on no vertex that is further off, as the plan does not cover its drive there.
@@ -32,14 +34,19 @@ class Assignment:
     """Maps places on the floor to vertices, given the robots that are in the instance."""
 
     def __init__(
-        self, fleet: Fleet, area: PlanningArea, instance: Instance, obstructions: Obstructions
+        self,
+        fleet: Fleet,
+        area: PlanningArea,
+        instance: Instance,
+        obstructions: Obstructions,
+        rules: PlanRules,
     ) -> None:
+        self._rules = rules
         self._fleet = fleet
         self._area = area
         self._instance = instance
         self._obstructions = obstructions
-        # The part of a robot that is sure to cover its goal, m.
-        self._core = fleet.radius - [robot.goal_tolerance for robot in fleet.robots]
+        self._core = obstructions.core
         self._visible: dict[_Place, list[int]] = {}
 
     def look_up(self, snapshot: FleetSnapshot, robots: Sequence[int]) -> None:
@@ -58,6 +65,10 @@ class Assignment:
         places = zip(robots, positions[robots].tolist(), strict=True)
         visible = _visible([(self._area.locators[robot], x, y) for robot, (x, y) in places])
         free = [[v for v in row if v not in blocked and not held(v)] for row in visible]
+        free = [
+            self._rules.lawful(r, row, positions[r], towards=False)
+            for r, row in zip(robots, free, strict=True)
+        ]
         columns = np.array(sorted({vertex for row in free for vertex in row}), dtype=np.int64)
         costs = np.full((len(robots), len(columns)), _FORBIDDEN_COST)
         for row, (robot, own) in enumerate(zip(robots, free, strict=True)):
@@ -95,22 +106,35 @@ class Assignment:
 
     def task(self, snapshot: FleetSnapshot, robot: int, start: int) -> Task | None:
         """Return what a robot wants; None if no edges lead there, even with nobody about."""
-        graph = self._area.graphs[robot]
+        if snapshot.shut_out[robot]:
+            return self._waiting_task(robot, start)
         waiting = robot in self._obstructions.waiting or self.goal_taken(snapshot, robot)
         final = waiting or bool(snapshot.final[robot])
         candidates = self.target_candidates(snapshot, robot)
+        if snapshot.target_known[robot]:
+            candidates = self._rules.lawful(
+                robot, candidates, snapshot.targets[robot], towards=True
+            )
         if waiting:  # It stays where it is.
             candidates = [start, *candidates]
         usable = self._usable(robot, start, candidates)
         target = next((v for v in usable if not (final and self._claimed(robot, v))), None)
+        if (
+            target is None and not snapshot.target_known[robot]
+        ):  # It must still leave a closed area.
+            task = self._waiting_task(robot, start) if self._rules.offending[robot] else None
+            return task and replace(task, waiting=False)
         if target is None:
-            return None
+            return (
+                self._waiting_task(robot, start) if self._rules.shuts_out(snapshot, robot) else None
+            )
         onward = None
         if not (final or np.isnan(snapshot.onward[robot, 0])):
             further = self._vertices_at(robot, snapshot.onward[robot])
-            onward = next(self._usable(robot, start, further), None)
+            further = self._rules.lawful(robot, further, snapshot.onward[robot], towards=True)
+            onward = next(self._usable(robot, target, further), None)
         return Task(
-            graph=graph,
+            graph=self._area.graphs[robot],
             speed=float(self._fleet.speed[robot]),
             target=target,
             final=final,
@@ -129,9 +153,27 @@ class Assignment:
             reach = np.hypot(reach, spacing / 2)  # It may stand beside an edge.
         return area.vertices_near(place, reach)
 
+    def _waiting_task(self, robot: int, start: int) -> Task:
+        """Return the task of a robot that is shut out: to wait nearby, in nobody's way."""
+        area, graph = self._area, self._area.graphs[robot]
+        is_open = self._rules.open_vertices(robot)
+        spare = target = None
+        for vertex in graph.distances.by_distance_from(start):
+            if is_open[vertex] and not (
+                vertex in self._instance.blocked or self._claimed(robot, vertex)
+            ):
+                spare = vertex if spare is None else spare
+                if not (graph.single_lane[vertex] or vertex in area.shared_goals):
+                    target = vertex
+                    break
+        place = next(vertex for vertex in (target, spare, start) if vertex is not None)
+        return Task(
+            graph, float(self._fleet.speed[robot]), place, final=True, pinned=False, waiting=True
+        )
+
     def _usable(self, robot: int, start: int, vertices: list[int]) -> Iterator[int]:
-        component, blocked = self._area.graphs[robot].distances.component, self._instance.blocked
-        return (v for v in vertices if component[v] == component[start] and v not in blocked)
+        leads, blocked = self._area.graphs[robot].distances.leads, self._instance.blocked
+        return (vertex for vertex in vertices if leads(start, vertex) and vertex not in blocked)
 
     def _claimed(self, robot: int, vertex: int) -> bool:
         """Tell whether a vertex is another robot's final target."""

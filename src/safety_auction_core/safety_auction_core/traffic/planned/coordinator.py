@@ -21,6 +21,7 @@ from safety_auction_core.traffic.planned.corridors import Drive, corridor_confli
 from safety_auction_core.traffic.planned.membership import Membership, Reason
 from safety_auction_core.traffic.planned.obstructions import Obstructions
 from safety_auction_core.traffic.planned.setbacks import Setbacks
+from safety_auction_core.traffic.planned.site import PlanRules
 from safety_auction_core.traffic.planned.targets import Targets
 from safety_auction_core.traffic.planned.tracker import PathTracker
 from safety_auction_core.traffic.progress import Stalls
@@ -52,7 +53,13 @@ class Coordinator:
     """
 
     def __init__(
-        self, fleet: Fleet, area: PlanningArea, plannable: Mask, large: bool, crowd: Mask
+        self,
+        fleet: Fleet,
+        area: PlanningArea,
+        rules: PlanRules,
+        plannable: Mask,
+        large: bool,
+        crowd: Mask,
     ) -> None:
         """A `large` fleet's planner is compiled. The robots of a `crowd` are always planned."""
         count = fleet.size
@@ -62,16 +69,16 @@ class Coordinator:
         self._time_scale = float(np.median(fleet.time_scale))
         self._near = ADMIT_RADIUS_SPACINGS * area.vertices.spacing
 
-        graphs = list(dict.fromkeys(area.graphs))
+        self.rules = rules
         self._instance = instance = Instance(
-            graphs, count, area.vertices.spacing, area.shared_goals
+            area.class_graphs, count, area.vertices.spacing, area.shared_goals
         )
         instance.has_own_path = ~crowd
         self._crowd = crowd
         compile = large and compiler_works()
         self._planner = Planner(instance, self._time_scale, large, compile)
         self.obstructions = Obstructions(fleet, area)
-        self._assignment = Assignment(fleet, area, instance, self.obstructions)
+        self._assignment = Assignment(fleet, area, instance, self.obstructions, rules)
         self.tracker = PathTracker(fleet, instance, area, compile)
         if compile:
             with working("Compiling the planner, which takes about 25 s the first time"):
@@ -108,6 +115,10 @@ class Coordinator:
         there: Mask = array(self._instance.table.first) == array(self._instance.tasks.reaches)
         return there
 
+    @property
+    def has_obstacles(self) -> bool:
+        return self._area.has_obstacles
+
     def should_move_to(self, place: Floats) -> bool:
         """Tell whether a deadlock at a place calls for a new area in place of this one."""
         return self.idle and not self._area.has_obstacles and not self._area.contains(place)
@@ -119,7 +130,8 @@ class Coordinator:
             corridors: Also look along the routes, for conflicts and for robots that are clear.
         """
         t, membership = snapshot.t, self.membership
-        corridors_due = corridors and self._area.has_obstacles
+        barred = self._take_rules(snapshot)
+        corridors_due = (corridors or barred.any()) and self._area.has_obstacles
         if self.idle and not (corridors_due or np.count_nonzero(stalls.deadlocked | self._crowd)):
             return []
         membership.end_cooldowns(t)
@@ -131,9 +143,11 @@ class Coordinator:
         if self._block_vertices(snapshot) or corridors:
             self.obstructions.update(snapshot, self._plannable)
         self._targets.take_new(snapshot)
-        self._targets.review_waits(snapshot, self.obstructions.waiting)
+        self._targets.review_waits(
+            snapshot, self.obstructions.waiting | self.rules.waiting(snapshot)
+        )
         self._targets.call_at_busy_goals(snapshot)
-        blocked = self._dismiss_blocked(snapshot, stalls)
+        blocked = self._dismiss_blocked(snapshot, stalls) | barred
 
         eligible = self._plannable & snapshot.present & ~self._immobile & ~membership.cooling_down
         eligible &= self._area.contains(snapshot.positions)
@@ -152,6 +166,9 @@ class Coordinator:
         newcomers = (eligible & self._crowd & ~membership.in_plan & ~blocked).nonzero()[0]
         reasons = dict.fromkeys(newcomers.tolist(), Reason.CROWD) | reasons
         if corridors:
+            self.rules.find_offenders(snapshot)
+            offending = (eligible & self.rules.offending & ~snapshot.obeys_rules).nonzero()[0]
+            reasons = dict.fromkeys(offending.tolist(), Reason.AGAINST_RULES) | reasons
             eligible_alone = eligible & ~self._crowd
             conflicts, obstructed = self._look_along_routes(snapshot, eligible_alone)
             add(conflicts, Reason.CORRIDOR_CONFLICT)
@@ -189,7 +206,8 @@ class Coordinator:
         arrivals = t + tracker.distances(positions) / self._fleet.speed
         self._planner.work(t, arrivals - snapshot.dwelt * self._at_station, first_step)
         self._take_setbacks(t)
-        tracker.advance(snapshot, membership.in_plan, membership.following, self._on_hold)
+        lawful = membership.following & ~self.rules.offending
+        tracker.advance(snapshot, membership.in_plan, membership.following, self._on_hold, lawful)
         membership.track(t, tracker.near_target(positions, membership.following))
 
         ends_here = snapshot.target_known & self._area.contains(snapshot.targets)
@@ -197,6 +215,17 @@ class Coordinator:
         membership.dismiss(t, through.nonzero()[0].tolist(), Reason.THROUGH)
         settled = membership.in_plan & ~membership.following & self._at_rest & snapshot.final
         self._instance.settled = np.where(settled, np.minimum(self._instance.settled, t), np.inf)
+
+    def _take_rules(self, snapshot: FleetSnapshot) -> Mask:
+        """Lay the rules that now hold over the plan. Return the robots that had to leave it."""
+        barred = np.zeros(self._fleet.size, dtype=bool)
+        if self.rules.update(snapshot.t):
+            robots = self._instance.replace_graphs(self._area.class_graphs)
+            self.membership.dismiss(snapshot.t, robots, Reason.EDGE_BARRED)
+            self.obstructions.take_blockers(snapshot)
+            self._targets.reassign_all(snapshot)
+            barred[robots] = True
+        return barred
 
     def _admit(self, snapshot: FleetSnapshot, reasons: dict[int, Reason]) -> None:
         """Put robots on free vertices. One that gets none stays outside the plan."""
@@ -336,7 +365,7 @@ class Coordinator:
         onward = self._area.vertices.points[route[:2][-1]] - snapshot.positions[robot]
         preferred = snapshot.preferred[robot]
         agrees = onward @ preferred > _SAME_COURSE_COSINE * norm(onward) * norm(preferred)
-        if task.waiting or not agrees:
+        if task.waiting or self.rules.offending[robot] or not agrees:
             return False
         # Its own path knows nothing of the robots that block vertices.
         drive = self._drive(snapshot, robot) if instance.blocked else None

@@ -17,6 +17,7 @@ class Obstructions:
     """A *blocker* is a robot that will not move. It *covers* the vertices where it leaves no room.
 
     Attributes:
+        core: (N,), the part of a robot's radius that is sure to cover its goal, m.
         covered: By blocker, those vertices.
         waiting: The robots that have no way to their targets, and do not know it themselves.
         news: Each robot and its blocker that the user must be told of, for the owner to drain.
@@ -24,8 +25,7 @@ class Obstructions:
 
     def __init__(self, fleet: Fleet, area: PlanningArea) -> None:
         self._area = area
-        # The part of a robot that is sure to cover its goal, m.
-        self._core = fleet.radius - [robot.goal_tolerance for robot in fleet.robots]
+        self.core: Floats = fleet.radius - [robot.goal_tolerance for robot in fleet.robots]
         self._robots = fleet.robots
         self._components: dict[Graph, Indices] = {}
         self._told: dict[tuple[int, int], int] = {}  # By robot and blocker, the robot's leg then.
@@ -68,7 +68,7 @@ class Obstructions:
         """Pair robots with the blockers that stand on their last targets."""
         blockers = list(self.covered)
         apart = norm(snapshot.targets[robots, None] - snapshot.positions[blockers])
-        overlap = apart < self._core[robots, None] + snapshot.blocking_radius[blockers]
+        overlap = apart < self.core[robots, None] + snapshot.blocking_radius[blockers]
         overlap &= snapshot.final[robots, None]
         return [(robots[row], blockers[column]) for row, column in np.argwhere(overlap).tolist()]
 

@@ -53,6 +53,11 @@ class Targets:
             elif self._membership.in_plan[robot]:
                 self._reassign(snapshot, robot)
 
+    def reassign_all(self, snapshot: FleetSnapshot) -> None:
+        """Give every robot in the plan a task afresh, as the site's rules have changed."""
+        for robot in list(self._instance.members):
+            self._reassign(snapshot, robot)
+
     def review_waits(self, snapshot: FleetSnapshot, obstructed: set[int]) -> None:
         """Let the robots wait whose goals are taken or ways obstructed, until that is over."""
         for robot, member in list(self._instance.members.items()):
@@ -86,7 +91,7 @@ class Targets:
                 instance.assign(robot, replace(task, final=False, dwell=0.0), t)
 
     def _reassign(self, snapshot: FleetSnapshot, robot: int) -> None:
-        start = self._instance.route(robot, 1)[0]
+        start = self._instance.table.vertex[self._instance.table.last_committed[robot]]
         if task := self._assignment.task(snapshot, robot, start):
             self._instance.assign(robot, task, snapshot.t)
         else:

@@ -12,6 +12,7 @@ from safety_auction_core.mapf.adg import ActionDependencyGraph
 from safety_auction_core.mapf.compiler import array
 from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.messages import Observation
+from safety_auction_core.navigation.aisle_steering import AisleSteering, Course
 from safety_auction_core.traffic.graph.area import PlanningArea
 from safety_auction_core.traffic.planned.own_paths import Agreement, agreement
 from safety_auction_core.traffic.planned.shortcuts import Shortcuts
@@ -51,6 +52,7 @@ class PathTracker:
         self._spacing = spacing = area.spacings
         self._order = ActionDependencyGraph(instance, compile)
         self._shortcuts = Shortcuts(instance, spacing)
+        self._aisles = AisleSteering(fleet, area.aisles, area.pose_error)
         spare = np.maximum(spacing - 2 * fleet.radius, 0.0)  # Between robots on two vertices.
         self._still = np.clip(spare / 5, _STILL_SPACINGS / 4 * spacing, _STILL_SPACINGS * spacing)
         braking = fleet.stopping(0.0) + fleet.speed * fleet.time_scale / 2
@@ -104,9 +106,13 @@ class PathTracker:
         self.waits[robot] = -1
 
     def advance(
-        self, snapshot: FleetSnapshot, in_plan: Mask, following: Mask, on_hold: Mask
+        self, snapshot: FleetSnapshot, in_plan: Mask, following: Mask, on_hold: Mask, lawful: Mask
     ) -> None:
-        """Commit the visits whose turn has come, but not `on_hold`. Release those that are done."""
+        """Commit the visits whose turn has come, but not `on_hold`. Release those that are done.
+
+        Args:
+            lawful: The robots that follow the plan, and whose own paths keep the site's rules.
+        """
         most = self._commit_ahead * ~on_hold
         self._commit(most, following)
         offset = snapshot.positions - self._point
@@ -114,7 +120,7 @@ class PathTracker:
         # Past the line that halves a corner, the point is behind.
         corner = self._inward + self._outward
         past = self._may_go_on & (dot(offset, corner) > 0) & (dot(corner, corner) > 0.5)
-        self.own_paths = agreement(snapshot, following, self._fleet, self._instance, self._area)
+        self.own_paths = agreement(snapshot, lawful, self._fleet, self._instance, self._area)
         past |= self.own_paths.beyond_first & self._may_go_on
         self._reached = in_plan & (near | past)
         passed = (self._reached & self._may_go_on).nonzero()[0].tolist()
@@ -141,7 +147,10 @@ class PathTracker:
         by_nominal &= distance > self._spacing
         by_nominal &= norm(velocity) > _UNHINDERED_SPEED_FRACTION * fleet.speed
         by_nominal &= ~own.agrees
-        return np.where(by_nominal[:, None], nominal, fleet.pursue(seen.states, aim, distance))
+        onward = self._point + self._outward * np.minimum(self._beyond, self._spacing)[:, None]
+        course = Course(positions + aim, onward, distance, snapshot.targets, snapshot.headings)
+        inputs = self._aisles(seen.states, course, fleet.pursue(seen.states, aim, distance))
+        return np.where(by_nominal[:, None], nominal, inputs)
 
     def _aim(self, positions: Floats) -> tuple[Floats, Floats]:
         """Return the offset that each robot aims at, and how far it may drive."""

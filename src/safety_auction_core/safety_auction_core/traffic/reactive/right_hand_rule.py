@@ -76,8 +76,16 @@ def shared_turns(turn: Floats, conflict: Indices, share: Floats) -> Floats:
     return np.maximum(turn * (1 + _AUCTIONED_TURN_FRACTION * (share / mean - 1)), -np.pi / 2)
 
 
-def passable(near: Clearances, active: Mask, count: int) -> Mask:
-    """Tell who is blocked by a robot or an obstacle. No turn gets it past a wall or a link."""
+def passable(near: Clearances, active: Mask, beside: Mask) -> Mask:
+    """Tell who is blocked by a robot, or by an obstacle that it is `beside`.
+
+    No turn gets a robot past a wall or a link, and one that brakes for a door ahead is not blocked.
+    """
     constraints, robots = near.terms
     kinds = (near.kind != StopReason.WALL_NEAR.value) & (near.kind != StopReason.LINK_TAUT.value)
-    return np.bincount(robots[(kinds & active[: len(kinds)])[constraints]], minlength=count) > 0
+    fixed = (near.kind == StopReason.OBSTACLE_NEAR.value) | (
+        near.kind == StopReason.AREA_CLOSED.value
+    )
+    kinds &= ~fixed | beside[near.first]
+    blocked = robots[(kinds & active[: len(kinds)])[constraints]]
+    return np.bincount(blocked, minlength=len(beside)) > 0

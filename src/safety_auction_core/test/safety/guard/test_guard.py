@@ -149,6 +149,7 @@ def test_the_guard_takes_only_geometry_limits_and_margins_so_nothing_switches_a_
     scenario = ring(2)
     Guard(Watched(**vars(scenario)), Fleet(scenario))
     geometry = {"arena", "obstacles", "map", "robots", "names", "radii", "radius_of"}
+    geometry |= {"keepout", "areas"}
     assert {name for name in read if name[0] != "_"} == geometry | {"safety", "simulation", "step"}
     assert list(inspect.signature(Guard).parameters) == ["scenario", "fleet"]
     assert list(inspect.signature(Guard.__call__).parameters)[1:] == ["t", "reading", "commands"]

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from safety_auction_core.mapf.graph import adjacency
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
+from safety_auction_core.navigation.size import Size
 from safety_auction_core.scenario.spec import Box, Map, Robot, Safety, Scenario
 from safety_auction_core.traffic.graph.area import PlanningArea
 
@@ -46,7 +47,10 @@ def can_pass(graph, start, end):
 @pytest.mark.parametrize(("degrees", "seed"), [(0, 7), (17, 1), (17, 3), (30, 1), (30, 2)])
 def test_no_route_on_a_speckled_ring_is_much_longer_than_the_roadmaps(degrees, seed):
     scenario = on_floor(ring, degrees, specks=0.8, seed=seed)
-    area, roadmap = area_of(scenario), RoadmapCache(scenario).roadmap(scenario.robots[0])
+    area, roadmap = (
+        area_of(scenario),
+        RoadmapCache(scenario).roadmap(Size.of(scenario, scenario.robots[0])),
+    )
     nodes = roadmap.locate(area.vertices.points).nodes[:, 0]
     fine = np.array([roadmap.cost_to_go(node)[0][nodes] for node in nodes])
     coarse = dijkstra(adjacency(area.graphs[0].neighbours))
