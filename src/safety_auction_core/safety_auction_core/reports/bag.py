@@ -12,8 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from safety_auction_core.arrays import Floats
 from safety_auction_core.extras import require
+from safety_auction_core.reports.bodies import Bodies
 from safety_auction_core.reports.folder import RunFolder, open_runs
+from safety_auction_core.reports.site_markers import SiteMarker, SiteMarkers
 from safety_auction_core.scenario.maps.nav2 import occupancy_grid
 from safety_auction_core.scenario.namespaces import namespaces
 from safety_auction_core.scenario.spec import Map
@@ -51,7 +54,18 @@ def _fill(bag: _Bag, run: RunFolder) -> None:
     notes.sort(reverse=True)
     if run.scenario.map:
         bag.grid("/fleet/map", run.scenario.map)
+    if run.scenario.keepout:  # Not on /fleet/keepout, where a running fleet would obey it.
+        bag.grid("/fleet/keepout_file", run.scenario.keepout)
+    site, bodies, shown = SiteMarkers(run.scenario), Bodies(run.scenario), None
     for frame in run.trajectory:
+        if (in_force := site.in_force(frame.t)) != shown:
+            shown = in_force
+            bag.markers(frame.t, "/fleet/markers", site.at(frame.t))
+        if bodies.polygons:
+            outlines = bodies.outlines(frame.positions, frame.headings)
+            for i, corners in bodies.polygons.items():
+                if np.isfinite(outlines[i]).all():
+                    bag.polygon(frame.t, f"/{spaces[i]}/footprint", outlines[i, : len(corners)])
         while notes and notes[-1][0] <= frame.t + 1e-6:
             bag.text(frame.t, *notes.pop()[1:])
         for i, space in enumerate(spaces):
@@ -103,6 +117,42 @@ class _Bag:
         info = types["nav_msgs/msg/MapMetaData"](header.stamp, floor.cell, width, height, corner)
         grid = types["nav_msgs/msg/OccupancyGrid"](header, info, occupancy_grid(floor))
         self._write(0.0, topic, grid, [_latched()])
+
+    def polygon(self, t: float, topic: str, corners: Floats) -> None:
+        points = [self._geometry("Point32", x, y, 0.0) for x, y in corners.tolist()]
+        header, polygon = self._header(t, self._frame), self._geometry("Polygon", points)
+        self._write(t, topic, self._geometry("PolygonStamped", header, polygon))
+
+    def markers(self, t: float, topic: str, markers: Sequence[SiteMarker]) -> None:
+        if markers:
+            built = [self._marker(t, number, marker) for number, marker in enumerate(markers)]
+            array = self._store.types["visualization_msgs/msg/MarkerArray"](built)
+            self._write(t, topic, array, [_latched()])
+
+    def _marker(self, t: float, number: int, marker: SiteMarker) -> Any:
+        types, header = self._store.types, self._header(t, self._frame)
+        nothing = np.zeros(0, dtype=np.uint8)
+        return types["visualization_msgs/msg/Marker"](
+            header=header,
+            ns=marker.group,
+            id=number,
+            type=marker.kind,
+            action=0,
+            pose=self._pose(marker.place, 0.0),
+            scale=self._geometry("Vector3", *marker.size),
+            color=types["std_msgs/msg/ColorRGBA"](*marker.colour),
+            lifetime=types["builtin_interfaces/msg/Duration"](0, 0),
+            frame_locked=False,
+            points=[self._geometry("Point", x, y, 0.0) for x, y in marker.points],
+            colors=[],
+            texture_resource="",
+            texture=types["sensor_msgs/msg/CompressedImage"](header, "", nothing),
+            uv_coordinates=[],
+            text=marker.text,
+            mesh_resource="",
+            mesh_file=types["visualization_msgs/msg/MeshFile"]("", nothing),
+            mesh_use_embedded_materials=False,
+        )
 
     def _pose(self, position: Sequence[float], heading: float) -> Any:
         half = 0.0 if math.isnan(heading) else heading / 2

@@ -6,17 +6,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from safety_auction_core.reports.bodies import Bodies
 from safety_auction_core.reports.folder import open_runs
 from safety_auction_core.reports.reader import NAMED, Run, ceiling, featured, read_runs, view
-from safety_auction_core.reports.scene import draw_discs, draw_floor, draw_zone, zone_centre
-from safety_auction_core.reports.style import ALARM, GREY, INK, colours, label, styled
+from safety_auction_core.reports.scene import draw_floor, draw_zone, zone_centre
+from safety_auction_core.reports.site_drawing import DrawnArea, site_key
+from safety_auction_core.reports.site_marks import area_marks
+from safety_auction_core.reports.style import ALARM, GREY, INK, Key, colours, label, styled
 from safety_auction_core.scenario.spec import Box
 from safety_auction_core.writing import replacing
 
@@ -26,8 +28,6 @@ _DPI = 180
 _FLATTEST = 0.45  # The least height of a plot of trajectories, as a part of its width.
 _LABELLED_AUCTIONS = 6
 _LAYOUT_PASSES = 2  # With a fixed aspect, the first leaves the title over the figure's edge.
-
-Key = list[tuple[Artist, str]]
 
 
 def draw_figures(folder: Path) -> list[Path]:
@@ -46,13 +46,16 @@ def trajectories(runs: Sequence[Run]) -> Figure:
     """Draw each robot's path from above, one plot a run."""
     scenario, box = runs[0].scenario, view(runs)
     shape = (box.max[1] - box.min[1]) / (box.max[0] - box.min[0])
-    bare = not (scenario.map or scenario.arena or scenario.obstacles or scenario.safety.zones)
+    bare = scenario.open_floor and not (scenario.arena or scenario.safety.zones)
     via = any(robot.via for robot in scenario.robots)
-    to_scale = not bare or via or len(set(scenario.radii)) > 1
+    polygons = any(robot.is_polygon for robot in scenario.robots)
+    to_scale = not bare or via or polygons or len(set(scenario.radii)) > 1
     stretch = 1 if to_scale else max(1, round(_FLATTEST / shape))  # Or a swerve would not show.
     figure, plots = _side_by_side(runs, float(np.clip(shape * stretch, 0.2, 1.1)))
     for axes, run in zip(plots, runs, strict=True):
         draw_floor(axes, run.scenario, box, stretch)
+        for mark in area_marks(run.scenario, box):
+            DrawnArea(axes, mark).show(in_force=mark.start <= run.t[-1] and run.t[0] < mark.end)
         _draw_paths(axes, run, box, stretch)
         axes.set_xlabel("x (m)")
     plots[0].set_ylabel("y (m)" if stretch == 1 else f"y (m), stretched {stretch}×")
@@ -65,7 +68,7 @@ def trajectories(runs: Sequence[Run]) -> Figure:
         key.append((Line2D([], [], color=INK, marker=marker, ms=5, mfc="white", ls=""), meaning))
     if scenario.safety.zones:
         key.append((Patch(facecolor=f"{ALARM}1a", edgecolor=ALARM, ls="--"), "keep-out zone"))
-    _add_key(figure, key)
+    _add_key(figure, key + site_key(scenario))
     for _ in range(_LAYOUT_PASSES):
         figure.draw_without_rendering()
     return figure
@@ -124,8 +127,9 @@ def _draw_paths(axes: Axes, run: Run, box: Box, stretch: int) -> None:
     x, y = paths[:, 0].T
     axes.scatter(x, y, 12 * weight**2, "white", edgecolors=tint.tolist(), lw=weight, zorder=3)
     if stretch == 1:  # Otherwise a disc would look like an ellipse.
-        ends = draw_discs(axes, run.scenario, facecolors=tint, linewidths=0, alpha=0.18)
-        ends.set_offsets(paths[:, -1])
+        outlines = Bodies(run.scenario).outlines(paths[:, -1], run.frames[-1].headings)
+        ends = PolyCollection(list(outlines), facecolors=tint, linewidths=0, alpha=0.18)
+        axes.add_collection(ends, autolim=False)
 
     # Arrows stand at equal parts of each path's length, so none piles up where a robot waits.
     moves = np.nan_to_num(np.diff(paths, axis=1, append=paths[:, -1:]))

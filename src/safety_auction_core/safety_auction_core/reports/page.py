@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike
 
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.auction.bids import Settlement
-from safety_auction_core.messages import StopReason
+from safety_auction_core.messages import StopReason, faults_among
+from safety_auction_core.reports.bodies import Bodies
 from safety_auction_core.reports.folder import RunFolder, open_runs
 from safety_auction_core.reports.observed import Observed
 from safety_auction_core.reports.raster import SOLID, rasterise
@@ -31,9 +32,10 @@ from safety_auction_core.reports.reader import (
     view,
     waypoints,
 )
+from safety_auction_core.reports.site_marks import FAINT, KEEPOUT, area_marks, keepout_boxes, legend
 from safety_auction_core.runs.comparison import delay_columns, who_gained
 from safety_auction_core.runs.delays import delays
-from safety_auction_core.scenario.spec import Box, Map
+from safety_auction_core.scenario.spec import Box, Map, Scenario
 from safety_auction_core.writing import replacing
 
 _WEB = Path(__file__).with_name("web")
@@ -78,9 +80,12 @@ def _page(title: str, runs: Sequence[Run], observed: Observed | None) -> str:
         "names": scenario.names,
         "featured": shown.tolist(),
         "reasons": [stop.words for stop in StopReason],
+        "faults": (faults_among(np.array([stop.value for stop in StopReason])) > 0).tolist(),
         "view": asdict(box),
         "distance": round(radii[0] + radii[:2][-1], 9),  # The least that any pair must keep.
         "radii": _pack(scenario.radii),
+        **_bodies(scenario),
+        "site": _site(scenario, box),
         "map": scenario.map and _map(scenario.map, box),
         "arena": scenario.arena and asdict(scenario.arena),
         "obstacles": [asdict(shape) for shape in scenario.obstacles],
@@ -118,6 +123,41 @@ def _delays(runs: Sequence[Run]) -> dict[str, Any] | None:
         "lead": who_gained(summaries) if compared else [],
         "rows": [["robot", *(f"{title}, s" for title in columns)], *rows],
     }
+
+
+def _bodies(scenario: Scenario) -> dict[str, Any]:
+    """Return each different polygon once, and which of them each robot is; -1 for a disc."""
+    bodies = Bodies(scenario)
+    numbers: dict[bytes, int] = {}
+    polygons: list[dict[str, Any]] = []
+    shapes = np.full(len(scenario.robots), -1)
+    for robot, corners in bodies.polygons.items():
+        shapes[robot] = numbers.setdefault(corners.tobytes(), len(numbers))
+        if len(polygons) < len(numbers):
+            polygons.append({"corners": _rounded(corners), "nose": bodies.nose_sizes[robot]})
+    return {"polygons": polygons, "shapes": _pack(shapes)}
+
+
+def _site(scenario: Scenario, box: Box) -> dict[str, Any]:
+    areas = [
+        {
+            "outline": _rounded(mark.outline),
+            "strokes": _rounded(mark.strokes),
+            "colour": mark.colour,
+            "label": mark.label,
+            "labelAt": _rounded(mark.label_at),
+            "timed": mark.timed,
+            "start": mark.start,
+            "end": mark.end if np.isfinite(mark.end) else None,
+        }
+        for mark in area_marks(scenario, box)
+    ]
+    keepout = {"boxes": _rounded(keepout_boxes(scenario.keepout)), "colour": KEEPOUT}
+    return {"areas": areas, "keepout": keepout, "legend": legend(scenario), "faint": FAINT}
+
+
+def _rounded(points: Floats) -> Any:
+    return points.round(4).tolist()
 
 
 def _map(floor: Map, box: Box) -> dict[str, Any]:

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
-from scipy.spatial import KDTree
-from scipy.spatial.distance import pdist
 
-from safety_auction_core.arrays import Floats, Indices
+from safety_auction_core.arrays import Floats, Indices, as_vectors
 from safety_auction_core.auction.bids import Settlement
+from safety_auction_core.messages import faults_among
+from safety_auction_core.reports.bodies import Bodies
 from safety_auction_core.reports.folder import RunFolder
 from safety_auction_core.reports.raster import free_part
+from safety_auction_core.reports.site_marks import area_outline, keepout_boxes
 from safety_auction_core.reports.trajectory import Frame
 from safety_auction_core.scenario.spec import Box, Scenario
 
@@ -22,7 +23,6 @@ NAMED = 20  # Up to this many robots, each has its own name and colour in a pict
 _FEATURED = 7  # In a larger fleet, this many have.
 _MOST_FRAMES = 4000
 _MOST_AUCTIONS = 2000
-_FEW_ROBOTS = 150  # Up to here, measuring every pair is quicker than building a tree.
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Run:
     stride: int
     t: Floats  # (F,), s.
     positions: Floats  # (F, N, 2), seen from above, m.
-    least: Floats  # (F,), the least distance between robots, m; infinite for a lone robot.
+    least: Floats  # (F,), how near two robots came, m; see `Bodies.nearness`.
     correction: Floats  # (F, N)
     deficit: Floats  # (F,)
     effort: Floats  # (F, N), summed over every step up to the frame's last.
@@ -112,9 +112,20 @@ def view_of(scenario: Scenario, points: Floats) -> Box:
             parts.append(shape.center + np.array([[-shape.radius], [shape.radius]]))
     corners = np.vstack(parts)
     corners = corners[np.isfinite(corners).all(axis=1)]
+    if not walls and corners.size:
+        corners = np.vstack([corners, _site_near(scenario, corners)])
     low, high = (corners.min(axis=0), corners.max(axis=0)) if corners.size else np.zeros((2, 2))
     margin = 0.02 * (high - low).max() or 1.0
     return Box(tuple((low - margin).tolist()), tuple((high + margin).tolist()))
+
+
+def _site_near(scenario: Scenario, points: Floats) -> Floats:
+    """Return the corners of the areas and the mask, drawn in so that they dwarf no `points`."""
+    outlines = (as_vectors(area_outline(area)) for area in scenario.areas)
+    corners = np.vstack([keepout_boxes(scenario.keepout).reshape(-1, 2), *outlines])
+    reach = np.ptp(points, axis=0).max() / 2
+    near: Floats = np.clip(corners, points.min(axis=0) - reach, points.max(axis=0) + reach)
+    return near
 
 
 def _read(folder: RunFolder, samples: int) -> Run:
@@ -123,8 +134,8 @@ def _read(folder: RunFolder, samples: int) -> Run:
     room = max(1, min(_MOST_FRAMES, samples // len(scenario.robots)) - 2)
     stride = max(1, -(-inner // room))
     sizes = [1, *np.diff([*range(0, inner, stride), inner]).tolist(), 1][: trajectory.steps]
-    steps = iter(trajectory)
-    frames, least = zip(*(_merge(islice(steps, size)) for size in sizes), strict=True)
+    steps, bodies = iter(trajectory), Bodies(scenario)
+    frames, least = zip(*(_merge(islice(steps, size), bodies) for size in sizes), strict=True)
 
     t = np.array([frame.t for frame in frames])
     spent = np.array([frame.deviation for frame in frames]) * np.c_[sizes] * scenario.step
@@ -146,16 +157,18 @@ def _read(folder: RunFolder, samples: int) -> Run:
     )
 
 
-def _merge(steps: Iterator[Frame]) -> tuple[Frame, float]:
-    """Return one frame for some steps, and the least distance in them."""
+def _merge(steps: Iterator[Frame], bodies: Bodies) -> tuple[Frame, float]:
+    """Return one frame for some steps, and how near two robots came in them."""
     nearest = next(steps)
-    least, count = _least_distance(nearest.positions), 1
+    least, count = bodies.nearness(nearest.positions, nearest.headings), 1
     stops, deficit = nearest.stops, nearest.deficit
     correction, deviation = nearest.correction, nearest.deviation
     for step in steps:
-        if (distance := _least_distance(step.positions)) < least:
+        if (distance := bodies.nearness(step.positions, step.headings)) < least:
             nearest, least = step, distance
-        stops = np.where(stops, stops, step.stops)
+        if step.stops.any():  # A slowdown must not hide a fault that follows it.
+            kept = np.where(faults_among(step.stops), faults_among(stops), stops)
+            stops = np.where(kept, kept, step.stops)
         correction, deviation = correction + step.correction, deviation + step.deviation
         deficit, count = deficit + step.deficit, count + 1
     merged = replace(
@@ -168,13 +181,6 @@ def _merge(steps: Iterator[Frame]) -> tuple[Frame, float]:
     if count > 1:  # Its arrays are views, which would keep all the rows around them in memory.
         merged = deepcopy(merged)
     return merged, least
-
-
-def _least_distance(positions: Floats) -> float:
-    known = positions[np.isfinite(positions).all(axis=1)]
-    if len(known) <= _FEW_ROBOTS:
-        return float(pdist(known).min(initial=np.inf))
-    return float(KDTree(known).query(known, [2])[0].min())
 
 
 def _follow_auctions(folder: RunFolder, t: Floats) -> tuple[tuple[Settlement, ...], int, Floats]:

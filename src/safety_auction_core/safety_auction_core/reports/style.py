@@ -9,12 +9,16 @@ from contextlib import contextmanager
 import matplotlib
 import numpy as np
 from matplotlib import font_manager, style
+from matplotlib.artist import Artist
 
 from safety_auction_core.arrays import Floats
 
 INK = "#22272e"
 GREY = "#b6bcc4"
 ALARM = "#d1242f"
+CAUTION = "#9a6700"  # The guard slowed a robot, which is no fault.
+
+Key = list[tuple[Artist, str]]
 
 _RC = {
     "font.size": 9,

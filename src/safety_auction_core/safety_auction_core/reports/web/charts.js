@@ -45,6 +45,17 @@ function describeCharts(run) {
     ],
     reading: (frame) => [`${run.least[frame].toFixed(3)} m, limit ${report.distance} m`],
   };
+  // Polygons pass safely with their centres nearer than their radii, so their gap is shown.
+  const gap = {
+    title: "Least gap between robots (m)",
+    top: distance.top,
+    bottom: report.runs.flatMap((each) => gaps(each.least)).reduce((a, b) => Math.min(a, b), -distance.top / 10),
+    series: [
+      { values: gaps(run.least), stroke: INK },
+      { values: run.t.map(() => 0), stroke: ALARM, ...dashed },
+    ],
+    reading: (frame) => [`${run.least[frame].toFixed(3)} m, touching at 0 m`],
+  };
   // Each layer is filled down to zero, so the highest is painted first.
   const layers = stacked(run.correction).map((values, k) => ({
     values: gaps(values), fill: seriesColour(k), width: 0,
@@ -73,7 +84,7 @@ function describeCharts(run) {
     reading: () => [plural(run.auctionCount, "auction")],
   };
   return [
-    count > 1 && distance,
+    count > 1 && (report.polygons.length ? gap : distance),
     corrections,
     report.runs.some((each) => each.auctions.length) && auctions,
     byRobot("Effort so far", run, "effort"),
@@ -82,7 +93,7 @@ function describeCharts(run) {
 }
 
 class Chart {
-  constructor(parent, run, { title, top, times = run.t, series, reading }, seek) {
+  constructor(parent, run, { title, top, bottom = 0, times = run.t, series, reading }, seek) {
     this.reading = reading;
     this.readout = element("span", "reading");
     const box = element("div", "chart", element("h3", "", title, this.readout));
@@ -97,7 +108,7 @@ class Chart {
       padding: [8, 14, 0, 0],
       legend: { show: false },
       cursor: { show: false },
-      scales: { x: { time: false, range: () => [0, end] }, y: { range: () => [0, 1.08 * top] } },
+      scales: { x: { time: false, range: () => [0, end] }, y: { range: () => [bottom, 1.08 * top] } },
       axes: [
         { ...axis, size: 26, values: (_, ticks) => ticks.map((t) => `${t} s`) },
         { ...axis, size: 48, space: 24, values: (_, ticks) => ticks.map(brief) },

@@ -3,6 +3,7 @@
 const INK = "#22272e";
 const GREY = "#9aa3ad";
 const ALARM = "#d1242f";
+const CAUTION = "#9a6700";
 const PALETTE = (
   "#1f77b4 #ff7f0e #2ca02c #d62728 #9467bd #8c564b #e377c2 #7f7f7f #bcbd22 #17becf " +
   "#aec7e8 #ffbb78 #98df8a #ff9896 #c5b0d5 #c49c94 #f7b6d2 #c7c7c7 #dbdb8d #9edae5"

@@ -9,8 +9,19 @@ function describeFacts(run) {
 }
 
 function describeStop(run, frame, robot) {
-  const reason = report.reasons[run.stop[frame * count + robot]];
-  return [chip(robot), element("span", "alarm", `slowed or stopped: ${reason}`)];
+  const stop = run.stop[frame * count + robot];
+  const [look, verb] = report.faults[stop] ? ["alarm", "stopped"] : ["caution", "slowed"];
+  return [chip(robot), element("span", look, `${verb}: ${report.reasons[stop]}`)];
+}
+
+function describeSite({ legend, areas }) {
+  const items = Object.entries(legend).map(([colour, words]) => {
+    const item = element("li", "swatch", words);
+    item.style.setProperty("--colour", colour);
+    return item;
+  });
+  if (areas.some((area) => area.timed)) items.push(element("li", "", "faint: not in force now"));
+  return items;
 }
 
 function describeNow(run, frame) {
@@ -43,12 +54,14 @@ function describeLog(run) {
     const how = outcome === "settled" ? plural(rounds, "round") : `split equally: ${outcome}`;
     entries.push([t, ["Auction: ", ...won, element("span", "reading", more + how)]]);
   }
-  let stops = 0;
+  const listed = { faults: 0, slowdowns: 0 }; // Apart, or routine slowdowns would crowd out a fault.
   run.stop.forEach((stop, row) => {
-    if (!stop || stop === run.stop[row - count] || ++stops > LISTED_STOPS + 1) return;
+    if (!stop || stop === run.stop[row - count]) return;
+    const kind = report.faults[stop] ? "faults" : "slowdowns";
+    if (++listed[kind] > LISTED_STOPS + 1) return;
     const frame = Math.floor(row / count);
-    const last = ["Later stops are not listed. The replay shows them."];
-    entries.push([run.t[frame], stops > LISTED_STOPS ? last : describeStop(run, frame, row % count)]);
+    const last = [`Later ${kind} are not listed. The replay shows them.`];
+    entries.push([run.t[frame], listed[kind] > LISTED_STOPS ? last : describeStop(run, frame, row % count)]);
   });
   return entries.sort(([a], [b]) => a - b);
 }
@@ -88,6 +101,7 @@ class Panel {
     part("h2").append(run.title);
     part(".facts").append(...describeFacts(run));
     part(".notes").append(...run.notes.map((note) => element("li", "", note)));
+    part(".site").append(...describeSite(report.site));
     this.run = run;
     this.now = part(".now");
     this.log = part(".log ol");

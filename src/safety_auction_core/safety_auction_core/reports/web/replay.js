@@ -26,6 +26,14 @@ class Replay {
       (1 - part) * values[frame * count + robot] + part * values[next * count + robot];
     this.clear();
     const points = report.names.map((_, i) => this.place(between(run.x, i), between(run.y, i)));
+    const headings = report.names.map((_, i) => {
+      const [from, to] = [run.heading[frame * count + i], run.heading[next * count + i]];
+      return from + part * (Math.atan2(Math.sin(to - from), Math.cos(to - from)) || 0);
+    });
+    this.outlines = points.map((point, i) => {
+      const polygon = report.polygons[report.shapes[i]];
+      return polygon && turned(polygon.corners, point, headings[i], this.radii[i] / report.radii[i]);
+    });
     this.drawFloor(Math.min(t, run.t.at(-1)));
     this.drawTrails(frame, points);
     for (const [a, b] of report.links) this.line([points[a], points[b]], INK, 1, [2, 3]);
@@ -35,7 +43,7 @@ class Replay {
       for (const robot of robots) this.line([points[robot], centre], `${INK}99`, 1.2);
     }
     for (const [robot, other] of waitsAt(run, frame)) this.drawWait(points[robot], points[other]);
-    points.forEach((point, robot) => this.drawRobot(point, robot, frame * count + robot));
+    points.forEach((point, robot) => this.drawRobot(point, headings[robot], robot, frame * count + robot));
     for (const robot of report.featured) this.drawTag(points[robot], robot, frame * count + robot);
   }
 
@@ -59,12 +67,40 @@ class Replay {
   drawFloor(t) {
     if (report.map) this.drawMap();
     if (report.arena) this.shape(report.arena, report.map ? null : "#fbfcfd", INK);
+    this.drawSite(t);
     for (const obstacle of report.obstacles) this.shape(obstacle, "#c9ced6", "#6a737d");
     for (const { center, velocity, radius } of report.zones) {
       const now = center.map((start, axis) => start + velocity[axis] * t);
       this.shape({ center: now, radius }, `${ALARM}1a`, ALARM, [5, 3]);
     }
     for (const robot of report.featured) this.drawRoute(robot);
+  }
+
+  /** Draw the keep-out mask and the areas. An area is faint while it is not in force. */
+  drawSite(t) {
+    const { pen } = this;
+    const { keepout, areas, faint } = report.site;
+    const placed = (points) => points.map((point) => this.place(...point));
+    const opacity = ({ start, end }) => (start <= t && t < (end ?? Infinity) ? 1 : faint);
+    pen.save();
+    this.shape(report.view, null, "transparent");
+    pen.clip();
+    this.trace(keepout.boxes.map(placed));
+    this.paint(`${keepout.colour}8c`, "transparent", 1);
+    for (const area of areas) {
+      pen.globalAlpha = opacity(area);
+      this.trace([placed(area.outline)]);
+      this.paint(`${area.colour}24`, `${area.colour}c0`, 1, area.timed ? [5, 3] : []);
+      this.trace(area.strokes.map(placed));
+      this.paint(null, `${area.colour}c0`, 1);
+    }
+    pen.restore();
+    for (const area of areas) {
+      const [x, y] = this.place(...area.labelAt);
+      pen.globalAlpha = opacity(area);
+      this.write(area.label, x, y + 4, 11);
+    }
+    pen.globalAlpha = 1;
   }
 
   drawMap() {
@@ -117,33 +153,51 @@ class Replay {
     }
   }
 
-  drawRobot([x, y], robot, row) {
-    const { pen, run } = this;
-    const radius = this.radii[robot];
+  drawRobot([x, y], heading, robot, row) {
+    const { pen } = this;
+    const [radius, outline, stop] = [this.radii[robot], this.outlines[robot], this.run.stop[row]];
     pen.beginPath();
-    pen.arc(x, y, radius, 0, 2 * Math.PI);
+    if (outline) this.trace([outline]);
+    else pen.arc(x, y, radius, 0, 2 * Math.PI);
     const ring = Math.min(1.2, radius / 4);
-    if (run.stop[row]) this.paint(`${colours[robot]}44`, ALARM, 3 * ring);
+    if (stop) this.paint(`${colours[robot]}44`, report.faults[stop] ? ALARM : CAUTION, 3 * ring);
     else this.paint(`${colours[robot]}44`, colours[robot], ring);
     if (radius < 4) return;
     pen.beginPath();
-    if (Number.isNaN(run.heading[row])) pen.arc(x, y, radius / 4, 0, 2 * Math.PI);
+    if (Number.isNaN(heading)) pen.arc(x, y, radius / 4, 0, 2 * Math.PI);
     const nose = [[0.8, 0], [-0.45, 0.5], [-0.2, 0], [-0.45, -0.5]];
-    for (const point of turned(nose, [x, y], run.heading[row], radius)) pen.lineTo(...point);
+    const size = outline ? this.scale * report.polygons[report.shapes[robot]].nose : radius;
+    for (const point of turned(nose, [x, y], heading, size)) pen.lineTo(...point);
     this.paint(colours[robot], "transparent", 1);
   }
 
   drawTag([x, y], robot, row) {
-    const { pen } = this;
     const credit = this.run.credit[row];
     const text = report.names[robot] + (Number.isNaN(credit) ? "" : ` ${credit.toFixed(2)}`);
-    Object.assign(pen, { font: "12px system-ui, sans-serif", textAlign: "center", lineWidth: 3 });
+    const heights = this.outlines[robot]?.map((corner) => corner[1]) ?? [y - this.radii[robot]];
+    this.write(text, x, Math.min(...heights) - 4, 12);
+  }
+
+  /** Write text centred above a pixel, or as near to there as fits on the canvas. */
+  write(text, x, y, size) {
+    const { pen } = this;
+    Object.assign(pen, { font: `${size}px system-ui, sans-serif`, textAlign: "center", lineWidth: 3 });
     Object.assign(pen, { strokeStyle: "#ffffffcc", fillStyle: INK, lineJoin: "round" });
     const half = pen.measureText(text).width / 2;
-    const inside = Math.min(Math.max(x, half), this.canvas.clientWidth - half);
-    const above = Math.max(11, y - this.radii[robot] - 4);
-    pen.strokeText(text, inside, above);
-    pen.fillText(text, inside, above);
+    const place = [Math.min(Math.max(x, half), this.canvas.clientWidth - half), Math.max(size - 1, y)];
+    pen.strokeText(text, ...place);
+    pen.fillText(text, ...place);
+  }
+
+  /** Make one path of some polygons, given in pixels. */
+  trace(polygons) {
+    const { pen } = this;
+    pen.beginPath();
+    for (const [first, ...rest] of polygons) {
+      pen.moveTo(...first);
+      for (const point of rest) pen.lineTo(...point);
+      pen.closePath();
+    }
   }
 
   /** Draw a box or a disc given in metres. */
