@@ -13,13 +13,17 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.messages import Record, StopReason
+from safety_auction_core.messages import Record, StopReason, faults_among
+from safety_auction_core.reports.bodies import Bodies
+from safety_auction_core.reports.site_markers import SiteMarkers, triangles
 from safety_auction_core.runs.log import Log
 from safety_auction_core.scenario.spec import Box
 from safety_auction_ros import qos, topics
 from safety_auction_ros.node import FleetNode
 
 _PERIOD = 0.09  # s of the run.
+_SITE_PERIOD = 2.0  # s. The site's markers are many and seldom change, so they are sent less often.
+_AMBER = (0.95, 0.65, 0.1, 0.8)
 _GREY, _WHITE, _RED = (0.6, 0.6, 0.6, 1.0), (1.0, 1.0, 1.0, 1.0), (0.9, 0.15, 0.2, 0.8)
 
 
@@ -31,6 +35,10 @@ class Markers(Log):
         self._shown = -math.inf
         self._radii = node.scenario.radii
         self._size = statistics.median(self._radii)  # m. Heights, lines and text follow it.
+        polygons = Bodies(node.scenario).polygons.items()
+        self._polygons = {row: [*map(_point, triangles(each[None]))] for row, each in polygons}
+        self._site = SiteMarkers(node.scenario)
+        self._site_shown: tuple[list[bool], int, float] | None = None
 
     def step(self, record: Record, arrived: int) -> None:
         if record.t < self._shown + _PERIOD:
@@ -49,6 +57,10 @@ class Markers(Log):
             self._poses.publish(PoseArray(header=header, poses=located))
         if markers:
             drawn = [*self._floor(record.t), *self._robots(record, places)]
+            occasion = (self._site.in_force(record.t), markers, record.t // _SITE_PERIOD)
+            if occasion != self._site_shown:  # They come last, so that no marker's id changes.
+                self._site_shown = occasion
+                drawn += self._rules(record.t)
             for number, marker in enumerate(drawn):
                 marker.header, marker.id = header, number
             self._markers.publish(MarkerArray(markers=drawn))
@@ -72,16 +84,29 @@ class Markers(Log):
             size = (2 * zone.radius, 2 * zone.radius, height / 8)
             yield _marker("zones", Marker.CYLINDER, place, size, _RED)
 
+    def _rules(self, t: float) -> Iterator[Marker]:
+        for each in self._site.at(t):
+            fields = {"points": [*map(_point, each.points)], "text": each.text}
+            yield _marker(each.group, each.kind, each.place, each.size, each.colour, **fields)
+
     def _robots(self, record: Record, places: list[list[float]]) -> Iterator[Marker]:
         size, account, spokes = self._size, record.account, []
+        faults = faults_among(record.stops)
         for row, (name, place) in enumerate(zip(self._scenario.names, places, strict=True)):
             stop, text, radius = StopReason(record.stops[row]), name, self._radii[row]
-            colour = (
-                _RED if stop else (*colorsys.hsv_to_rgb((0.58 + 0.382 * row) % 1, 0.6, 0.9), 0.7)
-            )
+            colour = (*colorsys.hsv_to_rgb((0.58 + 0.382 * row) % 1, 0.6, 0.9), 0.7)
+            if stop:
+                colour = _RED if faults[row] else _AMBER
             action = Marker.DELETE if stop == StopReason.ABSENT else Marker.ADD
-            body = (2 * radius, 2 * radius, size / 4)
-            yield _marker("robots", Marker.CYLINDER, place, body, colour, action=action)
+            if row in self._polygons:
+                body = _marker("robots", Marker.TRIANGLE_LIST, (), (1.0, 1.0, 1.0), colour)
+                body.pose = _pose((*place[:2], size / 8), float(record.states[row, 2]))
+                body.points = self._polygons[row]
+            else:
+                disc = (2 * radius, 2 * radius, size / 4)
+                body = _marker("robots", Marker.CYLINDER, place, disc, colour)
+            body.action = action
+            yield body
             if account and account.conflict[row] >= 0:
                 text += f" {account.credit[row]:.2f}"
                 spokes += [place, places[account.conflict[row]]]
