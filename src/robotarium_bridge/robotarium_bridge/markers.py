@@ -1,4 +1,4 @@
-"""The fleet for RViz and Foxglove. Nothing is built while nobody subscribes."""
+"""The fleet and its site for RViz and Foxglove. Nothing is built while nobody subscribes."""
 
 from __future__ import annotations
 
