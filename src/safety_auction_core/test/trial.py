@@ -3,6 +3,7 @@
 from dataclasses import asdict, replace
 
 import numpy as np
+from hypothesis import strategies as st
 from plant import TICKS, WHEEL_BASE, Bounds, Plant
 
 from safety_auction_core.fleet.fleet import Fleet
@@ -27,6 +28,24 @@ FAULTS = {
     "braking unheard": Bounds(acceleration=1.0, timeout=0.1),
     "all": Bounds(0.05, 0.1, 0.5, 0.1, 0.05, 0.02, 0.05, 1.0, 4.0),
 }
+
+
+def either(low, high, otherwise=0.0):
+    return st.just(otherwise) | st.floats(low, high)
+
+
+MIXES = st.builds(
+    Bounds,
+    st.sampled_from([0.033, 0.1]),
+    either(0.01, 0.3),
+    either(0.05, 0.6),
+    either(0.01, 0.3),
+    st.just(0.0),
+    either(0.001, 0.05),
+    either(0.001, 0.2),
+    either(0.3, 5, np.inf),
+    either(0.5, 10, np.inf),
+)
 
 
 def scenario_of(model, bounds, count, top=1.0):

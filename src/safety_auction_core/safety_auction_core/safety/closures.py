@@ -21,7 +21,8 @@ class Closures:
 
     Args:
         notice: A region counts as closed so many seconds ahead of its time.
-        error: Of a pose, m. With None, only a robot that is inside as a region closes is caught.
+        error: The most by which any point of a body may be off, m. A robot is caught only if it
+            is sure to be inside. With None, only one that is inside as a region closes is caught.
     """
 
     def __init__(
@@ -51,9 +52,12 @@ class Closures:
         clear = error + _CLEAR_RADII * self._radius
         found = regions.within(points, self._radius + np.maximum(reach, clear), in_force)
         pairs = regions.owner[found.number], found.point
-        least = np.where(regions.inside(points, in_force), -np.inf, np.inf)
+        inside = regions.inside(points, in_force)
+        least, to_outline = np.full((2, *inside.shape), np.inf)
         if len(found.point):
             np.minimum.at(least, pairs, gaps_of(found))
-        self._caught = (self._caught & (least < clear)) | (catching[:, None] & (least < -error))
+            np.minimum.at(to_outline, pairs, abs(found.distance))
+        surely_in = (least < -error) | inside & (to_outline > error)
+        self._caught = (self._caught & (inside | (least < clear))) | (catching[:, None] & surely_in)
         kept = (~self._caught[pairs]).nonzero()[0]
         return Surfaces._make(column.take(kept, 0) for column in found)

@@ -32,6 +32,12 @@ class Hulls:
         gaps: Floats = nearest - furthest - self.grown
         return gaps
 
+    def across_sides(self) -> Points:
+        """Return a vector along the normal of each side of both polygons, (K + L, P)."""
+        own = 1j * (np.roll(self.own, -1, axis=0) - self.own)
+        other = -1j * (np.roll(self.other, -1, axis=0) - self.other)
+        return np.vstack([own, other])
+
     def separation(self) -> tuple[Floats, Points]:
         """Return each distance, negative by the depth of an overlap, and its normal.
 
@@ -40,9 +46,7 @@ class Hulls:
         each = np.arange(len(self.rows))
         between = (self.own[:, None] - self.other).reshape(-1, len(each))
         nearest = between[(between.real**2 + between.imag**2).argmin(axis=0), each]
-        own_sides = 1j * (np.roll(self.own, -1, axis=0) - self.own)
-        other_sides = -1j * (np.roll(self.other, -1, axis=0) - self.other)
-        normals = directions(np.vstack([nearest, own_sides, other_sides]))
+        normals = directions(np.vstack([nearest, self.across_sides()]))
         gaps = self.gaps_along(normals)
         best = gaps.argmax(axis=0)
         return gaps[best, each], normals[best, each]

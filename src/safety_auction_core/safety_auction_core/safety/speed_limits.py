@@ -28,7 +28,7 @@ class SpeedLimits:
         notice: A rule counts so many seconds ahead of its time, in which any robot can stop.
     """
 
-    def __init__(self, rules: Rules, fleet: Fleet, margins: Margins) -> None:
+    def __init__(self, rules: Rules, fleet: Fleet, margins: Margins, notice: float = 0.0) -> None:
         self._fleet = fleet
         self._error = margins.pose_error
         self.regions = RuleShapes(rules, _SKIN_RADII * fleet.radius.max())
@@ -39,13 +39,16 @@ class SpeedLimits:
         # A robot is sure to be below a limit so long after it is told, and needs as long to stop.
         fading = margins.lag * math.log(1 / RESERVE)
         self._blind = 2 * margins.overrun + fading + 2 * margins.step
-        self.notice = fleet.stopping_time(margins) + fading
+        self.notice = max(notice, fleet.stopping_time(margins) + fading)
         self._reach = 2 * fleet.stopping(self._blind / 2) + self._error
 
     @classmethod
-    def of(cls, rules: Rules, fleet: Fleet, margins: Margins) -> SpeedLimits | None:
+    def of(
+        cls, rules: Rules, fleet: Fleet, margins: Margins, notice: float = 0.0
+    ) -> SpeedLimits | None:
+        """Return those of some rules, if any, with a notice of at least so many seconds."""
         slowing = tuple(r for r in rules if r.speed < math.inf or r.one_way is not None)
-        return cls(slowing, fleet, margins) if slowing else None
+        return cls(slowing, fleet, margins, notice) if slowing else None
 
     def __call__(self, t: float, states: Floats, inputs: Floats) -> Floats:
         """Return the inputs, slowed where need be."""

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from plant import Bounds
-from trial import COUNT, DOUBLE, FAULTS, LAYOUTS, RADIUS, SINGLE, STEADY, WHEELS, Trial
+from trial import COUNT, DOUBLE, FAULTS, LAYOUTS, MIXES, RADIUS, SINGLE, STEADY, WHEELS, Trial
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -26,26 +26,11 @@ def test_no_breach_at_the_edge_of_each_margin(fault, model, layout):
     assert way.max() > (0.05 if timid else 0.2)  # A guard that lets nobody move is safe too.
 
 
-def either(low, high, otherwise=0.0):
-    return st.just(otherwise) | st.floats(low, high)
-
-
 @settings(max_examples=30)
 @given(
     st.sampled_from([WHEELS, STEADY, SINGLE, DOUBLE]),
     st.sampled_from(LAYOUTS),
-    st.builds(
-        Bounds,
-        st.sampled_from([0.033, 0.1]),
-        either(0.01, 0.3),
-        either(0.05, 0.6),
-        either(0.01, 0.3),
-        st.just(0.0),
-        either(0.001, 0.05),
-        either(0.001, 0.2),
-        either(0.3, 5, np.inf),
-        either(0.5, 10, np.inf),
-    ),
+    MIXES,
     st.integers(0, 99),
 )
 def test_no_breach_under_any_mix_of_margins(model, layout, bounds, seed):

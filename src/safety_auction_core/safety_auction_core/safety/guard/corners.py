@@ -6,10 +6,10 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, as_points
 from safety_auction_core.fleet.footprints import Footprints
-from safety_auction_core.safety.hulls import Hulls
+from safety_auction_core.safety.hulls import Hulls, directions
 
 # The lines that are tried round a gap's own, for those that may be the true one, rad.
-_TILTS = np.linspace(-np.pi / 2, np.pi / 2, 61)[:, None]
+_TILTS = np.linspace(-np.pi, np.pi, 121)[:, None]
 
 
 class Swing:
@@ -59,11 +59,21 @@ class Swing:
         return beyond
 
 
+def sway(footprints: Footprints, robots: Indices, bearing: Floats, askew: Floats) -> Floats:
+    """Return how much further along lines a body can lie, if its heading is off by `askew`."""
+    furthest = footprints.reach(robots, bearing, askew).max(axis=1)
+    further: Floats = furthest - footprints.reach(robots, bearing, 0.0).max(axis=1)
+    return further
+
+
 def tilt(hulls: Hulls, normal: Floats, errors: Floats) -> Floats:
     """Return by how much the line that truly parts two polygons may differ from their normal.
 
     Along the true line the gap is not negative, so the measured one is short by at most the errors.
+    Each run of such lines holds the normal itself or that of a side, so those are tried too.
     """
-    possible = hulls.gaps_along(as_points(normal) * np.exp(1j * _TILTS)) >= -errors
-    widest: Floats = (abs(_TILTS) * possible).max(axis=0) + np.ptp(_TILTS[:2]) * (errors > 0)
+    seen = as_points(normal)
+    lines = np.vstack([seen * np.exp(1j * _TILTS), directions(hulls.across_sides())])
+    tilts = abs(np.angle(lines * seen.conj())) * (hulls.gaps_along(lines) >= -errors)
+    widest: Floats = tilts.max(axis=0) + np.ptp(_TILTS[:2]) * (errors > 0)
     return widest

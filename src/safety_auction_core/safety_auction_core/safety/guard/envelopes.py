@@ -77,6 +77,14 @@ class Envelopes(ABC, Generic[_Model]):
         """Return the advance along some lines, as a function of the new commands."""
 
     @abstractmethod
+    def fastest(self, now: Moment, commands: Floats) -> Floats:
+        """Return a speed, (N,), that no robot passes from now on, if it gets these and brakes."""
+
+    @abstractmethod
+    def time_to_rest(self) -> float:
+        """Return how long any robot must be told to brake, until its way left is negligible, s."""
+
+    @abstractmethod
     def record(self, now: Moment, commands: Floats) -> None:
         """Take the commands that were sent, (N, m)."""
 
@@ -88,6 +96,12 @@ class Envelopes(ABC, Generic[_Model]):
     def _fading(self, lag: float) -> float:
         """Return how long a lag takes to make the top speed negligible, s."""
         return lag * math.log(max(1.0, lag * self._model.top_speed.max() / self._negligible))
+
+
+def speed_left(until: Floats, lag: float) -> Floats:
+    """Return the speed at time 0, of a robot that is told unit speed `until` some times."""
+    speed: Floats = np.exp(np.minimum(until, 0.0) / lag) if lag else np.heaviside(until, 0.0)
+    return speed
 
 
 def way_left(until: Floats, lag: float) -> Floats:

@@ -20,7 +20,7 @@ from safety_auction_core.fleet.wheeled import Wheeled
 from safety_auction_core.floor.site import Rules, rules_of
 from safety_auction_core.messages import CheckedPoses, Event, StopReason
 from safety_auction_core.safety.clearances import Clearances, Surroundings
-from safety_auction_core.safety.guard.corners import tilt
+from safety_auction_core.safety.guard.corners import sway, tilt
 from safety_auction_core.safety.guard.envelopes import Envelopes, Lines, Moment
 from safety_auction_core.safety.guard.escape import Escape
 from safety_auction_core.safety.guard.integrators import AccelerationEnvelopes, VelocityEnvelopes
@@ -63,10 +63,6 @@ class Guard:
     def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
         self._fleet = fleet
         self._margins = margins = Margins.of(scenario)
-        notice = fleet.stopping_time(margins)
-        self._surroundings = self._surroundings_type(scenario, notice, margins.pose_error)
-        limits = SpeedLimits.of(rules_of(scenario.areas), fleet, margins)
-        self._site = SiteLimits(limits, fleet, margins) if limits else None
         self._clock = StepClock(self._margins)
         self._rounding = _ROUNDING_RADII * float(fleet.radius.min())
         self._escape = Escape(fleet, self._margins, self._rounding)
@@ -75,6 +71,14 @@ class Guard:
             for part in fleet.parts
             if part.model.guarded
         ]
+        to_rest = [envelopes.time_to_rest() for _, envelopes in self._parts]
+        notice = max([fleet.stopping_time(margins), *to_rest])
+        self._lever = fleet.radius * fleet.footprints.exact  # How far a turn moves a body, m/rad.
+        self._half_base = np.array([robot.limits.wheel_base / 2 for robot in fleet.robots])
+        body_error = margins.pose_error + margins.heading_error * float(self._lever.max())
+        self._surroundings = self._surroundings_type(scenario, notice, body_error)
+        limits = SpeedLimits.of(rules_of(scenario.areas), fleet, margins, notice)
+        self._site = SiteLimits(limits, fleet, margins) if limits else None
         self._usual_reach = self._reach(0.0)
         self._overran = np.zeros(fleet.size)  # How much further a lost robot got by late steps, m.
         self.previous: Floats = np.zeros((fleet.size, fleet.input_size))
@@ -96,18 +100,18 @@ class Guard:
         brake = fleet.brake(states, self.previous, self._clock.timing)
         if np.count_nonzero(stops):
             commands = np.where(stops[:, None] > 0, brake, commands)
+        fastest = None
         if self._site:
-            commands = self._site.slowed(t, states, commands, stops)
-        commands = fleet.limit(states, commands, self.previous, self._clock.timing)
+            commands, fastest = self._within_limits(t, reading, self._site, commands, brake, stops)
+        else:
+            commands = fleet.limit(states, commands, self.previous, self._clock.timing)
 
-        if gaps := self._gaps(t, reading, commands):
+        if gaps := self._gaps(t, reading, fastest):
             commands = self._guarded(t, reading, gaps, commands, brake, stops)
         else:
             self._escape.end()
         for part, envelopes in self._parts:
             envelopes.record(self._moment(t, reading, part), commands[part.index, :2])
-        if self._site:
-            self._site.record(t, states, commands, self._clock.timing)
         self.previous = commands
         return commands.copy(), stops
 
@@ -142,19 +146,47 @@ class Guard:
             stops[(stops == 0) & buried] = StopReason.OBSTACLE_NEAR
         return stops
 
-    def _gaps(self, t: float, reading: CheckedPoses, wanted: Floats | None = None) -> _Gaps | None:
-        """1. Find every gap that an envelope could close, and with `wanted` those of the areas."""
+    def _within_limits(
+        self,
+        t: float,
+        reading: CheckedPoses,
+        site: SiteLimits,
+        commands: Floats,
+        brake: Floats,
+        stops: Indices,
+    ) -> tuple[Floats, Floats]:
+        """Slow the commands for the areas, and brake each robot that may be too fast in one.
+
+        Returns:
+            The commands, and a speed that each robot does not pass with them, (N,).
+        """
+        fleet, states = self._fleet, reading.states
+        at_fault = stops > 0
+        commands = np.where(at_fault[:, None], brake, site.slowed(t, states, commands, stops))
+        commands = fleet.limit(states, commands, self.previous, self._clock.timing)
+        fastest = np.zeros(fleet.size)
+        for part, envelopes in self._parts:
+            moment = self._moment(t, reading, part)
+            fastest[part.index] = envelopes.fastest(moment, commands[part.index, :2])
+        speeding = site.speeding(t, states, fastest)
+        stops[speeding & (stops == 0)] = StopReason.SPEED_LIMIT
+        return np.where(speeding[:, None], brake, commands), fastest
+
+    def _gaps(self, t: float, reading: CheckedPoses, fastest: Floats | None = None) -> _Gaps | None:
+        """1. Find every gap that an envelope could close, and with `fastest` those of the areas."""
         fleet, margins = self._fleet, self._margins
         positions = fleet.position(reading.states)
         reach = self._reach(reading.age) if reading.age or self._clock.timing else self._usual_reach
         errors = margins.pose_error + reading.spread + self._overran
+        # A robot whose pose is at fault may have used its wheels' way to turn.
+        askew = margins.heading_error + (reading.spread + self._overran) / self._half_base
         within = reach + self._rounding + errors.max()
         states, shapes = reading.states, self._surroundings.shapes()
         near = self._surroundings.within(
             t, positions, 2 * within, within, absent=reading.absent, states=states
         )
-        if self._site and wanted is not None:
-            near = near.extended(self._site.gaps(t, states, wanted, within))
+        if self._site and fastest is not None:
+            near = near.extended(self._site.gaps(t, states, fastest, within))
             shapes[StopReason.SPEED_LIMIT] = self._site.shapes
         if not len(near.gap):
             return None
@@ -166,23 +198,29 @@ class Guard:
             for kind, each in shapes.items():
                 near = past_shapes(near, kind, each, positions, ways, least)
             if near.hulls:
-                swayed = least + margins.heading_error * fleet.radius * fleet.footprints.exact
-                near = past_hulls(near, near.hulls, ways, swayed)
-        return self._less_errors(near, errors, states)
+                near = past_hulls(near, near.hulls, ways, least + askew * self._lever)
+        return self._less_errors(near, errors, askew, states)
 
-    def _less_errors(self, near: Clearances, errors: Floats, states: Floats) -> _Gaps:
+    def _less_errors(
+        self, near: Clearances, errors: Floats, askew: Floats, states: Floats
+    ) -> _Gaps:
         """2. Find what is sure to be left of each gap, and the angle that its normal may be off.
 
         The angle matters only where nothing is left: there a robot must be sure to move away.
+
+        Args:
+            errors, askew: (N,), by how much each position and each heading may be off.
         """
         rows, robots = near.terms
         toward = near.for_terms(-near.normal)[:, :2]
         error = sum_by(rows, errors[robots], len(near.gap))
         if near.hulls:
-            footprints, askew = self._fleet.footprints, self._margins.heading_error
+            footprints = self._fleet.footprints
             polygon = footprints.exact[robots] & np.isin(rows, near.hulls.rows)
-            sway = footprints.sway(robots[polygon], toward[polygon], states, askew)
-            error += sum_by(rows[polygon], sway, len(error))
+            turned = robots[polygon]
+            bearing = np.arctan2(toward[polygon, 1], toward[polygon, 0]) - states[turned, 2]
+            further = sway(footprints, turned, bearing, askew[turned])
+            error += sum_by(rows[polygon], further, len(error))
         sure, doubt = near.gap - error - self._rounding, np.zeros(len(near.gap))
         if np.count_nonzero(error * (sure < 0)):
             apart = sum_by(rows, self._fleet.radius[robots], len(sure)) + np.maximum(near.gap, 0.0)
@@ -192,7 +230,7 @@ class Guard:
             return _Gaps(near, sure, Lines(robots, toward, doubt[rows], bend[rows]))
         if len(touching := (sure[near.hulls.rows] < 0).nonzero()[0]):
             hulls = near.hulls[touching]
-            most = errors + askew * self._fleet.radius * footprints.exact
+            most = errors + askew * self._lever
             most = sum_by(rows, most[robots], len(sure))[hulls.rows]
             doubt[hulls.rows] = tilt(hulls, near.normal[hulls.rows], most)
         corners = np.where(polygon, sure[rows], np.nan)
@@ -252,6 +290,7 @@ class Guard:
             proposed[fleet.wheeled & (proposed[:, 1] * self.previous[:, 1] < 0), 1] = 0.0
             if self._site:
                 proposed = self._site.slowed(t, reading.states, proposed, stops.copy())
+                proposed = self._site.within_every_limit(t, reading.states, proposed)
             proposed = fleet.limit(reading.states, proposed, self.previous, self._clock.timing)
             wanted = np.where(escaping[:, None], proposed, wanted)
             advance = self._advance(t, reading, gaps.lines, ~leaving)
@@ -296,8 +335,14 @@ class Guard:
             pivoting = turning.copy()
             pivoting[ramps, 0] = brake[ramps, 0]
             # A crawl would keep that residue alive, and so forbid the turn for ever.
-            crawls = ramps & (brake[:, 0] == 0)
+            crawls = ramps & (brake[:, 0] == 0) & ~fleet.footprints.exact
             candidates = [turning, pivoting, np.where(crawls[:, None], brake, slowed)]
+        if fleet.footprints:  # A polygon's turn itself may be too much, and `part` is only a guess.
+            exact = fleet.footprints.exact[:, None]
+            spinning = np.column_stack([brake[:, :1], slowed[:, 1:]])
+            straight = np.column_stack([wanted[:, :1], brake[:, 1:]])
+            lesser = [straight, (brake + slowed) / 2, (brake + spinning) / 2]
+            candidates += [np.where(exact, each, brake) for each in lesser]
         commands, refused = wanted, part < 1
         for candidate in candidates:
             commands = np.where(refused[:, None], candidate, commands)

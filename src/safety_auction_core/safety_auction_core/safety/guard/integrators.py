@@ -21,6 +21,7 @@ from safety_auction_core.safety.guard.envelopes import (
     Envelopes,
     Lines,
     Moment,
+    speed_left,
     way_left,
 )
 from safety_auction_core.scenario.margins import OLDEST_POSE
@@ -47,6 +48,10 @@ class _FromHistory(Envelopes[_Integrator]):
         self._commands = np.concatenate([commands[None], self._commands[:kept]])
         self._expiries = self._expiries_with(now)[: kept + 1]
 
+    def _ramp_time(self) -> float:
+        """Return how long the hardest braking takes from the top speed, s."""
+        return float((self._model.top_speed / self._model.acceleration).max())
+
     def _expiries_with(self, now: Moment) -> Floats:
         """Return when the new command runs out, and each older one: none later than a newer."""
         return np.minimum.accumulate(np.append(now.t + self._hold(now.timing), self._expiries))
@@ -56,17 +61,24 @@ class _FromHistory(Envelopes[_Integrator]):
 
         A base that ramps may trail its commands by one, so each lasts as long as the next.
         """
+        return -np.diff(way_left(self._times_left(now, lag, ramps), lag), append=0.0)
+
+    def _times_left(self, now: Moment, lag: float, ramps: bool) -> Floats:
+        """Return how long after the pose each command that still matters runs out, s."""
         step = self._margins.step
         left = self._expiries_with(now) - (now.t - now.age)
         if ramps:
             left = np.append(left[0] + step, left[:-1])
-        left = left[left > _ROUNDING_STEPS * step - self._fading(lag)]
-        return -np.diff(way_left(left, lag), append=0.0)
+        mattering: Floats = left[left > _ROUNDING_STEPS * step - self._fading(lag)]
+        return mattering
+
+    def _newest(self, commands: Floats, count: int) -> Floats:
+        """Return the `count` newest commands, (count, N, 2)."""
+        return np.concatenate([commands[None], self._commands[: count - 1]])
 
     def _with_earlier(self, commands: Floats, count: int, lines: Lines) -> Floats:
         """Return the `count` newest commands of each line's robot, (count, E, 2)."""
-        newest = np.concatenate([commands[None], self._commands[: count - 1]])
-        return newest.take(lines.robots, axis=1)
+        return self._newest(commands, count).take(lines.robots, axis=1)
 
 
 class VelocityEnvelopes(_FromHistory[SingleIntegrator]):
@@ -99,10 +111,22 @@ class VelocityEnvelopes(_FromHistory[SingleIntegrator]):
 
         return bound
 
+    def fastest(self, now: Moment, commands: Floats) -> Floats:
+        """Slip does not count: separate axes can make the robot up to √2 times as fast."""
+        lag = self._longest_lag(now.timing)
+        left = self._times_left(now, lag, self._model.sluggish) - now.age
+        parts = -np.diff(speed_left(left, lag), append=0.0)
+        speed: Floats = parts @ _greatest(norm(self._newest(commands, len(parts))))
+        return speed
+
+    def time_to_rest(self) -> float:
+        margins = self._margins
+        return self._hold(None) + margins.step + self._ramp_time() + self._fading(margins.lag)
+
     def _longest_lag(self, timing: StepTiming | None) -> float:
         """A velocity that ramps towards a command that is T ahead loses its old line at 1 / T."""
         margins, hold = self._margins, self._hold(timing)
-        furthest = float((2 * self._model.top_speed / self._model.acceleration).max())
+        furthest = 2 * self._ramp_time()
         if margins.timeout:
             return margins.lag + furthest
         return margins.lag + (min(furthest, hold) if hold > margins.step else 0.0)
@@ -156,6 +180,18 @@ class AccelerationEnvelopes(_FromHistory[DoubleIntegrator]):
             return Advance(course, slip)
 
         return bound
+
+    def fastest(self, now: Moment, commands: Floats) -> Floats:
+        weights, velocity = self._weights(now, self._margins.lag), now.states[:, 2:4]
+        if len(weights) == 1 and self._model.settling_at(now.timing) == self._margins.step:
+            return np.maximum(norm(velocity), norm(velocity + weights[0] * commands))
+        pushes = self._newest(commands, len(weights))
+        speed: Floats = norm(velocity) + 2 * weights @ _greatest(norm(pushes))
+        return speed
+
+    def time_to_rest(self) -> float:
+        """Its last speed fades with the time constant T of its brake."""
+        return self._hold(None) + self._ramp_time() + self._fading(self._model.settling)
 
     def _longest_lag(self, timing: StepTiming | None) -> float:
         return self._margins.lag

@@ -1,23 +1,19 @@
 """Holds robots to the speed limits and the directions of a site's areas, by means of gaps.
 
-A robot that may be faster than a limit has a gap to its area, as to an obstacle. A robot in a
-one-way area has a gap to a line a radius behind the furthest that it has come. Both are gaps of the
-robot's centre, and not of its body.
+A robot that may be faster than a limit has a gap to its area, as to an obstacle, and brakes if
+it may be inside already. A robot in a one-way area has a gap to a line a radius behind the furthest
+that it has come. Both are gaps of the robot's centre, and not of its body.
 """
 
 from __future__ import annotations
 
-import math
-from collections import deque
-
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Indices, dot, norm
+from safety_auction_core.arrays import Floats, Indices, Mask, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
-from safety_auction_core.fleet.model import StepTiming
 from safety_auction_core.messages import StopReason
 from safety_auction_core.safety.clearances import Gaps, gaps_of_kind
-from safety_auction_core.safety.speed_limits import SpeedLimits
+from safety_auction_core.safety.speed_limits import RESERVE, SpeedLimits
 from safety_auction_core.scenario.margins import Margins
 
 # A command that is slowed by less than this part was only rounded.
@@ -36,12 +32,6 @@ class SiteLimits:
         self._fleet = fleet
         self._margins = margins
         self.shapes = limits.regions.shapes
-        self._live: deque[tuple[float, Floats]] = (
-            deque()
-        )  # When commands run out, and their speeds.
-        self._t = 0.0
-        self._ramped = np.zeros(fleet.size)  # The most that a base's ramp may be at, m/s.
-        self._fastest = np.zeros(fleet.size)  # The most that it may go at, with its lag.
         self._furthest = np.full((len(limits.limit), fleet.size), -np.inf)  # Along each heading.
 
     def slowed(self, t: float, states: Floats, commands: Floats, stops: Indices) -> Floats:
@@ -53,8 +43,29 @@ class SiteLimits:
         stops[held] = reasons[held]
         return slowed
 
-    def gaps(self, t: float, states: Floats, commands: Floats, reach: float) -> list[Gaps]:
-        """Return the gaps that hold if the robots get these commands."""
+    def within_every_limit(self, t: float, states: Floats, commands: Floats) -> Floats:
+        """Return the commands, slowed so that they need no gap to any slow area."""
+        limits = self._limits
+        least = limits.limit[limits.regions.in_force(t, limits.notice)].min(initial=np.inf)
+        return self._fleet.slow_to(states, commands, np.full(len(states), (1 - RESERVE) * least))
+
+    def speeding(self, t: float, states: Floats, fastest: Floats) -> Mask:
+        """Tell which robots may be in an area, and faster than its limit.
+
+        Args:
+            fastest: (N,), a speed that each robot does not pass from now on.
+        """
+        limits, regions = self._limits, self._limits.regions
+        points = self._fleet.position(states)[:, :2]
+        in_force = regions.in_force(t, limits.notice)
+        inside = regions.inside(points, in_force)
+        found = regions.within(points, np.full(len(points), self._margins.pose_error), in_force)
+        inside[regions.owner[found.number], found.point] = True
+        speeding: Mask = (inside & (fastest > limits.limit[:, None])).any(axis=0)
+        return speeding
+
+    def gaps(self, t: float, states: Floats, fastest: Floats, reach: float) -> list[Gaps]:
+        """Return the gaps of robots that go no faster than some speeds, (N,)."""
         limits, regions = self._limits, self._limits.regions
         points = self._fleet.position(states)[:, :2]
         in_force = regions.in_force(t, limits.notice)
@@ -62,7 +73,6 @@ class SiteLimits:
 
         found = regions.within(points, np.full(len(points), reach), in_force)
         robots, rules = found.point, regions.owner[found.number]
-        fastest = np.maximum(self._fastest, self._speed(states, commands))
         too_fast = (fastest[robots] > limits.limit[rules]) & ~inside[rules, robots]
         columns = robots, found.number, found.distance, found.normal, found.curvature
         to_areas = gaps_of_kind(StopReason.SPEED_LIMIT, *columns).without(~too_fast)
@@ -76,23 +86,3 @@ class SiteLimits:
         gap = self._fleet.radius[robots] - self._margins.pose_error - behind
         to_lines = gaps_of_kind(StopReason.ONE_WAY, robots, rules, gap, heading, 0 * gap)
         return [to_areas, to_lines]
-
-    def record(self, t: float, states: Floats, commands: Floats, timing: StepTiming | None) -> None:
-        """Take the commands that were sent, and bound each robot's speed from now on."""
-        margins, live = self._margins, self._live
-        elapsed, self._t = t - self._t, t
-        if margins.lag:
-            self._fastest -= self._ramped
-            self._fastest = self._ramped + self._fastest * math.exp(-elapsed / margins.lag)
-        while live and live[0][0] <= t:
-            live.popleft()
-        hold = margins.step + margins.delay + margins.timeout + (timing.overdue if timing else 0.0)
-        live.append((t + hold, self._speed(states, commands)))
-        told = np.max([speeds for _, speeds in live], axis=0)
-        slowing = self._fleet.acceleration * elapsed if elapsed > 0 else 0.0
-        self._ramped = np.maximum(told, self._ramped - slowing)
-        self._fastest = np.maximum(self._ramped, self._fastest) if margins.lag else self._ramped
-
-    def _speed(self, states: Floats, commands: Floats) -> Floats:
-        fleet = self._fleet
-        return np.where(fleet.wheeled, abs(commands[:, 0]), fleet.motor_speed(states, commands))

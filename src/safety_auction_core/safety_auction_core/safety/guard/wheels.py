@@ -27,6 +27,7 @@ from safety_auction_core.safety.guard.envelopes import (
     Envelopes,
     Lines,
     Moment,
+    speed_left,
     way_left,
 )
 from safety_auction_core.safety.guard.turn_observer import TurnObserver
@@ -113,6 +114,18 @@ class WheelEnvelopes(Envelopes[Wheeled]):
             return Advance(course, 0.0)
 
         return bound
+
+    def fastest(self, now: Moment, commands: Floats) -> Floats:
+        self._enter(now, since=now.t - self._fading_time)
+        cells = self._cells(now, self._fading_time, self._end(now))
+        rates = self._possible(*self._with(commands, *self._kept(cells), self._run_out(now, cells)))
+        from_then_on = np.maximum.accumulate(rates[::-1, :, ::2].max(axis=2))[::-1]
+        ends = (cells + 1 - _ROUNDING_CELLS) * self._cell - now.t
+        speed: Floats = np.diff(speed_left(ends, self._margins.lag), prepend=0.0) @ from_then_on
+        return speed
+
+    def time_to_rest(self) -> float:
+        return self._hold(None) + self._ramp_time + self._fading_time
 
     def record(self, now: Moment, commands: Floats) -> None:
         self._waiting.append((now, commands))
