@@ -13,6 +13,7 @@ _ROTOR = 1e-3  # kg m², a geared motor's inertia as its wheel feels it.
 _TORQUE = 0.5  # N m, at most.
 _GAIN = (_ROTOR + _MASS * WHEEL_RADIUS**2 / 2) / LAG  # N m s. Each wheel moves half of the mass.
 _SKID = 0.008  # m, the radius of a caster's ball.
+_HALF_HEIGHT = 0.04  # m, of a hull.
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Body:
     wheel_base: float
     top_speed: float  # Of a wheel's rim, m/s.
     acceleration: float  # Of v, m/s².
+    footprint: tuple[tuple[float, float], ...] = ()  # The corners of its hull; none if it is round.
 
 
 def model_xml(bodies: Sequence[Body]) -> str:
@@ -33,6 +35,7 @@ def model_xml(bodies: Sequence[Body]) -> str:
         for k in range(len(bodies))
         for side in ("left", "right")
     )
+    prisms = "".join(_prism(k, body) for k, body in enumerate(bodies) if body.footprint)
     # Wheels and casters meet only the floor, and hulls only each other.
     return f"""
     <mujoco>
@@ -49,15 +52,26 @@ def model_xml(bodies: Sequence[Body]) -> str:
           <joint axis="0 1 0" armature="{_ROTOR}"/>
         </default>
       </default>
+      <asset>{prisms}</asset>
       <worldbody><geom type="plane" size="0 0 1" conaffinity="1"/>{robots}</worldbody>
       <actuator>{servos}</actuator>
     </mujoco>"""
+
+
+def _prism(k: int, body: Body) -> str:
+    """MuJoCo makes a mesh of the convex hull of its vertices, so a rectangle gives a box."""
+    heights = -_HALF_HEIGHT, _HALF_HEIGHT
+    vertices = " ".join(f"{x} {y} {z}" for x, y in body.footprint for z in heights)
+    return f'<mesh name="prism{k}" vertex="{vertices}"/>'
 
 
 def _robot(k: int, body: Body) -> str:
     """It leans on the rear caster. The front one is 1 mm clear, and catches it in a hard stop."""
     (x, y, heading), reach, low = body.start, 0.75 * body.radius, _SKID - WHEEL_RADIUS
     inertia = _MASS * body.wheel_base**2 / 4  # So that ω lags as much as v.
+    shape = f'size="{body.radius} {_HALF_HEIGHT}"'
+    if body.footprint:
+        shape = f'type="mesh" mesh="prism{k}"'
     wheels = "".join(
         f'<body pos="0 {sign * body.wheel_base / 2} 0" childclass="wheel">'
         f'<joint name="{side}{k}"/><geom/></body>'
@@ -67,7 +81,7 @@ def _robot(k: int, body: Body) -> str:
     <body pos="{x} {y} {WHEEL_RADIUS}" euler="0 0 {heading}">
       <freejoint/>
       <inertial pos="-0.01 0 0.02" mass="{_MASS}" diaginertia="{inertia} {inertia} {inertia}"/>
-      <geom class="hull" name="hull{k}" size="{body.radius} 0.04" pos="0 0 0.03"/>
+      <geom class="hull" name="hull{k}" {shape} pos="0 0 0.03"/>
       <geom class="caster" pos="{-reach} 0 {low}"/>
       <geom class="caster" pos="{reach} 0 {low + 0.001}"/>
       {wheels}

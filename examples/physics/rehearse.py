@@ -106,9 +106,8 @@ def bodies_of(scenario: Scenario) -> list[Body]:
             raise SafetyAuctionError(f"robot {robot.name!r}: a rehearsal takes only wheeled models")
         limits, start = robot.limits, tuple(robot.start or ())
         acceleration = limits.acceleration or _ACCELERATION
-        bodies.append(
-            Body(robot.name, start, radius, limits.wheel_base, limits.speed, acceleration)
-        )
+        body = Body(robot.name, start, radius, limits.wheel_base, limits.speed, acceleration)
+        bodies.append(replace(body, footprint=robot.footprint) if robot.is_polygon else body)
     return bodies
 
 

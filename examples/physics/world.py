@@ -14,6 +14,7 @@ Floats = NDArray[np.float64]
 TIMEOUT = 0.5  # s that a base keeps its last command. Then it brakes.
 POSE_NOISE = 0.004  # m, the radius of the disc that a measured position lies in.
 HEADING_NOISE = 0.01  # rad, at most.
+_FAR = 1e3  # m. MuJoCo measures no gap that is wider.
 
 
 class World:
@@ -39,6 +40,10 @@ class World:
         self._heard = np.zeros(count)
         self.pairs = np.array(np.triu_indices(count, 1))
         self._radii = np.array([body.radius for body in bodies])[self.pairs].sum(axis=0)
+        hulls = np.array(list(self._hulls))[self.pairs]
+        cornered = np.array([bool(body.footprint) for body in bodies])[self.pairs].any(axis=0)
+        self._cornered = {pair: hulls[:, pair].tolist() for pair in np.flatnonzero(cornered)}
+        mujoco.mj_kinematics(self._model, self._data)
         self.least_distance = self.least_gap = float("inf")
         self.least_gap_at = 0.0
         self.contacts: set[tuple[str, ...]] = set()
@@ -65,10 +70,18 @@ class World:
         return np.array(WHEEL_RADIUS * self._rates[:, 6:])
 
     @property
+    def distances(self) -> Floats:
+        """(P,): between the centres of each pair, m."""
+        first, second = self._places[self.pairs, :2]
+        return np.array(np.hypot(*(first - second).T))
+
+    @property
     def gaps(self) -> Floats:
         """(P,): the room between the hulls of each pair, m."""
-        first, second = self._places[self.pairs, :2]
-        return np.array(np.hypot(*(first - second).T) - self._radii)
+        gaps: Floats = self.distances - self._radii
+        for pair, hulls in self._cornered.items():
+            gaps[pair] = mujoco.mj_geomDistance(self._model, self._data, *hulls, _FAR, None)
+        return gaps
 
     def measure(self, random: np.random.Generator) -> Floats:
         """Return the poses as a tracker sees them."""
@@ -98,7 +111,7 @@ class World:
         gaps = self.gaps
         if gaps.min(initial=np.inf) < self.least_gap:
             self.least_gap, self.least_gap_at = float(gaps.min()), self.t
-        self.least_distance = float((gaps + self._radii).min(initial=self.least_distance))
+        self.least_distance = float(self.distances.min(initial=self.least_distance))
         for first, second in self._data.contact.geom.tolist():
             if first in self._hulls:
                 self.contacts.add((self._hulls[first], self._hulls[second]))

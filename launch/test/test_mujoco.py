@@ -11,6 +11,11 @@ import pytest
 from rig import INSIDE, PATIENCE, REPOSITORY, summary
 
 from safety_auction_core import load_scenario
+from safety_auction_core.control import Control
+from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.messages import CheckedPoses
+from safety_auction_core.safety.guard.guard import Guard
+from safety_auction_core.scenario.margins import with_margins
 
 pytest.importorskip("mujoco")
 EXAMPLE = REPOSITORY / "examples/physics"
@@ -23,6 +28,7 @@ from measure import BURGER, response  # noqa: E402
 from rehearse import bodies_of  # noqa: E402
 
 RING = load_scenario(EXAMPLE / "ring_8.yaml")
+CARTS = load_scenario(EXAMPLE / "carts.yaml")
 REHEARSE = [EXAMPLE / "rehearse"] if INSIDE else [sys.executable, EXAMPLE / "rehearse.py"]
 BAD_LINK = Quality(delay=0.02, jitter=0.07, loss=0.1)
 CUTS = 20
@@ -34,6 +40,52 @@ def rehearse(out, *options):
     command = [*REHEARSE, "--out", out, "--no-plots", *link, *options]
     code = subprocess.run(command, timeout=RING.time_limit + PATIENCE).returncode
     return code, json.loads((out / "truth.json").read_text())
+
+
+def drive_carts(decide, duration):
+    """Close the loop in this process, over the bad link. Return what really happened."""
+    floor, random = Floor(bodies_of(CARTS), BAD_LINK, cuts=0, seed=0), np.random.default_rng(0)
+    for t in np.arange(0.0, duration, CARTS.step):
+        for row, command in enumerate(decide(t, floor.world.measure(random))):
+            floor.send(row, t, *command)
+        floor.advance(t + CARTS.step)
+    return floor.truth()
+
+
+def ram_and_spin(t, poses):
+    """Each cart heads for the other, and once they have met it spins in every third second."""
+    x, y = (poses[::-1, :2] - poses[:, :2]).T
+    turn = np.angle(np.exp(1j * (np.arctan2(y, x) - poses[:, 2])))
+    if t > 5 and t % 3 > 2:
+        return np.array([[0.0, 2.0], [0.0, -2.0]])
+    return np.column_stack([[0.2, 0.2], turn])
+
+
+def test_carts_pass_closer_than_their_discs_would_allow_and_never_touch():
+    control = Control.of(with_margins(CARTS), "auction", "posted-price", check_plausibility=True)
+    truth = drive_carts(lambda t, poses: control.drive(t, poses).commands, duration=20.0)
+    assert truth["contacts"] == [] and truth["least_gap"] > 0
+    assert truth["least_distance"] < 0.9 * sum(CARTS.radii)
+    for robot in CARTS.robots:
+        assert math.dist(truth["poses"][robot.name][:2], robot.goal) <= robot.goal_tolerance + 0.02
+
+
+def test_carts_that_ram_each_other_and_spin_touch_only_without_the_guard():
+    guard, none = Guard(CARTS, Fleet(CARTS)), np.zeros(2, int)
+
+    def through_the_guard(t, poses):
+        return guard(t, CheckedPoses(poses, none, np.zeros(2)), ram_and_spin(t, poses))[0]
+
+    guarded = drive_carts(through_the_guard, duration=15.0)
+    assert guarded["contacts"] == [] and 0 < guarded["least_gap"] < 0.05
+    unguarded = drive_carts(ram_and_spin, duration=5.0)
+    assert unguarded["contacts"] == [("east", "west")] and unguarded["least_gap"] < 0
+
+
+def test_a_cart_has_a_box_for_a_hull():
+    cart = bodies_of(CARTS)[0]
+    beside = [replace(cart, start=(0.0, y, 0.0)) for y in (0.0, 0.25)]
+    assert Floor(beside, BAD_LINK, cuts=0, seed=0).world.gaps == pytest.approx([0.05], abs=1e-5)
 
 
 def test_eight_robots_swap_across_a_ring_over_a_bad_link_and_never_touch(tmp_path):
