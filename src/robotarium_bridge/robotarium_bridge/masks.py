@@ -18,6 +18,7 @@ def serve_masks(node: FleetNode, guard: Guard, tell: Callable[..., None]) -> Non
     in_force = node.create_publisher(OccupancyGrid, topics.CLOSED, qos.LATCHED)
     none = OccupancyGrid()
     none.header.frame_id = frame
+    none.info.resolution, none.info.width, none.info.height, none.data = 1.0, 1, 1, [-1]
     in_force.publish(none)  # An earlier bridge's mask is over.
 
     def on_mask(message: OccupancyGrid) -> None:

@@ -7,13 +7,15 @@ from copy import copy
 import numpy as np
 from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import Floats, Indices, dot, norm
+from safety_auction_core.arrays import Floats, Indices, Mask, dot, norm
 from safety_auction_core.floor.floor import Floor
 from safety_auction_core.floor.shapes import Shapes
 from safety_auction_core.scenario.spec import Box, Disc
 
 _MOST_ON_A_CIRCLE = 100_000
 _RETREATS = 4  # Each one about squares the error.
+# Two walls that face each other so squarely form a passage, and not a corner.
+_OPPOSITE_COSINE = 0.9
 
 
 class SignedDistance:
@@ -75,6 +77,12 @@ class SignedDistance:
             size = np.minimum(size[tight], dot(chord, chord)[tight] / (2 * rise[tight]))
             rows, foot, away = rows[tight], foot[tight], away[tight]
         return points, clearance
+
+    def between_walls(self, points: Floats, step: float) -> Mask:
+        """Tell which points lie midway across a passage, not in a corner or a wall's dent."""
+        clearance, away = self(points)
+        between: Mask = clearance - self(points + step * away)[0] > _OPPOSITE_COSINE * step
+        return between
 
     def _nearest(self, points: Floats) -> Indices:
         """Return each point's shape. Inside one, the nearest mark may be that of a neighbour."""

@@ -24,6 +24,8 @@ from safety_auction_core.navigation.aisles import Aisles
 _CONVERGENCE = 0.15
 # It steers for the line so far ahead, in its speed over its agility, which damps it critically.
 _LOOKAHEAD_RESPONSES = 4.0
+# It is lined up once its corners are within this part of its slack of where they should be.
+_LINED_UP_SLACKS = 0.25
 
 
 class Course(NamedTuple):
@@ -93,16 +95,26 @@ class AisleSteering:
         chosen = np.where(inside.any(axis=1, keepdims=True), inside, entering)
         if not len(which := np.flatnonzero(chosen.any(axis=1))):
             return None
-        here, aim = aisles.local(points[0, which]), aisles.local(points[1, which])
+        here, aim, onward, target = (aisles.local(each[which]) for each in points)
         off = abs(here - np.clip(here.real, aisles.begin, aisles.end))
         number = np.where(chosen[which], off, np.inf).argmin(axis=1)  # The nearest of them.
-        here, aim = here[np.arange(len(which)), number], aim[np.arange(len(which)), number]
+        here, aim, onward, target = (
+            each[np.arange(len(which)), number] for each in (here, aim, onward, target)
+        )
         rows, within, direction = rows[which], inside[which, number], aisles.direction[number]
 
         begin, end = aisles.begin[number], aisles.end[number]
         gated = np.isfinite([aisles.tight_from[number], aisles.tight_to[number]])
         from_begin = gated[0] & (~gated[1] | (here.real < (begin + end) / 2))
-        way = np.where(within, np.copysign(1.0, (aim - here).real), np.where(from_begin, 1.0, -1.0))
+        # From inside, the way to an aim outside leads through the gate that is nearer to that.
+        by_begin = gated[0] & (~gated[1] | (onward.real < (begin + end) / 2))
+        stays = aimed_at[which, number] & (
+            next_to[which, number] | (abs(aim - here) > aisles.size.radius)
+        )
+        bound_for = np.where(stays, aim.real, np.where(by_begin, -np.inf, np.inf))
+        way = np.where(
+            within, np.sign(bound_for - here.real + TINY), np.where(from_begin, 1.0, -1.0)
+        )
         askew = states[rows, 2] - np.angle(direction)
         # It backs in if it must end facing out.
         wanted = np.cos(course.heading[rows] - np.angle(direction))
@@ -110,14 +122,16 @@ class AisleSteering:
         facing = np.where(within, np.copysign(1.0, np.cos(askew)), np.where(backs_in, -way, way))
         # One that may not reverse drives on to a gate, and turns there.
         way = np.where(self._reverses[rows], way, facing)
-        trapped = (way * (aim - here).real < 0) & within & ~np.where(way > 0, gated[1], gated[0])
+        trapped = (
+            (way * (bound_for - here.real) < 0) & within & ~np.where(way > 0, gated[1], gated[0])
+        )
         gate = np.where(from_begin, begin, end) - here
         return _Passage(
             rows=rows,
             inside=within,
             way=way,
             facing=facing,
-            offset=here.imag - aim.imag * (within & aimed_at[which, number]),
+            offset=here.imag - target.imag * (within & ends_in[which, number]),
             askew=wrap(askew + np.pi * (facing < 0)),
             gate=gate * direction,
             to_gate=np.maximum(gate.real * way, 0.0),
@@ -129,15 +143,13 @@ class AisleSteering:
         """Return the inputs, (K, 2): along the line if that is near, and else to the gate."""
         fleet, rows = self._fleet, at.rows
         radius, agility = fleet.radius[rows], fleet.agility[rows]
-        lined_up = at.inside | (abs(at.offset) + radius * abs(at.askew) < at.slack)
+        speed = np.minimum(fleet.speed[rows], agility * at.distance)
+        lookahead = np.minimum(_LOOKAHEAD_RESPONSES * speed / agility, at.distance / 2)
+        error = -at.way * np.arctan(at.offset / np.maximum(lookahead, radius)) - at.askew
+        lined_up = at.inside | (radius * abs(error) < _LINED_UP_SLACKS * at.slack)
         distance = np.where(lined_up, at.distance, np.minimum(at.distance, at.to_gate))
-        speed = np.minimum(fleet.speed[rows], agility * distance)
+        speed = np.minimum(speed, agility * distance)
         speed = np.minimum(speed, np.sqrt(fleet.acceleration[rows] * (distance + TINY)))
-        lookahead = np.maximum(
-            np.minimum(_LOOKAHEAD_RESPONSES * speed / agility, distance / 2), radius
-        )
-        turning_at_gate = ~lined_up & (at.to_gate < radius)
-        error = -at.way * np.arctan(at.offset / lookahead) * ~turning_at_gate - at.askew
         speed *= np.maximum(np.cos(error), 0.0) ** 3 * at.way * at.facing
         inputs = np.column_stack([speed, agility * np.clip(error, -1.5, 1.5) * (at.distance > 0)])
 

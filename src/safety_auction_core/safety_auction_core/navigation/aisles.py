@@ -120,6 +120,7 @@ def find_aisles(
     stops = stops[(clearance < _CARVED_RADII * size.radius) & (clearance >= size.half_width)]
     middles, room = distance.stand_off(seeds, _TURNING_RADII * size.radius)
     tight = (room < size.radius) & (room > size.half_width)
+    tight &= distance.between_walls(middles, size.half_width / 8)
     left = as_points(middles[tight][room[tight].round(6).argsort(kind="stable")])
     while len(left):
         aisle = finder.through_passage(left[0])

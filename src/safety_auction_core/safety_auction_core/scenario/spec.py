@@ -329,6 +329,8 @@ class Scenario:
     @property
     def open_floor(self) -> bool:
         """Whether a robot alone could go straight to any place in the arena."""
+        if self.arena and any(robot.is_polygon for robot in self.robots):
+            return False  # Beside a wall, it has no room to turn.
         return not (self.obstacles or self.map or self.keepout or self.areas or self.standing_zones)
 
     @property

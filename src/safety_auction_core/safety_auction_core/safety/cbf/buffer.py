@@ -25,6 +25,7 @@ class CbfBuffer:
 
     Attributes:
         widest: The most that one robot adds to a gap, m.
+        steepest: The greatest rate at which a robot may use up a gap to the floor, 1/s.
         floor_reach: Beyond this spare gap no row of the floor can bind, m.
     """
 
@@ -39,9 +40,9 @@ class CbfBuffer:
         self.widest = float(self._room.max()) + self._error
 
         self.easing = fleet.degree == 1 and not paper and safety.gains is None
-        self._steepest = 0.5 / margins.overrun
+        self.steepest = 0.5 / margins.overrun
         self._braking = np.minimum(fleet.acceleration, 2 * fleet.speed**2 / fleet.radius)
-        reach = np.maximum(fleet.top_speed**2 / self._braking, fleet.top_speed / self._steepest)
+        reach = np.maximum(fleet.top_speed**2 / self._braking, fleet.top_speed / self.steepest)
         self.floor_reach = float(reach.max()) if self.easing else np.inf
 
     def spare(
@@ -76,7 +77,7 @@ class CbfBuffer:
         if not self.easing or shared == len(spare):
             return spare
         gap = np.maximum(spare[shared:], 0.0) * (near.kind[shared:] != StopReason.ZONE_NEAR.value)
-        speed = np.minimum(np.sqrt(self._braking[near.first[shared:]] * gap), self._steepest * gap)
+        speed = np.minimum(np.sqrt(self._braking[near.first[shared:]] * gap), self.steepest * gap)
         speed /= self._gain[near.first[shared:]]
         lone = np.where(gap > 0, np.maximum(gap, speed), spare[shared:])
         return np.concatenate([spare[:shared], lone])

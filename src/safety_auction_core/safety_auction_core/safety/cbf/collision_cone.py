@@ -20,8 +20,8 @@ def past_cones(
     first, second, normal = near.first[:count], near.second[:count], near.normal[:count]
     asked, left = preferred.take(first, 0) - preferred.take(second, 0), spare[:count]
     closing = (dot(normal, asked) < -gain * left) & (left > 0)
-    if near.hulls:  # A polygon's cone is not that of a disc.
-        closing[near.hulls.rows[near.hulls.rows < count]] = False
+    if near.discs:  # A polygon's cone is not that of a disc.
+        closing &= near.gap[:count] == near.discs.gap[:count]
     rows = closing.nonzero()[0]
     if not len(rows):
         return near.normal, spare

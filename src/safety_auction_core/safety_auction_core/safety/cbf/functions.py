@@ -16,7 +16,6 @@ from safety_auction_core.messages import Observation, StopReason
 from safety_auction_core.safety.cbf.aggregate import aggregate
 from safety_auction_core.safety.cbf.buffer import CbfBuffer
 from safety_auction_core.safety.cbf.collision_cone import past_cones
-from safety_auction_core.safety.cbf.corners import at_corners
 from safety_auction_core.safety.cbf.hocbf import (
     BarrierBatch,
     ClassKChain,
@@ -24,6 +23,7 @@ from safety_auction_core.safety.cbf.hocbf import (
     LinearConstraints,
     join,
 )
+from safety_auction_core.safety.cbf.polygons import Polygons
 from safety_auction_core.safety.cbf.sides import past_sides
 from safety_auction_core.safety.clearances import Clearances, Surroundings
 from safety_auction_core.scenario.margins import Margins
@@ -61,6 +61,7 @@ class SafetyFunctions:
         self._sharpness = safety.sharpness or _SHARPNESS / (2 * self._typical_radius()) ** 2
         self.chain = LinearChain(self._gains(fleet.degree))
         self._buffer = CbfBuffer(scenario, fleet, self._robots_gains())
+        self._polygons = Polygons(fleet, self._buffer.steepest, margins.pose_error)
         self.zone_speed = norm(self.surroundings.zone_velocity).max(initial=0.0)
         self._blur = float(np.sqrt(_NEGLIGIBLE / self._sharpness)) * self.aggregated
         self._fastest = float(max(fleet.top_speed.max(), self.zone_speed))
@@ -89,28 +90,25 @@ class SafetyFunctions:
             absent=seen.absent,
             states=seen.states,
         )
-        preferred = self._fleet.preferred_velocity(seen.states, nominal if bent is None else bent)
+        bent = nominal if bent is None else bent
+        exact, near = near, self._polygons.kept(near, seen.states) if near.hulls else near
+        preferred = self._fleet.preferred_velocity(seen.states, bent)
         sure, spare = buffer.spare(near, seen, preferred)
         normal, eased = near.normal, buffer.eased(near, spare)
+        discs = near.discs or near
+        spare = spare + discs.gap - near.gap if near.discs else spare
         if buffer.easing and len(spare):
-            gain = self.chain.gains[0]
-            if near.pairs:
-                velocity = self._fleet.velocity(seen.states, seen.previous)
-                normal, eased = past_cones(near, eased, gain, velocity, preferred)
-            shapes = self.surroundings.shapes()
-            positions = self._fleet.position(seen.states)
-            if sides := past_sides(near, sure, shapes, positions, preferred):
-                normal, eased = buffer.beside(near, sides, normal, eased, preferred, gain)
+            normal, eased, passing = self._past(near, seen, bent, preferred, sure, eased)
+            spare[passing[passing < near.pairs]] = np.inf  # So that neither swerves.
         batches = [self._differentiate(near, normal, eased, motion)]
         if near.hulls and self._fleet.degree == 1 and not self.aggregated:
-            batches = at_corners(batches[0], near, normal, self._fleet, seen.states)
+            turns = self._polygons.turns(exact, sure + exact.gap - near.gap, seen.states)
+            batches = [self._polygons.free_to_spin(batches[0], bent), turns]
         for function in self.own:
             batches += function.batches(seen.t, seen.states, nominal, 2 * self._margins.response)
         each = join([batch.condition() for batch in batches])
         rows = self._aggregate(batches) if self.aggregated and len(each.keys) else each
-        if discs := near.discs:
-            near, spare = discs, spare + discs.gap - near.gap
-        return Constraints(near, spare, batches, each, rows)
+        return Constraints(discs, spare, batches, each, rows)
 
     def own_values(self, t: float, states: Floats) -> list[tuple[Indices, Floats]]:
         """Return the keys and the values of the user's own functions."""
@@ -122,6 +120,29 @@ class SafetyFunctions:
             if name := function.describe(key):
                 return name
         return self.surroundings.describe(key)
+
+    def _past(
+        self,
+        near: Clearances,
+        seen: Observation,
+        inputs: Floats,
+        preferred: Floats,
+        sure: Floats,
+        eased: Floats,
+    ) -> tuple[Floats, Floats, Indices]:
+        """Return the normals and gaps for robots that pass clear, and the rows of `past_sides`."""
+        fleet, gain, normal = self._fleet, self.chain.gains[0], near.normal
+        if near.hulls:  # A polygon's turn moves its corners, and is not taken for a move aside.
+            polygon = fleet.footprints.exact[:, None]
+            preferred = np.where(polygon, fleet.velocity(seen.states, inputs), preferred)
+            sure = np.where(self._polygons.abreast(near, seen.states), sure, -np.inf)
+        if near.pairs:
+            velocity = fleet.velocity(seen.states, seen.previous)
+            normal, eased = past_cones(near, eased, gain, velocity, preferred)
+        shapes, positions = self.surroundings.shapes(), fleet.position(seen.states)
+        if not (sides := past_sides(near, sure, shapes, positions, preferred)):
+            return normal, eased, near.first[:0]
+        return *self._buffer.beside(near, sides, normal, eased, preferred, gain), sides.rows
 
     def _reach(self, motion: Motion, nominal: Floats) -> float:
         """Return the gap beyond which ψᵣ is positive, however two robots close in."""

@@ -34,8 +34,6 @@ _CLEARANCE_RADII = 1.05
 _LANE_CLEARANCE_RADII = 1.6
 # A passage with room for so many robots abreast is left to the lattice, at any angle to its walls.
 _LATTICE_ABREAST = 4
-# Two walls that face each other so squarely form a passage, and not a corner.
-_OPPOSITE_COSINE = 0.9
 
 
 @dataclass(frozen=True)
@@ -102,7 +100,7 @@ def place_vertices(
         if roadmap is roadmaps[0]:
             if not (grid and len(floor.shapes)):  # A grid of goals says nothing of the walls.
                 add(_two_abreast(roadmap, 2 * gap * radius), roadmap)
-                add(middles[_between_walls(roadmap, middles)], roadmap)
+                add(middles[roadmap.signed_distance.between_walls(middles, radius / 8)], roadmap)
             add(_lattice(window, spacing, corner), roadmap, spaced=True)
             add(_lattice(window, spacing / 2, corner), roadmap)  # For the holes beside the goals.
         else:  # Only where no larger robot comes, as they would lie on its edges.
@@ -113,14 +111,6 @@ def place_vertices(
     apart = cKDTree(goals).query(goals, [_DENSE_GOAL_NEIGHBOURS + 1])[0][:, 0]
     dense_goal[: len(goals)] = apart < 1.5 * spacing
     return Vertices(points, sizes, spacing, 1 + spare, dense_goal)
-
-
-def _between_walls(roadmap: Roadmap, points: Floats) -> Mask:
-    """Tell which points lie midway across a passage, not in a corner or a ragged wall's dent."""
-    step = roadmap.radius / 8
-    clearance, away = roadmap.signed_distance(points)
-    between: Mask = clearance - roadmap.clearance_at(points + step * away) > _OPPOSITE_COSINE * step
-    return between
 
 
 def _two_abreast(roadmap: Roadmap, apart: float) -> Floats:
