@@ -61,7 +61,7 @@ class SiteLimits:
         inside = regions.inside(points, in_force)
         found = regions.within(points, np.full(len(points), self._margins.pose_error), in_force)
         inside[regions.owner[found.number], found.point] = True
-        speeding: Mask = (inside & (fastest > limits.limit[:, None])).any(axis=0)
+        speeding: Mask = fastest > np.where(inside, limits.limit[:, None], np.inf).min(axis=0)
         return speeding
 
     def gaps(self, t: float, states: Floats, fastest: Floats, reach: float) -> list[Gaps]:
