@@ -24,6 +24,8 @@ _SILENT_FLEET_SECONDS = 1.0
 _REVIEW_PERIOD = 0.5  # s
 # A setting is sent again after so long, as the controller server may have been restarted.
 _REPEAT_SECONDS = 5.0
+# Nav2 may take so long to come up, and a refusal before then is no fault.
+_START_UP_SECONDS = 60.0
 
 
 class Patience:
@@ -37,7 +39,7 @@ class Patience:
         allowances = node.declare_parameter("allowances", [10.0]).value
         self._own = dict(zip(checkers, allowances, strict=True))
         self._patience = node.declare_parameter("patience", 3600.0).value
-        self._heard = self._held = self._sent = clock()
+        self._began = self._heard = self._held = self._sent = clock()
         self._setting: dict[str, float] = {}
         self._client = node.create_client(SetParameters, "controller_server/set_parameters")
         node.create_subscription(Bodies, topics.BODIES, self._on_bodies, qos.LATEST)
@@ -66,7 +68,8 @@ class Patience:
 
     def _on_answer(self, answer: Any) -> None:
         for result in answer.result().results:
-            if not result.successful:
+            # Until it is configured, the controller server has no checkers. We then ask again.
+            if not result.successful and self._clock() > self._began + _START_UP_SECONDS:
                 text = f"Nav2's progress checker keeps its allowance: {result.reason}"
                 self._node.get_logger().warning(text, throttle_duration_sec=30.0)
 

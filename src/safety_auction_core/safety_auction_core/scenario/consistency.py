@@ -1,6 +1,7 @@
 """The rules that span several keys."""
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.scenario.nodes import Node
@@ -90,6 +91,8 @@ def _check_footprint(robot: Robot, node: Node) -> None:
         )
     if _is_flat(robot.footprint):
         raise node.error("has `exact_footprint: true`, but its footprint's corners lie on a line")
+    if ConvexHull(robot.footprint).equations[:, 2].max() > 1e-9:
+        raise node.error("has `exact_footprint: true`, but its footprint does not hold (0, 0)")
 
 
 def _check_area(area: Area, node: Node) -> None:

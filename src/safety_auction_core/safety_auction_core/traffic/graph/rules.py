@@ -8,7 +8,8 @@ import numpy as np
 
 from safety_auction_core.arrays import as_vectors, sum_by
 from safety_auction_core.mapf.graph import Graph
-from safety_auction_core.navigation.rule_costs import Charges, RuleCosts
+from safety_auction_core.navigation.meter import Charges
+from safety_auction_core.navigation.rule_costs import RuleCosts
 
 
 def obeying(graph: Graph, rules: RuleCosts) -> Graph:
