@@ -89,6 +89,7 @@ class Referee:
         radius, surroundings = self._fleet.radius, self._surroundings
         reach = max(0.0, self._least - 2 * radius.min()) if self._least < np.inf else 0.0
         near = surroundings.within(t, positions, reach, 0.0, absent=absent, states=states)
+        near = surroundings.exact(near, t, positions, states, among=near.gap < 0)
         first, second = near.first[: near.pairs], near.second[: near.pairs]
         apart = (near.discs or near).gap[: near.pairs] + radius[first] + radius[second]
         self._least = min(self._least, apart.min(initial=np.inf))

@@ -34,6 +34,17 @@ from safety_auction_core.scenario.spec import Scenario
 _SKIN = 3.0  # Radii that a robot may go before the floor is searched again.
 KIND = 48  # A function's key holds its kind from this bit up, then its robot, then the other side.
 _ROBOT = 32
+# By kind, the gaps of a robot's body. The others are of its centre.
+_OF_BODIES = np.isin(
+    list(StopReason),
+    [
+        StopReason.ROBOT_NEAR,
+        StopReason.WALL_NEAR,
+        StopReason.OBSTACLE_NEAR,
+        StopReason.ZONE_NEAR,
+        StopReason.AREA_CLOSED,
+    ],
+)
 _WALL_RADII = 1000.0  # To a polygon, a wall is a square that reaches so far to each side.
 _SQUARE = np.array([[1j], [-1 + 1j], [-1 - 1j], [-1j]])  # It lies behind the wall's normal, 1.
 
@@ -148,15 +159,12 @@ class Surroundings:
         Args:
             every: Include those edges of a map that others stand for.
             absent: Robots that have no gaps at all.
-            states: They give the polygons' headings. Without them every robot is a disc.
+            states: They tell which polygons are caught in a closed area. The gaps are of discs.
         """
-        turned = (
-            self._footprints.turned(states) if self._footprints and states is not None else None
-        )
         pairs, links = self._between(positions, reach), self._linked(positions)
         lone = self._lone(t, positions, reach, fixed, every)
         if self._closures:
-            lone += self._closed(self._closures, t, positions, fixed, turned)
+            lone += self._closed(self._closures, t, positions, fixed, states)
         if absent is not None:
             pairs, links = (
                 [part.without(absent[part.first] | absent[part.other]) for part in parts]
@@ -167,8 +175,56 @@ class Surroundings:
             return _nothing(positions.shape[1])
         columns = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         gaps, count = Gaps._make(columns), len(pairs[0].gap) if pairs else 0
-        near = Clearances(*gaps, count, gaps.other[: count + (len(links[0].gap) if links else 0)])
-        return near if turned is None else self._exact(near, t, positions, turned)
+        return Clearances(*gaps, count, gaps.other[: count + (len(links[0].gap) if links else 0)])
+
+    def exact(
+        self,
+        near: Clearances,
+        t: float,
+        positions: Floats,
+        states: Floats,
+        among: Mask | bool = True,
+    ) -> Clearances:
+        """Measure some gaps of polygons afresh, which were found for the discs round them."""
+        footprints, pairs = self._footprints, near.pairs
+        if not footprints:
+            return near
+        polygon = footprints.exact[near.first] & _OF_BODIES[near.kind]
+        polygon[:pairs] |= footprints.exact[near.second[:pairs]]
+        if not len(rows := (polygon & among).nonzero()[0]):
+            return near
+        turned = footprints.turned(states)
+        kind, first, other = near.kind[rows], near.first[rows], near.other[rows]
+        places = as_points(positions)
+        corners = np.zeros((max(4, turned.shape[1]), len(rows)), dtype=np.complex128)
+        grown = footprints.grown[first]
+
+        def fill(which: Mask, outline: Points, radius: Floats | float) -> None:
+            padded = outline.take(range(len(corners)), axis=0, mode="clip")
+            corners[:, which] = padded - places[first[which]]
+            grown[which] += radius
+
+        if np.count_nonzero(which := kind == StopReason.ROBOT_NEAR.value):
+            robots = other[which]
+            fill(which, places[robots] + turned[robots].T, footprints.grown[robots])
+        if np.count_nonzero(which := kind == StopReason.WALL_NEAR.value):
+            inward, radius = as_points(near.normal[rows[which]]), self._radius[first[which]]
+            foot = places[first[which]] - inward * (near.gap[rows[which]] + radius)
+            fill(which, foot + inward * _WALL_RADII * radius * _SQUARE, 0.0)
+        if np.count_nonzero(which := kind == StopReason.ZONE_NEAR.value):
+            centres = as_points(self._zones + t * self.zone_velocity)[other[which]]
+            fill(which, centres[None], self.zone_radius[other[which]])
+        for each, shapes in self.shapes().items():
+            if np.count_nonzero(which := kind == each.value):
+                chosen = shapes[other[which]]
+                fill(which, chosen.corners().T, chosen.radius)
+
+        hulls = Hulls(rows, turned[first].T, corners, grown)
+        gap, normal = near.gap.copy(), near.normal.copy()
+        gap[rows], direction = hulls.separation()
+        normal[rows] = 0.0
+        normal[rows, :2] = as_vectors(direction)
+        return replace(near, gap=gap, normal=normal, hulls=hulls, discs=near)
 
     def broken(
         self, near: Clearances, positions: Floats, absent: Mask | None = None
@@ -257,13 +313,13 @@ class Surroundings:
         return parts
 
     def _closed(
-        self, closures: Closures, t: float, positions: Floats, reach: float, turned: Points | None
+        self, closures: Closures, t: float, positions: Floats, reach: float, states: Floats | None
     ) -> list[Gaps]:
         to_surfaces = partial(self._to_surfaces, StopReason.AREA_CLOSED, positions=positions)
 
         def gaps_of(found: Surfaces) -> Floats:
             near = Clearances(*to_surfaces(found), 0, found.point[:0])
-            return (near if turned is None else self._exact(near, t, positions, turned)).gap
+            return (near if states is None else self.exact(near, t, positions, states)).gap
 
         found = closures.within(t, positions[:, :2], reach, gaps_of)
         return [to_surfaces(found)] if found and len(found.point) else []
@@ -273,45 +329,6 @@ class Surroundings:
         if positions.shape[1] > 2:  # Walls, obstacles and zones stand upright without end.
             normal = np.pad(normal, ((0, 0), (0, 1)))
         return gaps_of_kind(kind, found.point, found.number, gap, normal, found.curvature)
-
-    def _exact(self, near: Clearances, t: float, positions: Floats, turned: Points) -> Clearances:
-        """Measure the gaps of polygons afresh, which were found for the discs round them."""
-        footprints, pairs = self._footprints, near.pairs
-        polygon = footprints.exact[near.first] & (near.kind != StopReason.LINK_TAUT.value)
-        polygon[:pairs] |= footprints.exact[near.second[:pairs]]
-        if not len(rows := polygon.nonzero()[0]):
-            return near
-        kind, first, other = near.kind[rows], near.first[rows], near.other[rows]
-        places = as_points(positions)
-        corners = np.zeros((max(4, turned.shape[1]), len(rows)), dtype=np.complex128)
-        grown = footprints.grown[first]
-
-        def fill(which: Mask, outline: Points, radius: Floats | float) -> None:
-            padded = outline.take(range(len(corners)), axis=0, mode="clip")
-            corners[:, which] = padded - places[first[which]]
-            grown[which] += radius
-
-        if np.count_nonzero(which := kind == StopReason.ROBOT_NEAR.value):
-            robots = other[which]
-            fill(which, places[robots] + turned[robots].T, footprints.grown[robots])
-        if np.count_nonzero(which := kind == StopReason.WALL_NEAR.value):
-            inward, radius = as_points(near.normal[rows[which]]), self._radius[first[which]]
-            foot = places[first[which]] - inward * (near.gap[rows[which]] + radius)
-            fill(which, foot + inward * _WALL_RADII * radius * _SQUARE, 0.0)
-        if np.count_nonzero(which := kind == StopReason.ZONE_NEAR.value):
-            centres = as_points(self._zones + t * self.zone_velocity)[other[which]]
-            fill(which, centres[None], self.zone_radius[other[which]])
-        for each, shapes in self.shapes().items():
-            if np.count_nonzero(which := kind == each.value):
-                chosen = shapes[other[which]]
-                fill(which, chosen.corners().T, chosen.radius)
-
-        hulls = Hulls(rows, turned[first].T, corners, grown)
-        gap, normal = near.gap.copy(), near.normal.copy()
-        gap[rows], direction = hulls.separation()
-        normal[rows] = 0.0
-        normal[rows, :2] = as_vectors(direction)
-        return replace(near, gap=gap, normal=normal, hulls=hulls, discs=near)
 
 
 def gaps_of_kind(

@@ -61,7 +61,7 @@ class SafetyFunctions:
         self._sharpness = safety.sharpness or _SHARPNESS / (2 * self._typical_radius()) ** 2
         self.chain = LinearChain(self._gains(fleet.degree))
         self._buffer = CbfBuffer(scenario, fleet, self._robots_gains())
-        self._polygons = Polygons(fleet, self._buffer.steepest, margins.pose_error)
+        self._polygons = Polygons(fleet, self._buffer, margins.pose_error)
         self.zone_speed = norm(self.surroundings.zone_velocity).max(initial=0.0)
         self._blur = float(np.sqrt(_NEGLIGIBLE / self._sharpness)) * self.aggregated
         self._fastest = float(max(fleet.top_speed.max(), self.zone_speed))
@@ -91,8 +91,14 @@ class SafetyFunctions:
             states=seen.states,
         )
         bent = nominal if bent is None else bent
-        exact, near = near, self._polygons.kept(near, seen.states) if near.hulls else near
         preferred = self._fleet.preferred_velocity(seen.states, bent)
+        exact = near
+        if self._fleet.footprints:
+            close = self._polygons.close(near, seen.states, bent)
+            exact = self.surroundings.exact(
+                near, seen.t, self._fleet.position(seen.states), seen.states, close
+            )
+            near = self._polygons.kept(exact, seen.states) if exact.hulls else exact
         sure, spare = buffer.spare(near, seen, preferred)
         normal, eased = near.normal, buffer.eased(near, spare)
         discs = near.discs or near

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from safety_auction_core.arrays import Floats, Mask, as_points
+from safety_auction_core.arrays import TINY, Floats, Mask, as_points
 from safety_auction_core.fleet.fleet import Fleet
+from safety_auction_core.safety.cbf.buffer import CbfBuffer
 from safety_auction_core.safety.cbf.hocbf import BarrierBatch, LinearChain
 from safety_auction_core.safety.clearances import KIND, Clearances
 
@@ -22,12 +23,27 @@ _TURN_KIND = 255
 
 
 class Polygons:
-    """`steepest` is the rate at which a turn may use up a gap, 1/s. `error` is that of a pose."""
+    """Adapts the constraints of discs to a fleet's polygons. `error` is that of a pose."""
 
-    def __init__(self, fleet: Fleet, steepest: float, error: float) -> None:
+    def __init__(self, fleet: Fleet, buffer: CbfBuffer, error: float) -> None:
         self._fleet = fleet
-        self._chain = LinearChain((steepest,))
+        self._chain = LinearChain((buffer.steepest,))
+        self._margin = 2 * buffer.widest
         self._error = error
+
+    def close(self, near: Clearances, states: Floats, inputs: Floats) -> Mask:
+        """Tell in which gaps the discs round the robots are too close, or would pass too close."""
+        velocity = as_points(self._fleet.velocity(states, inputs))
+        course = velocity[near.first]
+        course[: near.pairs] -= velocity[near.second[: near.pairs]]
+        course *= as_points(near.normal).conj()
+        # How far apart the centres of two discs would pass. A shape of the floor may be any size.
+        apart = 1 / near.curvature[: near.pairs]
+        miss = apart * abs(course.imag[: near.pairs]) / (abs(course[: near.pairs]) + TINY)
+        closing = course.real < 0
+        closing[: near.pairs] &= miss < apart - near.gap[: near.pairs]
+        close: Mask = closing | (near.gap < self._margin)
+        return close
 
     def kept(self, near: Clearances, states: Floats) -> Clearances:
         """Return the gaps to keep: those of the disc round a polygon, for what lies before it.

@@ -24,7 +24,12 @@ from safety_auction_core.safety.guard.corners import sway, tilt
 from safety_auction_core.safety.guard.envelopes import Envelopes, Lines, Moment
 from safety_auction_core.safety.guard.escape import Escape
 from safety_auction_core.safety.guard.integrators import AccelerationEnvelopes, VelocityEnvelopes
-from safety_auction_core.safety.guard.separating_axis import between_robots, past_hulls, past_shapes
+from safety_auction_core.safety.guard.separating_axis import (
+    between_robots,
+    lacks_room,
+    past_hulls,
+    past_shapes,
+)
 from safety_auction_core.safety.guard.site_limits import SiteLimits
 from safety_auction_core.safety.guard.step_clock import StepClock
 from safety_auction_core.safety.guard.wheels import WheelEnvelopes
@@ -190,13 +195,16 @@ class Guard:
             shapes[StopReason.SPEED_LIMIT] = self._site.shapes
         if not len(near.gap):
             return None
-        if reach > _SHORT_ENVELOPE_RADII * fleet.radius.min():
+        if fleet.footprints or reach > _SHORT_ENVELOPE_RADII * fleet.radius.min():
             velocity = fleet.velocity(reading.states, self.previous)
             time = margins.overrun + margins.step + norm(velocity) / (2 * fleet.acceleration)
             ways, least = velocity * time[:, None], errors + self._rounding
             near = between_robots(near, positions, ways, least)
             for kind, each in shapes.items():
                 near = past_shapes(near, kind, each, positions, ways, least)
+            if fleet.footprints:
+                cramped = lacks_room(near, ways, least)
+                near = self._surroundings.exact(near, t, positions, states, among=cramped)
             if near.hulls:
                 near = past_hulls(near, near.hulls, ways, least + askew * self._lever)
         return self._less_errors(near, errors, askew, states)

@@ -10,13 +10,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Indices, as_points, as_vectors, dot, norm
+from safety_auction_core.arrays import (
+    TINY,
+    Floats,
+    Indices,
+    Mask,
+    as_points,
+    as_vectors,
+    dot,
+    norm,
+    sum_by,
+)
 from safety_auction_core.floor.shapes import Shapes
 from safety_auction_core.messages import StopReason
 from safety_auction_core.safety.clearances import Clearances
 from safety_auction_core.safety.hulls import Hulls, directions
 
 _ROUNDS = 2  # Of finding the nearest point on each side to the last one on the other.
+# A gap that has this part of its robots' ways to spare is unlikely to slow them.
+_SPARE_WAYS = 0.5
 
 
 def between_robots(near: Clearances, positions: Floats, ways: Floats, errors: Floats) -> Clearances:
@@ -66,6 +78,17 @@ def past_shapes(
     return _where_better(near, rows, normal, gap, errors[robots], own, np.zeros(own.shape))
 
 
+def lacks_room(near: Clearances, ways: Floats, errors: Floats) -> Mask:
+    """Tell which gaps of discs have little left, once both sides have gone their ways.
+
+    In the others a polygon can stay the disc round it, in which it may turn as it likes.
+    """
+    rows, robots = near.terms
+    way = ways.take(robots, 0)
+    taken = errors[robots] + np.maximum(-dot(near.for_terms(near.normal), way), 0.0)
+    return near.gap <= sum_by(rows, taken + _SPARE_WAYS * norm(way), len(near.gap))
+
+
 def past_hulls(near: Clearances, hulls: Hulls, ways: Floats, errors: Floats) -> Clearances:
     """Do as `between_robots`, for the gaps of polygons. The lines tried run along the two ways."""
     rows, each = hulls.rows, np.arange(len(hulls.rows))
@@ -100,8 +123,6 @@ def _where_better(
 
     better = left(normal, gap) > left(near.normal.take(rows, 0), near.gap[rows])
     better &= (gap > least) & (dot(normal, normal) > 1 - 1e-9)
-    if near.hulls:  # These gaps were worked out as for discs.
-        better &= ~np.isin(rows, near.hulls.rows)
     gaps, normals = near.gap.copy(), near.normal.copy()
     gaps[rows[better]], normals[rows[better]] = gap[better], normal[better]
     return replace(near, gap=gaps, normal=normals)
