@@ -104,12 +104,12 @@ class SafetyFunctions:
         discs = near.discs or near
         spare = spare + discs.gap - near.gap if near.discs else spare
         if buffer.easing and len(spare):
-            normal, eased, passing = self._past(near, seen, bent, preferred, sure, eased)
+            normal, eased, passing = self._past(near, seen, nominal, bent, preferred, sure, eased)
             spare[passing[passing < near.pairs]] = np.inf  # So that neither swerves.
         batches = [self._differentiate(near, normal, eased, motion)]
         if near.hulls and self._fleet.degree == 1 and not self.aggregated:
             turns = self._polygons.turns(exact, sure + exact.gap - near.gap, seen.states)
-            batches = [self._polygons.free_to_spin(batches[0], bent), turns]
+            batches = [self._polygons.free_to_spin(batches[0], near.pairs, bent), turns]
         for function in self.own:
             batches += function.batches(seen.t, seen.states, nominal, 2 * self._margins.response)
         each = join([batch.condition() for batch in batches])
@@ -131,20 +131,27 @@ class SafetyFunctions:
         self,
         near: Clearances,
         seen: Observation,
-        inputs: Floats,
+        nominal: Floats,
+        bent: Floats,
         preferred: Floats,
         sure: Floats,
         eased: Floats,
     ) -> tuple[Floats, Floats, Indices]:
         """Return the normals and gaps for robots that pass clear, and the rows of `past_sides`."""
         fleet, gain, normal = self._fleet, self.chain.gains[0], near.normal
-        if near.hulls:  # A polygon's turn moves its corners, and is not taken for a move aside.
-            polygon = fleet.footprints.exact[:, None]
-            preferred = np.where(polygon, fleet.velocity(seen.states, inputs), preferred)
-            sure = np.where(self._polygons.abreast(near, seen.states), sure, -np.inf)
         if near.pairs:
             velocity = fleet.velocity(seen.states, seen.previous)
             normal, eased = past_cones(near, eased, gain, velocity, preferred)
+        if near.hulls:  # A polygon's turn moves its corners, and is not taken for a move aside.
+            polygon = fleet.footprints.exact[:, None]
+            preferred = np.where(polygon, fleet.velocity(seen.states, bent), preferred)
+            # Robots that swerve or are led must keep room to turn.
+            steered = (bent != nominal).any(axis=1)
+            may_pass = self._polygons.abreast(near, seen.states)
+            may_pass[: near.pairs] &= ~(
+                steered[near.first[: near.pairs]] | steered[near.second[: near.pairs]]
+            )
+            sure = np.where(may_pass, sure, -np.inf)
         shapes, positions = self.surroundings.shapes(), fleet.position(seen.states)
         if not (sides := past_sides(near, sure, shapes, positions, preferred)):
             return normal, eased, near.first[:0]

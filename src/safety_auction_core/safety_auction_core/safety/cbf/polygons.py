@@ -76,15 +76,15 @@ class Polygons:
         abreast[: near.pairs] = ~(askew & exact[first] & exact[second])
         return abreast
 
-    def free_to_spin(self, batch: BarrierBatch, inputs: Floats) -> BarrierBatch:
-        """Return the functions without the turns of the polygons that turn on the spot.
+    def free_to_spin(self, batch: BarrierBatch, pairs: int, inputs: Floats) -> BarrierBatch:
+        """Return the functions in which the floor does not hinder a turn on the spot.
 
         The constraints take a turn for a move to the side, and would push them off their spots.
         """
         fleet = self._fleet
         spinning = abs(inputs[:, 0]) < _SPINNING_FRACTION * fleet.radius * abs(inputs[:, 1])
         gain = batch.gain.copy()
-        gain[(spinning & fleet.footprints.exact)[batch.robots], 1] = 0.0
+        gain[(spinning & fleet.footprints.exact)[batch.robots] & (batch.rows >= pairs), 1] = 0.0
         return replace(batch, gain=gain)
 
     def turns(self, near: Clearances, sure: Floats, states: Floats) -> BarrierBatch:

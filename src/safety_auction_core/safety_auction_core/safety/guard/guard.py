@@ -312,8 +312,11 @@ class Guard:
         fits = (allowed - least)[over] / np.maximum((needed - least)[over], TINY)
         part = np.ones(fleet.size)
         np.minimum.at(part, robots[over], np.maximum(0.999 * fits, 0.0))
+        swinging = np.zeros(fleet.size, dtype=bool)
+        if gaps.lines.sure is not None:
+            swinging[robots[over & ~np.isnan(gaps.lines.sure)]] = True
         commands, refused = self._slowed(
-            wanted, brake, part, lambda tried: robots[advance(tried) > allowed]
+            wanted, brake, part, swinging, lambda tried: robots[advance(tried) > allowed]
         )
         if self._clock.latest != self._clock.timing:
             # After one late step, a double integrator's usual brake is gentler than its envelope
@@ -324,12 +327,18 @@ class Guard:
         return np.where(refused[:, None], brake, commands)
 
     def _slowed(
-        self, wanted: Floats, brake: Floats, part: Floats, culprits: Callable[[Floats], Indices]
+        self,
+        wanted: Floats,
+        brake: Floats,
+        part: Floats,
+        swinging: Mask,
+        culprits: Callable[[Floats], Indices],
     ) -> tuple[Floats, Mask]:
         """5. Slow each robot whose command is not allowed. Also return those that must brake.
 
         Args:
             part: (N,), how much of the way from braking to the wanted command should fit.
+            swinging: (N,), the polygons whose corners are held back.
             culprits: Returns the robots for which some commands are not allowed.
         """
         fleet = self._fleet
@@ -343,14 +352,13 @@ class Guard:
             pivoting = turning.copy()
             pivoting[ramps, 0] = brake[ramps, 0]
             # A crawl would keep that residue alive, and so forbid the turn for ever.
-            crawls = ramps & (brake[:, 0] == 0) & ~fleet.footprints.exact
+            crawls = ramps & (brake[:, 0] == 0) & ~swinging
             candidates = [turning, pivoting, np.where(crawls[:, None], brake, slowed)]
-        if fleet.footprints:  # A polygon's turn itself may be too much, and `part` is only a guess.
-            exact = fleet.footprints.exact[:, None]
+        if swinging.any():  # The turn itself may be too much, and `part` is only a guess.
             spinning = np.column_stack([brake[:, :1], slowed[:, 1:]])
             straight = np.column_stack([wanted[:, :1], brake[:, 1:]])
             lesser = [straight, (brake + slowed) / 2, (brake + spinning) / 2]
-            candidates += [np.where(exact, each, brake) for each in lesser]
+            candidates += [np.where(swinging[:, None], each, brake) for each in lesser]
         commands, refused = wanted, part < 1
         for candidate in candidates:
             commands = np.where(refused[:, None], candidate, commands)
