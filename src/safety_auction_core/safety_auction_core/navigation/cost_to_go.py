@@ -66,6 +66,8 @@ class CostToGo:
         if not self.rules:
             return []
         start, nodes = here.points[row], self.roadmap.nodes[self.nodes_from(here, row)]
+        if round_both := self.rules.closing(np.array([start, self.end])):  # However short the path.
+            return round_both
         if not (broken := self.rules.broken_by(np.vstack([start, nodes, self.end]))):
             return []
         close = norm(self.end - start) < self.roadmap.radius  # So near, it goes straight.

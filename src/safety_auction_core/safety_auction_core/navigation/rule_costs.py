@@ -62,6 +62,13 @@ class RuleCosts:
         _, rules, charges = self._meter.read(path[:-1], path[1:])
         return list(compress(self.rules, sum_by(rules, charges.breach, len(self.rules)) >= 1))
 
+    def closing(self, points: Floats) -> list[Rule]:
+        """Return the closed rules whose regions a robot would touch at every one of the points."""
+        radius = self.roadmap.radius
+        return [
+            r for r in self.rules if r.closed and (r.region.distance(points, radius) < radius).all()
+        ]
+
     def are_open(self, points: Floats, margin: float = _WELL_CLEAR_RADII) -> Indices:
         """Return at which points a robot is clear of all that is closed, by so many radii."""
         reach = self.roadmap.radius * (1 + margin)

@@ -49,8 +49,8 @@ def read_grid(
         raise ValueError(f"a cell has the value {wrong}, not one from -1 to 100")
     free = (values < _OCCUPIED).reshape(height, width)
     padded = np.pad(free, 1, constant_values=True)
-    across = padded[1:] != padded[:-1]
-    if (corners := np.count_nonzero(across[:, 1:] != across[:, :-1])) > _MOST_CORNERS:
+    steps = np.diff(padded.view(np.int8), axis=0)
+    if (corners := int(abs(np.diff(steps, axis=1)).sum())) > _MOST_CORNERS:
         raise ValueError(
             f"its outline has {corners:,} corners, past the limit of {_MOST_CORNERS:,}"
         )

@@ -90,7 +90,11 @@ class PlanRules:
             return list(vertices)
         ends = self._area.vertices.points[list(vertices)], np.tile(place, (len(vertices), 1))
         breach = costs.charges(*ends[:: 1 if towards else -1]).breach
-        return [vertex for vertex, each in zip(vertices, breach.tolist(), strict=True) if each < 1]
+        return [
+            vertex
+            for vertex, each, line in zip(vertices, breach.tolist(), np.stack(ends, 1), strict=True)
+            if each < 1 and not (towards and costs.closing(line))
+        ]
 
     def open_vertices(self, robot: int) -> Mask:
         """Tell on which vertices a robot is clear of all that is closed."""

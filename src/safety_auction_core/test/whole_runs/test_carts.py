@@ -1,0 +1,107 @@
+"""Polygons in aisles, and fast robots in doors."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from kit import drawn
+from sites import REAL, Judged, cart, disc, rectangle, site
+
+from safety_auction_core import SafetyFilter
+from safety_auction_core.runs.preflight import preflight
+
+AISLE = [(4, 0, 8, 2.4), (4, 3.6, 8, 6)]  # 1.2 m wide, along y = 3.
+DEAD_END = [(4, 0, 12, 2.4), (4, 3.6, 12, 6)]
+HALL = (12, 6)
+
+
+def speeds(run):
+    return np.array([record.applied[0, 0] for record in run.records])
+
+
+def test_a_cart_fits_an_aisle_only_with_its_exact_footprint():
+    robot = cart([1.5, 3, 0], [10.5, 3])
+    assert Judged(site([robot], AISLE, HALL)).summary["makespan"] < 11
+    (warning,) = preflight(site([robot | {"exact_footprint": False}], AISLE, HALL))
+    assert "no passage on the way is over 1.57 m wide" in warning
+
+
+@pytest.mark.parametrize("safety", [{}, REAL], ids=["ideal", "real"])
+def test_a_cart_that_comes_from_the_side_lines_up_before_the_aisle(safety):
+    run = Judged(site([cart([1.5, 1, 1.57], [10.5, 5, 0])], AISLE, HALL, safety))
+    inside = abs(run.places[:, 0].real - 6) < 2
+    assert abs(run.states[inside, 0, 2]).max() < 0.15
+
+
+def test_a_cart_finds_a_ragged_aisle_that_runs_askew():
+    x, y = np.meshgrid(*[np.arange(-5.95, 6, 0.1)] * 2)
+    along = (x - 1j * y) * np.exp(-0.47j)
+    free = (abs(along.real) > 1.5) | (abs(along.imag) < 0.65)
+    floor = drawn(" ".join("".join(".#"[not cell] for cell in row) for row in free), 0.1)
+    Judged(replace(site([cart([1.5, 5.5, 0], [10.5, 6.5])], size=(12, 12)), map=floor))
+
+
+def test_a_cart_backs_out_of_a_dead_end_and_turns_in_the_open():
+    run = Judged(site([cart([7, 3, 0], [1.5, 1.2, 3.14])], DEAD_END, HALL))
+    assert speeds(run)[run.places[:, 0].real > 4].max() <= 0
+
+
+def test_a_cart_that_may_not_reverse_drives_on_and_turns_beyond_the_aisle():
+    robot = cart([6, 3, 0], [1.5, 3], limits={"reverse_speed": 0})
+    run = Judged(site([robot], AISLE, HALL))
+    assert speeds(run).min() >= 0 and run.places.real.max() > 8.4
+
+
+def test_a_cart_backs_into_a_dock_that_it_must_face_out_of():
+    run = Judged(site([cart([1.5, 1, 0], [6, 3, 3.14])], DEAD_END, HALL))
+    assert speeds(run).min() < -0.5
+
+
+def test_a_cart_dwells_at_a_station_off_the_middle_of_its_aisle():
+    robot = cart([1.5, 3, 0], [10.5, 3], via=[[7, 3.15]], via_tolerance=0.1, dwell=1)
+    assert Judged(site([robot], AISLE, HALL)).summary["stops_reached"] == 2
+
+
+def test_a_cart_leaves_a_wall_beside_which_it_cannot_turn():
+    Judged(site([cart([3, 0.5, 0], [9, 4])], size=HALL))
+
+
+def test_a_bend_in_which_a_cart_cannot_turn_is_no_way():
+    racks = [(3, 0, 12, 0.9), (3, 2.1, 8, 6), (9.2, 0.9, 12, 6)]
+    scenario = site([cart([1.5, 1.5, 0], [8.6, 8])], [*racks, (0, 4, 3, 6)], (12, 10))
+    (warning,) = preflight(scenario)
+    assert "or straight and over 0.7 m wide" in warning
+
+
+def test_carts_and_discs_swap_through_one_aisle():
+    robots = [cart([1.5, 3, 0], [10.5, 3]), cart([10.5, 5, 3.14], [1.5, 5])]
+    Judged(site([*robots, disc([10.5, 1, 3.14], [1.5, 1])], AISLE, HALL))
+
+
+def test_carts_pass_each_other_closer_than_their_discs_could():
+    robots = [cart([1.5, 2.5, 0], [10.5, 2.5]), cart([10.5, 3.5, np.pi], [1.5, 3.5])]
+    summary = Judged(site(robots, size=HALL)).summary
+    assert summary["min_distance"] < 1.1 and summary["makespan"] < 11
+
+
+def door(speed, start=(1, 3, 0)):
+    limits = {"speed": 1.2 * speed, "wheel_base": 0.5, "acceleration": 1.0}
+    robot = disc(list(start), [9, 3], speed=speed, limits=limits, radius=0.35)
+    posts = [rectangle(4.94, 0, 5.06, 2.5), rectangle(4.94, 3.5, 5.06, 6)]
+    return site([robot], size=HALL, safety=REAL, obstacles=posts, step=0.05)
+
+
+def test_a_faster_robot_gets_through_a_tight_door_no_later_and_is_not_turned_aside():
+    runs = [Judged(door(speed)) for speed in (0.6, 0.9, 1.5)]
+    times = [run.summary["makespan"] for run in runs]
+    assert times == sorted(times, reverse=True) and times[-1] < 10
+    assert abs(runs[-1].places.imag - 3).max() < 0.05
+
+
+def test_the_filter_slows_a_fast_robot_for_a_door_and_lets_it_through():
+    safety, pose, slowest = SafetyFilter(door(1.5)), np.array([1.0, 3.0, 0.0]), np.inf
+    for _ in range(170):
+        v, omega = safety([pose], [(1.5, 0.0)])[0]
+        pose += 0.05 * np.array([v * np.cos(pose[2]), v * np.sin(pose[2]), omega])
+        slowest = min(slowest, v if 4 < pose[0] < 5 else np.inf)
+    assert pose[0] > 8 and pose[1] == pytest.approx(3, abs=0.05) and slowest < 1
