@@ -1,6 +1,7 @@
 """The MAPF solver and its validator on bare graphs, against brute force."""
 
 import math
+from dataclasses import replace
 from itertools import combinations, pairwise, product
 from operator import setitem
 
@@ -286,3 +287,31 @@ def test_lns_reverses_an_order_when_the_weights_change():
     instance.weights[:] = 1.0, 4.0
     planner_of(instance).work(0.0, np.zeros(2), first_step=False)
     assert [instance.arrival(robot) for robot in (0, 1)] == [3, 2]
+
+
+@pytest.mark.parametrize(("start", "arrival"), [(2, 2.0), (3, 3.0)], ids=["across", "oncoming"])
+def test_a_robot_that_comes_the_other_way_lets_the_first_get_out(start, arrival):
+    lanes = replace(CROSS, single_lane=[True] * 5)
+    instance = planned(lanes, (start,), (1, 0, 4))
+    instance.assign(0, task(lanes, 0), 0.0)
+    planner_of(instance).work(0.0, np.zeros(2), first_step=True)
+    assert instance.arrival(0) == arrival
+
+
+def barring(graph, *edges):
+    barred = np.array([(a, b) in edges for a, row in enumerate(graph.neighbours) for b, _ in row])
+    return graph.charged(0.0 * barred, 0.0 * barred, barred, {})
+
+
+def test_a_path_is_cut_before_an_edge_that_is_newly_barred_and_goes_round():
+    instance = planned(SQUARE, (0, 1))
+    assert instance.replace_graphs([barring(SQUARE, (0, 1))]) == []
+    assert instance.route(0, 9) == [0]
+    planner_of(instance).work(0.0, np.zeros(1), first_step=True)
+    assert instance.route(0, 9) == [0, 3, 2, 1]
+
+
+def test_a_robot_that_is_committed_to_a_barred_edge_is_named():
+    instance = planned(SQUARE, (0, 1))
+    ActionDependencyGraph(instance, compile=False).commit(np.ones(1, int), np.ones(1, bool))
+    assert instance.replace_graphs([barring(SQUARE, (0, 1))]) == [0]
