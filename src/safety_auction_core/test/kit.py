@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from outlines import shortest_way
 from scipy.ndimage import binary_dilation
 from scipy.spatial.distance import pdist
 
@@ -51,7 +52,7 @@ class Outcome(Log):
 
 def least_gap(scenario, points):
     """The smallest clearance in the plane, worked out without the product's geometry."""
-    radii = np.array(scenario.radii)
+    radii = np.array([inner_radius(scenario, robot) for robot in scenario.robots])
     gaps = [pdist(points) - np.add.outer(radii, radii)[np.triu_indices(len(radii), 1)]]
     if arena := scenario.arena:
         gaps.append(np.minimum(points - arena.min, arena.max - points).min(axis=1) - radii)
@@ -66,6 +67,13 @@ def least_gap(scenario, points):
         a, b = (points[scenario.names.index(name)] for name in link.robots)
         gaps.append([link.range - np.hypot(*(a - b))])
     return np.concatenate(gaps).min(initial=np.inf)
+
+
+def inner_radius(scenario, robot):
+    """A polygon holds this disc at every heading. The tests of carts check its corners."""
+    if not robot.is_polygon:
+        return scenario.radius_of(robot)
+    return abs(shortest_way(np.zeros(1), np.array(robot.footprint) @ [1, 1j]))
 
 
 @cache

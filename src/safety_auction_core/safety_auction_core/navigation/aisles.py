@@ -85,6 +85,12 @@ class Aisles:
             )
         return held
 
+    def noses(self, points: Floats) -> Floats:
+        """Return for each point in an aisle how far the polygon is longer than wide, along it."""
+        held = self.hold(as_points(points))
+        length = (self.size.radius - self.size.half_width) * held.any(axis=1)
+        return as_vectors(self.direction[held.argmax(axis=1)] * length)
+
     def crossed(self, starts: Points, ends: Points) -> Mask:
         """Tell which straight lines lead through which aisles, from gate to gate, (N, A)."""
         start, end = (self.local(each) - (self.begin + self.end) / 2 for each in (starts, ends))

@@ -16,6 +16,7 @@ from safety_auction_core.navigation.roadmap_cache import RoadmapCache
 from safety_auction_core.navigation.rule_costs import rule_costs
 from safety_auction_core.navigation.size import Size
 from safety_auction_core.navigation.wayfinder import in_the_way, spelled
+from safety_auction_core.navigation.wedging import wedged
 from safety_auction_core.scenario.spec import Disc, Robot, Scenario
 
 # Further findings are only counted, so that a large fleet does not flood the terminal.
@@ -58,6 +59,9 @@ def obstructions(scenario: Scenario) -> list[str]:
         if robot.name not in pins and len(open_places[robot.name]) > 1
     ]
     found += _unreachable(cache, routes, pins)
+    found += (
+        text for robot, _ in routes for text in wedged(robot, cache.aisles(cache.size(robot)))
+    )
     found += islice(_ruled_out(scenario, cache, routes), _MOST_FINDINGS)
     if (more := len(found) - _MOST_FINDINGS) > 0:
         return [*found[:_MOST_FINDINGS], f"and {more:,} more places are out of reach"]
@@ -162,9 +166,7 @@ def _ruled_out(scenario: Scenario, cache: RoadmapCache, routes: list[_Route]) ->
         legs = [*pairwise(route), *(pairwise(route[::-1]) if robot.trips > 1 else ())]
         for start, end in {(a.point, b.point): (a, b) for a, b in legs[::-1]}.values():
             if broken := in_the_way(costs, np.array(start.point), np.array(end.point)):
-                since = max(rule.start for rule in broken)
-                when = f" from {since:g} s on" if since else ""
-                leg = f"its {end} cannot be reached from its {start.name}{when}"
+                leg = f"its {end} cannot be reached from its {start.name}"
                 yield f"{robot.name}: {leg}: {spelled(broken)}"
 
 

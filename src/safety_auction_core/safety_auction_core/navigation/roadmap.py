@@ -21,6 +21,7 @@ from scipy.spatial import cKDTree
 from safety_auction_core.arrays import TINY, Floats, Indices, Mask, norm
 from safety_auction_core.floor.signed_distance import SignedDistance
 from safety_auction_core.floor.site import Region
+from safety_auction_core.navigation.aisles import Aisles
 from safety_auction_core.scenario.spec import Box
 
 # The smallest square, which finds a passage 0.1% wider than the disc.
@@ -68,6 +69,7 @@ class Roadmap:
         roomy: With less clearance, a path is a squeeze and costs more.
         region: (M,), equal among the nodes that are connected.
         signed_distance: Gives any points' clearances, and the directions in which those grow.
+        aisles: Those of a polygon, which have been carved out of that distance.
     """
 
     def __init__(
@@ -77,9 +79,11 @@ class Roadmap:
         radius: float,
         inflation: float,
         closing: tuple[Region, ...] = (),
+        aisles: Aisles | None = None,
     ) -> None:
         """`closing` are regions that may close, and that paths must then get past."""
         self.window = window
+        self.aisles = aisles
         self.radius = radius
         self.inflation = inflation
         self.roomy = radius + _TIGHT_INFLATION_FRACTION * inflation

@@ -41,7 +41,7 @@ def _build(floor: Floor, layout: _Layout) -> Roadmap:
     distance = SignedDistance(floor, layout.discs, layout.window, spacing)
     if layout.aisles:
         distance = distance.without(layout.aisles.carved())
-    return Roadmap(distance, layout.window, radius, inflation, layout.closing)
+    return Roadmap(distance, layout.window, radius, inflation, layout.closing, layout.aisles)
 
 
 _passing = lru_cache(maxsize=8)(_build)  # Those with pins or a mask, which come and go.

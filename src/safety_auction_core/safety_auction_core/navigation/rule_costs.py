@@ -14,7 +14,7 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, sum_by
 from safety_auction_core.floor.site import Rule, Rules
-from safety_auction_core.navigation.meter import Charges, Meter
+from safety_auction_core.navigation.meter import CLOSED_COST_FACTOR, Charges, Meter
 from safety_auction_core.navigation.roadmap import Roadmap
 
 # A robot that leaves a closed area goes so far beyond it, so that it is sure to be out.
@@ -31,9 +31,9 @@ class RuleCosts:
 
     @property
     def penalty(self) -> float:
-        """The cost of a `breach` of 1, m. A real one is many times that."""
+        """The cost of a `breach` of 1, m. It exceeds that of any way out of a closed area."""
         window = self.roadmap.window
-        return float(np.subtract(window.max, window.min).sum())
+        return CLOSED_COST_FACTOR * float(np.subtract(window.max, window.min).sum())
 
     def charges(self, starts: Floats, ends: Floats) -> Charges:
         lines, _, charges = self._meter.read(starts, ends)
@@ -64,18 +64,19 @@ class RuleCosts:
 
     def closing(self, points: Floats) -> list[Rule]:
         """Return the closed rules whose regions a robot would touch at every one of the points."""
-        radius = self.roadmap.radius
         return [
-            r for r in self.rules if r.closed and (r.region.distance(points, radius) < radius).all()
+            rule
+            for number, rule in enumerate(self.rules)
+            if rule.closed and self._meter.touches(points, number, self.roadmap.radius).all()
         ]
 
     def are_open(self, points: Floats, margin: float = _WELL_CLEAR_RADII) -> Indices:
         """Return at which points a robot is clear of all that is closed, by so many radii."""
         reach = self.roadmap.radius * (1 + margin)
         clear = np.ones(len(points), dtype=bool)
-        for rule in self.rules:
+        for number, rule in enumerate(self.rules):
             if rule.closed:
-                clear &= rule.region.distance(points, reach) >= reach
+                clear &= ~self._meter.touches(points, number, reach)
         return clear.nonzero()[0]
 
     def total(self, charges: Charges) -> Floats:
@@ -83,7 +84,7 @@ class RuleCosts:
 
     @cached_property
     def _meter(self) -> Meter:
-        return Meter(self.rules, self.roadmap.radius, self.roadmap.inflation, self.speed)
+        return Meter(self.rules, self.roadmap, self.speed)
 
 
 rule_costs = lru_cache(maxsize=32)(RuleCosts)  # So that equal ones share their edges' costs.

@@ -75,7 +75,8 @@ def spelled(rules: list[Rule]) -> str:
     """Say what some rules forbid, and for how long."""
 
     def words(rule: Rule) -> str:
+        since = f" from {rule.start:.4g} s" if rule.start > 0 else ""
         until = f" until {rule.end:.4g} s" if rule.end < np.inf else ""
-        return f"{rule.name} is {'closed' if rule.closed else 'one-way'}{until}"
+        return f"{rule.name} is {'closed' if rule.closed else 'one-way'}{since}{until}"
 
     return ", and ".join(map(words, rules))

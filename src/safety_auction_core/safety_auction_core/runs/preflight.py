@@ -166,5 +166,8 @@ def _settings(scenario: Scenario) -> Iterator[str]:
     for key, needed in simulated(scenario).items():
         if (given := getattr(scenario.safety, key)) < needed - 1e-9:
             yield f"safety.{key} is {given:g}, but the simulation adds up to {needed:g}"
+    for number, area in enumerate(scenario.areas, start=1):
+        if area.one_way is not None and abs(area.one_way) > math.tau:
+            yield f"area {number}: one_way is {area.one_way:g}, but headings are in radians"
     if max(scenario.safety.gains or [0.0]) * scenario.step > 1:
         yield "a gain above 1 / step overshoots in discrete time, so the guard will act often"

@@ -73,6 +73,30 @@ def test_a_bend_in_which_a_cart_cannot_turn_is_no_way():
     assert "or straight and over 0.7 m wide" in warning
 
 
+@pytest.mark.parametrize(
+    ("start", "goal", "keys", "words"),
+    [
+        ([7, 3, 0], [1.5, 3], {}, "cannot leave its start"),
+        ([7, 3, 3.14], [1.5, 3], {}, None),
+        ([1.5, 3, 0], [1.5, 5], {"via": [[7, 3]]}, "cannot leave its waypoint 1"),
+        ([1.5, 3, 0], [7, 3], {"trips": 2}, "cannot leave its goal"),
+        ([1.5, 3, 0], [7, 3, 1.57], {}, "does not fit its goal at the heading 1.57"),
+        ([1.5, 3, 0], [7, 3, 0], {}, None),
+    ],
+)
+def test_check_names_a_stop_that_would_wedge_a_cart(start, goal, keys, words):
+    robot = cart(start, goal, limits={"reverse_speed": 0}, **keys)
+    warnings = preflight(site([robot], DEAD_END, HALL))
+    assert [words in warning for warning in warnings] == [True] * bool(words)
+
+
+@pytest.mark.parametrize(("top", "through"), [(2.4, True), (2.8, False)], ids=["rack", "aisle"])
+def test_a_closure_shuts_an_aisle_only_if_it_would_touch_the_cart(top, through):
+    areas = [rectangle(4, 0, 8, top, closed=True, until=15)]
+    run = Judged(site([cart([1.5, 3, 0], [10.5, 3])], AISLE, HALL, areas=areas))
+    assert (run.summary["makespan"] < 15) == through
+
+
 def test_carts_and_discs_swap_through_one_aisle():
     robots = [cart([1.5, 3, 0], [10.5, 3]), cart([10.5, 5, 3.14], [1.5, 5])]
     Judged(site([*robots, disc([10.5, 1, 3.14], [1.5, 1])], AISLE, HALL))

@@ -81,6 +81,17 @@ def test_a_parked_robot_is_out_when_its_place_closes_and_comes_back_when_it_open
     assert run.gap(0, run.scenario.areas[0])[(run.t >= 10) & (run.t < 14)].min() > 0
 
 
+def test_a_robot_leaves_a_one_way_aisle_that_closes_by_its_far_end():
+    areas = [rectangle(3, 1, 9, 2, one_way=0), rectangle(3, 1, 9, 2, closed=True, until=9)]
+    run = Judged(site([disc([3.7, 1.5, 0], [3.4, 1.5])], TWO_AISLES, areas=areas))
+    assert run.places.real[run.t < 9].max() > 9.2
+
+
+def test_check_warns_of_a_heading_in_degrees():
+    (warning,) = preflight(site([EAST], areas=[rectangle(3, 4, 9, 5, one_way=180)]))
+    assert warning == "area 1: one_way is 180, but headings are in radians"
+
+
 def test_a_path_leads_out_of_the_hollow_of_a_closed_polygon():
     cup = [[4, 1], [6, 1.2], [6, 3.8], [4, 4], [4, 3.4], [5.4, 3.2], [5.4, 1.8], [4, 1.6]]
     run = Judged(site([disc([4.6, 2.5, 0], [9, 2.5])], areas=[{"points": cup, "closed": True}]))
@@ -163,7 +174,7 @@ def test_the_filter_leads_a_robot_out_of_an_area_that_closes_over_it():
     ("area", "warning"),
     [
         (rectangle(5, 1, 6, 2, closed=True), ": area 1 is closed"),
-        (rectangle(5, 1, 6, 2, closed=True, from_=9), " from 9 s on: area 1 is closed"),
+        (rectangle(5, 1, 6, 2, closed=True, from_=9), ": area 1 is closed from 9 s"),
         (rectangle(3, 1, 9, 2, one_way=3.14), ": area 1 is one-way"),
         (rectangle(10, 1, 12, 2, closed=True), ": area 1 is closed"),
         (rectangle(5, 1, 6, 2, closed=True, until=9), None),

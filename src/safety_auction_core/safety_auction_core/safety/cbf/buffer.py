@@ -93,13 +93,17 @@ class CbfBuffer:
     ) -> tuple[Floats, Floats]:
         """Return the normals and the gaps, with those across the course where the others bind."""
         robots, shared = near.first[sides.rows], sides.rows < near.pairs
-        least = np.full((2, self._fleet.size), np.inf)
-        np.minimum.at(least, (sides.left, robots), sides.sure)
-        room = np.minimum(self._room_at(preferred), _OF_A_DOOR * least.sum(axis=0))
+        room, least = self._room_at(preferred), np.full((2, self._fleet.size), np.inf)
+        # A post that the course only just fails to clear is still one of the door's.
+        posts = np.where(sides.sure > -room[robots], sides.sure, np.inf)
+        np.minimum.at(least, (sides.left, robots), posts)
+        room = np.clip(_OF_A_DOOR * least.sum(axis=0), 0.0, room)
         others = near.other[sides.rows] * shared
         course = preferred[robots] - preferred[others] * shared[:, None]
         binding = dot(near.normal[sides.rows], course) < -gain * eased[sides.rows]
         spare = sides.sure - room[robots] - room[others] * shared
+        # A robot that is not yet lined up must be steered by the nearest points.
+        binding &= (spare > 0) & (least.min(axis=0) > 0)[robots]
         normal, eased = normal.copy(), eased.copy()
         normal[sides.rows[binding]] = sides.normal[binding]
         eased[sides.rows[binding]] = spare[binding]

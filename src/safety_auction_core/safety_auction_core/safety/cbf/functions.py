@@ -137,7 +137,7 @@ class SafetyFunctions:
         sure: Floats,
         eased: Floats,
     ) -> tuple[Floats, Floats, Indices]:
-        """Return the normals and gaps for robots that pass clear, and the rows of `past_sides`."""
+        """Return the normals and gaps for robots that pass clear, and the rows that they pass."""
         fleet, gain, normal = self._fleet, self.chain.gains[0], near.normal
         if near.pairs:
             velocity = fleet.velocity(seen.states, seen.previous)
@@ -155,7 +155,8 @@ class SafetyFunctions:
         shapes, positions = self.surroundings.shapes(), fleet.position(seen.states)
         if not (sides := past_sides(near, sure, shapes, positions, preferred)):
             return normal, eased, near.first[:0]
-        return *self._buffer.beside(near, sides, normal, eased, preferred, gain), sides.rows
+        normal, eased = self._buffer.beside(near, sides, normal, eased, preferred, gain)
+        return normal, eased, sides.rows[sides.sure > 0]
 
     def _reach(self, motion: Motion, nominal: Floats) -> float:
         """Return the gap beyond which ψᵣ is positive, however two robots close in."""

@@ -19,7 +19,7 @@ from safety_auction_core.safety.clearances import Clearances
 
 
 class Sides(NamedTuple):
-    """Some clearances that close, but that the preferred velocities would leave open."""
+    """The clearances that close. The preferred velocities leave one open if `sure` is over 0."""
 
     rows: Indices
     normal: Floats  # Across the course.
@@ -56,5 +56,4 @@ def past_sides(
         _, own, among = np.intersect1d(rows, near.hulls.rows, True, return_indices=True)
         gap[own] = near.hulls[among].gaps_along(as_points(normal[own])[None])[0]
     across = sure[rows] + gap - near.gap[rows]
-    clear = across > 0
-    return Sides(rows[clear], normal[clear], across[clear], left[clear].astype(np.int64))
+    return Sides(rows, normal, across, left.astype(np.int64))
