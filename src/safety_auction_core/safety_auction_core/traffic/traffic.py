@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,6 +40,7 @@ from safety_auction_core.traffic.priorities import Priorities
 from safety_auction_core.traffic.progress import ProgressMonitor, Stalls
 from safety_auction_core.traffic.reactive.passing_side import away_from_obstacles, passing_side
 from safety_auction_core.traffic.reactive.right_hand_rule import blocked_turn, passable
+from safety_auction_core.traffic.reactive.shunting import shunts
 from safety_auction_core.traffic.reactive.velocity_obstacles import (
     PredictedCollisions,
     predict_collisions,
@@ -231,7 +233,18 @@ class Traffic:
     def follow_plan(
         self, seen: Observation, nominal: Floats, last: TrafficState, reactive: TrafficDecision
     ) -> TrafficDecision:
-        """Override reactive avoidance by the plan's inputs, for the robots that follow the plan."""
+        """Override reactive avoidance by the plan's inputs, and shunt wedged polygons."""
+        decision, fleet = self._lead(seen, nominal, last, reactive), self._fleet
+        if not fleet.footprints:
+            return decision
+        may = fleet.footprints.exact & ~self._aisles.confined(seen.states)
+        change = shunts(fleet, seen, decision.inputs(nominal), last.found.clearances, may)
+        override = None if decision.override is None else decision.override + change
+        return replace(decision, offset=decision.offset + change, override=override)
+
+    def _lead(
+        self, seen: Observation, nominal: Floats, last: TrafficState, reactive: TrafficDecision
+    ) -> TrafficDecision:
         coordinator = self._coordinator
         if not coordinator or coordinator.idle:
             self._in_plan = self._following = self._nobody

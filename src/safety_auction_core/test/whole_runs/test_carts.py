@@ -66,6 +66,11 @@ def test_a_cart_leaves_a_wall_beside_which_it_cannot_turn():
     Judged(site([cart([3, 0.5, 0], [9, 4])], size=HALL))
 
 
+def test_a_cart_with_no_room_to_turn_first_drives_off_along_its_heading():
+    areas = [{"center": [3, 3], "radius": 1.2, "closed": True}]
+    Judged(site([cart([4.61, 3, 1.57], [8, 2])], size=HALL, areas=areas, time_limit=15))
+
+
 def test_a_bend_in_which_a_cart_cannot_turn_is_no_way():
     racks = [(3, 0, 12, 0.9), (3, 2.1, 8, 6), (9.2, 0.9, 12, 6)]
     scenario = site([cart([1.5, 1.5, 0], [8.6, 8])], [*racks, (0, 4, 3, 6)], (12, 10))
