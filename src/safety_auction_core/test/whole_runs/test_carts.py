@@ -107,6 +107,13 @@ def test_carts_and_discs_swap_through_one_aisle():
     Judged(site([*robots, disc([10.5, 1, 3.14], [1.5, 1])], AISLE, HALL))
 
 
+def test_a_cart_and_a_disc_share_a_station_in_a_long_aisle():
+    racks = [(4, 0, 16, 2.25), (4, 3.75, 16, 6)]
+    station = {"via": [[12.5, 3]], "via_tolerance": 0.3, "dwell": 2}
+    robots = [cart([1.5, 3, 0], [18.5, 3], **station), disc([18, 3, 3.14], [1.5, 1], **station)]
+    assert Judged(site(robots, racks, (20, 6))).told == []
+
+
 def test_carts_pass_each_other_closer_than_their_discs_could():
     robots = [cart([1.5, 2.5, 0], [10.5, 2.5]), cart([10.5, 3.5, np.pi], [1.5, 3.5])]
     summary = Judged(site(robots, size=HALL)).summary

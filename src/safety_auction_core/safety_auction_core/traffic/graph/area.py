@@ -66,8 +66,7 @@ class PlanningArea:
             roadmaps = [cache.open_floor(size, window) for size in sizes]
         self.sizes, self.roadmaps = sizes, roadmaps
         self.window = roadmaps[0].window
-        aisles = [cache.aisles(size) for size in sizes]
-        self.aisles = [aisles[k] for k in self.classes]
+        self.aisles = [roadmaps[k].aisles for k in self.classes]
 
         owners, goals = _goals(scenario, plannable)
         inside = self.contains(goals)
@@ -82,7 +81,7 @@ class PlanningArea:
         self.pose_error = margins.pose_error
         self.margin: float = margins.pose_error + berth
         self.vertices = vertices = place_vertices(
-            floor, self.window, roadmaps, goals, radii[owners], berth, aisles
+            floor, self.window, roadmaps, goals, radii[owners], berth
         )
         locators = [VertexLocator(vertices, roadmap) for roadmap in roadmaps]
         self._plain = [

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import Floats, Mask
+from safety_auction_core.arrays import Floats, Mask, as_points
 from safety_auction_core.floor.floor import Floor
-from safety_auction_core.navigation.aisles import Aisles
 from safety_auction_core.navigation.roadmap import Roadmap
 from safety_auction_core.scenario.spec import Box
 
@@ -54,7 +53,6 @@ def place_vertices(
     goals: Floats,
     radii: Floats,
     berth: float,
-    aisles: Sequence[Aisles | None],
 ) -> Vertices:
     """Take the robots' own goals, then passages, then a lattice, and fill what is left.
 
@@ -62,7 +60,6 @@ def place_vertices(
         roadmaps: One for each size of robot, the largest first.
         goals, radii: (K, 2) and (K,), the goals and waypoints, and the radii of their robots.
         berth: The further room that a robot needs to drive past another, m.
-        aisles: Those of each size, if it is a polygon's.
     """
     diameter = 2 * roadmaps[0].radius
     grid = _grid(floor, goals, diameter)
@@ -89,13 +86,13 @@ def place_vertices(
         points = np.vstack([points, groups.reshape(-1, 2)])
         sizes = np.r_[sizes, [radius] * (len(points) - len(sizes))]
 
-    for roadmap, own in zip(roadmaps, aisles, strict=True):
+    for roadmap in roadmaps:
         radius = roadmap.radius
         width = gap * radius + radius
         middles, room = roadmap.stand_off(roadmap.nodes[roadmap.clearance < width], width)
         middles = middles[np.argsort(-room.round(6), kind="stable")]
-        if own:
-            for places in own.waiting_places(2 * gap * radius):
+        if roadmap.aisles:
+            for places in roadmap.aisles.waiting_places(2 * gap * radius):
                 add(places, roadmap)
         if roadmap is roadmaps[0]:
             if not (grid and len(floor.shapes)):  # A grid of goals says nothing of the walls.
@@ -104,8 +101,10 @@ def place_vertices(
             add(_lattice(window, spacing, corner), roadmap, spaced=True)
             add(_lattice(window, spacing / 2, corner), roadmap)  # For the holes beside the goals.
         else:  # Only where no larger robot comes, as they would lie on its edges.
-            larger = roadmaps[roadmaps.index(roadmap) - 1]
-            middles = middles[roadmap.narrow(middles, larger.radius)]
+            larger = roadmaps[: roadmaps.index(roadmap)]
+            middles = middles[roadmap.narrow(middles, larger[-1].radius)]
+            for theirs in filter(None, (each.aisles for each in larger)):
+                middles = middles[~theirs.hold(as_points(middles)).any(axis=1)]
         add(middles, roadmap)
     dense_goal = np.zeros(len(points), dtype=bool)
     apart = cKDTree(goals).query(goals, [_DENSE_GOAL_NEIGHBOURS + 1])[0][:, 0]
