@@ -32,6 +32,8 @@ _ENDINGS = {
 }
 # Nav2 logs one of these for each recovery of its default tree.
 _RECOVERIES = "Received request to clear entirely", "Running spin", "Running wait", "Running backup"
+# A robot may plan on its old marks once more after a recovery that lasts so long, s.
+_LONGEST_RECOVERY = 12.0
 
 
 @dataclass
@@ -152,7 +154,14 @@ class Director:
                 shift, turn = link.transform.translation, link.transform.rotation
                 self._corrections[name] = complex(shift.x, shift.y), 2 * math.atan2(turn.z, turn.w)
 
+    def _person_in_costmaps(self) -> bool:
+        if not self._trial.person_stays or self._interrupted_at is None:
+            return False
+        return self._t < self._interrupted_at + self._trial.person_stays + _LONGEST_RECOVERY
+
     def _on_log(self, message: Any) -> None:
         name = message.name.partition(".")[0]
-        if name in self.outcome.recoveries and message.msg.startswith(_RECOVERIES):
+        recovers = name in self.outcome.recoveries and message.msg.startswith(_RECOVERIES)
+        # A robot that waits may see the person too, and its planner is then right to find no path.
+        if recovers and (name == self._winner or not self._person_in_costmaps()):
             self.outcome.recoveries[name] += 1
