@@ -10,7 +10,7 @@ setup(
     description="The maths and decisions of Safety Auction, and its command line.",
     license="Apache-2.0",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "**/*.yaml", "**/*.png", "reports/web/**/*"]},
+    package_data={NAME: ["py.typed", "**/*.yaml", "**/*.png", "*/web/**/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

@@ -16,7 +16,7 @@ from safety_auction_core.backends.kinematic import Kinematic
 from safety_auction_core.baseline.parts import solo_control
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.navigation.itinerary import Itinerary
-from safety_auction_core.progress import working
+from safety_auction_core.progress import note_progress, working
 from safety_auction_core.scenario import plugins
 from safety_auction_core.scenario.margins import with_margins
 from safety_auction_core.scenario.spec import Function, Scenario, Valuation
@@ -44,9 +44,11 @@ class SoloBaseline:
         until = _PATIENCE * finished[done].max(initial=0.0) + _GRACE
         with working("Measuring the delays"):
             for rows, run in self._groups if done.any() else ():
-                while (np.isnan(run.finished) & done[rows]).any():
+                while left := np.count_nonzero(np.isnan(run.finished) & done[rows]):
                     if run.t > until or interrupted():
                         break
+                    measured = np.count_nonzero(np.isfinite(delays)) + done[rows].sum() - left
+                    note_progress(int(measured), int(done.sum()), "robots")
                     run.step()
                 delays[rows] = finished[rows] - run.finished
         return np.where(done, delays, np.nan)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import json
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -24,6 +25,7 @@ from safety_auction_core.runs.recorder import Recorder, free_folder
 from safety_auction_core.runs.run import succeeded
 from safety_auction_core.runs.step_time import processor_time
 from safety_auction_core.scenario.consistency import require_routes
+from safety_auction_core.scenario.json_schema import json_schema
 from safety_auction_core.scenario.maps.reader import read_map
 from safety_auction_core.scenario.margins import REAL, TESTBED, assumptions
 from safety_auction_core.scenario.spec import Allocator, Scenario, Topics
@@ -77,12 +79,11 @@ def compare(options: Namespace) -> int:
         for name in allocators
     }
     set_up = processor_time() - began
-    summaries = {
-        path.name: simulation.run(
-            [Recorder(path, scenario), Console(scenario, True)], interrupted, set_up
-        )
-        for path, simulation in simulations.items()
-    }
+    summaries = {}
+    for number, (path, simulation) in enumerate(simulations.items(), start=1):
+        print(f"Run {number} of {len(simulations)}: {path.name}", file=sys.stderr, flush=True)
+        logs = [Recorder(path, scenario), Console(scenario, brief=True, title=path.name)]
+        summaries[path.name] = simulation.run(logs, interrupted, set_up)
     print(*who_gained(summaries), sep="\n", end="\n\n")
     efforts = {name: cells(summary["effort"]) for name, summary in summaries.items()}
     print(
@@ -123,6 +124,12 @@ def _name_assumed_margins(scenario: Scenario) -> None:
             print(f"warning: on real robots, {sentence}", file=sys.stderr)
         else:
             print(f"note: on real robots, {sentence}")
+
+
+def schema(options: Namespace) -> int:
+    with writing_to("standard output"):
+        print(json.dumps(json_schema(), indent=2), flush=True)
+    return 0
 
 
 def export(options: Namespace) -> int:

@@ -43,6 +43,7 @@ def _parser() -> ArgumentParser:
     run.add_argument("--show", action="store_true", help="watch the run in a window")
     add_run_options(add("compare", "run the QP baseline beside the auction"), without="allocator")
     add("check", "validate a scenario, and warn of likely mistakes")
+    add("schema", "print the JSON Schema of a scenario file, for editors", scenario=False)
     export = add("export", "write an upload for the Robotarium testbed")
     export.add_argument("--out", metavar="DIR", required=True, help="a new or empty folder")
     report = add("report", "write report.html, a page that replays a run", scenario=False)

@@ -16,7 +16,7 @@ from safety_auction_core.navigation.roadmap import Places, Roadmap
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
 from safety_auction_core.navigation.rule_costs import RuleCosts
 from safety_auction_core.navigation.wayfinder import Wayfinder, field_to
-from safety_auction_core.progress import working
+from safety_auction_core.progress import counted, working
 from safety_auction_core.scenario.spec import Disc, Scenario
 
 # A robot looks again once it is so far off its line of sight, which may then no longer be clear.
@@ -91,7 +91,7 @@ class Lookahead:
         self._staying: Mask = np.zeros(
             count, dtype=bool
         )  # It is shut out, and may wait where it is.
-        for robot, roadmap in zip(robots, self._roadmaps, strict=True):
+        for robot, roadmap in zip(counted(robots, "robots"), self._roadmaps, strict=True):
             # So that the first step is on time:
             if (
                 roadmap

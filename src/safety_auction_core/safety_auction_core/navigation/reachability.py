@@ -17,6 +17,7 @@ from safety_auction_core.navigation.rule_costs import rule_costs
 from safety_auction_core.navigation.size import Size
 from safety_auction_core.navigation.wayfinder import in_the_way, spelled
 from safety_auction_core.navigation.wedging import wedged
+from safety_auction_core.progress import counted
 from safety_auction_core.scenario.spec import Disc, Robot, Scenario
 
 # Further findings are only counted, so that a large fleet does not flood the terminal.
@@ -161,7 +162,7 @@ def _ruled_out(scenario: Scenario, cache: RoadmapCache, routes: list[_Route]) ->
         for r in rules_of(scenario.areas)
         if r.end == np.inf and (r.closed or r.one_way is not None)
     )
-    for robot, route in routes if rules else ():
+    for robot, route in counted(routes, "robots") if rules else ():
         costs = rule_costs(cache.roadmap(cache.size(robot)), rules, robot.speed)
         legs = [*pairwise(route), *(pairwise(route[::-1]) if robot.trips > 1 else ())]
         for start, end in {(a.point, b.point): (a, b) for a, b in legs[::-1]}.values():
@@ -178,7 +179,7 @@ def _cut_off(
     for robot, route in routes:
         by_size.setdefault(cache.size(robot), []).append((robot, route))
     cut_off = {}
-    for size, alike in by_size.items():
+    for size, alike in counted(by_size.items(), "sizes of robot"):
         points = np.array([place.point for _, route in alike for place in route])
         lengths = np.array([len(route) for _, route in alike])
         firsts = lengths.cumsum() - lengths

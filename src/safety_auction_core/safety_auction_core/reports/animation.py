@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from safety_auction_core.arrays import Floats
+from safety_auction_core.progress import counted
 from safety_auction_core.reports.folder import open_runs
 from safety_auction_core.reports.reader import NAMED, Run, read_runs, view
 from safety_auction_core.reports.scene import KEY_HEIGHT, Scene
@@ -78,7 +79,7 @@ def _pictures(runs: Sequence[Run], times: Floats, speed: int) -> Iterator[Image.
         artist.set_animated(True)
     canvas.draw()
     floor = canvas.copy_from_bbox(figure.bbox)
-    for t in times:
+    for t in counted(times, "frames"):
         for scene, run in zip(scenes, runs, strict=True):
             now = int(np.abs(run.t - t).argmin())
             since = 0 if len(run.scenario.robots) <= NAMED else max(0, now - _TRAIL)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from safety_auction_core.progress import counted
 from safety_auction_core.reports.bodies import Bodies
 from safety_auction_core.reports.folder import open_runs
 from safety_auction_core.reports.reader import NAMED, Run, ceiling, featured, read_runs, view
@@ -35,7 +36,7 @@ def draw_figures(folder: Path) -> list[Path]:
     runs = read_runs(open_runs(folder, _MOST_ROWS), _SAMPLES)
     paths = [folder / "trajectories.png", folder / "corrections.png"]
     with styled():
-        for path, draw in zip(paths, (trajectories, corrections), strict=True):
+        for path, draw in zip(counted(paths, "figures"), (trajectories, corrections), strict=True):
             figure = draw(runs)
             with replacing(path) as file:
                 figure.savefig(file, format="png", dpi=_DPI)

@@ -13,6 +13,7 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.errors import SafetyAuctionError
+from safety_auction_core.progress import counted
 from safety_auction_core.reading import open_file
 from safety_auction_core.reports.sheet import OPTIONAL, REQUIRED, STOPS, Sheet
 from safety_auction_core.runs.recorder import quoted, shielded
@@ -73,8 +74,8 @@ class Trajectory:
             raise SafetyAuctionError(f"{path} holds no whole step, so there is nothing to show")
 
     def __iter__(self) -> Iterator[Frame]:
-        for frames in self.stretches(max(1, _ROWS_AT_ONCE // len(self._names))):
-            yield from frames
+        stretches = self.stretches(max(1, _ROWS_AT_ONCE // len(self._names)))
+        return counted(chain.from_iterable(stretches), "steps", self.steps)
 
     def stretches(self, at_once: int, every: int = 1) -> Iterator[list[Frame]]:
         """Split the steps into stretches of a length, and parse one of `every` of them."""

@@ -25,8 +25,10 @@ _LOG_EVERY = 2.0  # s
 
 
 class Console(Log):
-    def __init__(self, scenario: Scenario, brief: bool = False) -> None:
-        """A `brief` console shows only the bar and the events."""
+    def __init__(self, scenario: Scenario, brief: bool = False, title: str = "") -> None:
+        """A `brief` console shows only the bar and the events. A `title` goes before the bar."""
+        self._title = f"{title}: " if title else ""
+        self._limit = "" if scenario.service else f" of at most {scenario.time_limit:g}"
         self._brief, self._count = brief, len(scenario.robots)
         self._due = math.inf if scenario.service else time.monotonic() + _LOG_EVERY
         self._lines: dict[str, int] = {}
@@ -40,11 +42,12 @@ class Console(Log):
         )
 
     def step(self, record: Record, arrived: int) -> None:
-        self._bar.set_description_str(f"{record.t:6.1f} s", refresh=False)
+        clock = f"{self._title}{record.t:6.1f}{self._limit} s"
+        self._bar.set_description_str(clock, refresh=False)
         self._bar.update(arrived - self._bar.n)
         if self._bar.disable and time.monotonic() > self._due:  # A log gets lines, not a bar.
             self._due = time.monotonic() + _LOG_EVERY
-            print(f"{record.t:6.1f} s  {arrived} of {self._count} arrived", file=sys.stderr)
+            print(f"{clock}  {arrived} of {self._count} arrived", file=sys.stderr)
 
     def auction(self, settlement: Settlement) -> None:
         if not self._brief:

@@ -11,7 +11,7 @@ from safety_auction_core.scenario.consistency import check_consistency
 from safety_auction_core.scenario.limits import check_limits
 from safety_auction_core.scenario.nodes import Node, Source
 from safety_auction_core.scenario.schema import read_as, read_keys
-from safety_auction_core.scenario.spec import VERSION, Robot, Scenario, Valuation
+from safety_auction_core.scenario.spec import OWN_KEYS, VERSION, Robot, Scenario, Valuation
 from safety_auction_core.scenario.syntax import parse
 from safety_auction_core.scenario.text import read_text
 
@@ -76,7 +76,7 @@ def shipped_names() -> list[str]:
 def _read_defaults(node: Node) -> dict[str, Any]:
     if node.value == "" or scalars.is_null(node):
         return {}
-    for own in ("name", "start", "goal"):
+    for own in OWN_KEYS:
         if node.at(own) is not node:
             raise node.at(own).error("cannot be shared; give it for each robot")
     return read_keys(Robot, node, {})

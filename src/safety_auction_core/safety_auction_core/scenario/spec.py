@@ -29,6 +29,7 @@ from safety_auction_core.scenario.checks import (
 )
 
 VERSION = 1
+OWN_KEYS = ("name", "start", "goal")  # Of a robot. `defaults` cannot give them.
 
 Allocator = Literal["auction", "qp"]
 Bidding = Literal["posted-price", "best-reply"]

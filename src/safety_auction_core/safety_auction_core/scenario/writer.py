@@ -7,7 +7,7 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from safety_auction_core.scenario.spec import Map, Plugin, Scenario, key_of
+from safety_auction_core.scenario.spec import OWN_KEYS, Map, Plugin, Scenario, key_of
 
 _WORD = re.compile(r"(?!(y|n|yes|no|on|off|true|false|null)$)[a-z_][a-z0-9_]*", re.IGNORECASE)
 
@@ -25,8 +25,7 @@ def dump_scenario(scenario: Scenario, folder: Path | None = None) -> str:
     shared = {
         key: value
         for key, value in robots[0].items()
-        if key not in ("name", "start", "goal")
-        and all(key in robot and robot[key] == value for robot in robots)
+        if key not in OWN_KEYS and all(key in robot and robot[key] == value for robot in robots)
     }
     if shared:
         keys["defaults"] = shared
