@@ -15,14 +15,14 @@ from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutd
 from launch_ros.actions import Node
 
 from safety_auction.isolation import environment
-from safety_auction.plan import Options, fleet_plan
+from safety_auction.plan import LivePage, Options, fleet_plan
 from safety_auction.sharing import Startable, share_processes
 from safety_auction.supervisor import RESTART_AFTER
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.runs.recorder import free_folder
 from safety_auction_core.scenario.reader import load_valuation
 from safety_auction_core.shell.files import load
-from safety_auction_core.shell.options import CHOICES, SCENARIO_HELP
+from safety_auction_core.shell.options import CHOICES, HOST_HELP, PORT_HELP, SCENARIO_HELP
 from safety_auction_ros.offer import Offer
 
 Part = Literal["fleet", "station", "agent"]
@@ -51,6 +51,9 @@ def describe(part: Part, scenario: str | None = None) -> Any:
             ("use_sim_time", "false", "keep to /clock", (*_FLAG, "True", "False")),
             ("plots", "true", "draw the figures at the end", _FLAG),
             ("rviz", "false", "open RViz", _FLAG),
+            ("web", "false", "serve the live page, in real time", (*_FLAG, "True", "False")),
+            ("host", "", HOST_HELP, None),
+            ("port", "", PORT_HELP, None),
         ]
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=text, choices=choices)
@@ -73,7 +76,7 @@ def _actions(context: Any, part: Part) -> list[Any]:
         choices = {name: given[name] for name in CHOICES}
         names = ("real_time", "plots", "use_sim_time")
         flags = {name: given[name].lower() == "true" for name in names}
-        options = Options(out, **choices, **flags, launcher=os.getpid())
+        options = Options(out, **choices, **flags, launcher=os.getpid(), web=_live_page(given))
     private = Path(mkdtemp(prefix="safety-auction-"))
     atexit.register(shutil.rmtree, private, ignore_errors=True)
     plan = fleet_plan(
@@ -102,6 +105,15 @@ def _actions(context: Any, part: Part) -> list[Any]:
             Node(package="rviz2", executable="rviz2", arguments=view, additional_env=variables)
         )
     return actions
+
+
+def _live_page(given: dict[str, str]) -> LivePage | None:
+    if given["web"].lower() != "true":
+        return None
+    if given["port"] and not given["port"].isdecimal():
+        raise SafetyAuctionError(f"port must be a whole number, but is {given['port']!r}")
+    port = int(given["port"]) if given["port"] else None
+    return LivePage(Path(given["scenario"]).stem, given["host"] or None, port)
 
 
 def _node(process: Startable, variables: dict[str, str], heal: bool) -> Any:

@@ -25,6 +25,22 @@ Parameters = dict[str, str | bool | int]
 
 
 @dataclass(frozen=True)
+class LivePage:
+    title: str
+    host: str | None = None
+    port: int | None = None
+
+    @property
+    def parameters(self) -> Parameters:
+        parameters: Parameters = {"web": True, "title": self.title}
+        if self.host:
+            parameters["web_host"] = self.host
+        if self.port is not None:
+            parameters["web_port"] = self.port
+        return parameters
+
+
+@dataclass(frozen=True)
 class Options:
     out: str = ""
     allocator: str = "auction"
@@ -34,11 +50,12 @@ class Options:
     plots: bool = True
     use_sim_time: bool = False
     launcher: int = 0  # The nodes end when this process does.
+    web: LivePage | None = None
 
     @property
     def paced(self) -> bool:
         """Whether a clock sets the pace, and not lockstep."""
-        return self.real_time or self.use_sim_time or self.backend == "topics"
+        return bool(self.real_time or self.use_sim_time or self.backend == "topics" or self.web)
 
 
 @dataclass(frozen=True)
@@ -91,6 +108,8 @@ def fleet_plan(
     station = shared | {"allocator": options.allocator, "bidding": options.bidding}
     output: Parameters = {"out": options.out, "plots": options.plots}
     output["use_sim_time"] = options.use_sim_time  # The others take their time from the bridge.
+    if options.web:
+        output |= options.web.parameters
     plan = [
         Process("robotarium_bridge", "bridge", "/", station | output),
         Process("auctioneer_node", "auctioneer", "/", station),

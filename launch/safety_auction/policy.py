@@ -60,16 +60,18 @@ def _topics(scenario: Scenario, process: Process) -> tuple[list[str], list[str]]
         return news + each(topics.BID_REQUEST), [
             topics.OBSERVATION,
             topics.CLOSED,
+            topics.CLOSED_AREAS,
             *each(topics.BID),
         ]
     if process.executable == "agent":
         space = process.namespace[1:]
-        reads = [topics.PLAN, topics.CLOSED, topics.under(space, topics.BID_REQUEST)]
+        reads = [topics.PLAN, topics.CLOSED, topics.CLOSED_AREAS]
+        reads.append(topics.under(space, topics.BID_REQUEST))
         if robots[space].controller.type == "topic":
             reads.append(topics.under(space, robots[space].topics.nominal))
         return [topics.under(space, topic) for topic in (topics.BID, topics.REPLY)], reads
     writes = [topics.OBSERVATION, topics.DIAGNOSTICS, topics.MARKERS, topics.POSES, topics.MAP]
-    writes += [topics.EVENTS, topics.BODIES, topics.CLOSED]
+    writes += [topics.EVENTS, topics.BODIES, topics.CLOSED, topics.CLOSED_AREAS]
     reads = [*news, topics.KEEPOUT, *each(topics.REPLY)]
     if process.parameters["backend"] == "topics":
         writes += [topics.under(space, robot.topics.command) for space, robot in robots.items()]

@@ -9,6 +9,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Bid.msg
   msg/BidRequest.msg
   msg/Bodies.msg
+  msg/ClosedAreas.msg
   msg/Event.msg
   msg/Observation.msg
   msg/Plan.msg

@@ -17,7 +17,7 @@ from safety_auction_core.roles.agents import Agents
 from safety_auction_core.scenario.reader import load_valuation
 from safety_auction_msgs import msg
 from safety_auction_ros import ports, qos, topics, wire
-from safety_auction_ros.keepout import follow_masks
+from safety_auction_ros.closure import follow_closure
 from safety_auction_ros.node import FleetNode, spin
 
 _NOMINAL_LASTS = 0.5  # s
@@ -54,7 +54,7 @@ class AgentNode(FleetNode):
         if self._outside:
             port = ports.nominal_port(self.spaces[row], robot.topics)
             self.every(ports.LOOK_EVERY, ports.Plug(self, port, qos.LATEST, self._on_nominal).adapt)
-        follow_masks(self, self._agents.take_mask)
+        follow_closure(self, self._agents.take_closure)
         self.every(_CHECK_FILE, self._revalue)
 
     def _on_plan(self, message: msg.Plan) -> None:

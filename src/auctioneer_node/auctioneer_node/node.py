@@ -13,7 +13,7 @@ from safety_auction_core.messages import drain
 from safety_auction_core.roles.auctioneer import Auctioneer, Situation
 from safety_auction_msgs import msg
 from safety_auction_ros import qos, topics, wire
-from safety_auction_ros.keepout import follow_masks
+from safety_auction_ros.closure import follow_closure
 from safety_auction_ros.node import FleetNode, spin
 
 _REQUESTS_A_STEP = 6  # In real time, further rounds wait, so that bids never crowd out commands.
@@ -49,12 +49,12 @@ class AuctioneerNode(FleetNode):
             msg.Observation, topics.OBSERVATION, self._on_observation, qos.LATEST
         )
         self._closure: Rules = ()
-        follow_masks(self, self._take_mask)
+        follow_closure(self, self._take_closure)
         self.every(_ASK_AGAIN, self._remind)
 
-    def _take_mask(self, closure: Rules) -> None:
+    def _take_closure(self, closure: Rules) -> None:
         self._closure = closure
-        self._auctioneer.take_mask(closure)
+        self._auctioneer.take_closure(closure)
 
     def _on_observation(self, message: msg.Observation) -> None:
         if message.run == self._observed.run and message.step <= self._observed.step:
@@ -68,7 +68,7 @@ class AuctioneerNode(FleetNode):
             return
         if self._observed.run not in (0, message.run):
             self._auctioneer = self._new()
-            self._auctioneer.take_mask(self._closure)
+            self._auctioneer.take_closure(self._closure)
         self._observed, self._plan, self._asked = message, None, 0
         self._situation = self._auctioneer.observe(seen)
         if self.real_time:

@@ -1,4 +1,4 @@
-"""Tells the user what is set up wrongly: in the terminal, the run folder and /diagnostics."""
+"""Tells the user what is set up wrongly: as events, on /diagnostics and on the live page."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
-from robotarium_bridge.diagnostics import Diagnostics
 from robotarium_bridge.plants import Plant
 from safety_auction_core.messages import CheckedPoses, StopReason
 from safety_auction_core.monitor.localisation import LocalisationCheck
@@ -31,11 +30,12 @@ class Advice:
         node: FleetNode,
         plant: Plant,
         external_paths: ExternalPaths,
-        diagnostics: Diagnostics,
+        show: Callable[[dict[str, str], dict[str, str]], None],
         say: Callable[[str], None],
     ) -> None:
+        """`show` takes the mistakes and the warnings that stand, and `say` each new one."""
         self._external_paths = external_paths
-        self._node, self._plant, self._diagnostics, self._say = node, plant, diagnostics, say
+        self._node, self._plant, self._show, self._say = node, plant, show, say
         self._mistakes = Mistakes(time.monotonic())
         self._localisation = LocalisationCheck(node.scenario)
         self._covariances: dict[int, Sequence[float]] = {}
@@ -57,7 +57,7 @@ class Advice:
         standing = self._mistakes.standing | self._localisation.standing
         if standing != self._shown:
             self._shown = standing
-            self._diagnostics.show(self._mistakes.standing, self._localisation.standing)
+            self._show(self._mistakes.standing, self._localisation.standing)
         for text in news:
             self._say(text)
 

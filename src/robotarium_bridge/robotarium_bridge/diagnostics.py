@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
-from robotarium_bridge.timing import Timing
 from safety_auction_core.arrays import Indices
 from safety_auction_core.messages import StopReason, faults_among
+from safety_auction_core.runs.timing import Timing
 from safety_auction_ros import qos, topics
 from safety_auction_ros.node import FleetNode
 

@@ -14,13 +14,13 @@ from safety_auction_ros import topics
 from safety_auction_ros.node import FleetNode
 
 
-def serve_emergency_stop(node: FleetNode, hold: Callable[[bool], None]) -> None:
-    """A change of scenario keeps the stop too."""
+def serve_emergency_stop(node: FleetNode, hold: Callable[[bool], None]) -> Callable[[bool], str]:
+    """Return the switch that the services use. A change of scenario keeps the stop too."""
     file, real = node.kept("emergency_stop"), node.backend == "topics"
 
-    def switch(stop: bool, request: Any, response: Any) -> Any:
+    def switch(stop: bool) -> str:
         hold(stop)
-        response.success, response.message = True, "stopped until /resume" if stop else "resumed"
+        outcome = "stopped until /resume" if stop else "resumed"
         try:
             if real and stop:
                 file.parent.mkdir(parents=True, exist_ok=True)
@@ -28,15 +28,20 @@ def serve_emergency_stop(node: FleetNode, hold: Callable[[bool], None]) -> None:
             elif real and file.exists():
                 file.unlink()
         except OSError as error:
-            response.message += f", but a restart will undo that: {file}: {error.strerror}"
-            node.get_logger().error(response.message)
+            outcome += f", but a restart will undo that: {file}: {error.strerror}"
+            node.get_logger().error(outcome)
+        return outcome
+
+    def answer(stop: bool, request: Any, response: Any) -> Any:
+        response.success, response.message = True, switch(stop)
         return response
 
-    node.create_service(Trigger, topics.EMERGENCY_STOP, partial(switch, True))
-    node.create_service(Trigger, topics.RESUME, partial(switch, False))
+    node.create_service(Trigger, topics.EMERGENCY_STOP, partial(answer, True))
+    node.create_service(Trigger, topics.RESUME, partial(answer, False))
     if real and file.exists():
         hold(True)
         print(f"The emergency stop still holds ({file}): call {topics.RESUME}", flush=True)
+    return switch
 
 
 def _create(file: Path) -> None:

@@ -16,15 +16,15 @@ import numpy as np
 
 from robotarium_bridge.advice import Advice, missing_poses
 from robotarium_bridge.bodies import Bodies
+from robotarium_bridge.closures import serve_closures
 from robotarium_bridge.diagnostics import Diagnostics
 from robotarium_bridge.emergency import serve_emergency_stop
 from robotarium_bridge.grid import publish_map
 from robotarium_bridge.markers import Markers
-from robotarium_bridge.masks import serve_masks
 from robotarium_bridge.plants import Plant, Simulated
 from robotarium_bridge.requests import Requests
 from robotarium_bridge.robots import Robots
-from robotarium_bridge.timing import Timing
+from robotarium_bridge.web import Web
 from safety_auction_core.arrays import Floats
 from safety_auction_core.baseline.solo import SoloBaseline
 from safety_auction_core.messages import CheckedPoses, Event, Record, drain
@@ -34,6 +34,7 @@ from safety_auction_core.runs.recorder import Recorder, free_folder
 from safety_auction_core.runs.rotation import Rotation
 from safety_auction_core.runs.run import FAILED, INTERRUPTED, Run, succeeded
 from safety_auction_core.runs.step_time import StepTime, processor_time
+from safety_auction_core.runs.timing import Timing
 from safety_auction_core.service.requests import FleetService
 from safety_auction_core.shell.files import finish
 from safety_auction_msgs import msg
@@ -57,12 +58,15 @@ class BridgeNode(FleetNode):
         self._folder = free_folder(self.setting("out", ""), "run", scenario.service)
         self._plots = self.setting("plots", True)
         facts = {name: self.choice(name) for name in ("allocator", "bidding")}
-        kept = self.kept("fleet") if self._physical else None
-        self._service = FleetService(scenario, self._bridge, self._plant.monitor, kept)
+        kept = [self.kept(name) if self._physical else None for name in ("fleet", "closed_areas")]
+        self._service = FleetService(scenario, self._bridge, self._plant.monitor, *kept)
+        hold = serve_emergency_stop(self, self._service.hold)
+        self._web = Web(self, self._bridge, self._service, hold, lambda: self._run.score())
         where = self._folder, scenario, self._physical
         recorder = Rotation(*where, self._so_far) if scenario.service else Recorder(*where)
         logs = [recorder, Console(scenario), Markers(self), Bodies(self, self._bridge)]
-        self._run, self._number = Run(scenario, logs, **facts), time.time_ns()
+        self._run: Run = Run(scenario, [*logs, *self._web.logs], **facts)
+        self._number = time.time_ns()
         self._ending: str | None = None
         self._open = False  # Whether a step is under way.
         self._t, self._start = 0.0, math.inf
@@ -75,12 +79,12 @@ class BridgeNode(FleetNode):
         for row, space in enumerate(self.spaces):
             topic = topics.under(space, topics.REPLY)
             self.create_subscription(msg.Reply, topic, partial(self._on_reply, row), qos.LATEST)
-        serve_emergency_stop(self, self._hold)
         with self.without_hurry():
             self._requests = Requests(self, self._service, self._plant, self._run, self._number)
-            Advice(self, self._plant, self._service.external_paths, self._diagnostics, self._advise)
+            Advice(self, self._plant, self._service.external_paths, self._show, self._advise)
         publish_map(self)
-        serve_masks(self, self._bridge.guard, self._requests.tell)
+        guard, areas = self._bridge.guard, self._service.closed_areas
+        serve_closures(self, guard, areas, self._requests.tell, self._web.show_mask)
         for sentence in self.assumptions.values():
             print(f"warning: {sentence}", file=sys.stderr, flush=True)
         self._step_time = StepTime(processor_time() - began)
@@ -93,6 +97,7 @@ class BridgeNode(FleetNode):
         ending = self._ending or (INTERRUPTED if interrupted else FAILED)
         delays = None if self._physical or interrupted else SoloBaseline(self.scenario).delays
         summary = self._run.close(ending, errors, delays)
+        self._web.close()
         finish(self._folder, self._plots and self._bridge.step > 0 and not interrupted)
         return int(not succeeded(summary))
 
@@ -194,10 +199,9 @@ class BridgeNode(FleetNode):
         else:
             self._run.tell([wire.to_settlement(message)])
 
-    def _hold(self, stop: bool) -> None:
-        self._bridge.emergency = stop
-        if not stop:
-            self._plant.monitor.resume()
+    def _show(self, mistakes: dict[str, str], warnings: dict[str, str]) -> None:
+        self._diagnostics.show(mistakes, warnings)
+        self._web.advise(mistakes, warnings)
 
     def _advise(self, text: str) -> None:
         self._run.tell(events=[Event(self._t, "wiring", text)])
@@ -217,6 +221,8 @@ class BridgeNode(FleetNode):
         stops = reading.waiting
         self._plant.apply(self._bridge.hold(reading), stops)
         self._diagnostics.update(stops, reading.notes)
+        self._requests.report()
+        self._web.show_wait(reading)
         if now - self._said > _SAY_WAITING / 2:
             self._say(now, missing_poses(self, reading))
 

@@ -77,7 +77,7 @@ class Requests:
             self._service.review(now, t, reading)
             for navigator in self._navigators:
                 navigator.review(t, reading)
-            self._report()
+            self.report()
 
     def hear(self, event: Event) -> None:
         """Take an event from the graph, on which our own come back to us."""
@@ -87,14 +87,14 @@ class Requests:
 
     def tell(self, kind: str, text: str) -> None:
         """Report an event of the whole fleet."""
-        self._service.events.append(Event(self._t, kind, text))
-        self._report()
+        self._service.tell(kind, text)
+        self.report()
 
     def close(self) -> None:
         self._node.owes_results = bool(self._service.goals.open)
         for row in list(self._service.goals.open):
             self._service.goals.end(row, FAILED, "the bridge has stopped")
-        self._report()
+        self.report()
 
     def _order(self, row: int, message: PoseStamped) -> GoalHandle | None:
         if self._node.owes_results:  # The log is closed, and nothing would drive.
@@ -108,7 +108,7 @@ class Requests:
         order = self._service.order(
             row, message.header.frame_id, np.array([place.x, place.y, heading])
         )
-        self._report()
+        self.report()
         return order
 
     def _on_path(self, row: int, message: Path) -> None:
@@ -118,13 +118,14 @@ class Requests:
 
     def _answer(self, act: Callable[[], tuple[bool, str]], request: Any, response: Any) -> Any:
         response.success, response.message = act()
-        self._report()
+        self.report()
         return response
 
     def _warn(self, text: str) -> None:
         self._run.tell(events=[Event(self._t, "wiring", text)])
 
-    def _report(self) -> None:
+    def report(self) -> None:
+        """Pass on the service's events."""
         for event in drain(self._service.events):
             self._own_kinds.add(event.kind)
             self._run.tell(events=[event])

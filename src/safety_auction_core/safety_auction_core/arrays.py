@@ -45,6 +45,11 @@ def as_points(vectors: Floats) -> Points:
     return vectors[..., 0] + 1j * vectors[..., 1]
 
 
+def from_above(positions: Floats) -> Floats:
+    """Return the x and y of (N, d) positions. Those on a line get a y of zero."""
+    return positions[:, :2] if positions.shape[1] > 1 else np.pad(positions, ((0, 0), (0, 1)))
+
+
 def as_vectors(points: Points) -> Floats:
     return np.ascontiguousarray(points)[..., None].view(np.float64)
 

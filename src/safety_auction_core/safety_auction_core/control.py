@@ -8,13 +8,14 @@ import numpy as np
 
 from safety_auction_core.arrays import Floats, Indices, garbled
 from safety_auction_core.auction.bids import Settlement
-from safety_auction_core.floor.site import closure_of
+from safety_auction_core.floor.site import Rules
 from safety_auction_core.messages import CheckedPoses, Event, RawPoses, Reply, ShareLog, drain
 from safety_auction_core.monitor.poses import PoseMonitor
 from safety_auction_core.roles.agents import Agents, settle
 from safety_auction_core.roles.auctioneer import Auctioneer, Situation
 from safety_auction_core.roles.bridge import Bridge
-from safety_auction_core.scenario.spec import Allocator, Bidding, Keepout, Scenario
+from safety_auction_core.scenario.spec import Allocator, Bidding, Scenario
+from safety_auction_core.service.requests import FleetService
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Control:
     bridge: Bridge
     auctioneer: Auctioneer
     agents: Agents
+    service: FleetService | None = None  # For a fleet that takes requests as it runs.
 
     @classmethod
     def of(
@@ -50,16 +52,19 @@ class Control:
             agents=Agents(scenario, range(len(scenario.robots))),
         )
 
-    def take_mask(self, mask: Keepout) -> None:
-        """Close a live keep-out mask's occupied cells, in place of any earlier mask's."""
+    def take_closure(self, closure: Rules) -> None:
+        """Keep the robots out of a closure, in place of any earlier one."""
         for role in (self.bridge.guard, self.auctioneer, self.agents):
-            role.take_mask(closure_of(mask))
+            role.take_closure(closure)
 
     def drive(self, t: float, states: Floats) -> Decision:
         """Decide on a step in which the agents steer their robots."""
         poses = self.monitor.read(t, RawPoses.at(t, states))
         if _unseen(poses):
             return self._wait(poses)
+        if self.service:
+            self.service.review(t, t, poses)
+            poses = self.service.view(poses)
         situation = self._observe(t, poses)
         allocation = self.auctioneer.allocate(situation)
         self.bridge.take_allocation(allocation)
@@ -87,7 +92,8 @@ class Control:
 
     def _observe(self, t: float, poses: CheckedPoses) -> Situation:
         """Find the conflicts, and hold an auction for each new one."""
-        situation = self.auctioneer.observe(self.bridge.observation(t, t, poses))
+        seen = self.bridge.observation(t, t, poses)
+        situation = self.auctioneer.observe(self.service.complete(seen) if self.service else seen)
         settle(t, self.auctioneer.house, self.agents.bid)
         return situation
 
@@ -95,13 +101,18 @@ class Control:
         commands, stops, account = self.bridge.decide(t, t, poses)
         self.monitor.told(self.bridge.guard.previous)
         house = self.auctioneer.house
+        events = drain(house.events) + drain(self.bridge.guard.events)
+        if self.service:
+            for event in events:
+                self.service.goals.hear(event)
+            events += drain(self.service.events)
         return Decision(
             commands=commands,
             stops=stops,
             nominal=self.bridge.nominal,
             account=account,
             settlements=drain(house.settlements),
-            events=drain(house.events) + drain(self.bridge.guard.events),
+            events=events,
         )
 
     def _wait(self, poses: CheckedPoses) -> Decision:

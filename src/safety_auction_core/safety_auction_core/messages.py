@@ -129,6 +129,7 @@ class Observation:
     paths: dict[int, Floats] = field(default_factory=dict)
     absent: Mask | None = None  # (N,), not on the floor. These are held too.
     navigating: Mask | None = None  # (N,), its own stack says that it has a goal.
+    watched: tuple[int, ...] = ()  # The robots whose planned routes a live page shows.
 
 
 @dataclass(frozen=True)
@@ -153,6 +154,8 @@ class ShareLog:
     deficit: float  # S summed over the broken constraints.
     unmet: float  # The part of the deficit that the shares leave to the guard.
     waits: Indices  # (N,), the robot that each waits for in a joint plan; -1 for none.
+    # By row, (K, 2): the way ahead of each watched robot that a joint plan leads.
+    routes: dict[int, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -128,7 +128,7 @@ class Yard:
         self._slant, self._sign, self._spin = np.zeros((3, self.count))
         for k in range(steps):
             if k in masks:
-                guard.take_mask(closure_of(masks[k]))
+                guard.take_closure(closure_of(masks[k]))
             anew = random.random(self.count) < 0.1
             blur = np.where(anew, random.choice([0, 0, 1.57, -1.57, 3.14], self.count), blur)
             plant.askew = np.where(random.random(self.count) < 0.1, -plant.askew, plant.askew)

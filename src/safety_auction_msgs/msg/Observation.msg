@@ -16,3 +16,4 @@ int64[] absent      # 1 for a robot that is not on the floor. Empty if all are.
 int64[] path_rows   # K points on the ways that other stacks mean to go: whose each is,
 float64[] paths     # and K x 2, where.
 int64[] navigating  # 1 for a robot whose own stack says that it has a goal. Empty if none does.
+int64[] watched     # The robots whose planned routes a live page shows.

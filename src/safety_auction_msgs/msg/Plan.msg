@@ -25,3 +25,5 @@ float64[] correction
 int64[] waits         # The robot that each waits for in a joint plan; -1 for none.
 float64 deficit
 float64 unmet         # The part of the deficit that the shares leave to the guard.
+int64[] route_rows    # K points on the planned ways of the watched robots: whose each is,
+float64[] routes      # and K x 2, where.

@@ -41,7 +41,7 @@ class Timer:
     """
 
     period: float
-    callback: Callable[[], None]
+    callback: Callable[[], object]
     due: float
     clock: Callable[[], float] = time.monotonic
 

@@ -97,7 +97,7 @@ class FleetNode(Node):
     def every(
         self,
         period: float,
-        callback: Callable[[], None],
+        callback: Callable[[], object],
         clock: Callable[[], float] = time.monotonic,
     ) -> Timer:
         self.ticks.append(Timer(period, callback, clock() + period, clock))

@@ -7,6 +7,7 @@ BODIES = "/fleet/bodies"
 MAP = "/fleet/map"  # `/map` belongs to the user's map server.
 KEEPOUT = "/fleet/keepout"  # The user's masks,
 CLOSED = "/fleet/closed"  # and the one that is in force.
+CLOSED_AREAS = "/fleet/closed_areas"  # Those that are closed on the live page.
 DIAGNOSTICS, EMERGENCY_STOP, RESUME = "/diagnostics", "/emergency_stop", "/resume"
 CLOCK = "/clock"
 BID_REQUEST, BID, REPLY = "bid_request", "bid", "reply"  # Under a robot's namespace.

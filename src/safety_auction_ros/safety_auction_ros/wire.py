@@ -25,6 +25,12 @@ def integers(values: Any) -> array[int]:
     return array("q", np.asarray(values, dtype=np.int64).tobytes())
 
 
+def _from_paths(paths: dict[int, Floats]) -> tuple[array[int], array[float]]:
+    """Return whose each point is, and the points."""
+    owners = [row for row, path in paths.items() for _ in path]
+    return integers(owners), floats(np.vstack([*paths.values()]) if paths else [])
+
+
 class Wire:
     """The conversions that depend on the fleet."""
 
@@ -36,6 +42,7 @@ class Wire:
         self._fleet = crc32(ascii((scenario.names, kinds, scenario.step)).encode())
 
     def from_observation(self, run: int, seen: Observation, trips: Indices) -> msg.Observation:
+        path_rows, paths = _from_paths(seen.paths)
         return msg.Observation(
             run=run,
             fleet=self._fleet,
@@ -51,9 +58,10 @@ class Wire:
             stances=integers(seen.stances),
             goals=floats([] if seen.goals is None else seen.goals),
             absent=integers([] if seen.absent is None else seen.absent),
-            path_rows=integers([row for row, path in seen.paths.items() for _ in path]),
-            paths=floats(np.vstack([*seen.paths.values()]) if seen.paths else []),
+            path_rows=path_rows,
+            paths=paths,
             navigating=integers([] if seen.navigating is None else seen.navigating),
+            watched=integers(seen.watched),
         )
 
     def to_observation(self, message: msg.Observation) -> Observation:
@@ -69,14 +77,16 @@ class Wire:
             self._each(message.stances),
             self._each(message.legs),
             self._goals(message),
-            self._paths(message) if message.path_rows else {},
+            self._paths(message.path_rows, message.paths),
             self._each(message.absent) > 0 if message.absent else None,
             self._each(message.navigating) > 0 if message.navigating else None,
+            tuple(row for row in message.watched if row in self._rows),
         )
 
     def from_plan(self, observed: msg.Observation, plan: Allocation) -> msg.Plan:
         shares, account = plan.shares, plan.account
         repeated = ("run", "fleet", "step", "t", "states", "previous", "trips", "legs", "stances")
+        route_rows, routes = _from_paths(account.routes)
         return msg.Plan(
             **{name: getattr(observed, name) for name in repeated},
             goals=observed.goals,
@@ -92,6 +102,8 @@ class Wire:
             correction=floats(account.correction),
             deficit=account.deficit,
             unmet=account.unmet,
+            route_rows=route_rows,
+            routes=routes,
         )
 
     def to_plan(self, message: msg.Plan) -> Allocation:
@@ -114,6 +126,7 @@ class Wire:
             message.deficit,
             message.unmet,
             self._each(message.waits, -1),
+            self._paths(message.route_rows, message.routes),
         )
         states, previous = (
             self._table(message.states, self._n),
@@ -141,11 +154,13 @@ class Wire:
             raise ValueError("a goal is not finite")
         return goals
 
-    def _paths(self, message: msg.Observation) -> dict[int, Floats]:
-        rows, points = np.array(message.path_rows), np.array(message.paths)
-        if not (set(message.path_rows) <= self._rows and np.isfinite(points).all()):
+    def _paths(self, owners: Any, numbers: Any) -> dict[int, Floats]:
+        if not owners:
+            return {}
+        rows, points = np.array(owners), np.array(numbers)
+        if not (set(owners) <= self._rows and np.isfinite(points).all()):
             raise ValueError("a path is not finite, or is of a robot that the fleet does not have")
-        return {row: points.reshape(len(rows), 2)[rows == row] for row in set(message.path_rows)}
+        return {row: points.reshape(len(rows), 2)[rows == row] for row in set(owners)}
 
     def _each(self, values: Any, unset: int = 0) -> Indices:
         """Return a number for each robot. A peer may leave the field empty."""

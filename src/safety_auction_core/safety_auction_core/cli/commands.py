@@ -31,7 +31,7 @@ from safety_auction_core.scenario.margins import REAL, TESTBED, assumptions
 from safety_auction_core.scenario.spec import Allocator, Scenario, Topics
 from safety_auction_core.scenario.writer import dump_scenario
 from safety_auction_core.shell.exits import catch_signals
-from safety_auction_core.shell.files import finish, load
+from safety_auction_core.shell.files import finish, in_full, load, warn_of_absent
 from safety_auction_core.simulation import Simulation
 from safety_auction_core.writing import refuse_link, writing_to
 
@@ -97,6 +97,12 @@ def compare(options: Namespace) -> int:
         print(f"{name}: {verdict(summary)}\n")
     finish(folder, not options.no_plots)
     return int(not all(map(succeeded, summaries.values())))
+
+
+def serve(options: Namespace) -> int:
+    from safety_auction_core.cli.serve import serve
+
+    return serve(options)
 
 
 def check(options: Namespace) -> int:
@@ -190,7 +196,7 @@ def generate(options: Namespace) -> int:
         raise SafetyAuctionError("--lifelong needs the layout random and --map")
     with working("Placing the robots"):
         if options.map:
-            grid, trips = read_map(_in_full(options.map)), options.scen and Path(options.scen)
+            grid, trips = read_map(in_full(options.map)), options.scen and Path(options.scen)
             scenario = on_map(
                 count, grid, seed, mixed=mixed, trips=trips, lifelong=options.lifelong
             )
@@ -213,12 +219,6 @@ def _is_named_elsewhere(path: Path) -> bool:
     return path.is_absolute() and not path.is_relative_to(Path.cwd())
 
 
-def _in_full(name: str) -> Path:
-    """Return the absolute path of a map. Its image lies beside the file, not beside a link."""
-    path = Path(name)
-    return path.resolve() if path.is_symlink() or ".." in path.parts else path.absolute()
-
-
 def _output_folder() -> Path | None:
     """Return the folder of the file that standard output goes to, if the system tells."""
     try:
@@ -232,7 +232,6 @@ def _simulation(
     scenario: Scenario, allocator: Allocator, options: Namespace, alone: SoloBaseline
 ) -> Simulation:
     backend = simulator(options.backend, scenario)
-    if not all(robot.present for robot in scenario.robots):
-        print("warning: only ROS heeds `present: false`, so all robots take part", file=sys.stderr)
+    warn_of_absent(scenario)
     with working("Finding paths"):
         return Simulation(scenario, allocator, options.bidding, backend, alone)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from safety_auction_core import __version__
 from safety_auction_core.shell.exits import exit_code
-from safety_auction_core.shell.options import SCENARIO_HELP, add_run_options
+from safety_auction_core.shell.options import SCENARIO_HELP, add_run_options, add_web_options
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -38,6 +38,10 @@ def _parser() -> ArgumentParser:
             command.add_argument("scenario", metavar="SCENARIO", help=SCENARIO_HELP)
         return command
 
+    serve = add("serve", "run a fleet in real time, and watch and command it in a browser", False)
+    serve.add_argument("scenario", metavar="SCENARIO", help=f"{SCENARIO_HELP}; or a bare map")
+    add_web_options(serve)
+    add_run_options(serve)
     run = add("run", "simulate a fleet in one process")
     add_run_options(run)
     run.add_argument("--show", action="store_true", help="watch the run in a window")

@@ -1,4 +1,7 @@
-"""A site's rules, each with its region of the floor: the scenario's areas, and a live mask."""
+"""A site's rules, each with its region of the floor: the scenario's areas, and the *closure*.
+
+The closure is what has been closed during the run, by a live keep-out mask or on the live page.
+"""
 
 from __future__ import annotations
 
@@ -99,10 +102,12 @@ def rules_of(areas: tuple[Area, ...]) -> Rules:
     rules = []
     for number, area in enumerate(areas, start=1):
         shape = Area(area.min, area.max, area.center, area.radius, area.points)
+        if shape not in regions:
+            regions[shape] = _region_of(shape)
         heading = area.one_way
         rule = Rule(
             name=f"area {number}",
-            region=regions.setdefault(shape, _region_of(shape)),
+            region=regions[shape],
             closed=area.closed,
             speed=area.speed or math.inf,
             one_way=None if heading is None else np.array([math.cos(heading), math.sin(heading)]),
@@ -122,6 +127,16 @@ def closure_of(mask: Keepout) -> Rules:
     return (
         Rule("the area of the live keep-out mask", Region(cells.edges, cells.blocked), closed=True),
     )
+
+
+def closure_of_boxes(boxes: Sequence[Box]) -> Rules:
+    """Return a rule for each, so that a robot that one catches is still kept from the others."""
+    return tuple(map(_closing, boxes))
+
+
+def name_box(box: Box) -> str:
+    low, high = (", ".join(f"{number:.6g}" for number in corner) for corner in (box.min, box.max))
+    return f"the area from [{low}] to [{high}]"
 
 
 class RuleShapes:
@@ -152,6 +167,11 @@ class RuleShapes:
         for number in in_force.nonzero()[0].tolist():
             inside[number] = self.rules[number].region.contains(points)
         return inside
+
+
+@lru_cache(maxsize=64)
+def _closing(box: Box) -> Rule:
+    return Rule(name_box(box), Region.of_shape(box), closed=True)
 
 
 def _region_of(area: Area) -> Region:

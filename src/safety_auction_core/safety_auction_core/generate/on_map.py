@@ -44,8 +44,6 @@ def on_map(
 ) -> Scenario:
     """Return robots with trips that can be driven, all in the map's largest connected part.
 
-    They are TurtleBots, or on a map with cells of 1 m the robots of 0.6 m that fit its doors.
-
     Args:
         trips: A MovingAI scenario, whose first trips take the place of random ones.
         lifelong: The time limit, s. Each robot gets more random waypoints than it can pass by then.
@@ -53,7 +51,7 @@ def on_map(
     check_sizes(count, lifelong=lifelong)
     if trips and lifelong:
         raise ScenarioError(f"{trips}: its trips cannot be lifelong, as those are drawn at random")
-    base = replace(_ON_A_GRID if grid.cell == 1 else _TURTLEBOT, map=grid)
+    base = usual_fleet(grid)
     template, random = base.robots[0], Random(seed)
     roadmap = RoadmapCache(base).roadmap(Size.of(base, template))
     if not len(roadmap.nodes):
@@ -68,8 +66,27 @@ def on_map(
     robots = fleet_on(routes, template, random if mixed else None)
     if lifelong:
         return make_lifelong(replace(base, robots=robots), lifelong, draw)
-    longest = _longest(roadmap, ends[0][0]) / template.speed
-    return replace(base, robots=robots, time_limit=float(max(120, math.ceil(_PATIENCE * longest))))
+    return replace(base, robots=robots, time_limit=_time_limit(roadmap, robots[0]))
+
+
+def usual_fleet(grid: Map) -> Scenario:
+    """Return a scenario with one robot, which has no name and no route.
+
+    It is a TurtleBot, or on a map with cells of 1 m the robot of 0.6 m that fits its doors.
+    """
+    return replace(_ON_A_GRID if grid.cell == 1 else _TURTLEBOT, map=grid)
+
+
+def time_limit_on(scenario: Scenario) -> float:
+    """Return an ample time limit, s, for like robots on a map, even at its lowest speed limit."""
+    robot, cache = scenario.robots[0], RoadmapCache(scenario)
+    speed = min([robot.speed, *(area.speed for area in scenario.areas if area.speed)])
+    return _time_limit(cache.roadmap(cache.size(robot)), replace(robot, speed=speed))
+
+
+def _time_limit(roadmap: Roadmap, robot: Robot) -> float:
+    longest = _longest(roadmap, robot.start[:2]) if robot.start and len(roadmap.nodes) else 0.0
+    return float(max(120, math.ceil(_PATIENCE * robot.trips * (longest / robot.speed))))
 
 
 def _random_places(grid: Map, roadmap: Roadmap, random: Random) -> Callable[[], Point | None]:
@@ -109,7 +126,7 @@ def _places(
     return places
 
 
-def _longest(roadmap: Roadmap, start: Point) -> float:
+def _longest(roadmap: Roadmap, start: tuple[float, ...]) -> float:
     """Return about the longest path in a place's region: from the node farthest from it."""
     node = int(norm(roadmap.nodes - start).argmin())
     for _ in range(2):

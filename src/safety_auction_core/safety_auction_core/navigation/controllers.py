@@ -67,9 +67,9 @@ class GoalController:
         self._goal_checker = GoalChecker(patience, model.dimensions, error)
         self._steady = bool((model.inverse_cost == 0).any())  # It cannot slow down by degrees.
 
-    def take_mask(self, closure: Rules) -> None:
+    def take_closure(self, closure: Rules) -> None:
         if self._lookahead:
-            self._lookahead.take_mask(closure)
+            self._lookahead.take_closure(closure)
 
     def __call__(
         self, t: float, states: Floats, route: Itinerary, pins: tuple[Disc, ...], led: Mask

@@ -21,8 +21,8 @@ class Homing:
         service = replace(scenario, time_limit=None, robots=tuple(robots))
         self._control = NominalControl(service, [row])
 
-    def take_mask(self, closure: Rules) -> None:
-        self._control.take_mask(closure)
+    def take_closure(self, closure: Rules) -> None:
+        self._control.take_closure(closure)
 
     def nominal(
         self, t: float, state: Floats, home: Floats, pins: tuple[Disc, ...], led: Mask

@@ -103,8 +103,8 @@ class Lookahead:
                 start = roadmap.locate(np.array([(robot.start or robot.goal)[:2]]))
                 self._cost_to_go(roadmap, x, y, int(roadmap.region[start.nodes[0, 0]]), None)
 
-    def take_mask(self, closure: Rules) -> None:
-        """Plan round a live mask's closure, in place of any earlier one."""
+    def take_closure(self, closure: Rules) -> None:
+        """Plan round a closure, in place of any earlier one."""
         if closure == self._cache.closure:
             return
         self._cache.closure = closure

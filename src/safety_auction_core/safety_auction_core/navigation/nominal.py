@@ -73,11 +73,11 @@ class NominalControl:
             if group.controller:
                 group.itinerary.direct(goals[group.rows])
 
-    def take_mask(self, closure: Rules) -> None:
-        """Plan round a live mask's closure, in place of any earlier one."""
+    def take_closure(self, closure: Rules) -> None:
+        """Plan round a closure, in place of any earlier one."""
         for group in self._groups:
             if isinstance(group.controller, GoalController):
-                group.controller.take_mask(closure)
+                group.controller.take_closure(closure)
 
     def nominal(
         self,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import compress, islice, pairwise
 from typing import NamedTuple
 
@@ -24,6 +25,13 @@ from safety_auction_core.scenario.spec import Disc, Robot, Scenario
 _MOST_FINDINGS = 100
 
 
+class Finding(NamedTuple):
+    """A likely mistake in a scenario."""
+
+    text: str
+    place: tuple[float, ...] | None = None  # The start, waypoint or goal that it is about.
+
+
 class _Place(NamedTuple):
     """A start, a waypoint or a goal."""
 
@@ -37,7 +45,7 @@ class _Place(NamedTuple):
 _Route = tuple[Robot, list[_Place]]
 
 
-def obstructions(scenario: Scenario) -> list[str]:
+def obstructions(scenario: Scenario) -> list[Finding]:
     """Return a sentence for each, with its robot and the reason."""
     floor = floor_of(scenario)
     cache = RoadmapCache(scenario)
@@ -46,7 +54,8 @@ def obstructions(scenario: Scenario) -> list[str]:
     open_places = {robot.name: list[_Place]() for robot in scenario.robots}
     for (robot, place), cause in zip(places, _blocks(scenario, floor, cache, places), strict=True):
         if cause:
-            found.append(f"{robot.name} and {cause[0]}: its {place} is blocked, {cause[1]}")
+            text = f"{robot.name} and {cause[0]}: its {place} is blocked, {cause[1]}"
+            found.append(Finding(text, place.point))
         if not cause or (place.name == "start" and "off" in cause[1]):  # It can drive out.
             open_places[robot.name].append(place)
     pins = {
@@ -59,13 +68,13 @@ def obstructions(scenario: Scenario) -> list[str]:
         for robot in scenario.robots
         if robot.name not in pins and len(open_places[robot.name]) > 1
     ]
-    found += _unreachable(cache, routes, pins)
-    found += (
-        text for robot, _ in routes for text in wedged(robot, cache.aisles(cache.size(robot)))
-    )
+    found += _unreachable(scenario, cache, routes, pins)
+    for robot, _ in routes:
+        found += map(Finding, wedged(robot, cache.aisles(cache.size(robot))))
+    found += islice(_closed_starts(scenario), _MOST_FINDINGS)
     found += islice(_ruled_out(scenario, cache, routes), _MOST_FINDINGS)
     if (more := len(found) - _MOST_FINDINGS) > 0:
-        return [*found[:_MOST_FINDINGS], f"and {more:,} more places are out of reach"]
+        return [*found[:_MOST_FINDINGS], Finding(f"and {more:,} more places are out of reach")]
     return found
 
 
@@ -85,7 +94,9 @@ class GoalValidator:
         start, end = _Place("place", tuple(here.tolist())), _Place("goal", tuple(goal.tolist()))
         if cause := _blocks(self._scenario, self._floor, self._cache, [(robot, end)])[0]:
             return f"it is blocked by {cause[0]}, {cause[1]}"
-        if np.isnan(here).any() or not any(_unreachable(self._cache, [(robot, [start, end])], {})):
+        if np.isnan(here).any() or self._cache.no_obstacles:
+            return None
+        if not _cut_off(self._cache, [(robot, [start, end])], ())[robot.name]:
             return None
         return (
             f"no path leads there that is over {2 * self._cache.size(robot).half_width:.3g} m wide"
@@ -138,10 +149,13 @@ def _blocks(
     return causes
 
 
-def _unreachable(cache: RoadmapCache, routes: list[_Route], pins: dict[str, Disc]) -> Iterator[str]:
+def _unreachable(
+    scenario: Scenario, cache: RoadmapCache, routes: list[_Route], pins: dict[str, Disc]
+) -> Iterator[Finding]:
     """Each place of a route is tried against the route's first."""
     walled = {} if cache.no_obstacles else _cut_off(cache, routes, ())
     pinned = _cut_off(cache, routes, tuple(pins.values())) if pins else {}
+    culprits = _culprits(scenario, [route for route in routes if walled.get(route[0].name)])
     names = ", ".join(list(pins)[:3]) + (", ..." if len(pins) > 3 else "")
     for robot, route in routes:
         radius, _, half_width = cache.size(robot)
@@ -149,13 +163,42 @@ def _unreachable(cache: RoadmapCache, routes: list[_Route], pins: dict[str, Disc
         if half_width < radius:
             narrow += f", or straight and over {2 * half_width:.3g} m wide"
         causes = dict.fromkeys(walled.get(robot.name, ()), narrow)
+        for culprit, still_walled in culprits.items() if causes else ():
+            freed = set(causes).difference(still_walled[robot.name])
+            causes |= dict.fromkeys(freed, f"{culprit} is in the way")
         for place in pinned.get(robot.name, ()):
             causes.setdefault(place, f"a pinned robot ({names}) is in the way")
         for place, cause in causes.items():
-            yield f"{robot.name}: its {place} cannot be reached from its {route[0].name}: {cause}"
+            leg = f"its {place} cannot be reached from its {route[0].name}"
+            yield Finding(f"{robot.name}: {leg}: {cause}", place.point)
 
 
-def _ruled_out(scenario: Scenario, cache: RoadmapCache, routes: list[_Route]) -> Iterator[str]:
+def _culprits(scenario: Scenario, routes: list[_Route]) -> dict[str, dict[str, list[_Place]]]:
+    """Return, for each thing that is no wall, the places that would be cut off even without it."""
+    without = {}
+    if routes and scenario.keepout:
+        without["the keep-out mask"] = replace(scenario, keepout=None)
+    if routes and scenario.standing_zones:
+        no_zones = replace(scenario.safety, zones=())
+        without["a zone that stands still"] = replace(scenario, safety=no_zones)
+    nowhere: dict[str, list[_Place]] = {robot.name: [] for robot, _ in routes}
+    return {
+        culprit: nowhere if rest.open_floor else _cut_off(RoadmapCache(rest), routes, ())
+        for culprit, rest in without.items()
+    }
+
+
+def _closed_starts(scenario: Scenario) -> Iterator[Finding]:
+    starts = [(r.name, _places(r)[0]) for r in scenario.robots if r.start]
+    points = np.array([place.point for _, place in starts])
+    for rule in rules_of(scenario.areas) if starts else ():
+        if rule.closed and rule.in_force(0.0):
+            for name, place in compress(starts, rule.region.contains(points)):
+                text = f"{name}: its {place} lies in {rule.name}, which is closed, so it must leave"
+                yield Finding(text, place.point)
+
+
+def _ruled_out(scenario: Scenario, cache: RoadmapCache, routes: list[_Route]) -> Iterator[Finding]:
     """Find the legs that the rules forbid which never end."""
     rules = tuple(
         r
@@ -168,7 +211,7 @@ def _ruled_out(scenario: Scenario, cache: RoadmapCache, routes: list[_Route]) ->
         for start, end in {(a.point, b.point): (a, b) for a, b in legs[::-1]}.values():
             if broken := in_the_way(costs, np.array(start.point), np.array(end.point)):
                 leg = f"its {end} cannot be reached from its {start.name}"
-                yield f"{robot.name}: {leg}: {spelled(broken)}"
+                yield Finding(f"{robot.name}: {leg}: {spelled(broken)}", end.point)
 
 
 def _cut_off(

@@ -67,7 +67,7 @@ class RoadmapCache:
     """Builds each roadmap once. All caches of one floor share what they have built.
 
     Attributes:
-        closure: That of a live keep-out mask, if there is one.
+        closure: What has been closed during the run.
     """
 
     def __init__(self, scenario: Scenario) -> None:

@@ -17,7 +17,7 @@ from safety_auction_core.navigation.timetable import Timetable
 
 
 class Wayfinder:
-    """Keeps the rules that hold for each robot of a fleet. The cache has the live mask's."""
+    """Keeps the rules that hold for each robot of a fleet. The cache has the closure."""
 
     def __init__(self, cache: RoadmapCache, fleet: Fleet) -> None:
         self._cache = cache

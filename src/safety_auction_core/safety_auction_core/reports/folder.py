@@ -9,7 +9,7 @@ from dataclasses import fields
 from functools import cached_property
 from io import TextIOWrapper
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from safety_auction_core.auction.bids import Settlement
 from safety_auction_core.errors import SafetyAuctionError
@@ -17,9 +17,8 @@ from safety_auction_core.messages import Event
 from safety_auction_core.reading import open_file, parse_json
 from safety_auction_core.reports.summary import known_values, read_summary
 from safety_auction_core.reports.trajectory import Trajectory
-from safety_auction_core.runs.console import verdict
 from safety_auction_core.runs.recorder import AUCTIONS, EVENTS, SCENARIO, SUMMARY, TRAJECTORY
-from safety_auction_core.runs.run import CONTINUED, succeeded
+from safety_auction_core.runs.run import CONTINUED
 from safety_auction_core.scenario.reader import load_scenario
 
 _TITLES = {"qp": "Minimum-norm QP", "auction": "Auction"}
@@ -65,21 +64,6 @@ class RunFolder:
 
     def events(self) -> Iterator[Event]:
         return self._lines(EVENTS, Event)
-
-    def outcome(self) -> dict[str, Any]:
-        try:
-            headline, *detail = verdict(self.summary).split("\n")
-            return {
-                "verdict": headline,
-                "good": succeeded(self.summary),
-                "detail": " ".join(detail),
-            }
-        except KeyError as error:
-            if self.summary:
-                words = f"Its summary lacks {error}, so this shows only what was logged."
-                return {"verdict": "The outcome is unknown.", "good": False, "detail": words}
-            words = "It has no summary, so this shows what was written."
-            return {"verdict": "The run was cut off.", "good": False, "detail": words}
 
     def _mismatch(self) -> str | None:
         """Say how the trajectory falls short of the summary, or goes beyond it."""

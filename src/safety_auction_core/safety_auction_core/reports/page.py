@@ -5,8 +5,6 @@ from __future__ import annotations
 import base64
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
-from io import BytesIO
 from itertools import islice
 from pathlib import Path
 from string import Template
@@ -17,11 +15,10 @@ from numpy.typing import ArrayLike
 
 from safety_auction_core.arrays import Floats, Indices
 from safety_auction_core.auction.bids import Settlement
-from safety_auction_core.messages import StopReason, faults_among
-from safety_auction_core.reports.bodies import Bodies
+from safety_auction_core.reports.floor_data import SHARED_SCRIPTS, SHARED_STYLES, WEB, floor_data
 from safety_auction_core.reports.folder import RunFolder, open_runs
+from safety_auction_core.reports.headline import headline
 from safety_auction_core.reports.observed import Observed
-from safety_auction_core.reports.raster import SOLID, rasterise
 from safety_auction_core.reports.reader import (
     Run,
     ceiling,
@@ -32,21 +29,19 @@ from safety_auction_core.reports.reader import (
     view,
     waypoints,
 )
-from safety_auction_core.reports.site_marks import FAINT, KEEPOUT, area_marks, keepout_boxes, legend
 from safety_auction_core.runs.comparison import delay_columns, who_gained
 from safety_auction_core.runs.delays import delays
-from safety_auction_core.scenario.spec import Box, Map, Scenario
 from safety_auction_core.writing import replacing
 
-_WEB = Path(__file__).with_name("web")
-_STYLES = ("uplot/uPlot.min.css", "page.css")
-_SCRIPTS = ("uplot/uPlot.iife.min.js", "data.js", "replay.js", "charts.js", "page.js")
+_STYLES: tuple[str | Path, ...] = ("uplot/uPlot.min.css", *SHARED_STYLES, "page.css")
+_OWN_SCRIPTS = ("data.js", "replay.js", "charts.js", "log.js", "tables.js", "page.js")
+_SCRIPTS: tuple[str | Path, ...] = ("uplot/uPlot.iife.min.js", *SHARED_SCRIPTS, *_OWN_SCRIPTS)
 _LARGEST = 4_900_000  # Bytes.
 _SAMPLES = 150_000  # Poses a page: two runs of 20 robots for two minutes, with no thinning.
 _MAP_PIXELS = 1200  # A side. At four bits each, even noise takes under 1 MB of the page.
 _BIDDERS_LISTED = 6
 _EVENTS_LISTED = 200
-_DELAYS_LISTED = 200
+_DELAYS_LISTED = 1000
 _MISSING = 0xFFFF
 
 
@@ -74,23 +69,11 @@ def _page(title: str, runs: Sequence[Run], observed: Observed | None) -> str:
     scenario, shown = runs[0].scenario, featured(runs)
     index = {name: i for i, name in enumerate(scenario.names)}
     top, clipped = ceiling(runs)
-    box, routes, radii = view(runs), waypoints(scenario), sorted(scenario.radii)
+    routes = waypoints(scenario)
     data = {
         "title": title,
-        "names": scenario.names,
+        "floor": floor_data(scenario, view(runs), _MAP_PIXELS),
         "featured": shown.tolist(),
-        "reasons": [stop.words for stop in StopReason],
-        "faults": (faults_among(np.array([stop.value for stop in StopReason])) > 0).tolist(),
-        "view": asdict(box),
-        "distance": round(radii[0] + radii[:2][-1], 9),  # The least that any pair must keep.
-        "radii": _pack(scenario.radii),
-        **_bodies(scenario),
-        "site": _site(scenario, box),
-        "map": scenario.map and _map(scenario.map, box),
-        "arena": scenario.arena and asdict(scenario.arena),
-        "obstacles": [asdict(shape) for shape in scenario.obstacles],
-        "zones": [asdict(zone) for zone in scenario.safety.zones],
-        "links": [[index[name] for name in link.robots] for link in scenario.safety.links],
         "ceiling": top,
         "clipped": clipped,
         "goals": [_pack(axis) for axis in (*goals(scenario).T, goal_headings(scenario))],
@@ -115,56 +98,19 @@ def _delays(runs: Sequence[Run]) -> dict[str, Any] | None:
         return None  # A run was cut off, which its outcome says.
     compared = len(runs) > 1
     columns = delay_columns(summaries) if compared else {"delay": delays(runs[0].folder.summary)}
-    names = runs[0].scenario.names
+    last = [*columns.values()][-1]
+    sizes = {name: abs(float(last.get(name, "inf").lstrip("~"))) for name in runs[0].scenario.names}
+    names = sorted(sizes, key=lambda name: -sizes[name])
     rows = [[name, *(c.get(name, "") for c in columns.values())] for name in names[:_DELAYS_LISTED]]
+    note = f"The greatest {'changes' if compared else 'delays'} come first; a heading sorts by its "
+    note += "column. A ~ marks an estimate, which can be far off."
     if len(names) > len(rows):
-        rows.append([f"and {len(names) - len(rows):,} more in summary.json"])
+        note += f" The other {len(names) - len(rows):,} robots are in summary.json."
     return {
         "lead": who_gained(summaries) if compared else [],
         "rows": [["robot", *(f"{title}, s" for title in columns)], *rows],
+        "note": note,
     }
-
-
-def _bodies(scenario: Scenario) -> dict[str, Any]:
-    """Return each different polygon once, and which of them each robot is; -1 for a disc."""
-    bodies = Bodies(scenario)
-    numbers: dict[bytes, int] = {}
-    polygons: list[dict[str, Any]] = []
-    shapes = np.full(len(scenario.robots), -1)
-    for robot, corners in bodies.polygons.items():
-        shapes[robot] = numbers.setdefault(corners.tobytes(), len(numbers))
-        if len(polygons) < len(numbers):
-            polygons.append({"corners": _rounded(corners), "nose": bodies.nose_sizes[robot]})
-    return {"polygons": polygons, "shapes": _pack(shapes)}
-
-
-def _site(scenario: Scenario, box: Box) -> dict[str, Any]:
-    areas = [
-        {
-            "outline": _rounded(mark.outline),
-            "strokes": _rounded(mark.strokes),
-            "colour": mark.colour,
-            "label": mark.label,
-            "labelAt": _rounded(mark.label_at),
-            "timed": mark.timed,
-            "start": mark.start,
-            "end": mark.end if np.isfinite(mark.end) else None,
-        }
-        for mark in area_marks(scenario, box)
-    ]
-    keepout = {"boxes": _rounded(keepout_boxes(scenario.keepout)), "colour": KEEPOUT}
-    return {"areas": areas, "keepout": keepout, "legend": legend(scenario), "faint": FAINT}
-
-
-def _rounded(points: Floats) -> Any:
-    return points.round(4).tolist()
-
-
-def _map(floor: Map, box: Box) -> dict[str, Any]:
-    raster, file = rasterise(floor, box, _MAP_PIXELS), BytesIO()
-    raster.image.save(file, "PNG")
-    address = f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
-    return asdict(raster.box) | {"image": address, "beyond": SOLID}
 
 
 def _run(run: Run, shown: Indices, index: dict[str, int]) -> dict[str, Any]:
@@ -182,7 +128,7 @@ def _run(run: Run, shown: Indices, index: dict[str, int]) -> dict[str, Any]:
     return {
         "title": run.folder.title,
         "notes": notes,
-        "outcome": run.folder.outcome(),
+        "outcome": headline(run.folder.summary, run.scenario),
         "t": run.t.round(6).tolist(),
         "least": _pack(run.least),
         "deficit": _pack(run.deficit),
@@ -237,5 +183,5 @@ def _pack(values: ArrayLike) -> dict[str, Any]:
     return {"low": low, "unit": unit, "codes": base64.b64encode(codes.tobytes()).decode()}
 
 
-def _read(name: str) -> str:
-    return (_WEB / name).read_text("utf-8")
+def _read(name: str | Path) -> str:
+    return (WEB / name).read_text("utf-8")

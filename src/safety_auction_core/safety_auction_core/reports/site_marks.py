@@ -40,19 +40,20 @@ class AreaMark:
         return self.start <= t < self.end
 
 
-def area_marks(scenario: Scenario, view: Box | None = None) -> list[AreaMark]:
+def area_marks(scenario: Scenario, view: Box | None = None, around: int = 0) -> list[AreaMark]:
     """Return a mark an area, closed ones last, so that they lie on top.
 
     Args:
         view: What a picture shows. The marks are cut to it, and their strokes suit its size.
             Without it, they suit the size of the robots.
+        around: They are cut only so many times the view's size beyond it.
     """
     marks = []
     for area in sorted(scenario.areas, key=lambda area: area.closed):
         corners = area_outline(area)
         if view:
-            corners = _cut(corners, view)
-            spacing = float(np.subtract(view.max, view.min).max()) / _HATCHES
+            size = float(np.subtract(view.max, view.min).max())
+            corners, spacing = _cut(corners, view, around * size), size / _HATCHES
         else:
             size = float(np.ptp(as_vectors(corners), axis=0).max())
             spacing = max(float(np.median(scenario.radii)), size / _HATCHES)
@@ -188,9 +189,9 @@ def _spread(count: int) -> Floats:
     return (np.arange(count, dtype=np.float64) + 0.5) / count
 
 
-def _cut(corners: Points, view: Box) -> Points:
-    """Return the part of a polygon that lies in a view, by Sutherland and Hodgman's algorithm."""
-    low, high = complex(*view.min), complex(*view.max)
+def _cut(corners: Points, view: Box, margin: float) -> Points:
+    """Return the part of a polygon that lies near a view, by Sutherland and Hodgman's algorithm."""
+    low, high = complex(*view.min) - margin * (1 + 1j), complex(*view.max) + margin * (1 + 1j)
     for on_side, inward in ((low, 1), (low, 1j), (high, -1), (high, -1j)):
         depth, kept = ((corners - on_side) / inward).real, []
         for k, corner in enumerate(corners):

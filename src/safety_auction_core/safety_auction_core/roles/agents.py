@@ -49,11 +49,11 @@ class Agents:
         trip = int(self.nominal_control.trip[self._place[request.robot]])
         return self.bidders[request.robot].bid(request, trip)
 
-    def take_mask(self, closure: Rules) -> None:
-        """Plan round a live keep-out mask's closure, in place of any earlier one."""
-        self.nominal_control.take_mask(closure)
+    def take_closure(self, closure: Rules) -> None:
+        """Plan round a closure, in place of any earlier one."""
+        self.nominal_control.take_closure(closure)
         for homing in self._homing.values():
-            homing.take_mask(closure)
+            homing.take_closure(closure)
 
     def step(self, plan: Allocation, outside: Floats | None = None) -> Reply:
         """Return the commands nearest to the nominals that meet the shares.

@@ -85,9 +85,9 @@ class Auctioneer:
         )
         self.house = AuctionHouse(scenario, bidding, traffic.award)
 
-    def take_mask(self, closure: Rules) -> None:
-        """Keep the robots out of a live keep-out mask's closure, in place of any earlier one."""
-        self._traffic.take_mask(closure)
+    def take_closure(self, closure: Rules) -> None:
+        """Keep the robots out of a closure, in place of any earlier one."""
+        self._traffic.take_closure(closure)
 
     def observe(self, seen: Observation) -> Situation:
         """Poses → safety functions → constraints → conflicts, with an auction for each new one."""
@@ -197,7 +197,8 @@ class Auctioneer:
         credit = conflicts.credit * (1.0 if self._traffic.auctions else np.nan)
         correction = sum_by(rows.robots, given, len(witness))
         totals = float(deficit.sum()), float(unmet.sum())
-        return ShareLog(conflicts.label, credit, correction, *totals, waits)
+        routes = self._traffic.routes(now.seen.watched)
+        return ShareLog(conflicts.label, credit, correction, *totals, waits, routes)
 
     def _announce(self, seen: Observation) -> None:
         before, self._cut_off = self._cut_off, seen.stances == Mode.CUT_OFF.value

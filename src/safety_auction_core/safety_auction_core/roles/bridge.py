@@ -42,6 +42,7 @@ class Bridge:
         planning: (N,), its goal has just begun, so it may stay idle until its first nominal.
         idle: (N,), its stack is silent, and that is no fault.
         making_way: (N,), it is idle, and may move for another robot's sake or to go back.
+        watched: The robots whose planned routes the auctioneer is asked for.
     """
 
     def __init__(self, scenario: Scenario, real_time: bool) -> None:
@@ -63,6 +64,7 @@ class Bridge:
         self.planning: Mask = np.zeros(fleet.size, dtype=bool)
         self.idle: Mask = np.zeros(fleet.size, dtype=bool)
         self.making_way: Mask = np.zeros(fleet.size, dtype=bool)
+        self.watched: tuple[int, ...] = ()
 
     @property
     def allocated(self) -> bool:
@@ -93,6 +95,7 @@ class Bridge:
             stances=self.stances * ~self.absent,
             legs=self.legs.copy(),
             absent=poses.absent,
+            watched=self.watched,
         )
 
     def take_allocation(self, allocation: Allocation) -> None:

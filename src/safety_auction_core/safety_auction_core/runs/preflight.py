@@ -9,14 +9,16 @@ from itertools import islice, pairwise
 
 import numpy as np
 
+from safety_auction_core.arrays import Mask, Points, as_points
 from safety_auction_core.auction.bidder import Bidder
 from safety_auction_core.auction.ledger import read_ledger
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.messages import Observation, StopReason
 from safety_auction_core.navigation.nominal import NominalControl
-from safety_auction_core.navigation.reachability import obstructions
+from safety_auction_core.navigation.reachability import Finding, obstructions
 from safety_auction_core.safety.cbf.functions import SafetyFunctions
 from safety_auction_core.safety.clearances import KIND, Surroundings
+from safety_auction_core.scenario.checks import Point
 from safety_auction_core.scenario.margins import simulated, with_margins
 from safety_auction_core.scenario.spec import Robot, Scenario
 
@@ -27,7 +29,12 @@ _SHORT_STEP = 10_000  # Steps in which a robot cruises its diameter.
 
 
 def preflight(scenario: Scenario) -> list[str]:
-    """Return the warnings. This runs the user's modules, and writes nothing.
+    """Return the `findings` as sentences."""
+    return [finding.text for finding in findings(scenario)]
+
+
+def findings(scenario: Scenario) -> list[Finding]:
+    """Return the likely mistakes. This runs the user's modules, and writes nothing.
 
     Raises:
         SafetyAuctionError: A model, function, valuation, controller or ledger cannot be used.
@@ -50,13 +57,11 @@ def preflight(scenario: Scenario) -> list[str]:
     ]
     if all(robot.start for robot in scenario.robots):
         kinds.append(_starts(fleet, functions, nominal_control))
-    warnings = [note for grid in (scenario.map, scenario.keepout) if grid for note in grid.warnings]
-    warnings += obstructions(scenario)
-    return warnings + [
-        warning
-        for kind in kinds
-        for warning in islice(dict.fromkeys(islice(kind, 20 * _MOST)), _MOST)
-    ]
+    grids = [grid for grid in (scenario.map, scenario.keepout) if grid]
+    found = [Finding(note) for grid in grids for note in grid.warnings] + obstructions(scenario)
+    for kind in kinds:
+        found += map(Finding, islice(dict.fromkeys(islice(kind, 20 * _MOST)), _MOST))
+    return found
 
 
 def _bare(scenario: Scenario) -> Scenario:
@@ -104,10 +109,9 @@ def _goals(scenario: Scenario, fleet: Fleet) -> Iterator[str]:
         return
     names = {robot.name for robot in robots}
     links = tuple(link for link in scenario.safety.links if names >= set(link.robots))
-    safety = replace(scenario.safety, links=links, zones=())
-    surroundings = Surroundings(
-        replace(_bare(scenario), robots=tuple(robots), safety=safety, arena=None)
-    )
+    bare = _bare(scenario)
+    safety = replace(bare.safety, links=links)
+    surroundings = Surroundings(replace(bare, robots=tuple(robots), safety=safety, arena=None))
     ends = np.zeros((len(robots), fleet.dimensions))
     for end, robot in zip(ends, robots, strict=True):
         assert robot.place
@@ -169,5 +173,23 @@ def _settings(scenario: Scenario) -> Iterator[str]:
     for number, area in enumerate(scenario.areas, start=1):
         if area.one_way is not None and abs(area.one_way) > math.tau:
             yield f"area {number}: one_way is {area.one_way:g}, but headings are in radians"
+        if _crosses_itself(area.points):
+            yield f"area {number}: its outline crosses itself; give its `points` in order round it"
     if max(scenario.safety.gains or [0.0]) * scenario.step > 1:
         yield "a gain above 1 / step overshoots in discrete time, so the guard will act often"
+
+
+def _crosses_itself(corners: tuple[Point, ...]) -> bool:
+    """Two sides cross if the ends of each lie on opposite sides of the other."""
+    starts = as_points(np.reshape(corners, (-1, 2)))
+    ends = np.roll(starts, -1)
+
+    def straddle(first: Points, second: Points, start: Points, end: Points) -> Mask:
+        left = [((each - start) * np.conj(end - start)).imag for each in (first, second)]
+        apart: Mask = (first != end) & (second != start) & (left[0] * left[1] < 0)
+        return apart
+
+    return any(
+        (straddle(a, b, starts, ends) & straddle(starts, ends, a, b)).any()
+        for a, b in zip(starts[:, None], ends[:, None], strict=True)
+    )

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from itertools import chain
-from typing import Any
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, from_above, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.messages import Event, Record, StopReason, faults_among
 from safety_auction_core.navigation.goal_checker import within_tolerance
@@ -22,6 +22,18 @@ from safety_auction_core.scenario.spec import Scenario
 FORMAT = 1  # Of the run folder.
 _ROUNDING = 1e-6
 _BREACHES_LISTED = 100
+_BREACHES_SCORED = 5
+_SLOWDOWNS = [stop.value for stop in StopReason if stop and not faults_among(np.array(stop.value))]
+
+
+class Score(NamedTuple):
+    """How a run stands. It is cheap enough to ask for in any step, which the summary is not."""
+
+    targets: Floats  # (N, 2), each robot's next waypoint or goal; NaN if it has none.
+    arrived: Mask  # (N,)
+    stops_reached: int
+    min_distance: float  # Infinite for a lone robot.
+    breaches: list[str]  # The first few.
 
 
 class Referee:
@@ -113,6 +125,16 @@ class Referee:
         for what in self._site.breaches(record) if self._site else ():
             self._note_breach(record.t, what)
 
+    def score(self) -> Score:
+        route = self._itinerary
+        return Score(
+            targets=np.where(route.bound[:, None], from_above(route.target), np.nan),
+            arrived=route.arrived.copy(),
+            stops_reached=self._stops_reached,
+            min_distance=float(self._least),
+            breaches=list(islice(self._breached, _BREACHES_SCORED)),
+        )
+
     def summary(self, delay: Floats | None = None) -> dict[str, Any]:
         """Take the delays that were measured, with NaN for the others, which it estimates."""
         names = self._scenario.names
@@ -140,9 +162,7 @@ class Referee:
             "delay": dict(zip(names, delay.tolist(), strict=True)),
             "delay_estimated": [names[i] for i in estimated.nonzero()[0]],
             "fairness": _jain(self._effort),
-            "guard_steps": int(
-                self._stops[faults_among(np.arange(len(StopReason))) == 0][1:].sum()
-            ),
+            "guard_steps": int(self._stops[_SLOWDOWNS].sum()),
             "stops": dict(+stops),
             "unmet_steps": self._unmet,
             "breaches": list(self._breached)[:_BREACHES_LISTED],

@@ -14,7 +14,7 @@ from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.messages import Event, Record, StopReason, drain, faults_among
 from safety_auction_core.runs.log import Log
-from safety_auction_core.runs.referee import Referee
+from safety_auction_core.runs.referee import Referee, Score
 from safety_auction_core.scenario.spec import Scenario
 
 ARRIVED, TIME_LIMIT, INTERRUPTED, FAILED = "arrived", "time_limit", "interrupted", "failed"
@@ -107,6 +107,9 @@ class Run:
         for log in self._logs:
             log.close(summary)
         return summary
+
+    def score(self) -> Score:
+        return self._referee.score()
 
     def summary(
         self, ending: str = CONTINUED, errors: Sequence[str] = (), delay: Floats | None = None

@@ -131,8 +131,8 @@ class Surroundings:
         self._closed_areas = closed
         self._closures = self._closing(closed) if closed else None
 
-    def take_mask(self, closure: Rules) -> None:
-        """Keep the robots out of a live mask's closure too, in place of any earlier one."""
+    def take_closure(self, closure: Rules) -> None:
+        """Keep the robots out of a closure too, in place of any earlier one."""
         closed = self._closed_areas + closure
         if closed != (self._closures.regions.rules if self._closures else ()):
             self._closures = self._closing(closed) if closed else None

@@ -13,6 +13,7 @@ from safety_auction_core.messages import CheckedPoses, Event, Observation, StopR
 from safety_auction_core.monitor.poses import PoseMonitor
 from safety_auction_core.roles.bridge import Bridge
 from safety_auction_core.scenario.spec import Scenario
+from safety_auction_core.service.closed_areas import ClosedAreas
 from safety_auction_core.service.external_paths import ExternalPaths
 from safety_auction_core.service.goal_handle import CANCELLED, GoalHandle
 from safety_auction_core.service.goals import FORGETFUL, Goals
@@ -31,8 +32,14 @@ class FleetService:
     """
 
     def __init__(
-        self, scenario: Scenario, bridge: Bridge, monitor: PoseMonitor, file: Path | None = None
+        self,
+        scenario: Scenario,
+        bridge: Bridge,
+        monitor: PoseMonitor,
+        file: Path | None = None,
+        closed_file: Path | None = None,
     ) -> None:
+        """`file` keeps the goals and who is present over a restart, and `closed_file` the areas."""
         self._scenario, self._bridge, self._monitor = scenario, bridge, monitor
         self._fleet, self._state_file = Fleet(scenario), StateFile(scenario, file)
         self._standstill, self._t = Standstill(scenario), 0.0
@@ -40,6 +47,7 @@ class FleetService:
         self.absent: Mask | None = None
         self.places = np.full((self._fleet.size, 2), np.nan)
         self.goals = Goals(scenario, bridge, self._state_file, self._tell)
+        self.closed_areas = ClosedAreas(self.tell, closed_file)
         self.external_paths = ExternalPaths(scenario)
         self.stacks = Stacks(scenario, bridge, self.external_paths)
         for row, robot in enumerate(scenario.robots):
@@ -91,6 +99,16 @@ class FleetService:
 
     def order(self, row: int, frame: str, goal: Floats) -> GoalHandle | None:
         return self.goals.order(self._t, row, frame, goal, self.places[row])
+
+    def hold(self, stop: bool) -> None:
+        """Set the emergency stop, or lift it. Lifting it also forgives `not_following`."""
+        self._bridge.emergency = stop
+        if not stop:
+            self._monitor.resume()
+
+    def tell(self, kind: str, text: str) -> None:
+        """Report an event of the whole fleet."""
+        self.events.append(Event(self._t, kind, text))
 
     def join(self, row: int, reading: CheckedPoses) -> tuple[bool, str]:
         """Return whether the robot is now present, and a word on that."""

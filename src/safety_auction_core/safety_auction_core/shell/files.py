@@ -32,6 +32,17 @@ def load(name: str, simulated: bool = True) -> Scenario:
     return scenario
 
 
+def in_full(name: str) -> Path:
+    """Return the absolute path of a map. Its image lies beside the file, not beside a link."""
+    path = Path(name)
+    return path.resolve() if path.is_symlink() or ".." in path.parts else path.absolute()
+
+
+def warn_of_absent(scenario: Scenario) -> None:
+    if not all(robot.present for robot in scenario.robots):
+        print("warning: only ROS heeds `present: false`, so all robots take part", file=sys.stderr)
+
+
 def finish(folder: Path, plots: bool) -> None:
     """Draw a finished run's figures, and say where it is."""
     if plots:

@@ -15,6 +15,13 @@ _HELP = {
     "backend": "what the commands drive; topics needs ROS",
 }
 SCENARIO_HELP = "a scenario file, or the name of a shipped scenario"
+HOST_HELP = "the address on which the live page listens (default: 127.0.0.1, this machine only)"
+PORT_HELP = "the live page's port; 0 takes a free one (default: 8642, if that is free)"
+
+
+def add_web_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--port", type=int, metavar="N", help=PORT_HELP)
+    parser.add_argument("--host", metavar="ADDRESS", help=HOST_HELP)
 
 
 def add_run_options(parser: ArgumentParser, without: str = "") -> None:

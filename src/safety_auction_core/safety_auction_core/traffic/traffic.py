@@ -133,9 +133,9 @@ class Traffic:
         ):
             self._open_area(np.zeros(2), large=fleet.size > _LARGE_ABOVE_ROBOTS)
 
-    def take_mask(self, closure: Rules) -> None:
-        """Keep the robots out of a live mask's closure, in place of any earlier one."""
-        self.functions.surroundings.take_mask(closure)
+    def take_closure(self, closure: Rules) -> None:
+        """Keep the robots out of a closure, in place of any earlier one."""
+        self.functions.surroundings.take_closure(closure)
         self._cache.closure = closure
         planned = self._coordinator and self._coordinator.has_obstacles
         if closure and not planned and self._may_need_plan(ruled=True):
@@ -241,6 +241,12 @@ class Traffic:
         change = shunts(fleet, seen, decision.inputs(nominal), last.found.clearances, may)
         override = None if decision.override is None else decision.override + change
         return replace(decision, offset=decision.offset + change, override=override)
+
+    def routes(self, robots: Sequence[int]) -> dict[int, Floats]:
+        """Return the way ahead, (K, 2), for those of some robots that follow the plan."""
+        if not (coordinator := self._coordinator):
+            return {}
+        return {r: coordinator.tracker.route(r) for r in robots if self._following[r]}
 
     def _lead(
         self, seen: Observation, nominal: Floats, last: TrafficState, reactive: TrafficDecision

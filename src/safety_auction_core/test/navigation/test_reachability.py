@@ -46,5 +46,5 @@ def test_check_names_the_robot_the_place_and_the_reason(tmp_path, capsys, keys, 
 def test_check_names_a_pinned_robot_that_shuts_the_only_door():
     scenario = alone((1, 1), (7, 1), map=ROOMS)
     plug = Robot("plug", (4.5, 2.5, 0), (4.5, 2.5), pinned=True)
-    (line,) = obstructions(replace(scenario, robots=(*scenario.robots, plug)))
+    ((line, _),) = obstructions(replace(scenario, robots=(*scenario.robots, plug)))
     assert "goal [7, 1] cannot be reached" in line and "plug" in line

@@ -10,6 +10,7 @@ from sites import ONE_AISLE, REAL, TWO_AISLES, Judged, cart, disc, rectangle, si
 from safety_auction_core import SafetyFilter
 from safety_auction_core.backends.kinematic import Kinematic
 from safety_auction_core.control import Control
+from safety_auction_core.floor.site import closure_of
 from safety_auction_core.messages import Mode
 from safety_auction_core.runs.preflight import preflight
 from safety_auction_core.scenario.margins import with_margins
@@ -135,16 +136,16 @@ def test_a_live_mask_turns_robots_back_and_lets_them_on_once_it_is_cleared(racks
         ]
 
     drive(0, 30)
-    control.take_mask(mask(6.5, 0, 7.5, 2.2))
+    control.take_closure(closure_of(mask(6.5, 0, 7.5, 2.2)))
     assert np.array(drive(30, 130))[:, 0, 1].max() > 2.5  # By the other aisle.
     assert plant.truth[1, 0] > 9
     scenario = with_margins(site([EAST], racks))
     control, plant = Control.of(scenario, "auction", "posted-price", False), Kinematic(scenario)
     drive(0, 30)
-    control.take_mask(wall)
+    control.take_closure(closure_of(wall))
     assert np.array(drive(30, 80))[..., 0].max() < 6.2
     assert control.bridge.stances[0] == Mode.SHUT_OUT
-    control.take_mask(replace(wall, free=~wall.free))
+    control.take_closure(closure_of(replace(wall, free=~wall.free)))
     drive(80, 190)
     assert plant.truth[0, :2] == pytest.approx([11, 1.5], abs=0.1)
 

@@ -29,7 +29,7 @@ function byRobot(title, run, field) {
       const values = report.featured.map((_, k) => run[field][k][frame]);
       const most = Math.max(...values);
       if (!(most > Math.min(...values))) return [brief(most)];
-      return ["most: ", chip(report.featured[values.indexOf(most)], ` ${brief(most)}`)];
+      return ["most: ", chip(floor, report.featured[values.indexOf(most)], ` ${brief(most)}`)];
     },
   };
 }
@@ -38,12 +38,12 @@ function describeCharts(run) {
   const dashed = { dash: [5, 4], width: 1 };
   const distance = {
     title: "Least distance (m)",
-    top: Math.min(Math.max(largest((each) => [each.least]), report.distance), 5 * report.distance),
+    top: Math.min(Math.max(largest((each) => [each.least]), floor.distance), 5 * floor.distance),
     series: [
       { values: gaps(run.least), stroke: INK },
-      { values: run.t.map(() => report.distance), stroke: ALARM, ...dashed },
+      { values: run.t.map(() => floor.distance), stroke: ALARM, ...dashed },
     ],
-    reading: (frame) => [`${run.least[frame].toFixed(3)} m, limit ${report.distance} m`],
+    reading: (frame) => [`${run.least[frame].toFixed(3)} m, limit ${floor.distance} m`],
   };
   // Polygons pass safely with their centres nearer than their radii, so their gap is shown.
   const gap = {
@@ -84,7 +84,7 @@ function describeCharts(run) {
     reading: () => [plural(run.auctionCount, "auction")],
   };
   return [
-    count > 1 && (report.polygons.length ? gap : distance),
+    count > 1 && (floor.polygons.length ? gap : distance),
     corrections,
     report.runs.some((each) => each.auctions.length) && auctions,
     byRobot("Effort so far", run, "effort"),

@@ -120,9 +120,9 @@ class Guard:
         self.previous = commands
         return commands.copy(), stops
 
-    def take_mask(self, closure: Rules) -> None:
-        """Hold a live keep-out mask's closure, in place of any earlier one."""
-        self._surroundings.take_mask(closure)
+    def take_closure(self, closure: Rules) -> None:
+        """Hold a closure, in place of any earlier one."""
+        self._surroundings.take_closure(closure)
 
     def shut_out(self, t: float, reading: CheckedPoses, row: int) -> str | None:
         """Name the gap, if any, in which the claim would fail with a robot that has just joined."""

@@ -7,8 +7,10 @@ from safety_auction_core.errors import ScenarioError
 from safety_auction_core.scenario import scalars
 from safety_auction_core.scenario.maps.movingai import read_movingai
 from safety_auction_core.scenario.maps.nav2 import read_nav2
-from safety_auction_core.scenario.nodes import Node
+from safety_auction_core.scenario.nodes import Node, Source
 from safety_auction_core.scenario.spec import Map
+from safety_auction_core.scenario.syntax import parse
+from safety_auction_core.scenario.text import read_text
 
 _IMAGES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg")
 
@@ -20,6 +22,16 @@ def read_map(path: Path) -> Map:
         hint = "" if ending == ".map" else "; check negate, mode and free_thresh"
         raise ScenarioError(f"{path}: has no free cell{hint}")
     return floor
+
+
+def is_map(path: Path) -> bool:
+    """Tell whether a file is meant as a map, and not as a scenario."""
+    if not path.is_file():
+        return False
+    if path.suffix.lower() in (".map", *_IMAGES):
+        return True
+    keys = parse(read_text(path), Source(str(path), path.parent)).value
+    return isinstance(keys, dict) and "image" in keys and "robots" not in keys
 
 
 def named_map(node: Node) -> Map:

@@ -51,7 +51,7 @@ class PlanningArea:
     def __init__(
         self, scenario: Scenario, plannable: Mask, centre: Floats, closure: Rules = ()
     ) -> None:
-        """With a live mask's `closure`, even an open floor counts as one with obstacles."""
+        """With a `closure`, even an open floor counts as one with obstacles."""
         robots = scenario.robots
         cache = RoadmapCache(scenario)
         cache.closure = closure

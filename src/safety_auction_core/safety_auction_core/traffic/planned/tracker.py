@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Indices, Mask, dot, norm
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, as_vectors, dot, norm
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.mapf.adg import ActionDependencyGraph
 from safety_auction_core.mapf.compiler import array
@@ -84,6 +84,10 @@ class PathTracker:
     def distances(self, positions: Floats) -> Floats:
         """Return how far each robot is from its point."""
         return norm(self._point - positions)
+
+    def route(self, robot: int) -> Floats:
+        """Return all the points on a robot's way, (K, 2)."""
+        return as_vectors(np.array(self._points(robot, np.inf)))
 
     def near_target(self, positions: Floats, following: Mask) -> Mask:
         """Tell who should drive by itself. One that already does may stray twice as far."""
@@ -208,10 +212,7 @@ class PathTracker:
         instance = self._instance
         task = instance.members[robot].task
         bends = self._bends.get(robot, [])
-        route = instance.route(robot, 1 + ahead)
-        points = [*bends, task.graph.points[route[0]]]
-        for edge in pairwise(route):
-            points += [*task.graph.polylines.get(edge, ()), task.graph.points[edge[1]]]
+        points = self._points(robot, 1 + ahead)
         legs = [b - a for a, b in pairwise(points)]
         outward = legs[0] / (abs(legs[0]) + TINY) if legs else 0j
         at_target = instance.table.at_target[instance.table.first[robot]] and not ahead
@@ -220,6 +221,14 @@ class PathTracker:
         self._beyond[robot] = sum(map(abs, legs))
         self._may_go_on[robot] = bool(legs)
         self._point_is_target[robot] = at_target and not (bends or task.waiting)
+
+    def _points(self, robot: int, visits: float) -> list[complex]:
+        """Return the bends and the vertices on a robot's way, for at most so many visits."""
+        graph, route = self._instance.members[robot].task.graph, self._instance.route(robot, visits)
+        points = [*self._bends.get(robot, []), graph.points[route[0]]]
+        for edge in pairwise(route):
+            points += [*graph.polylines.get(edge, ()), graph.points[edge[1]]]
+        return points
 
     def _pass_point(self, robot: int) -> None:
         graph = self._area.graphs[robot]

@@ -1,7 +1,7 @@
 """How the bridge keeps time."""
 
 from robotarium_bridge.poses import read_together
-from robotarium_bridge.timing import Timing
+from safety_auction_core.runs.timing import Timing
 
 
 def test_steps_that_a_stall_skips_count_as_late():
