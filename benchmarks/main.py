@@ -20,6 +20,7 @@ BENCHMARKS = {
     "karma": ("encounters", "karma_traffic", "liar"),
     "graph": ("echo", "rate", "reaction", "network"),
     "station": ("relay", "capacity"),
+    "live_page": ("pages",),
     "soak": ("soak",),
 }
 

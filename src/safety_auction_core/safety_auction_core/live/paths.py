@@ -12,9 +12,12 @@ from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.floor.site import closure_of, closure_of_boxes
 from safety_auction_core.live import updates
 from safety_auction_core.live.board import numbers
+from safety_auction_core.navigation.cost_to_go import lines_of_sight
 from safety_auction_core.navigation.roadmap_cache import RoadmapCache
 from safety_auction_core.navigation.wayfinder import Wayfinder, cost_to_go
 from safety_auction_core.scenario.spec import Scenario
+
+_MOST_LINES = 100  # It bounds the work. The rest of a longer path is shown as one line.
 
 
 def path_of(row: int, latest: dict[type, Any]) -> dict[str, Any]:
@@ -56,5 +59,10 @@ def _own_path(row: int, t: float, ends: Floats, latest: dict[type, Any]) -> Floa
     field = cost_to_go(roadmap, *ends[1].tolist(), int(roadmap.region[here.nodes[0, 0]]), rules)
     if field.in_the_way(here, 0):
         return ends[:0]
-    path = np.vstack([ends[0], roadmap.nodes[field.nodes_from(here, 0)], field.end])
-    return path if rules else roadmap.straightened(path)
+    path = [ends[0]]
+    for _ in range(_MOST_LINES):  # Like the robot, it cuts across to the farthest point in sight.
+        sight = lines_of_sight(roadmap, [field], roadmap.locate(path[-1][None]))
+        path.append(sight.aim[0])
+        if not sight.beyond[0]:
+            break
+    return np.vstack([*path, field.end]) if sight.beyond[0] else np.array(path)

@@ -15,15 +15,16 @@ from safety_auction_core.scenario.spec import Scenario
 def headline(summary: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
     try:
         first, *detail = verdict(summary).split("\n")
-        figures, good = list(_figures(summary, scenario)), succeeded(summary)
+        figures = list(_figures(summary, scenario))
+        look = "good" if succeeded(summary) else "caution" if summary["safe"] else "alarm"
     except KeyError as error:
         first = "The run was cut off."
         detail = ["It has no summary, so this shows what was written."]
         if summary:
             first = "The outcome is unknown."
             detail = [f"Its summary lacks {error}, so this shows only what was logged."]
-        figures, good = [], False
-    return {"verdict": first, "good": good, "figures": figures, "detail": detail}
+        figures, look = [], "alarm"
+    return {"verdict": first, "look": look, "figures": figures, "detail": detail}
 
 
 def _figures(summary: dict[str, Any], scenario: Scenario) -> Iterator[tuple[str, str, str]]:

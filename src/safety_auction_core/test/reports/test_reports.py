@@ -13,11 +13,12 @@ import pytest
 from kit import one_robot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from pages import chromium
 from PIL import Image, ImageColor
 from scipy.ndimage import binary_erosion, label
 
 from safety_auction_core import SafetyAuctionError
-from safety_auction_core.generate.layouts import ring
+from safety_auction_core.generate.layouts import ring, scatter
 from safety_auction_core.reports.animation import write_gif
 from safety_auction_core.reports.bag import write_bags
 from safety_auction_core.reports.figures import draw_figures, trajectories
@@ -39,12 +40,12 @@ SCRUB = """t => {
 }"""
 
 PIXEL = """([x, y]) => {
-  const canvas = document.querySelector(".replay");
-  const replay = new Replay(canvas, report.runs[0]);
+  const { replay } = panels[0];
+  const { canvas, camera } = replay.view;
   replay.draw(0, 0);
   const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
   copy.drawImage(canvas, 0, 0);
-  return [...copy.getImageData(...replay.place(x, y), 1, 1).data];
+  return [...copy.getImageData(...camera.place(x, y), 1, 1).data];
 }"""
 # A room of 4 m by 3 m with a pillar, in a map that is mostly blocked.
 ROOM = np.zeros((80, 100), bool)
@@ -88,18 +89,16 @@ def moved(tmp_path_factory):
 @contextmanager
 def opened(report, width=1400):
     """Open a page, which must neither log an error nor ask for another file."""
-    chromium = shutil.which("chromium") or shutil.which("google-chrome")
-    if not chromium:
-        pytest.skip("Chromium is not installed")
     address, requests, errors = report.as_uri(), [], []
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
+    with chromium() as browser:
         page = browser.new_page(viewport={"width": width, "height": 900})
         page.on("request", lambda request: requests.append(request.url))
         for kind in ("console", "pageerror", "dialog"):
             page.on(kind, lambda message: errors.append(message))
         page.goto(address)
-        page.wait_for_function("() => document.getElementById('clock').textContent")
+        page.wait_for_function(
+            "() => panels.every(({ replay }) => replay.view.image?.complete ?? true)"
+        )
         yield page
     assert (errors, requests) == ([], [address])
 
@@ -132,14 +131,47 @@ def test_the_page_works_offline_scrubs_and_shows_names_as_text(compared, width):
             "old => document.querySelector('.replay').toDataURL() != old", arg=picture
         )
         assert page.locator(".replay").count() == 2
-        assert TAG in page.locator("#key").text_content()
+        assert TAG in page.locator(".key").first.text_content()
         lead = page.locator("main > :first-child")
         assert "against the QP" in lead.locator("h2").text_content()
-        name, qp, auction, _ = lead.locator("tr:nth-child(2) td").all_text_contents()
+        name, qp, auction, _ = (
+            lead.locator("tbody tr", has_text=TAG).locator("td").all_text_contents()
+        )
         assert (name, qp[0], auction[0]) == (TAG, "~", "~")
         assert "Karma" in page.locator("main").text_content()
         assert page.locator("img").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_the_page_leads_with_figures_zooms_answers_a_click_and_sorts_a_folded_table(tmp_path):
+    scenario = replace(scatter(14), time_limit=4.0)
+    with opened(write_report(record(tmp_path, scenario))) as page:
+        assert "Least distance" in page.inner_text(".figures")
+        assert "Fairness" not in page.inner_text("main") and "Fairness" in page.text_content("main")
+        assert "Credit" in page.text_content(".terms")
+
+        scale = page.text_content(".scale")
+        pixel = page.evaluate(
+            "at => panels[0].replay.view.camera.place(...at)", scenario.robots[3].start
+        )
+        page.click(".replay", position=dict(zip("xy", pixel, strict=True)))
+        assert page.text_content(".card h3") == "r4" and "Waits forNobody" in page.text_content(
+            ".card"
+        )
+        page.mouse.wheel(0, -900)
+        page.wait_for_function(
+            "old => document.querySelector('.scale').textContent != old", arg=scale
+        )
+
+        def column(number):
+            return page.locator(f".delays tbody td:nth-child({number})").all_text_contents()
+
+        assert page.is_hidden(".delays table")
+        delays = [float(cell.lstrip("~")) for cell in column(2)]
+        assert delays == sorted(delays, reverse=True) and delays[0] > delays[-1]
+        page.click(".delays summary")
+        page.get_by_role("button", name="robot", exact=True).click()
+        assert column(1) == list(scenario.names)
 
 
 def test_the_page_of_a_moved_run_shows_the_map_the_sizes_and_the_routes(moved):

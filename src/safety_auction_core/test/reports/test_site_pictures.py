@@ -1,5 +1,4 @@
 import math
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.path import Path as Outline
+from pages import chromium
 from PIL import Image
 
 from safety_auction_core.messages import StopReason
@@ -46,14 +46,14 @@ SITE = Scenario(
 STOPS = ("", "speed_limit", "pose_stale", "")
 WHITE = [255, 255, 255]
 PIXELS = """([frame, places]) => {
-  const canvas = document.querySelector(".replay");
-  const replay = new Replay(canvas, report.runs[0]);
+  const { replay } = panels[0];
+  const { canvas, camera } = replay.view;
   replay.draw(report.runs[0].t[frame], frame);
   const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
   copy.fillStyle = "white";
   copy.fillRect(0, 0, canvas.width, canvas.height);
   copy.drawImage(canvas, 0, 0);
-  return places.map((at) => [...copy.getImageData(...replay.place(...at), 1, 1).data].slice(0, 3));
+  return places.map((at) => [...copy.getImageData(...camera.place(...at), 1, 1).data].slice(0, 3));
 }"""
 ACROSS_THE_CLOSURE = [(x, 0.2) for x in np.linspace(2.2, 2.8, 40).tolist()]
 
@@ -129,15 +129,16 @@ def test_the_gif_shows_an_area_come_into_force_and_keeps_the_colour_of_the_mask(
 
 
 def test_the_page_shows_the_site_and_the_gap_between_carts(folder):
-    chromium = shutil.which("chromium") or pytest.skip("Chromium is not installed")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
+    with chromium() as browser:
+        page = browser.new_page()
         page.goto(write_report(folder).as_uri())
         assert_shows_the_site(lambda places: page.evaluate(PIXELS, [1, places]))
         assert not is_hatched(lambda places: page.evaluate(PIXELS, [0, places]))
         assert not is_hatched(lambda places: page.evaluate(PIXELS, [3, places]))
         assert "0.200 m, touching at 0 m" in page.locator(".charts").text_content()
         assert "keep-out mask" in page.locator(".site").text_content()
+        assert page.locator(".log .caution").count() == 0  # A routine slowdown is no news.
+        page.check(".log input")
         assert page.locator(".log .caution").first.text_content() == "slowed: speed limit"
         assert page.locator(".log .alarm").first.text_content() == "stopped: pose stale"
 

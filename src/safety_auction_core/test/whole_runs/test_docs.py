@@ -17,9 +17,10 @@ from safety_auction_core.scenario.spec import Map
 PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
 COMMAND = "import sys; from safety_auction_core.cli.main import main; sys.exit(main())"
 
-# These need ROS, a robot or the network, so only their syntax is checked here.
+# These need ROS, a robot, a browser or the network, so only their syntax is checked here.
 ELSEWHERE = re.compile(
-    r"(\./run|\./test|ros2|rosdep|pip|python3 -m venv|python -m colcon|sed|export|examples/)"
+    r"\./run|\./test|ros2|rosdep|pip|python3 -m venv|python -m colcon|sed|export|examples/"
+    r"|safety-auction serve"
 )
 
 

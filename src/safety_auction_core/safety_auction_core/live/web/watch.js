@@ -97,7 +97,7 @@ class Watch {
     if (this.path?.robot !== this.selected) return "…";
     const points = this.pathAhead();
     const length = points.slice(1).reduce((sum, [x, y], k) => sum + Math.hypot(x - points[k][0], y - points[k][1]), 0);
-    return points.length > 1 ? `${PATHS[this.path.kind]}: ${length.toFixed(1)} m` : "None";
+    return points.length > 1 ? `${PATHS[this.path.kind]}: ${length.toFixed(1)}\u00a0m` : "None";
   }
 
   pathAhead() {

@@ -16,7 +16,7 @@ const report = JSON.parse(document.getElementById("data").textContent, (_, value
 const { floor } = report;
 const count = floor.names.length;
 const end = Math.max(...report.runs.map((run) => run.t.at(-1)), 1e-3);
-floor.colours = floor.names.map(() => GREY);
+floor.colours = floor.names.map(() => "#59636e");
 report.featured.forEach((robot, k) => (floor.colours[robot] = PALETTE[k]));
 
 /** Return the index of the last of the sorted times that is not after t, or -1. */

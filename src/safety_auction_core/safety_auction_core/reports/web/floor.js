@@ -60,9 +60,10 @@ class FloorView {
       this.ring(this.camera.place(...point), this.camera.scale * radius + grown, colour);
     }
     if (selected !== null) this.ring(points[selected], this.radius(selected) + 5, INK);
-    const always = new Set([...named, selected]);
-    for (const robot of visible) {
-      if (always.has(robot) || this.radius(robot) >= NAMED_RADIUS) this.drawTag(points[robot], robot, moment);
+    this.written = [];
+    const tagged = visible.filter((robot) => named.includes(robot) || this.radius(robot) >= NAMED_RADIUS);
+    for (const robot of [...visible.filter((each) => each === selected), ...tagged]) {
+      this.drawTag(points[robot], robot, moment);
     }
   }
 
@@ -91,6 +92,7 @@ class FloorView {
 
   clear() {
     const { canvas, pen } = this;
+    this.written = []; // The boxes of the words so far.
     this.size = [canvas.clientWidth, canvas.clientHeight];
     const [width, height] = this.size.map((side) => Math.round(side * devicePixelRatio));
     if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
@@ -126,7 +128,7 @@ class FloorView {
       this.trace(area.strokes.map((stroke) => this.placed(stroke)));
       this.paint(null, `${area.colour}c0`, 1);
     }
-    for (const area of areas) {
+    for (const area of [...areas].sort((a, b) => opacity(b) - opacity(a))) {
       const [x, y] = this.camera.place(...area.labelAt);
       pen.globalAlpha = opacity(area);
       if (x > 0 && x < this.size[0] && y > 0) this.write(area.label, x, y + 4, 11);
@@ -138,7 +140,7 @@ class FloorView {
     const { pen, camera, image } = this;
     const { min, max } = this.floor.map;
     const [width, height] = [0, 1].map((axis) => camera.scale * (max[axis] - min[axis]));
-    pen.imageSmoothingEnabled = width * devicePixelRatio < 3 * image.width; // Or cells blur.
+    pen.imageSmoothingEnabled = width * devicePixelRatio < 2 * image.width; // Or cells blur.
     pen.imageSmoothingQuality = "high";
     pen.drawImage(image, ...camera.place(min[0], max[1]), width, height);
   }
@@ -198,13 +200,16 @@ class FloorView {
     this.write(text, x, Math.min(...heights) - 6, 12);
   }
 
-  /** Write text centred above a pixel, or as near to there as fits on the canvas. */
+  /** Write text centred above a pixel, or as near as fits on the canvas, unless words are there already. */
   write(text, x, y, size) {
     const { pen } = this;
     Object.assign(pen, { font: `${size}px system-ui, sans-serif`, textAlign: "center", lineWidth: 3 });
     Object.assign(pen, { strokeStyle: "#ffffffcc", fillStyle: INK, lineJoin: "round" });
     const half = pen.measureText(text).width / 2;
     const place = [Math.min(Math.max(x, half), this.size[0] - half), Math.max(size - 1, y)];
+    const overlaps = ([u, v, other]) => Math.abs(u - place[0]) < half + other && Math.abs(v - place[1]) < size;
+    if (!text || this.written.some(overlaps)) return;
+    this.written.push([...place, half]);
     pen.strokeText(text, ...place);
     pen.fillText(text, ...place);
   }

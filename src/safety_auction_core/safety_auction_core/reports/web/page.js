@@ -40,9 +40,9 @@ class Panel {
   constructor(parent, run, seek, select) {
     const section = document.getElementById("run").content.firstElementChild.cloneNode(true);
     const part = (selector) => section.querySelector(selector);
-    const { verdict, good, figures, detail } = run.outcome;
+    const { verdict, look, figures, detail } = run.outcome;
     parent.append(section);
-    part("h2").append(run.title, element("b", `verdict ${good ? "" : "alarm"}`, verdict));
+    part("h2").append(run.title, element("b", `verdict ${look}`, verdict));
     part(".figures").append(...figures.map((each) => figure(...each)));
     part(".facts").append(...detail.map((line) => element("li", "", line)));
     part(".notes").append(...run.notes.map((note) => element("li", "", note)));
