@@ -74,13 +74,18 @@ class AisleSteering:
             confined[rows] = aisles.hold(as_points(states[rows])).any(axis=1)
         return confined
 
-    def __call__(self, states: Floats, course: Course, inputs: Floats) -> Floats:
-        """Return the inputs, with new ones for the robots that are in an aisle or enter one."""
+    def __call__(self, states: Floats, course: Course, inputs: Floats) -> tuple[Floats, Mask]:
+        """Return the inputs, with new ones for the robots that are in an aisle or enter one.
+
+        Also tell which robots are trapped: they face a dead end, and may not reverse.
+        """
+        trapped = np.zeros(len(inputs), dtype=bool)
         for aisles, rows in self._groups.items():
             if passage := self._passage(aisles, rows, states, course):
                 inputs = inputs.copy()
                 inputs[passage.rows, :2] = self._steer(passage, states)
-        return inputs
+                trapped[passage.rows] = passage.distance < course.distance[passage.rows]
+        return inputs, trapped
 
     def _passage(
         self, aisles: Aisles, rows: Indices, states: Floats, course: Course

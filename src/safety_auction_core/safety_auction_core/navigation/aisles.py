@@ -118,7 +118,8 @@ def find_aisles(
 
     Args:
         seeds: (K, 2), places all over the floor where there is room for half the polygon's width.
-        stops: (S, 3), its starts, waypoints and goals, each with a heading or NaN.
+        stops: (S, 5), its starts, waypoints and goals: the place, a heading or NaN, and the place
+            of a stop that comes before or after.
         dead_ends: Keep also the dead ends in which no stop lies.
     """
     finder = _Finder(distance, size)
@@ -138,10 +139,11 @@ def find_aisles(
                 finder.found.append(aisle)
         left = left[~done]
     served = []
-    for stop, heading in zip(as_points(stops), stops[:, 2].tolist(), strict=True):
+    for x, y, heading, *neighbour in stops.tolist():
+        stop = complex(x, y)
         if any(finder.serves(aisle, np.array([stop]))[0] for aisle in finder.found):
             served.append(stop)
-        elif aisle := finder.out_of(stop, heading):
+        elif aisle := finder.out_of(stop, heading, complex(*neighbour)):
             finder.found.append(aisle)
     if not finder.found:
         return None
@@ -210,28 +212,31 @@ class _Finder:
         (gates, _), aisle = best
         return aisle if gates == 2 or (gates and aisle.end - aisle.begin > 2 * radius) else None
 
-    def out_of(self, stop: complex, heading: float) -> Aisle | None:
-        """Return the aisle that leads from a stop to a gate: along its heading, or the shortest."""
+    def out_of(self, stop: complex, heading: float, towards: complex) -> Aisle | None:
+        """Return the aisle from a stop to a gate: along its heading, or else the shortest way."""
         if self._clearance(np.array([stop]))[0] >= self._size.radius:
             return None
         ways = []
         for turn in _WAYS_OUT:
             direction = complex(np.exp(1j * (np.nan_to_num(heading) + turn)))
-            for outward in (direction, -direction):
+            given = turn == 0 and not np.isnan(heading)  # Only that heading is sure to fit.
+            for outward in (direction, -direction) if given or self._fits(stop, direction) else ():
                 if (ray := self._ray(stop, outward)).tight < np.inf:
                     slack = ray.least - self._size.half_width
                     ways.append(Aisle(stop, outward, 0.0, ray.length, -np.inf, ray.tight, slack))
-            if ways and not np.isnan(heading):
+            if ways and given:
                 break
-        if np.isnan(heading):  # Only a heading that is given is sure to fit.
-            nose = self._size.radius - self._size.half_width
-            behind = self._clearance(
-                np.array([stop - nose * way.direction for way in ways], complex)
-            )
-            ways = [
-                way for way, room in zip(ways, behind, strict=True) if room >= self._size.half_width
-            ]
-        return min(ways, key=lambda way: way.end, default=None)
+        # An aisle counts twice, as the polygon is slow in it, and blocks it for all others.
+        lengths = [2 * way.end + abs(stop + way.end * way.direction - towards) for way in ways]
+        return ways[int(np.argmin(lengths))] if ways else None
+
+    def _fits(self, stop: complex, direction: complex) -> bool:
+        """Tell whether the polygon's corners leave half of the room that its sides would."""
+        radius, half_width = self._size.radius, self._size.half_width
+        corner = np.exp(1j * np.arcsin(half_width / radius)) * radius
+        corners = direction * np.array([corner, -corner, corner.conjugate(), -corner.conjugate()])
+        room = self._clearance(stop + np.append(corners, 0))
+        return bool(room[:-1].min() >= (room[-1] - half_width) / 2)
 
     def _along(self, origin: complex, direction: complex) -> Aisle:
         back, ahead = self._ray(origin, -direction), self._ray(origin, direction)

@@ -107,7 +107,8 @@ class GoalController:
         inputs = model.seek(states, aims - positions, distance * ~resting)
         if self._aisles:
             course = Course(aims, onward, distance * ~resting, route.target, route.heading)
-            inputs = self._aisles(states, course, inputs)
+            inputs, trapped = self._aisles(states, course, inputs)
+            resting, cut_off = resting | trapped, cut_off | trapped
         if self._steady:
             inputs[route.arrived | resting] = 0.0
         elif model.degree > 1 and np.count_nonzero(resting):

@@ -134,7 +134,7 @@ class Itinerary:
 
     def turn(self, states: Floats) -> Floats:
         """Return the angle that each robot has left to turn at its target."""
-        return np.nan_to_num(wrap(self.heading - states[:, 2]))
+        return np.where(np.isnan(self.heading), 0.0, wrap(self.heading - states[:, 2]))
 
     def _has_dwelt(self, t: float, positions: Floats, there: Mask, standing: Mask | bool) -> Mask:
         since = self._dwelling_since

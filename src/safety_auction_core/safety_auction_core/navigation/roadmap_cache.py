@@ -59,7 +59,7 @@ def _aisles(floor: Floor, layout: _Layout, stops: bytes, dead_ends: bool) -> Ais
     slim = Size(half_width, layout.size.inflation * half_width / layout.size.radius, half_width)
     roadmap = _build(floor, _Layout(slim, layout.window, layout.discs))
     seeds = roadmap.nodes[roadmap.clearance < layout.size.radius]
-    places = np.frombuffer(stops).reshape(-1, 3)
+    places = np.frombuffer(stops).reshape(-1, 5)
     return find_aisles(roadmap.signed_distance, layout.size, seeds, places, dead_ends)
 
 
@@ -73,6 +73,7 @@ class RoadmapCache:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._floor = floor_of(scenario)
+        self._open_floor = scenario.open_floor
         self._sizes: dict[str, Size] = {}
         self._aisles: dict[Size, Aisles | None] = {}
         routes = ((robot.start, *robot.via, robot.place) for robot in scenario.robots)
@@ -82,7 +83,7 @@ class RoadmapCache:
 
     @property
     def no_obstacles(self) -> bool:
-        return self._scenario.open_floor and not self.closure
+        return self._open_floor and not self.closure
 
     def size(self, robot: Robot) -> Size:
         if robot.name not in self._sizes:
@@ -151,16 +152,16 @@ class RoadmapCache:
         scenario = self._scenario
         if size.half_width >= size.radius or scenario.open_floor:
             return None
-        stops = {
-            (*stop, np.nan)[:3]: None
-            for robot in scenario.robots
-            if robot.is_polygon
-            for stop in (robot.start, robot.goal, *robot.via)
-            if stop
-        }
+        stops: dict[tuple[float, ...], tuple[float, ...]] = {}
+        for robot in scenario.robots:
+            route = [stop for stop in (robot.start, *robot.via, robot.goal) if stop]
+            for k, stop in enumerate(route if robot.is_polygon else ()):
+                neighbour = route[k - 1] if k else route[:2][-1]
+                stops.setdefault((*stop, np.nan)[:3], neighbour[:2])
+        table = np.array([(*stop, *neighbour) for stop, neighbour in stops.items()], float)
         layout = _Layout(size, self.window(size.radius), (*scenario.standing_zones, *pins))
         unknown_goals = scenario.service or any(robot.goal is None for robot in scenario.robots)
-        return _aisles(self._floor, layout, np.array(list(stops), float).tobytes(), unknown_goals)
+        return _aisles(self._floor, layout, table.tobytes(), unknown_goals)
 
     def _kept(self, layout: _Layout) -> Roadmap:
         kept = _lasting(self._floor)

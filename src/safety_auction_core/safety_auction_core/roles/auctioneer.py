@@ -78,6 +78,7 @@ class Auctioneer:
         self._jobs = work_schedule.work_schedule(
             traffic.stride, fleet.size if traffic.policy.spreads_work else 0
         )
+        self._polygons = np.array([robot.is_polygon for robot in fleet.robots])
         self._cut_off = np.zeros(fleet.size, dtype=bool)
         self._state: TrafficState | None = None
         self._reactive = self._decision = TrafficDecision.reactive(
@@ -165,7 +166,7 @@ class Auctioneer:
         no nearer to anything, and between a robot and a wall it must turn before it can leave.
         """
         fleet, seen, rows = self._fleet, now.seen, now.rows
-        wedged = led & fleet.wheeled
+        wedged = led & fleet.wheeled & ~self._polygons
         if (
             not np.count_nonzero(wedged) or self._traffic.functions.zone_speed
         ):  # A zone must be dodged.

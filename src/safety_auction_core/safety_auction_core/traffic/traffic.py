@@ -370,7 +370,8 @@ class Traffic:
         if coordinator := self._coordinator:
             corridors = self._checks % _CORRIDOR_PERIOD_UPDATES == 0
             pairs = coordinator.update(snapshot, stalls, corridors)
-            self._progress.restart(coordinator.membership.admitted & ~snapshot.standing)
+            troubled = ~snapshot.standing | stalls.deadlocked
+            self._progress.restart(coordinator.membership.admitted & troubled)
             for notice, robots in drain(coordinator.setbacks.notices):
                 self.events.append(notice.event(snapshot, self._names, robots))
             for robot, blocker in drain(coordinator.obstructions.news):

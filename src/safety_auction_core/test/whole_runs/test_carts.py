@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from kit import drawn
+from kit import Outcome, drawn
 from sites import REAL, Judged, cart, disc, rectangle, site
 
 from safety_auction_core import SafetyFilter
@@ -64,6 +64,18 @@ def test_a_cart_dwells_at_a_station_off_the_middle_of_its_aisle():
 
 def test_a_cart_leaves_a_wall_beside_which_it_cannot_turn():
     Judged(site([cart([3, 0.5, 0], [9, 4])], size=HALL))
+
+
+@pytest.mark.parametrize(("start", "goal"), [([2, 0.6, 0], [8, 0.6]), ([8, 1.6, 3.14], [2, 1.6])])
+def test_a_cart_drives_from_one_place_beside_a_wall_to_another_in_a_corridor(start, goal):
+    run = Judged(site([cart(start, goal)], size=(12, 2.2), time_limit=25))
+    assert speeds(run).min() > -0.1
+
+
+def test_a_cart_that_is_trapped_in_a_dead_end_says_so():
+    robot = cart([7, 3, 0], [1.5, 3], limits={"reverse_speed": 0})
+    run = Outcome(site([robot], DEAD_END, HALL, time_limit=1))
+    assert [event.kind for event in run.events] == ["no_path"]
 
 
 def test_a_cart_with_no_room_to_turn_first_drives_off_along_its_heading():

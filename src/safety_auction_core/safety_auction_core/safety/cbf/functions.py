@@ -98,7 +98,7 @@ class SafetyFunctions:
             exact = self.surroundings.exact(
                 near, seen.t, self._fleet.position(seen.states), seen.states, close
             )
-            near = self._polygons.kept(exact, seen.states) if exact.hulls else exact
+            near = self._polygons.kept(exact, seen.states, bent) if exact.hulls else exact
         sure, spare = buffer.spare(near, seen, preferred)
         normal, eased = near.normal, buffer.eased(near, spare)
         discs = near.discs or near
@@ -109,7 +109,7 @@ class SafetyFunctions:
         batches = [self._differentiate(near, normal, eased, motion)]
         if near.hulls and self._fleet.degree == 1 and not self.aggregated:
             turns = self._polygons.turns(exact, sure + exact.gap - near.gap, seen.states)
-            batches = [self._polygons.free_to_spin(batches[0], near.pairs, bent), turns]
+            batches = [self._polygons.free_to_spin(batches[0], bent), turns]
         for function in self.own:
             batches += function.batches(seen.t, seen.states, nominal, 2 * self._margins.response)
         each = join([batch.condition() for batch in batches])
@@ -152,6 +152,11 @@ class SafetyFunctions:
                 steered[near.first[: near.pairs]] | steered[near.second[: near.pairs]]
             )
             sure = np.where(may_pass, sure, -np.inf)
+        else:  # Among discs, only the floor's constraints change, and only if one binds.
+            floor = slice(near.pairs, None)
+            rates = dot(normal[floor], preferred.take(near.first[floor], 0))
+            if not np.count_nonzero(rates < -gain * eased[floor]):
+                return normal, eased, near.first[:0]
         shapes, positions = self.surroundings.shapes(), fleet.position(seen.states)
         if not (sides := past_sides(near, sure, shapes, positions, preferred)):
             return normal, eased, near.first[:0]

@@ -153,7 +153,7 @@ class PathTracker:
         by_nominal &= ~own.agrees
         onward = self._point + self._outward * np.minimum(self._beyond, self._spacing)[:, None]
         course = Course(positions + aim, onward, distance, snapshot.targets, snapshot.headings)
-        inputs = self._aisles(seen.states, course, fleet.pursue(seen.states, aim, distance))
+        inputs, _ = self._aisles(seen.states, course, fleet.pursue(seen.states, aim, distance))
         return np.where(by_nominal[:, None], nominal, inputs)
 
     def _aim(self, positions: Floats) -> tuple[Floats, Floats]:
