@@ -166,7 +166,7 @@ class Auctioneer:
         no nearer to anything, and between a robot and a wall it must turn before it can leave.
         """
         fleet, seen, rows = self._fleet, now.seen, now.rows
-        wedged = led & fleet.wheeled & ~self._polygons
+        wedged: Mask = led & fleet.wheeled & ~self._polygons
         if (
             not np.count_nonzero(wedged) or self._traffic.functions.zone_speed
         ):  # A zone must be dodged.
