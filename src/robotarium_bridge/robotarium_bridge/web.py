@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from safety_auction_core.live import updates
-from safety_auction_core.live.desk import OFFERS, Desk
+from safety_auction_core.live.commands import FLEET_COMMANDS
+from safety_auction_core.live.desk import Desk
 from safety_auction_core.live.web_server import WebServer
 from safety_auction_core.messages import CheckedPoses, Record
 from safety_auction_core.roles.bridge import Bridge
@@ -45,7 +45,7 @@ class Web:
             return
         self._server = server = WebServer(host, None if port < 0 else port)
         real = node.backend == "topics"
-        self._send(updates.Scene(title, node.scenario, OFFERS, real))
+        self._send(updates.Scene(title, node.scenario, FLEET_COMMANDS, real))
         self.logs.append(desk := Desk(server.channel, node.scenario, bridge, service, hold, score))
         self.advise({}, {})
         node.every(_LOOK_FOR_COMMANDS, desk.take_commands)
@@ -60,9 +60,9 @@ class Web:
     def show_wait(self, reading: CheckedPoses) -> None:
         """Show the robots that have poses, while no step can begin for want of the others."""
         rest = np.zeros_like(self._bridge.nominal)
-        record = Record(0.0, reading.states, rest, rest, reading.waiting, None)
+        record = Record(0.0, reading.states, rest, rest, reading.waiting, None, notes=reading.notes)
         for desk in self.logs:
-            desk.step(replace(record, notes=reading.notes), 0)
+            desk.step(record, 0)
 
     def close(self) -> None:
         if self._server:

@@ -62,6 +62,14 @@ class Region:
             distance[rows] = found * ~self.contains(points)
         return distance
 
+    def to_outline(self, points: Floats, reach: float) -> Floats:
+        """As `to_shapes`, but negative inside a box too, as it is inside a disc."""
+        distance = self.to_shapes(points, reach)
+        if len(self.shapes) > 1 or self.shapes.radius[0]:
+            return distance
+        depth = np.minimum(points - self.low, self.high - points).min(axis=1)
+        return np.where(depth > 0, -depth, distance)
+
     def to_shapes(self, points: Floats, reach: float) -> Floats:
         """Return each point's distance to the nearest of the shapes, if that is within reach."""
         shapes = self.shapes

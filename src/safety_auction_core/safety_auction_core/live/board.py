@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from safety_auction_core.live import updates
+from safety_auction_core.live.commands import FLEET_COMMANDS
 from safety_auction_core.messages import Event
 from safety_auction_core.reports.floor_data import areas_data, floor_data, keepout_data
 from safety_auction_core.reports.reader import view_of
@@ -71,6 +72,14 @@ class Board:
             case updates.LiveMask():
                 self._post("mask", lambda: keepout_data(update.mask))
 
+    @property
+    def offers(self) -> tuple[str, ...]:
+        """The commands that the fleet takes now."""
+        scene, status = self.latest.get(updates.Scene), self.latest.get(updates.Status)
+        ended = status and status.phase == "ended"
+        offers = scene.offers if scene else ()
+        return tuple(name for name in offers if not (ended and name in FLEET_COMMANDS))
+
     def has_more_for(self, seen: Seen) -> bool:
         return any(seen.parts.get(name) != serial for name, (serial, _) in self._parts.items())
 
@@ -97,7 +106,8 @@ class Board:
         starts = [(*robot.start, 0.0)[:2] for robot in scenario.robots if robot.start]
         self._view = view = view_of(scenario, np.reshape(starts, (-1, 2)))
         self._rows = {name: row for row, name in enumerate(scenario.names)}
-        self._post("scene", lambda: _scene(scene, view))
+        number = next(self._serials)  # By it, a page that reconnects knows its own scene.
+        self._post("scene", lambda: _scene(scene, view) | {"number": number})
 
     def _take_news(self, frame: updates.Frame) -> None:
         news: list[updates.Auction | Event] = [*frame.auctions, *frame.events]
@@ -153,6 +163,7 @@ def _frame(frame: updates.Frame) -> dict[str, Any]:
         "conflict": (account.conflict if account else nobody).tolist(),
         "waits": (account.waits if account else nobody).tolist(),
         "credit": numbers(account.credit if account else nobody * np.nan),
+        "corrected": ((account.correction if account else nobody) > 0).astype(int).tolist(),
         "notes": frame.notes,
         "reached": score.stops_reached,
         "least": numbers([score.min_distance])[0],

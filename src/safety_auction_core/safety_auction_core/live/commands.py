@@ -12,6 +12,7 @@ from safety_auction_core.scenario.spec import Box
 
 # A command that has waited so long, s, is dropped, as its sender may no longer want it.
 STALE_AFTER = 2.0
+FLEET_COMMANDS = ("stop", "resume", "goal", "close", "open")  # Any running fleet takes these.
 
 
 @dataclass(frozen=True)

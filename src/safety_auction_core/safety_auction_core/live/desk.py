@@ -23,7 +23,6 @@ from safety_auction_core.runs.referee import Score
 from safety_auction_core.scenario.spec import Scenario
 from safety_auction_core.service.requests import FleetService
 
-OFFERS = ("stop", "resume", "goal", "close", "open")
 _FRAME_PERIOD = 0.09  # s on the wall clock.
 _ROUTE_PERIOD = 0.3
 _NEWS_A_FRAME = 100  # Auctions, and as many events. The run folder has them all.

@@ -82,7 +82,8 @@ class Editor:
             found = [{"text": each.text, "place": each.place} for each in findings(scenario)]
             yield Review(draft, areas, found, dump_scenario(scenario))
         except SafetyAuctionError as error:
-            yield Review(draft, areas, [{"text": str(error), "place": None}])
+            text = f"This cannot run: {str(error).partition(': ')[2] or error}"  # It has no lines.
+            yield Review(draft, areas, [{"text": text, "place": None}])
 
 
 def _entries(given: Any, keys: tuple[str, ...]) -> list[dict[str, Any]]:

@@ -86,7 +86,7 @@ class Hub:
             elif isinstance(command, commands.Select):
                 page.selected = command.robot
             else:
-                self._pass_on(command, scene.offers if scene else ())
+                self._pass_on(command)
         except ValueError as error:
             page.own["refused"] = f"The command was refused: {error}."
         self._update(page)
@@ -121,8 +121,8 @@ class Hub:
             self._update(page)
             self._drop(page, _GOING_AWAY, "the server has ended")
 
-    def _pass_on(self, command: commands.Command, offers: tuple[str, ...]) -> None:
-        if type(command).__name__.lower() not in offers:
+    def _pass_on(self, command: commands.Command) -> None:
+        if type(command).__name__.lower() not in self._board.offers:
             raise ValueError("this fleet does not take it now")
         stop = isinstance(command, commands.Stop)
         if not (stop or self._commands.allows()):

@@ -15,6 +15,8 @@ from safety_auction_core.navigation.roadmap import Roadmap
 
 # A line is tried at points so far apart.
 _STRIDE_RADII = 0.5
+# A line longer than so many strides, which only a far goal makes, is tried more sparsely.
+_MOST_STRIDES = 10_000
 # A path breaks a closure once it comes so much deeper into it.
 _CLOSED_TOLERANCE_RADII = 0.01
 # It breaks a direction once it falls back by so much, which leaves as much again for corrections.
@@ -64,7 +66,7 @@ class Meter:
         count, radius = len(lines), self._radius
         ways = (ends - starts)[lines]
         lengths = norm(ways)
-        pieces = np.maximum(np.ceil(lengths / (_STRIDE_RADII * radius)), 1).astype(np.int64)
+        pieces = np.ceil(lengths / (_STRIDE_RADII * radius)).clip(1, _MOST_STRIDES).astype(np.int64)
         pair = np.arange(count).repeat(pieces + 1)
         part = (np.arange(len(pair)) - ((pieces + 1).cumsum() - pieces - 1)[pair]) / pieces[pair]
         points = starts[lines[pair]] + part[:, None] * ways[pair]

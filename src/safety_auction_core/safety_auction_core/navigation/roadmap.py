@@ -246,7 +246,7 @@ class Roadmap:
             whole = self._span(clearance) > (0.0 if last else side)
             for region in closing if side > _CLOSURE_SQUARE_RADII * self.radius else ():
                 whole &= (
-                    abs(region.to_shapes(centres, wanted + side) - wanted / 2) > wanted / 2 + side
+                    abs(region.to_outline(centres, wanted + side) - wanted / 2) > wanted / 2 + side
                 )
             found.append((centres[whole], nodes[whole], clearance[whole]))
             centres = (centres[~whole & (not last), None] + side * _QUARTERS).reshape(-1, 2)

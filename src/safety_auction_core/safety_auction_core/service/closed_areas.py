@@ -7,13 +7,17 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from safety_auction_core.errors import SafetyAuctionError
 from safety_auction_core.floor.site import name_box
 from safety_auction_core.reading import parse_json, read_file
-from safety_auction_core.scenario.spec import Box
+from safety_auction_core.scenario.spec import Box, Scenario
 from safety_auction_core.writing import write_text
 
 MOST_BOXES = 32  # Each costs time in every step.
+# With no walls, roadmaps grow to take in every box. So a box must lie so near the routes.
+_REACH_RADII = 100
 
 Boxes = tuple[Box, ...]
 
@@ -25,7 +29,10 @@ class ClosedAreas:
         boxes: Those that are closed now.
     """
 
-    def __init__(self, tell: Callable[..., None], file: Path | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, tell: Callable[..., None], file: Path | None = None
+    ) -> None:
+        self._bounds = _bounds(scenario)
         self._tell = tell
         self._file = file
         self._followers: list[Callable[[Boxes], None]] = []
@@ -43,6 +50,9 @@ class ClosedAreas:
         if len(self.boxes) >= MOST_BOXES:
             text = f"{name_box(box)} stays open, as {MOST_BOXES} areas are closed already"
             self._tell(kind="closure_refused", text=text)
+        elif self._bounds and not _lies_in(box, self._bounds):
+            text = f"{name_box(box)} stays open, as it reaches beyond {name_box(self._bounds)}"
+            self._tell(kind="closure_refused", text=f"{text}: give the scenario an arena or a map")
         elif box not in self.boxes:
             self._tell(kind="closure_added", text=f"{name_box(box)} is closed")
             self._set((*self.boxes, box))
@@ -78,6 +88,21 @@ def boxes_of(corners: list[list[float]]) -> Boxes:
     if len(boxes) > MOST_BOXES or not all(0 < side < math.inf for side in sides):
         raise ValueError(f"it must hold at most {MOST_BOXES} boxes, each of a finite size")
     return boxes
+
+
+def _bounds(scenario: Scenario) -> Box | None:
+    """Return where a box must lie; None if walls bound the floor."""
+    if scenario.map or scenario.arena:
+        return None
+    routes = ((robot.start, *robot.via, robot.goal) for robot in scenario.robots)
+    places = np.array([(*at, 0.0)[:2] for route in routes for at in route if at] or [(0.0, 0.0)])
+    reach = _REACH_RADII * min(scenario.radii)
+    low, high = (places.min(axis=0) - reach).tolist(), (places.max(axis=0) + reach).tolist()
+    return Box(tuple(low), tuple(high))
+
+
+def _lies_in(box: Box, bounds: Box) -> bool:
+    return bool(np.less_equal([*bounds.min, *box.max], [*box.min, *bounds.max]).all())
 
 
 def _recall(file: Path) -> Boxes:

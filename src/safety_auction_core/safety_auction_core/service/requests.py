@@ -47,7 +47,7 @@ class FleetService:
         self.absent: Mask | None = None
         self.places = np.full((self._fleet.size, 2), np.nan)
         self.goals = Goals(scenario, bridge, self._state_file, self._tell)
-        self.closed_areas = ClosedAreas(self.tell, closed_file)
+        self.closed_areas = ClosedAreas(scenario, self.tell, closed_file)
         self.external_paths = ExternalPaths(scenario)
         self.stacks = Stacks(scenario, bridge, self.external_paths)
         for row, robot in enumerate(scenario.robots):

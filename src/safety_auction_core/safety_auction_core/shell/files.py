@@ -16,6 +16,10 @@ from safety_auction_core.scenario.spec import Scenario
 
 def load(name: str, simulated: bool = True) -> Scenario:
     """Read a scenario, refuse it if it cannot run, and print its warnings."""
+    return load_with_warnings(name, simulated)[0]
+
+
+def load_with_warnings(name: str, simulated: bool) -> tuple[Scenario, list[str]]:
     with working(f"Reading {name}"):
         scenario = load_scenario(name)
     for module in dict.fromkeys(plugin.path for plugin in named_in(scenario)):
@@ -29,7 +33,7 @@ def load(name: str, simulated: bool = True) -> Scenario:
         raise error if name in str(error) else ScenarioError(f"{name}: {error}") from None
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    return scenario
+    return scenario, warnings
 
 
 def in_full(name: str) -> Path:

@@ -11,12 +11,14 @@ from hypothesis import strategies as st
 
 from safety_auction_core import SafetyAuctionError, load_scenario
 from safety_auction_core.control import Control
+from safety_auction_core.floor.site import closure_of_boxes
 from safety_auction_core.live import commands, updates
 from safety_auction_core.live.access import Gate
 from safety_auction_core.live.channel import Channel
 from safety_auction_core.live.desk import Desk
 from safety_auction_core.live.editor import Editor
 from safety_auction_core.messages import StopReason, faults_among
+from safety_auction_core.navigation.roadmap_cache import RoadmapCache
 from safety_auction_core.reports.stop_words import STOP_WORDS
 from safety_auction_core.scenario.maps.nav2 import write_nav2
 from safety_auction_core.scenario.margins import with_margins
@@ -162,17 +164,32 @@ def test_any_draft_gets_a_scenario_that_reads_back_or_a_reason(editor, key, valu
 
 
 def test_closed_areas_outlast_a_restart_and_are_limited(tmp_path):
-    told, file = [], tmp_path / "kept/closed"
-    areas = ClosedAreas(lambda kind, text: told.append(kind), file)
+    told, file, walled = [], tmp_path / "kept/closed", load_scenario("warehouse")
+    areas = ClosedAreas(walled, lambda kind, text: told.append(kind), file)
     boxes = [Box((k, 0.0), (k + 1.0, 1.0)) for k in range(MOST_BOXES + 1)]
     for box in boxes:
         areas.close(box)
     areas.open(boxes[0])
     assert told[-2:] == ["closure_refused", "closure_lifted"]
-    assert ClosedAreas(lambda kind, text: None, file).boxes == tuple(boxes[1:-1])
+    assert ClosedAreas(walled, lambda kind, text: None, file).boxes == tuple(boxes[1:-1])
     file.write_text("[[0, 0, NaN, 1]]")
     with pytest.raises(SafetyAuctionError, match="delete the file"):
-        ClosedAreas(print, file)
+        ClosedAreas(walled, print, file)
+
+
+def test_a_box_far_out_on_a_floor_without_walls_is_refused():
+    told, near = [], Box((-2.0, -2.0), (2.0, 2.0))
+    areas = ClosedAreas(replace(load_scenario("head_on"), arena=None), lambda **e: told.append(e))
+    for box in (Box((-1e9, 0.0), (1.0, 1.0)), Box((0.0, 1e3), (1.0, 1e3 + 1)), near):
+        areas.close(box)
+    assert areas.boxes == (near,) and "give the scenario an arena" in told[0]["text"]
+
+
+def test_a_roadmap_is_fine_only_along_the_outline_of_a_closed_box():
+    cache = RoadmapCache(scenario := replace(load_scenario("head_on"), arena=None))
+    cache.closure = closure_of_boxes([Box((-4.0, -4.0), (4.0, 4.0))])
+    depth = 4 - abs(cache.roadmap(cache.size(scenario.robots[0])).nodes).max(axis=1)
+    assert 0 < np.count_nonzero(depth > 0.5) < np.count_nonzero(abs(depth) < 0.2)
 
 
 def test_every_stop_reason_has_plain_words_and_every_fault_a_fix():

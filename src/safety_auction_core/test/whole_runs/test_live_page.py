@@ -64,6 +64,11 @@ def test_three_robots_are_placed_on_a_map_run_and_downloaded(browser, tmp_path):
         tab.page.get_by_label("Name", exact=True).first.fill(TAG)
         tab.page.keyboard.press("Enter")
         tab.until_said("#findings", "Nothing is blocked")
+        with Tab(browser, served.address) as other:  # Its drawing must not take this one's place.
+            other.until("live.mode.draft.robots.length === 3")
+            other.page.fill("#speed", "2")
+            other.page.keyboard.press("Enter")
+            other.until("live.mode.reviewed?.draft.speed === 2 && live.mode.reviewed.findings")
         with tab.page.expect_download() as download:
             tab.press("Download YAML")
         download.value.save_as(tmp_path / "elsewhere/mine.yaml")
@@ -145,9 +150,17 @@ def test_auctions_show_as_they_happen_and_the_floor_pans_and_zooms(browser, tmp_
         assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
 
+def test_a_robot_that_gets_nowhere_stands_out_with_the_reason(browser, tmp_path):
+    fleet = AISLES.replace("speed: 1}", "speed: 1, goal: [2, 1.6]}")
+    with serve(tmp_path, fleet) as served, Tab(browser, served.address) as tab:
+        tab.until_said("#alerts .warning", "its goal [2, 1.6] is blocked")
+        tab.until_said("#alerts .warning", "has no path onward")
+
+
 def test_the_page_says_when_the_server_hangs_the_fleet_hangs_or_both_die(browser, tmp_path):
     with serve(tmp_path, AISLES) as served, Tab(browser, served.address) as tab:
         tab.until("frame")
+        tab.page.fill("#find", "parked")
         fleet = served.process.pid
         (server,) = map(int, Path(f"/proc/{fleet}/task/{fleet}/children").read_text().split())
         for process, words in ((server, "The link is lost"), (fleet, "has made no step")):
@@ -157,6 +170,7 @@ def test_the_page_says_when_the_server_hangs_the_fleet_hangs_or_both_die(browser
             finally:
                 os.kill(process, signal.SIGCONT)
             tab.until("!document.getElementById('banner').textContent")
+        assert tab.page.inner_text(".card h3") == "parked"
         served.process.kill()
         tab.until_said("#banner.grave", "This page cannot stop them")
         assert tab.page.is_disabled("#stop")

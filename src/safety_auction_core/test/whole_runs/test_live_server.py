@@ -154,6 +154,8 @@ def test_a_fleet_that_takes_no_goals_ends_and_can_be_restarted(tmp_path):
     """
     with serve(tmp_path, fleet, "--no-plots") as served, Client(served) as page:
         page.until(lambda state: "All arrived" in state["status"]["words"])
+        page.send(do="close", min=[0, 0], max=[1, 1])
+        page.until(lambda state: "does not take it now" in state["refused"])
         page.send(do="restart")
         page.until(lambda _: sum('"scene"' in text for text in page.texts) == 2)
         page.until(lambda state: '"ended"' in page.texts[-1])

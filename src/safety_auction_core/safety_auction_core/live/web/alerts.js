@@ -3,16 +3,17 @@
 const ROUTINE_HOLDS = ["absent", "goal dropped", "emergency stop"]; // The user asked for these.
 const NOTES_LISTED = 3;
 
-function describeAlerts(floor, frame, advice, resume) {
-  const alert = (look, ...content) => element("li", look, ...content);
-  const alerts = frame.breaches.map((what) => alert("fault", element("b", "", "Safety was breached: "), what));
+const alertOf = (look, ...content) => element("li", look, ...content);
+
+function describeFaults(floor, frame, resume) {
+  const alerts = frame.breaches.map((what) => alertOf("fault", element("b", "", "Safety was breached: "), what));
   floor.reasons.forEach(({ name, fault, why, fix }, stop) => {
     const robots = floor.names.flatMap((_, robot) => (frame.stop[robot] === stop ? [robot] : []));
     if (!fault || !robots.length || ROUTINE_HOLDS.includes(name)) return;
     if (name === "waiting for poses" && frame.x.every(Number.isFinite)) return; // It will pass.
     const unseen = robots.filter((robot) => Number.isNaN(frame.x[robot]));
     const notes = robots.filter((robot) => frame.notes[robot]).slice(0, NOTES_LISTED);
-    alerts.push(alert(
+    alerts.push(alertOf(
       "fault",
       element("p", "", ...chips(floor, unseen.length ? unseen : robots)),
       element("b", "", `Stopped, because ${why}.`),
@@ -21,10 +22,19 @@ function describeAlerts(floor, frame, advice, resume) {
       ...(name === "not following" ? [button("", "Resume", resume)] : []),
     ));
   });
-  alerts.push(...advice.mistakes.map((text) => alert("fault", element("b", "", "Wiring: "), text)));
-  if (advice.warnings.length) {
-    const title = element("summary", "", plural(advice.warnings.length, "warning") + " about the set-up");
-    alerts.push(alert("warning", element("details", "", title, ...advice.warnings.map((text) => element("p", "", text)))));
-  }
   return alerts;
+}
+
+function describeTroubles(events) {
+  const more = events.length > NOTES_LISTED ? [`${whole(events.length - NOTES_LISTED)} more robots get nowhere.`] : [];
+  return [...events.slice(0, NOTES_LISTED).map(({ message }) => message), ...more].map((text) => alertOf("warning", text));
+}
+
+function describeAdvice({ mistakes, warnings }, unfolded) {
+  const alerts = mistakes.map((text) => alertOf("fault", element("b", "", "Wiring: "), text));
+  if (!warnings.length) return alerts;
+  const title = element("summary", "", `${plural(warnings.length, "warning")} about the set-up`);
+  const details = element("details", "", title, ...warnings.map((text) => element("p", "", text)));
+  details.open = unfolded && warnings.length <= NOTES_LISTED;
+  return [...alerts, alertOf("warning", details)];
 }

@@ -43,11 +43,12 @@ class Editor {
 
   take({ review }) {
     if (review) {
-      this.review = review;
-      if (!this.history.length && !this.draft.robots.length) { // The page was loaded again.
+      if (!this.review && !this.history.length && !this.draft.robots.length) { // A new page carries on.
         this.draft = structuredClone(review.draft);
         this.changed();
       }
+      const ours = JSON.stringify(review.draft) === JSON.stringify(this.draft); // Or another page's.
+      if (ours && !this.reviewed?.findings) this.review = review;
     }
     this.describe();
   }
@@ -83,7 +84,7 @@ class Editor {
   checkSoon(wait) {
     clearTimeout(this.timer);
     this.timer = setTimeout(() => {
-      if (this.page.mode !== this || this.reviewed || !this.draft.robots.length) return;
+      if (this.page.mode !== this || this.reviewed?.findings || !(this.draft.robots.length || this.history.length)) return;
       this.page.link.send({ do: "check", draft: this.draft });
       this.checkSoon(10 * CHECK_AFTER);
     }, wait);
@@ -99,11 +100,23 @@ class Editor {
     byId("run").disabled = byId("download").disabled = !yaml || Boolean(this.page.link.lost);
   }
 
+  rename(robot, input) {
+    if (input.value.trim() && !this.draft.robots.some(({ name }) => name === input.value)) {
+      return this.change(() => (robot.name = input.value));
+    }
+    this.page.complain("Each robot needs a name of its own.");
+    input.value = robot.name;
+  }
+
+  /** The list is kept while it has the same robots, or a click that ends a renaming would be lost. */
   listRobots() {
+    const { robots } = this.draft;
+    if (this.listed?.length === robots.length && robots.every((robot, k) => robot === this.listed[k])) return;
+    this.listed = [...robots];
     byId("roster").hidden = !this.draft.robots.length;
     byId("roster").querySelector("ul").replaceChildren(...this.draft.robots.map((robot, row) => {
       const name = Object.assign(element("input", ""), { value: robot.name, ariaLabel: "Name", maxLength: 100 });
-      name.onchange = () => this.change(() => (robot.name = name.value));
+      name.onchange = () => this.rename(robot, name);
       const dot = element("span", "robot");
       dot.style.setProperty("--colour", this.floor.colours[row]);
       return element("li", "", dot, name, button("", "Remove", () => this.change(() => this.draft.robots.splice(row, 1))));
@@ -189,6 +202,10 @@ class Editor {
     const area = areas.findLastIndex(({ min, max }) => point.every((value, k) => min[k] <= value && value <= max[k]));
     if (end) this.change(() => robots.splice(robots.indexOf(end.robot), 1));
     else if (area >= 0) this.change(() => areas.splice(area, 1));
+  }
+
+  reconnected() {
+    this.checkSoon(0);
   }
 
   escape() {

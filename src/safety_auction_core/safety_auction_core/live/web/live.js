@@ -16,7 +16,7 @@ class LivePage {
     });
     const aside = document.querySelector("aside");
     const floats = () => getComputedStyle(aside).position === "absolute";
-    this.view.camera.covered = () => [floats() ? aside.offsetWidth + 16 : 0, 0];
+    this.view.camera.covered = () => ({ top: byId("tools").offsetHeight + 12, right: floats() ? aside.offsetWidth + 16 : 0, bottom: 64 });
     byId("news").open = true;
     byId("help").append(glossary(TERMS));
     for (const each of document.querySelectorAll("[data-does]")) {
@@ -37,6 +37,7 @@ class LivePage {
   }
 
   begin(scene) {
+    if (scene.number === this.scene?.number) return this.mode.reconnected();
     const editing = scene.offers.includes("run");
     const sameFloor = JSON.stringify(scene.floor.view) === JSON.stringify(this.scene?.floor.view);
     if (this.mode instanceof Editor) this.draft = this.mode.draft;
@@ -46,6 +47,7 @@ class LivePage {
     byId("editing").hidden = !editing;
     this.mode = editing ? new Editor(this, scene, this.draft) : new Watch(this, scene);
     if (!sameFloor) this.view.camera.goHome(scene.floor.view);
+    else this.view.camera.changed();
   }
 
   describe() {
@@ -125,8 +127,8 @@ class LivePage {
 
   bringIntoView(point) {
     const { camera } = this.view;
-    const [pixel, middle] = [camera.place(...point), camera.middle()];
-    if (pixel.some((value, k) => Math.abs(value - middle[k]) > middle[k])) camera.centreOn(point);
+    const [pixel, middle, size] = [camera.place(...point), camera.middle(), camera.size()];
+    if (pixel.some((value, k) => Math.abs(value - middle[k]) > size[k] / 2)) camera.centreOn(point);
   }
 
   /** Draw soon. The pause between pictures keeps a large fleet from taking a whole core. */

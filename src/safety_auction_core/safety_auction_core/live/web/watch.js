@@ -3,6 +3,8 @@
 const NAMED = 20; // Up to so many robots, each has a colour, a name and its goal on the floor.
 const PULSE = 1500; // ms for which an auction rings its bidders.
 const ANSWERS = ["goal_refused", "closure_refused", "command_dropped"]; // These are also prompted.
+// Events that hold for as long as their robot stays where it is.
+const TROUBLES = ["stuck", "in_the_way", "no_solution", "no_path", "deaf", "goal_failed"];
 const PATHS = {
   own: "The dashed line, its own shortest path",
   planned: "The dashed line, which the joint plan gives it",
@@ -21,6 +23,7 @@ class Watch {
     this.closed = { boxes: [], areas: [] };
     this.advice = { mistakes: [], warnings: [] };
     this.pulses = [];
+    this.troubles = new Map(); // By robot, its last such event and where it then stood.
 
     byId("chosen").replaceChildren();
     this.card = new Card(byId("chosen"), () => this.select(null));
@@ -53,6 +56,9 @@ class Watch {
     frame.came = performance.now();
     const seen = (moment) => moment.x.filter(Number.isFinite).length;
     if (!this.frame || seen(frame) > seen(this.frame)) this.page.includeInHome(frame.x, frame.y);
+    for (const [robot, { x, y }] of this.troubles) {
+      if (!(Math.hypot(frame.x[robot] - x, frame.y[robot] - y) < 2 * this.floor.radii[robot])) this.troubles.delete(robot);
+    }
     this.before = this.frame ?? frame;
     this.frame = frame;
   }
@@ -61,6 +67,10 @@ class Watch {
     addToFeed(byId("feed"), this.floor, news);
     for (const item of news.filter(({ t }) => this.frame.t - t < 1)) {
       if (item.kind === "auction") this.pulses.push({ began: performance.now(), credits: item.credits });
+      if (item.kind === "goal_accepted" || item.kind === "goal_reached") this.troubles.delete(item.robot);
+      if (TROUBLES.includes(item.kind) && item.robot !== null) {
+        this.troubles.set(item.robot, { ...item, x: this.frame.x[item.robot], y: this.frame.y[item.robot] });
+      }
       if (ANSWERS.includes(item.kind)) this.page.complain(item.message);
     }
     this.pulses = this.pulses.filter(({ began }) => performance.now() - began < PULSE);
@@ -77,19 +87,26 @@ class Watch {
         this.scene.real ? "robots on ROS topics" : "simulated robots"),
       figure("Time", clock(frame.t), "since the start"),
     ]);
-    show(byId("alerts"), describeAlerts(floor, frame, this.advice, () => page.command({ do: "resume" })));
+    const tooNear = !polygons && frame.least !== null && frame.least < floor.distance - 1e-3;
+    byId("figures").children[1].classList.toggle("alarm", tooNear || frame.breaches.length > 0);
+    show(byId("alerts"), [
+      ...describeFaults(floor, frame, () => page.command({ do: "resume" })),
+      ...describeTroubles([...this.troubles.values()]),
+      ...describeAdvice(this.advice, !this.scene.real),
+    ]);
+    this.closeArea.hidden = page.status.phase === "ended";
     byId("closures").hidden = !this.closed.boxes.length;
     show(byId("closures").querySelector("ul"), this.closed.boxes.map((box) => element(
       "li", "", `${spelled(box.min)} to ${spelled(box.max)}`, button("", "Open", () => page.command({ do: "open", ...box })),
     )));
-    this.sendGoal.hidden = !this.scene.takesGoals[selected];
+    this.sendGoal.hidden = !this.scene.takesGoals[selected] || this.closeArea.hidden;
     this.card.show(floor, frame, selected, () => ({ goal: this.describeGoal(), path: this.describePath() }));
   }
 
   describeGoal() {
     const { goalX, goalY, arrived } = this.frame;
     const robot = this.selected;
-    if (Number.isNaN(goalX[robot])) return this.scene.takesGoals[robot] ? "None yet" : "Its own stack has it.";
+    if (Number.isNaN(goalX[robot])) return this.scene.takesGoals[robot] ? "None yet, so it keeps to its place" : "Its own stack has it.";
     return `${spelled([goalX[robot], goalY[robot]])}${arrived[robot] ? ", where it has arrived" : ""}`;
   }
 
@@ -147,6 +164,12 @@ class Watch {
       this.page.command({ do: "close", ...box });
       this.useTool(null);
     });
+  }
+
+  /** The server sends its news again, and has forgotten the selection. */
+  reconnected() {
+    byId("feed").replaceChildren();
+    this.page.link.send({ do: "select", robot: this.selected });
   }
 
   escape() {

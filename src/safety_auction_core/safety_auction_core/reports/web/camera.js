@@ -14,7 +14,7 @@ class Camera {
     this.canvas = canvas;
     this.hands = hands;
     this.home = { min: [0, 0], max: [1, 1] };
-    this.covered = () => [0, 0]; // The pixels that panels hide, at the right and at the bottom.
+    this.covered = () => ({ top: 0, right: 0, bottom: 0 }); // The pixels that panels hide.
     this.atHome = true;
     this.pointers = new Map();
     this.bar = element("div", "scale");
@@ -63,14 +63,20 @@ class Camera {
     this.changed();
   }
 
+  /** Return the width and the height of what no panel hides. */
+  size() {
+    const { top, right, bottom } = this.covered();
+    return [this.canvas.clientWidth - right, this.canvas.clientHeight - top - bottom];
+  }
+
   middle() {
-    const [right, bottom] = this.covered();
-    return [(this.canvas.clientWidth - right) / 2, (this.canvas.clientHeight - bottom) / 2];
+    const [width, height] = this.size();
+    return [width / 2, this.covered().top + height / 2];
   }
 
   homeScale() {
     const { min, max } = this.home;
-    return Math.max(1e-9, Math.min(...this.middle().map((half, k) => (2 * half) / (max[k] - min[k]))));
+    return Math.max(1e-9, Math.min(...this.size().map((pixels, k) => pixels / (max[k] - min[k]))));
   }
 
   changed() {

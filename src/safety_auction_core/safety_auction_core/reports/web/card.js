@@ -10,7 +10,7 @@ const MODES = [
   "A closed or one-way area leaves it no path, so it waits until that opens.",
 ];
 
-/** `goal` and `path` are the page's own words. A replay's moment has no `mode` and no `notes`. */
+/** `goal` and `path` are the page's own words. A replay's moment has no `mode`, `corrected` or `notes`. */
 function describeRobot(floor, moment, robot, { goal, path }) {
   const [conflict, credit, waits] = [moment.conflict[robot], moment.credit[robot], moment.waits[robot]];
   const rivals = floor.names.flatMap((_, i) => (i !== robot && moment.conflict[i] === conflict ? [i] : []));
@@ -34,7 +34,9 @@ function describeState(floor, moment, robot) {
   if (why) return [element("span", "caution", `It is slowed, because ${why}.`), " That is routine."];
   if (mode) return [mode];
   if (moment.waits[robot] >= 0) return ["It waits for its turn."];
-  return [moment.conflict[robot] >= 0 ? "It settles a conflict, and may give way." : "Nothing slows it."];
+  if (moment.conflict[robot] >= 0) return ["It settles a conflict, and may give way."];
+  if (moment.corrected?.[robot]) return ["It is held back, to keep its distance from something ahead."];
+  return [moment.corrected ? "Nothing slows it." : "The guard does not slow it."];
 }
 
 /** The box that describes the selected robot. */
