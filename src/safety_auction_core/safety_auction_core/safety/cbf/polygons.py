@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +14,6 @@ from safety_auction_core.safety.clearances import KIND, Clearances
 
 # A surface lies beside a robot if the cosine between its normal and the heading is less.
 _BESIDE_COSINE = 0.3
-# Another robot lies in line with it, and so not abreast, if that cosine is more.
-_IN_LINE_COSINE = math.sqrt(1 - _BESIDE_COSINE**2)
 # An input is a turn on the spot if it drives at less than this part of its corners' speed.
 _SPINNING_FRACTION = 0.3
 # A turn leaves so much of a gap, so that the guard still lets the robot drive out.
@@ -61,10 +58,8 @@ class Polygons:
         confined = np.bincount(robots, tight[rows] & (rows >= pairs), fleet.size) > 0
         ahead = (as_points(near.normal) * np.exp(-1j * states[near.first, 2])).real
         as_disc = ~confined[near.first] & (abs(ahead) > _BESIDE_COSINE)
-        in_line = abs((as_points(near.normal)[rows] * np.exp(-1j * states[robots, 2])).real)
-        in_line = fleet.footprints.exact[robots] & (in_line > _IN_LINE_COSINE)
-        needs_disc = np.bincount(rows, in_line | (self._spinning(inputs) & ~confined)[robots]) > 0
-        as_disc[:pairs] = (needs_disc | ~(tight & self.abreast(near, states)))[:pairs]
+        turning = np.bincount(rows, (self._spinning(inputs) & ~confined)[robots]) > 0
+        as_disc[:pairs] = (turning | ~(tight & self.abreast(near, states)))[:pairs]
         gap = np.where(as_disc, near.discs.gap, near.gap)
         return replace(
             near, gap=gap, normal=np.where(as_disc[:, None], near.discs.normal, near.normal)
