@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from rclpy.serialization import deserialize_message, serialize_message
@@ -25,6 +27,7 @@ SEEN = Observation(
     {2: np.eye(2), 0: np.ones((3, 2))},
     np.eye(3)[0] > 0,
     np.eye(3)[2] > 0,
+    watched=(0, 2),
 )
 
 
@@ -40,6 +43,7 @@ def test_an_observation_and_its_plan_arrive_unchanged():
     line, auctioneer = wire.Wire(SCENARIO), Auctioneer(SCENARIO)
     np.testing.assert_equal(vars(line.to_observation(observed())), vars(SEEN))
     plan = auctioneer.allocate(auctioneer.observe(SEEN))
+    plan = replace(plan, account=replace(plan.account, routes={2: np.arange(6.0).reshape(3, 2)}))
     received = line.to_plan(sent(line.from_plan(observed(), plan)))
     np.testing.assert_equal(vars(received.shares), vars(plan.shares))
     np.testing.assert_equal(vars(received.account), vars(plan.account))

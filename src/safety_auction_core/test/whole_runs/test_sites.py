@@ -187,6 +187,28 @@ def test_check_names_a_goal_that_the_rules_cut_off_for_good(area, warning):
     assert preflight(site([EAST], ONE_AISLE, areas=[area])) == [f"{leg}{warning}"] * bool(warning)
 
 
+def test_check_names_the_mask_or_the_zone_that_blocks_an_aisle():
+    (warning,) = preflight(replace(site([EAST], ONE_AISLE), keepout=mask(5, 1, 6, 2)))
+    assert warning.endswith("the keep-out mask is in the way")
+    zones = [{"center": [6, 1.5], "radius": 0.3}]
+    (warning,) = preflight(site([EAST], ONE_AISLE, safety={"zones": zones}))
+    assert warning.endswith("a zone that stands still is in the way")
+
+
+@pytest.mark.parametrize("begins", [0, 5])
+def test_check_warns_of_a_start_in_an_area_that_is_closed_from_the_first(begins):
+    areas = [rectangle(0, 1, 2, 2, closed=True, from_=begins, until=9)]
+    warning = "r0: its start [1, 1.5] lies in area 1, which is closed, so it must leave"
+    assert preflight(site([EAST], areas=areas)) == [warning] * (begins == 0)
+
+
+def test_check_warns_of_an_outline_that_crosses_itself():
+    a, b, c, d = [4, 3], [6, 3], [6, 5], [4, 5]
+    assert preflight(site([EAST], areas=[{"points": [a, b, c, d], "speed": 0.5}])) == []
+    (warning,) = preflight(site([EAST], areas=[{"points": [a, b, d, c], "speed": 0.5}]))
+    assert "area 1: its outline crosses itself" in warning
+
+
 def test_carts_take_the_aisles_that_run_their_way():
     racks = [(4, 0, 8, 1), (4, 2.2, 8, 3.8), (4, 5, 8, 6)]
     areas = [rectangle(4, 1, 8, 2.2, one_way=0), rectangle(4, 3.8, 8, 5, one_way=3.14)]

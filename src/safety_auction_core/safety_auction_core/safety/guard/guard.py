@@ -111,7 +111,7 @@ class Guard:
         else:
             commands = fleet.limit(states, commands, self.previous, self._clock.timing)
 
-        if gaps := self._gaps(t, reading, fastest):
+        if gaps := self._gaps(t, reading, commands, fastest):
             commands = self._guarded(t, reading, gaps, commands, brake, stops)
         else:
             self._escape.end()
@@ -130,7 +130,7 @@ class Guard:
         floor = self._surroundings.floor
         if (grid := int(floor.burying(positions[:, :2])[row])) >= 0:
             return f"{fleet.robots[row].name} and {floor.name_shape(grid)}"
-        if not (gaps := self._gaps(t, reading)):
+        if not (gaps := self._gaps(t, reading, self.previous)):
             return None
         rows, robots = gaps.near.terms
         brake = fleet.brake(reading.states, self.previous, self._clock.timing)
@@ -177,7 +177,9 @@ class Guard:
         stops[speeding & (stops == 0)] = StopReason.SPEED_LIMIT
         return np.where(speeding[:, None], brake, commands), fastest
 
-    def _gaps(self, t: float, reading: CheckedPoses, fastest: Floats | None = None) -> _Gaps | None:
+    def _gaps(
+        self, t: float, reading: CheckedPoses, commands: Floats, fastest: Floats | None = None
+    ) -> _Gaps | None:
         """1. Find every gap that an envelope could close, and with `fastest` those of the areas."""
         fleet, margins = self._fleet, self._margins
         positions = fleet.position(reading.states)
@@ -196,18 +198,27 @@ class Guard:
         if not len(near.gap):
             return None
         if fleet.footprints or reach > _SHORT_ENVELOPE_RADII * fleet.radius.min():
-            velocity = fleet.velocity(reading.states, self.previous)
-            time = margins.overrun + margins.step + norm(velocity) / (2 * fleet.acceleration)
-            ways, least = velocity * time[:, None], errors + self._rounding
+            ways, least = self._ways(states, self.previous), errors + self._rounding
             near = between_robots(near, positions, ways, least)
             for kind, each in shapes.items():
                 near = past_shapes(near, kind, each, positions, ways, least)
             if fleet.footprints:
+                # A polygon that its disc has slowed has hardly any way, but it wants one.
+                wanted = self._ways(states, commands)
+                ways = np.where((norm(wanted) > norm(ways))[:, None], wanted, ways)
                 cramped = lacks_room(near, ways, least)
                 near = self._surroundings.exact(near, t, positions, states, among=cramped)
             if near.hulls:
                 near = past_hulls(near, near.hulls, ways, least + askew * self._lever)
         return self._less_errors(near, errors, askew, states)
+
+    def _ways(self, states: Floats, commands: Floats) -> Floats:
+        """Return the vector from each robot to about where it would stop after a command."""
+        fleet, margins = self._fleet, self._margins
+        velocity = fleet.velocity(states, commands)
+        time = margins.overrun + margins.step + norm(velocity) / (2 * fleet.acceleration)
+        ways: Floats = velocity * time[:, None]
+        return ways
 
     def _less_errors(
         self, near: Clearances, errors: Floats, askew: Floats, states: Floats
