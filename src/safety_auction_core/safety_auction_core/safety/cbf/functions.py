@@ -98,7 +98,7 @@ class SafetyFunctions:
             exact = self.surroundings.exact(
                 near, seen.t, self._fleet.position(seen.states), seen.states, close
             )
-            near = self._polygons.kept(exact, seen.states, bent) if exact.hulls else exact
+            near = self._polygons.kept(exact, seen.states) if exact.hulls else exact
         sure, spare = buffer.spare(near, seen, preferred)
         normal, eased = near.normal, buffer.eased(near, spare)
         discs = near.discs or near

@@ -45,12 +45,12 @@ class Polygons:
         close: Mask = closing | (near.gap < self._margin)
         return close
 
-    def kept(self, near: Clearances, states: Floats, inputs: Floats) -> Clearances:
+    def kept(self, near: Clearances, states: Floats) -> Clearances:
         """Return the gaps to keep: those of the disc round a polygon, for what lies before it.
 
         A polygon that drove up to a surface could no longer turn away. One that has no room to turn
         as it is, as in an aisle, loses nothing by that. Two robots leave each other room to turn,
-        unless they are already abreast and neither wants to turn on the spot.
+        unless they are already abreast.
         """
         assert near.discs
         fleet, (rows, robots), pairs = self._fleet, near.terms, near.pairs
@@ -58,8 +58,7 @@ class Polygons:
         confined = np.bincount(robots, tight[rows] & (rows >= pairs), fleet.size) > 0
         ahead = (as_points(near.normal) * np.exp(-1j * states[near.first, 2])).real
         as_disc = ~confined[near.first] & (abs(ahead) > _BESIDE_COSINE)
-        turning = np.bincount(rows, (self._spinning(inputs) & ~confined)[robots]) > 0
-        as_disc[:pairs] = (turning | ~(tight & self.abreast(near, states)))[:pairs]
+        as_disc[:pairs] = ~(tight & self.abreast(near, states))[:pairs]
         gap = np.where(as_disc, near.discs.gap, near.gap)
         return replace(
             near, gap=gap, normal=np.where(as_disc[:, None], near.discs.normal, near.normal)
@@ -82,8 +81,10 @@ class Polygons:
 
         The constraints take a turn for a move to the side, and would push them off their spots.
         """
+        fleet = self._fleet
+        spinning = abs(inputs[:, 0]) < _SPINNING_FRACTION * fleet.radius * abs(inputs[:, 1])
         gain = batch.gain.copy()
-        gain[self._spinning(inputs)[batch.robots], 1] = 0.0
+        gain[(spinning & fleet.footprints.exact)[batch.robots], 1] = 0.0
         return replace(batch, gain=gain)
 
     def turns(self, near: Clearances, sure: Floats, states: Floats) -> BarrierBatch:
@@ -112,12 +113,6 @@ class Polygons:
         values = np.array([angles[robots, side] * radius, 0 * radius])
         keys = _TURN_KIND << KIND | robots << 1 | side
         return BarrierBatch(self._chain, keys, values, np.arange(len(robots)), robots, gain)
-
-    def _spinning(self, inputs: Floats) -> Mask:
-        """Tell which polygons are told to turn on the spot."""
-        fleet = self._fleet
-        turn = _SPINNING_FRACTION * fleet.radius * abs(inputs[:, 1])
-        return fleet.footprints.exact & (abs(inputs[:, 0]) < turn)
 
     def _tight(self, near: Clearances) -> Mask:
         """Tell in which gaps the discs round the robots may touch."""
