@@ -26,6 +26,7 @@ class FleetSnapshot:
 
     t: float
     positions: Floats  # (N, 2)
+    halts: Floats  # (N, 2), where each would come to rest if it braked now.
     preferred: Floats  # (N, 2), the velocities that the nominals aim at.
     targets: Floats  # (N, 2), where each robot is bound.
     headings: Floats  # (N,), that it must have there; NaN for any.
@@ -109,9 +110,11 @@ class FleetObserver:
         failed = seen.t - self._last_sound > _FAILED_TIME_SCALES * fleet.time_scale
         self._response.update(seen)
         immobile = present & (pinned | failed | self._response.unresponsive)
+        velocity = fleet.velocity(seen.states, seen.previous)[:, :2]
         return FleetSnapshot(
             t=seen.t,
             positions=positions,
+            halts=positions + velocity * (norm(velocity) / (2 * fleet.acceleration))[:, None],
             preferred=preferred,
             targets=np.where(stays[:, None], positions, targets),
             headings=route.heading,

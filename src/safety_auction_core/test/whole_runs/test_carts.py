@@ -33,6 +33,17 @@ def test_a_cart_that_comes_from_the_side_lines_up_before_the_aisle(safety):
     assert abs(run.states[inside, 0, 2]).max() < 0.15
 
 
+def test_a_cart_that_creeps_up_to_an_aisle_off_its_middle_drives_in():
+    racks = [(0, 0, 5, 3.25), (0, 4.75, 5, 8)]
+    Judged(site([cart([6.13, 4.24, -3.07], [1.5, 4])], racks, (12, 8), REAL, time_limit=18))
+
+
+def test_a_cart_turns_on_the_spot_once_the_robot_beside_it_has_left():
+    robots = [cart([6.9, 4, -1.57], [1.5, 4]), disc([6, 4.2, 0], [7, 1])]
+    racks = [(0, 0, 5, 3.25), (0, 4.75, 5, 8), (9.5, 0, 12, 8)]
+    Judged(site(robots, racks, (12, 8), REAL, time_limit=25))
+
+
 def test_a_cart_finds_a_ragged_aisle_that_runs_askew():
     x, y = np.meshgrid(*[np.arange(-5.95, 6, 0.1)] * 2)
     along = (x - 1j * y) * np.exp(-0.47j)

@@ -59,14 +59,15 @@ class Assignment:
         new = [key for key in keys if key not in self._visible and not math.isnan(key[1])]
         self._visible |= zip(new, _visible(new), strict=True)
 
-    def starts(self, positions: Floats, robots: Sequence[int]) -> list[tuple[int, int]]:
+    def starts(self, snapshot: FleetSnapshot, robots: Sequence[int]) -> list[tuple[int, int]]:
         """Match robots with free vertices. Least squares keeps their drives there from crossing."""
         held, blocked, vertices = self._instance.held, self._instance.blocked, self._area.vertices
+        positions = snapshot.positions
         places = zip(robots, positions[robots].tolist(), strict=True)
         visible = _visible([(self._area.locators[robot], x, y) for robot, (x, y) in places])
         free = [[v for v in row if v not in blocked and not held(v)] for row in visible]
         free = [
-            self._rules.lawful(r, row, positions[r], towards=False)
+            self._rules.lawful(r, row, snapshot.halts[r], towards=False)
             for r, row in zip(robots, free, strict=True)
         ]
         columns = np.array(sorted({vertex for row in free for vertex in row}), dtype=np.int64)

@@ -230,7 +230,7 @@ class Coordinator:
     def _admit(self, snapshot: FleetSnapshot, reasons: dict[int, Reason]) -> None:
         """Put robots on free vertices. One that gets none stays outside the plan."""
         self._assignment.look_up(snapshot, list(reasons))
-        for robot, vertex in self._assignment.starts(snapshot.positions, list(reasons)):
+        for robot, vertex in self._assignment.starts(snapshot, list(reasons)):
             if task := self._assignment.task(snapshot, robot, vertex):
                 self.membership.admit(snapshot.t, robot, reasons[robot], task, vertex)
 
