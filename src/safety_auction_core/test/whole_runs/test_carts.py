@@ -130,6 +130,13 @@ def test_carts_and_discs_swap_through_one_aisle():
     Judged(site([*robots, disc([10.5, 1, 3.14], [1.5, 1])], AISLE, HALL))
 
 
+def test_a_disc_waits_for_a_cart_outside_an_aisle_in_which_two_discs_could_pass():
+    racks = [(4, 0, 16, 2.25), (4, 3.75, 16, 6)]
+    robots = [cart([1.5, 3, 0], [18.5, 4.5]), disc([18.5, 2, 3.14], [1.5, 1])]
+    inside = abs(Judged(site(robots, racks, (20, 6))).places.real - 10) < 5
+    assert not inside.all(axis=1).any()
+
+
 def test_a_cart_and_a_disc_share_a_station_in_a_long_aisle():
     racks = [(4, 0, 16, 2.25), (4, 3.75, 16, 6)]
     station = {"via": [[12.5, 3]], "via_tolerance": 0.3, "dwell": 2}

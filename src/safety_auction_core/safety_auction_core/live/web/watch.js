@@ -137,7 +137,7 @@ class Watch {
       return age >= 1 ? [] : credits.map(([robot, credit]) => ({
         point: [moment.x[robot], moment.y[robot]],
         radius: floor.radii[robot],
-        grown: 3 + 26 * age * credit,
+        grown: Math.min(1, view.camera.scale * floor.radii[robot] / 8) * (3 + 26 * age * credit),
         colour: `rgb(130 80 223 / ${1 - age})`,
       }));
     });

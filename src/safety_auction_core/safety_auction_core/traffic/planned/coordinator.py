@@ -339,7 +339,9 @@ class Coordinator:
             standing = (outside & still).nonzero()[0].tolist() if drives else []
             parked = {robot: [self._nearest_vertex(snapshot, robot)] for robot in standing}
             parked |= self.obstructions.covered
-            meetings, merging = corridor_conflicts(snapshot.t, self._instance, drives, parked)
+            meetings, merging = corridor_conflicts(
+                snapshot.t, self._instance, self._area, drives, parked
+            )
             for robot, other in meetings:
                 if not self._immobile[other]:
                     found.append((robot, other))
@@ -371,7 +373,7 @@ class Coordinator:
         drive = self._drive(snapshot, robot) if instance.blocked else None
         if drive and any(vertex in instance.blocked for vertex, _ in drive.route):
             return False
-        if any(task.graph.single_lane[v] and len(instance.visits(v)) > 1 for v in route):
+        if any(self._area.single_lane[v] and len(instance.visits(v)) > 1 for v in route):
             return False
         shortest = task.graph.distances.along_edges(task.target)[route[0]] / task.speed
         planned = instance.arrival(robot) - table.arrival[table.first[robot]]

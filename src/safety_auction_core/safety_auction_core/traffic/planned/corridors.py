@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from safety_auction_core.mapf.graph import Graph, Route
 from safety_auction_core.mapf.instance import Instance
+from safety_auction_core.traffic.graph.area import PlanningArea
 
 # Two robots whose courses agree so well go the same way, and can merge without a plan.
 _MERGING_COSINE = 0.3
@@ -39,10 +40,13 @@ class _Passage(NamedTuple):
 def corridor_conflicts(
     t: float,
     instance: Instance,
+    area: PlanningArea,
     drives: Mapping[int, Drive],
     parked: Mapping[int, Sequence[int]],
 ) -> tuple[list[tuple[int, int]], set[int]]:
     """Return the pairs that would meet in a single lane, and the robots that only have to merge.
+
+    A lane is single for a pair if it is for either robot, as a small one cannot pass a large one.
 
     Args:
         parked: The vertices of each robot that stands still outside the plan.
@@ -52,8 +56,9 @@ def corridor_conflicts(
         for vertex in vertices:
             passages[vertex].append(_Passage(robot, -math.inf, math.inf, 0j))
     imminent = []
+    graphs = area.graphs
     for robot, drive in drives.items():
-        for vertex, passage, soon in _passages(t, robot, drive, instance.spacing):
+        for vertex, passage, soon in _passages(t, robot, drive, area.single_lane, instance.spacing):
             passages[vertex].append(passage)
             if soon:
                 imminent.append((vertex, passage))
@@ -63,7 +68,8 @@ def corridor_conflicts(
     for vertex, (robot, earliest, latest, course) in imminent:
         planned = ((*visit, 0j) for visit in instance.visits(vertex))
         for other, arrival, departure, theirs in (*passages[vertex], *planned):
-            if other != robot and arrival < latest and departure > earliest:
+            single = graphs[robot].single_lane[vertex] or graphs[other].single_lane[vertex]
+            if single and other != robot and arrival < latest and departure > earliest:
                 if (course * theirs.conjugate()).real > _MERGING_COSINE:
                     merging |= {robot, other}
                 else:
@@ -72,14 +78,14 @@ def corridor_conflicts(
 
 
 def _passages(
-    t: float, robot: int, drive: Drive, spacing: float
+    t: float, robot: int, drive: Drive, single_lane: Sequence[bool], spacing: float
 ) -> Iterator[tuple[int, _Passage, bool]]:
     """Yield each single-lane vertex of a drive, and whether the entrance to its lane is near."""
     graph, route, speed, final = drive
     slack = _HEADWAY_SPACINGS * spacing / speed / 2
     entrance = 0
     for count, (vertex, length) in enumerate(route):
-        if not graph.single_lane[vertex]:
+        if not single_lane[vertex]:
             entrance = count + 1
             continue
         then = t + length / speed

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Indices, Mask, as_vectors, dot, norm
+from safety_auction_core.arrays import TINY, Floats, Indices, Mask, as_vectors, dot, norm, wrap
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.mapf.adg import ActionDependencyGraph
 from safety_auction_core.mapf.compiler import array
@@ -124,6 +124,10 @@ class PathTracker:
         # Past the line that halves a corner, the point is behind.
         corner = self._inward + self._outward
         past = self._may_go_on & (dot(offset, corner) > 0) & (dot(corner, corner) > 0.5)
+        # A newcomer has come by no edge, so a corner of the floor may hide its next vertex.
+        for robot in (past & in_plan & ~near & ~self._inward.any(axis=1)).nonzero()[0].tolist():
+            (seen,) = self._area.locators[robot].visible(snapshot.positions[robot, None])
+            past[robot] = self._instance.route(robot, 2)[-1] in seen
         self.own_paths = agreement(snapshot, lawful, self._fleet, self._instance, self._area)
         past |= self.own_paths.beyond_first & self._may_go_on
         self._reached = in_plan & (near | past)
@@ -153,7 +157,8 @@ class PathTracker:
         by_nominal &= ~own.agrees
         onward = self._point + self._outward * np.minimum(self._beyond, self._spacing)[:, None]
         course = Course(positions + aim, onward, distance, snapshot.targets, snapshot.headings)
-        inputs, _ = self._aisles(seen.states, course, fleet.pursue(seen.states, aim, distance))
+        inputs = keep_turning(fleet, seen, aim, fleet.pursue(seen.states, aim, distance))
+        inputs, _ = self._aisles(seen.states, course, inputs)
         return np.where(by_nominal[:, None], nominal, inputs)
 
     def _aim(self, positions: Floats) -> tuple[Floats, Floats]:
@@ -244,3 +249,15 @@ class PathTracker:
         self._inward[robot] = inward.real, inward.imag
         self._reached[robot] = False
         self._loaded[robot, 0] = -1
+
+
+def keep_turning(fleet: Fleet, seen: Observation, aim: Floats, inputs: Floats) -> Floats:
+    """Let a robot that turns about keep to its side, as with a delay it may dither for ever."""
+    turning = seen.previous[:, 1]
+    flips = (fleet.wheeled & (inputs[:, 1] * turning < 0) & (inputs[:, 0] == 0)).nonzero()[0]
+    if not len(flips):
+        return inputs
+    off_astern = wrap(np.arctan2(aim[flips, 1], aim[flips, 0]) - seen.states[flips, 2] - np.pi)
+    kept = inputs.copy()
+    kept[flips[abs(off_astern) < abs(turning[flips]) / fleet.agility[flips]], 1] *= -1
+    return kept
