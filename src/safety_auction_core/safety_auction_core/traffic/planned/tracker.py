@@ -58,6 +58,8 @@ class PathTracker:
         braking = fleet.stopping(0.0) + fleet.speed * fleet.time_scale / 2
         # So many visits are committed ahead that a robot can brake within them.
         self._commit_ahead = (2 + braking // spacing).astype(int)
+        slowest = fleet.acceleration * _LOOKAHEAD_SPACINGS * spacing  # Squared, in a right angle.
+        self._brakes_for_corners = bool((slowest < fleet.speed**2).any())
 
         self._bends: dict[int, list[complex]] = {}  # What is left of an edge's polyline.
         self._loaded = np.full((count, 7), np.nan)  # What the arrays were last written for.
@@ -158,6 +160,8 @@ class PathTracker:
         onward = self._point + self._outward * np.minimum(self._beyond, self._spacing)[:, None]
         course = Course(positions + aim, onward, distance, snapshot.targets, snapshot.headings)
         inputs = keep_turning(fleet, seen, aim, fleet.pursue(seen.states, aim, distance))
+        if self._brakes_for_corners:
+            inputs = fleet.slow_to(seen.states, inputs, self._speed_for_corner(positions))
         inputs, _ = self._aisles(seen.states, course, inputs)
         return np.where(by_nominal[:, None], nominal, inputs)
 
@@ -171,6 +175,15 @@ class PathTracker:
         distance = np.maximum(away + self._beyond - self._still, 0.0)
         distance[(distance < self._still) & ~self._may_go_on] = 0.0
         return aim, distance
+
+    def _speed_for_corner(self, positions: Floats) -> Floats:
+        """Return the speeds from which the robots swing out of no corner by over half a lookahead."""
+        offset = self._point - positions
+        away = norm(offset)
+        cosine = np.clip(dot(offset, self._outward) / (away + TINY), 0.0, 1.0)
+        room = _LOOKAHEAD_SPACINGS * self._spacing / (np.sqrt(1 - cosine**2) + TINY)
+        speed: Floats = np.sqrt(self._fleet.acceleration * (away + room))
+        return speed
 
     def _slow_for_leader(
         self, positions: Floats, velocity: Floats, following: Mask, aim: Floats, distance: Floats
