@@ -9,6 +9,7 @@ from sites import REAL, Judged, cart, disc, rectangle, site
 
 from safety_auction_core import SafetyFilter
 from safety_auction_core.runs.preflight import preflight
+from safety_auction_core.scenario.reader import load_scenario
 
 AISLE = [(4, 0, 8, 2.4), (4, 3.6, 8, 6)]  # 1.2 m wide, along y = 3.
 DEAD_END = [(4, 0, 12, 2.4), (4, 3.6, 12, 6)]
@@ -171,3 +172,21 @@ def test_the_filter_slows_a_fast_robot_for_a_door_and_lets_it_through():
         pose += 0.05 * np.array([v * np.cos(pose[2]), v * np.sin(pose[2]), omega])
         slowest = min(slowest, v if 4 < pose[0] < 5 else np.inf)
     assert pose[0] > 8 and pose[1] == pytest.approx(3, abs=0.05) and slowest < 1
+
+
+def tote_past_a_parked_cart(start, goal, parked):
+    """Return the tote's track in the shipped depot, where the plan leads it."""
+    depot = load_scenario("depot")
+    tote = replace(depot.robots[-1], start=start, via=(), goal=goal)
+    other = replace(depot.robots[0], start=parked, via=(), goal=parked[:2])
+    return Outcome(replace(depot, robots=(tote, other), areas=(), time_limit=8)).states[:, 0]
+
+
+def test_a_robot_that_enters_the_plan_inside_an_aisle_does_not_cut_the_corner_of_its_rack():
+    track = tote_past_a_parked_cart((44.72, 12.75, 0), (45.79, 19), (45.79, 15.35, 1.57))
+    assert track[-1, 1] > 14
+
+
+def test_a_fast_robot_brakes_before_a_corner_of_its_plan():
+    track = tote_past_a_parked_cart((45.79, 26.15, -1.57), (38, 20.75), (41, 20.75, 3.14))
+    assert track[-1, 0] < 45 and track[:, 1].min() > 20.35

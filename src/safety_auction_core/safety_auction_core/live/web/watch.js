@@ -2,6 +2,7 @@
 
 const NAMED = 20; // Up to so many robots, each has a colour, a name and its goal on the floor.
 const PULSE = 1500; // ms for which an auction rings its bidders.
+const FULL_RING_RADIUS = 8; // Pixels. A smaller robot's ring spreads less far, or a crowd's would hide the floor.
 const ANSWERS = ["goal_refused", "closure_refused", "command_dropped"]; // These are also prompted.
 // Events that hold for as long as their robot stays where it is.
 const TROUBLES = ["stuck", "in_the_way", "no_solution", "no_path", "deaf", "goal_failed"];
@@ -137,7 +138,7 @@ class Watch {
       return age >= 1 ? [] : credits.map(([robot, credit]) => ({
         point: [moment.x[robot], moment.y[robot]],
         radius: floor.radii[robot],
-        grown: Math.min(1, view.camera.scale * floor.radii[robot] / 8) * (3 + 26 * age * credit),
+        grown: Math.min(1, view.camera.scale * floor.radii[robot] / FULL_RING_RADIUS) * (3 + 26 * age * credit),
         colour: `rgb(130 80 223 / ${1 - age})`,
       }));
     });

@@ -177,7 +177,7 @@ class PathTracker:
         return aim, distance
 
     def _speed_for_corner(self, positions: Floats) -> Floats:
-        """Return the speeds from which the robots swing out of no corner by over half a lookahead."""
+        """Return the speeds from which robots swing at most half a lookahead wide of a corner."""
         offset = self._point - positions
         away = norm(offset)
         cosine = np.clip(dot(offset, self._outward) / (away + TINY), 0.0, 1.0)
