@@ -92,6 +92,9 @@ def test_a_robot_takes_a_goal_stops_resumes_and_its_name_stays_text(browser, tmp
     with serve(tmp_path, AISLES) as served, Tab(browser, served.address) as tab:
         send_goal(tab, (0.6, 0.6), (4, 1.6))
         tab.until_said("#prompt.grave", "refused: it is blocked by obstacle 1")
+        tab.press("Close an area")
+        assert tab.page.text_content("#prompt").startswith("Drag a box")
+        tab.press("Close an area")
         send_goal(tab, (0.6, 0.6), (7.4, 0.6))
         tab.until("frame.x[0] > 1")
         tab.press("Stop the fleet")

@@ -92,23 +92,21 @@ class LivePage {
     if (!this.link.send(command)) this.complain("The command was not sent, as the link is lost.");
   }
 
+  /** Say what a click does next. New words take the place of a complaint. */
   prompt(words, aiming) {
-    this.prompted = words;
     byId("floor").classList.toggle("aiming", aiming);
-    if (!this.complaint) byId("prompt").textContent = words;
+    if (words !== this.prompted) this.say((this.prompted = words), false);
   }
 
   complain(words) {
-    const say = (text, grave) => {
-      byId("prompt").textContent = text;
-      byId("prompt").classList.toggle("grave", grave);
-    };
+    this.say(words, true);
+    this.complaint = setTimeout(() => this.say(this.prompted, false), COMPLAINT);
+  }
+
+  say(words, grave) {
     clearTimeout(this.complaint);
-    say(words, true);
-    this.complaint = setTimeout(() => {
-      this.complaint = null;
-      say(this.prompted, false);
-    }, COMPLAINT);
+    byId("prompt").textContent = words;
+    byId("prompt").classList.toggle("grave", grave);
   }
 
   /** Widen the whole floor's view to some robots. Real ones have no starts in the scenario. */
