@@ -10,11 +10,11 @@ import sys
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from threading import Event
 
 from ament_index_python import get_package_prefix
 
 from safety_auction.sharing import Startable
+from safety_auction_core.shell.exits import Flag
 
 RESTART_AFTER = 3.0  # s
 _PR_SET_PDEATHSIG = 1
@@ -43,7 +43,7 @@ def start(
 
 
 def supervise(
-    plan: Sequence[Startable], environment: Mapping[str, str], caught: Event, heal: bool
+    plan: Sequence[Startable], environment: Mapping[str, str], caught: Flag, heal: bool
 ) -> int:
     """Run until the bridge ends, and return the exit code.
 
@@ -51,7 +51,7 @@ def supervise(
     """
     children, died = [start(process, environment) for process in plan], {}
     try:
-        while children[0].poll() is None and not caught.wait(0.05):
+        while children[0].poll() is None and not caught.is_set():
             for k, child in enumerate(children[1:], start=1):
                 if (code := child.poll()) is None:
                     continue
@@ -64,6 +64,7 @@ def supervise(
                     print(f"Restarting {plan[k].node}", file=sys.stderr)
                     children[k] = start(plan[k], environment)
                     del died[k]
+            time.sleep(0.05)
     finally:
         stop(children[:1])  # The bridge first: it sends the zeros.
         stop(children[1:])

@@ -9,7 +9,6 @@ import math
 import signal
 import sys
 import time
-from threading import Event
 from typing import Any
 
 import rclpy
@@ -99,9 +98,9 @@ class Watchdog:
 
 def main() -> int:
     # rclpy's own handlers would end the context before the last zero.
-    caught = Event()
+    caught: list[int] = []  # No Event, as a second signal could deadlock on its lock.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: caught.set())
+        signal.signal(number, lambda which, _: caught.append(which))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, executor = rclpy.create_node("watchdog"), SingleThreadedExecutor()
     executor.add_node(node)
@@ -111,7 +110,7 @@ def main() -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2
     try:
-        while not caught.is_set():
+        while not caught:
             executor.spin_once(timeout_sec=watchdog.tick())
     finally:
         watchdog.close()

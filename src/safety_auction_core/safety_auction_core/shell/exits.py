@@ -7,7 +7,6 @@ import signal
 import sys
 from collections.abc import Callable
 from io import TextIOWrapper
-from threading import Event
 from typing import Any
 
 from safety_auction_core.errors import SafetyAuctionError
@@ -36,9 +35,22 @@ def exit_code(command: Callable[[], int]) -> int:
     return 2
 
 
-def catch_signals() -> Event:
-    """Return an event that Ctrl-C, a hang-up or SIGTERM sets, so that a run can end in order."""
-    caught = Event()
+class Flag:
+    """A `threading.Event` with no lock, on which a handler would wait for what it interrupted."""
+
+    def __init__(self) -> None:
+        self._set = False
+
+    def set(self) -> None:
+        self._set = True
+
+    def is_set(self) -> bool:
+        return self._set
+
+
+def catch_signals() -> Flag:
+    """Return a flag that Ctrl-C, a hang-up or SIGTERM sets, so that a run can end in order."""
+    caught = Flag()
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda *_: caught.set())
