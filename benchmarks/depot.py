@@ -70,7 +70,11 @@ class Tally(Log):
 
 
 def depot() -> None:
-    scenario = shift()
+    for seed in range(1000, 1003):
+        _report(shift(seed=seed))
+
+
+def _report(scenario: Scenario) -> None:
     tally, end = Tally(scenario), scenario.time_limit
     summary = Simulation(scenario, alone=False).run([tally])
     times, rows = np.array(tally.reached).T
