@@ -138,6 +138,13 @@ def test_a_disc_waits_for_a_cart_outside_an_aisle_in_which_two_discs_could_pass(
     assert not inside.all(axis=1).any()
 
 
+def test_a_small_disc_passes_a_large_one_in_an_aisle_in_which_two_large_ones_could_not():
+    racks = [(4, 0, 16, 1.7), (4, 4.3, 16, 6)]
+    robots = [disc([1.5, 3, 0], [18.5, 4.5], radius=0.7), disc([18.5, 2, 3.14], [1.5, 1])]
+    inside = abs(Judged(site(robots, racks, (20, 6))).places.real - 10) < 5
+    assert inside.all(axis=1).any()
+
+
 def test_a_cart_and_a_disc_share_a_station_in_a_long_aisle():
     racks = [(4, 0, 16, 2.25), (4, 3.75, 16, 6)]
     station = {"via": [[12.5, 3]], "via_tolerance": 0.3, "dwell": 2}

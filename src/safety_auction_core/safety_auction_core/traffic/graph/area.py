@@ -43,7 +43,7 @@ class PlanningArea:
     Attributes:
         sizes, roadmaps, class_graphs: Those of each class of robots, the largest first.
         classes, graphs, locators, aisles: Those of each robot.
-        single_lane: By vertex: it is in a single lane for robots of some class.
+        single_lanes: By robot and vertex: it is in a single lane for that robot or for a polygon.
         spacings: (N,), how close the vertices for each robot's size can be.
         margin: How much more than its radius a robot needs to drive past another, m.
         shared_goals: The vertices at and beside the places that several robots must visit.
@@ -90,7 +90,10 @@ class PlanningArea:
             for roadmap, locator in zip(roadmaps, locators, strict=True)
         ]
         self.obey([None] * len(sizes))
-        self.single_lane: list[bool] = np.any([g.single_lane for g in self._plain], 0).tolist()
+        lanes = np.array([graph.single_lane for graph in self._plain], bool)
+        lanes |= lanes[[bool(roadmap.aisles) for roadmap in roadmaps]].any(axis=0)
+        by_class = lanes.tolist()
+        self.single_lanes: list[list[bool]] = [by_class[k] for k in self.classes]
         self.locators = [locators[k] for k in self.classes]
         own = np.array([sizes[k].radius for k in self.classes])
         self.spacings: Floats = vertices.spacing * own / sizes[0].radius

@@ -373,7 +373,7 @@ class Coordinator:
         drive = self._drive(snapshot, robot) if instance.blocked else None
         if drive and any(vertex in instance.blocked for vertex, _ in drive.route):
             return False
-        if any(self._area.single_lane[v] and len(instance.visits(v)) > 1 for v in route):
+        if any(self._area.single_lanes[robot][v] and len(instance.visits(v)) > 1 for v in route):
             return False
         shortest = task.graph.distances.along_edges(task.target)[route[0]] / task.speed
         planned = instance.arrival(robot) - table.arrival[table.first[robot]]

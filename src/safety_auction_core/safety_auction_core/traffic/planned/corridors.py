@@ -46,7 +46,7 @@ def corridor_conflicts(
 ) -> tuple[list[tuple[int, int]], set[int]]:
     """Return the pairs that would meet in a single lane, and the robots that only have to merge.
 
-    A lane is single for a pair if it is for either robot, as a small one cannot pass a large one.
+    A polygon keeps to the middle of its aisle, so its single lanes are single for whoever meets it.
 
     Args:
         parked: The vertices of each robot that stands still outside the plan.
@@ -58,7 +58,8 @@ def corridor_conflicts(
     imminent = []
     graphs = area.graphs
     for robot, drive in drives.items():
-        for vertex, passage, soon in _passages(t, robot, drive, area.single_lane, instance.spacing):
+        lanes = area.single_lanes[robot]
+        for vertex, passage, soon in _passages(t, robot, drive, lanes, instance.spacing):
             passages[vertex].append(passage)
             if soon:
                 imminent.append((vertex, passage))
@@ -68,7 +69,8 @@ def corridor_conflicts(
     for vertex, (robot, earliest, latest, course) in imminent:
         planned = ((*visit, 0j) for visit in instance.visits(vertex))
         for other, arrival, departure, theirs in (*passages[vertex], *planned):
-            single = graphs[robot].single_lane[vertex] or graphs[other].single_lane[vertex]
+            filled = area.aisles[other] and graphs[other].single_lane[vertex]
+            single = graphs[robot].single_lane[vertex] or filled
             if single and other != robot and arrival < latest and departure > earliest:
                 if (course * theirs.conjugate()).real > _MERGING_COSINE:
                     merging |= {robot, other}
