@@ -73,6 +73,8 @@ def headway(edges: Edges, first: int, second: int, travel: float) -> float:
     """Return how long after one robot another can reach a vertex, given the edges that they take.
 
     A robot that comes the other way cannot follow the first in. It must let it get out.
+    The plan counts that time only where the second has the higher priority, so that nobody cuts in
+    before a winner. To count it for all would leave a dense fleet too few gaps.
 
     Args:
         travel: The time that the second takes for its edge.

@@ -188,7 +188,7 @@ class Planner:
     def _weigh(self, t: float, robots: _Robots) -> None:
         instance = self.instance
         weights, settled = array(instance.tasks.weight), array(instance.tasks.settled)
-        weights[:] = instance.weights
+        weights[:] = array(instance.tasks.priority)[:] = instance.weights
         if self.window.open:
             weights[robots] *= self.window.weight_factors(t, robots)
             settled[:] = inf
@@ -205,7 +205,8 @@ class Planner:
         departing = ((array(table.robot) != NONE) & (array(table.successor) != NONE)).nonzero()[0]
         departing = departing[array(table.departure)[departing].argsort(kind="stable")]
         edges, tasks = self.instance.edges, self.instance.tasks
-        self._loop(reservations.retime)(edges, table, ints(departing), tasks.dwell, tasks.row)
+        retime = self._loop(reservations.retime)
+        retime(edges, table, ints(departing), tasks.dwell, tasks.row, tasks.priority)
         self._budget -= len(departing) / 4 / self._speed_up
 
     def _extend(self, t: float, robots: _Robots) -> None:

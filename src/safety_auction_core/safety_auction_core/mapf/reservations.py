@@ -209,7 +209,12 @@ def reserve_last(table: ReservationTable, robots: list[int]) -> list[int]:
 
 @inlined
 def retime(
-    edges: Edges, table: ReservationTable, departing: Ints, dwell: Reals, rows: Ints
+    edges: Edges,
+    table: ReservationTable,
+    departing: Ints,
+    dwell: Reals,
+    rows: Ints,
+    priority: Reals,
 ) -> None:
     """Make every time as early as the order allows, given the arrivals of the first visits.
 
@@ -217,6 +222,7 @@ def retime(
         departing: All visits that have a successor, in the order of their departures so far.
         dwell: By robot, for how long it stands at a target.
         rows: By robot, the row of vertex 0 in its graph.
+        priority: By robot. Only the one that has more is given its `headway`.
     """
     arrival, departure, successor = table.arrival, table.departure, table.successor
     for visit in departing:
@@ -231,7 +237,8 @@ def retime(
             ready = arrival[visit] + table.at_target[visit] * dwell[robot]
             earliest = max(ready + travel, departure[before])
             other = table.robot[before]
-            if edges.obstructs[rows[robot] + table.vertex[onward]] and other not in (NONE, robot):
+            outranks = other != NONE and priority[robot] > priority[other]
+            if outranks and edges.obstructs[rows[robot] + table.vertex[onward]]:
                 wait = headway(edges, table.edge[before], table.edge[onward], travel)
                 earliest = max(earliest, arrival[before] + wait)
             if earliest > departure[visit]:

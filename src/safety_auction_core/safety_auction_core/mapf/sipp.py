@@ -53,9 +53,9 @@ def sipp(
         horizon: The path may end short of them, if it lasts until this time.
         most: The states that it may expand.
     """
-    vertex_of, later, successor = table.vertex, table.later, table.successor
+    vertex_of, owner, later, successor = table.vertex, table.robot, table.later, table.successor
     arrivals, departures, committed = table.arrival, table.departure, table.committed
-    distances, x, y = tasks.distances, edges.x, edges.y
+    distances, priority, x, y = tasks.distances, tasks.priority, edges.x, edges.y
     row, pace, dwell = tasks.row[robot], tasks.pace[robot], tasks.dwell[robot]
     target, onward = tasks.target[robot], tasks.onward[robot]
     final = tasks.final[robot] != 0 and targets > 0
@@ -141,7 +141,7 @@ def sipp(
             ahead = other
             while True:
                 arrival = max(t + travel, departures[ahead])
-                if single_lane and ahead != other and table.robot[ahead] != robot:
+                if single_lane and ahead != other and priority[robot] > priority[owner[ahead]]:
                     wait = headway(edges, table.edge[ahead], edge, travel)
                     arrival = max(arrival, arrivals[ahead] + wait)
                 if arrival > latest or arrival == inf:
@@ -149,7 +149,7 @@ def sipp(
                 gap_there, ahead = ahead, later[ahead]
                 state = STATES_PER_GAP * gap_there + passed_there
                 lead = 0.0
-                if single_lane and ahead != other:
+                if single_lane and ahead != other and priority[robot] < priority[owner[ahead]]:
                     lead = headway(edges, edge, table.edge[ahead], table.travel_time[ahead])
                 fits = arrival + lead < arrivals[ahead] and not committed[ahead]
                 swaps = successor[gap_there] == follower

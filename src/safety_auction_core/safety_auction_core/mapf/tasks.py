@@ -27,6 +27,7 @@ class Tasks(NamedTuple):
     pinned: Ints
     dwell: Reals
     weight: Reals  # How much its time counts.
+    priority: Reals  # Its weight, without what a window adds as it waits.
     shortcuts: Ints  # The search counts on it to take shortcuts.
     distances: Reals  # Each vertex's to its target, then to its onward target: see `distances_of`.
     settled: Reals  # From when it counts as at its final target while it stays there; or infinity.
@@ -47,6 +48,7 @@ def no_tasks(robots: int, vertices: int) -> Tasks:
         pinned=ints(zeros),
         dwell=reals(zeros),
         weight=reals(zeros + 1),
+        priority=reals(zeros + 1),
         shortcuts=ints(zeros),
         # Single precision halves the planner's memory. Widen each by `pace` before any other sum.
         distances=cast(Reals, np.zeros(2 * robots * vertices, dtype=np.float32).data),

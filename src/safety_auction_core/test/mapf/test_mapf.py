@@ -289,10 +289,17 @@ def test_lns_reverses_an_order_when_the_weights_change():
     assert [instance.arrival(robot) for robot in (0, 1)] == [3, 2]
 
 
-@pytest.mark.parametrize(("start", "arrival"), [(2, 2.0), (3, 3.0)], ids=["across", "oncoming"])
-def test_a_robot_that_comes_the_other_way_lets_the_first_get_out(start, arrival):
+@pytest.mark.parametrize(
+    ("start", "weight", "arrival"),
+    [(2, 2.0, 2.0), (3, 2.0, 3.0), (3, 1.0, 2.0)],
+    ids=["across", "oncoming", "oncoming equal"],
+)
+def test_a_winner_that_comes_the_other_way_is_given_time_to_let_the_first_out(
+    start, weight, arrival
+):
     lanes = replace(CROSS, single_lane=[True] * 5)
     instance = planned(lanes, (start,), (1, 0, 4))
+    instance.weights[0] = weight
     instance.assign(0, task(lanes, 0), 0.0)
     planner_of(instance).work(0.0, np.zeros(2), first_step=True)
     assert instance.arrival(0) == arrival
