@@ -9,6 +9,7 @@ from random import Random
 from typing import Any
 
 import numpy as np
+from buildings import drivable
 from common import public
 from margins import TURTLEBOT
 from puzzles import puzzle
@@ -66,7 +67,7 @@ def broad_set(seed: int) -> Iterator[tuple[str, Scenario]]:
     for k, (name, corner) in enumerate(SLAM_PARTS.items(), seed):
         if path := public(f"{name}.yaml"):
             fleet = on_map(8, _part(read_map(path), corner), seeds[0], mixed=True)
-            yield "slam", _real(fleet, k) if k % 2 else fleet
+            yield "slam", drivable(_real(fleet, k)) if k % 2 else fleet
     for fleet in _tight(random):
         yield "tight", fleet
 

@@ -28,16 +28,21 @@ SPARE_METRES = 3.0
 
 
 def fleet(grid: Map, seed: int) -> Scenario:
-    """Return random trips that can be driven. `on_map` knows no margins, which close some doors."""
-    scenario = replace(on_map(2 * ROBOTS, grid, seed), safety=MARGINS)
+    scenario = drivable(replace(on_map(2 * ROBOTS, grid, seed), safety=MARGINS))
+    robots = (replace(robot, limits=LIMITS) for robot in scenario.robots[:ROBOTS])
+    return replace(scenario, robots=tuple(robots))
+
+
+def drivable(scenario: Scenario) -> Scenario:
+    """Keep the trips that can be driven. `on_map` knows no margins, which close some doors."""
     roadmap = RoadmapCache(scenario).roadmap(Size.of(scenario, scenario.robots[0]))
     robots = []
     for robot in scenario.robots:
         ends = np.array([robot.start[:2], robot.goal[:2]])
         start, goal = roadmap.region[roadmap.locate(ends).nodes[:, 0]]
         if start == goal and roadmap.clearance_at(ends).min() > roadmap.radius:
-            robots.append(replace(robot, limits=LIMITS))
-    return replace(scenario, robots=tuple(robots[:ROBOTS]))
+            robots.append(robot)
+    return replace(scenario, robots=tuple(robots))
 
 
 def route_lengths(scenario: Scenario) -> list[tuple[float, float]]:

@@ -22,7 +22,8 @@ from safety_auction_core.scenario.writer import dump_scenario
 
 WAREHOUSE = "warehouse-10-20-10-2-1"
 SECONDS = 200.0
-SEEDS = 1000, 1001, 1002  # The planner was tuned on seed 0 of another generator.
+# The planner was tuned on seed 0 of another generator, and its rule of headway on the maze at 1000.
+SEEDS = 1000, 1001, 1002
 GUIDANCE = 0.0, 0.5, 1.0, 2.0, 4.0  # The peer gets the best of these in each run.
 # The least ratio of our goals to the peer's, by the number of robots.
 TARGETS = {
