@@ -6,7 +6,7 @@ runs as fast as the machine allows, and a busy machine does not change it.
 
 import sys
 import time
-from itertools import count
+from itertools import count, repeat
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
@@ -28,6 +28,9 @@ from nav2_stand_in import Nav2
 from trials import TRIALS
 
 __all__ = ["TRIALS", "rehearse"]
+
+FAINT_TURN = 0, 1e-4  # m/s and rad/s
+FALLING_SILENT = 2.0  # s from a stack's last command until the fleet takes its robot for idle.
 
 
 class Rehearsal:
@@ -78,14 +81,30 @@ class Rehearsal:
             self.executor.spin_once(timeout_sec=0.02)
 
     def start(self):
-        """Step until every robot is in the fleet with no fault, and its costmap gets scans."""
+        """Step until every robot is in the fleet with no fault, and every link carries messages.
+
+        The hall's clock is too quick to leave discovery any time, and nothing but a nominal shows
+        that an agent has found its stack. So each stack sends a faint one, and falls silent again.
+        """
+        for stack in self.stacks:
+            stack.task = repeat(FAINT_TURN)
+        self.step_until(
+            lambda: (
+                self.seen
+                and not any(self.seen.held)
+                and all(self.seen.nominal[1::2])
+                and self.director.connected
+                and all(stack.scanned for stack in self.stacks)
+            )
+        )
+        for stack in self.stacks:
+            stack.task = None
+        silent_at = self.t + FALLING_SILENT
+        self.step_until(lambda: self.t > silent_at and not any(self.seen.held))
+
+    def step_until(self, ready):
         deadline = time.monotonic() + PATIENCE
-        while not (
-            self.seen
-            and not any(self.seen.held)
-            and self.director.connected
-            and all(stack.scanned for stack in self.stacks)
-        ):
+        while not ready():
             assert time.monotonic() < deadline, "the fleet never got ready"
             self.step(patience=0.1)
 

@@ -25,8 +25,8 @@ def test_every_goal_succeeds_in_order_with_no_breach_and_no_recovery(rehearsals,
     assert faults == []
     movers = {part.name for part in TRIALS[name].with_robots(robots).parts if part.goal}
     assert set(outcome.crossings) == movers
-    kinds = {event["kind"] for event in events}
     if name == "person":
         assert ["tb2", "tb1"] in [e["robots"] for e in events if e["kind"] == "in_the_way"]
     else:
-        assert not kinds & {"no_nominal", "deaf", "in_the_way", "stuck", "no_solution"}
+        unwanted = {"no_nominal", "deaf", "in_the_way", "stuck", "no_solution"}
+        assert [event for event in events if event["kind"] in unwanted] == []
