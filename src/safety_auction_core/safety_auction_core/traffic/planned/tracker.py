@@ -169,7 +169,9 @@ class PathTracker:
         """Return the offset that each robot aims at, and how far it may drive."""
         offset = self._point - positions
         away = norm(offset)
-        rounding = np.minimum(1.0, 1 + dot(self._inward, self._outward))  # None if it turns back.
+        newcomer = ~self._inward.any(axis=1, keepdims=True)  # It comes from where it is.
+        inward = np.where(newcomer, offset / (away[:, None] + TINY), self._inward)
+        rounding = np.minimum(1.0, 1 + dot(inward, self._outward))  # None if it turns back.
         onward = np.maximum(_LOOKAHEAD_SPACINGS * self._spacing * rounding - away, 0.0)
         aim = offset + self._outward * np.minimum(onward, self._beyond)[:, None]
         distance = np.maximum(away + self._beyond - self._still, 0.0)
