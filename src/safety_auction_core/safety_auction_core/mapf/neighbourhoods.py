@@ -76,13 +76,13 @@ def select_neighbourhood(
 
     if lighter_only and not unplanned:
         for other in moving:
-            lighter = tasks.weight[other] < tasks.weight[robot]
-            if lighter and len(chosen) <= _LIGHTER_NEIGHBOURHOOD_ROBOTS:
-                place = len(chosen)
-                while tasks.weight[chosen[place - 1]] < tasks.weight[other]:
-                    place -= 1
-                chosen.insert(place, other)
+            _include_if_lighter(tasks, chosen, other)
         if len(chosen) > 1:
+            # Those robots will pass later, so whoever is to rest on the route must come later too.
+            for vertex, _ in route:
+                last = table.earlier[vertex]
+                if table.departure[last] == inf == horizon:
+                    _include_if_lighter(tasks, chosen, table.robot[last])
             return chosen, work
     for _ in range(min(len(moving), int(random(seed) * (_NEIGHBOURHOOD_ROBOTS + 1)))):
         chosen.append(moving.pop(int(random(seed) * len(moving))))
@@ -96,6 +96,17 @@ def select_neighbourhood(
 def _include(robots: list[int], robot: int) -> None:
     if robot not in robots:
         robots.append(robot)
+
+
+@compilable
+def _include_if_lighter(tasks: Tasks, robots: list[int], robot: int) -> None:
+    """Add a robot that weighs less than the first, if there is room. The heaviest stay in front."""
+    lighter = tasks.weight[robot] < tasks.weight[robots[0]]
+    if lighter and robot not in robots and len(robots) <= _LIGHTER_NEIGHBOURHOOD_ROBOTS:
+        place = len(robots)
+        while tasks.weight[robots[place - 1]] < tasks.weight[robot]:
+            place -= 1
+        robots.insert(place, robot)
 
 
 @compilable

@@ -7,7 +7,7 @@ from operator import setitem
 
 import numpy as np
 import pytest
-from grids import SIDES, grid
+from grids import SIDES, grid, pictured
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -287,6 +287,18 @@ def test_lns_reverses_an_order_when_the_weights_change():
     instance.weights[:] = 1.0, 4.0
     planner_of(instance).work(0.0, np.zeros(2), first_step=False)
     assert [instance.arrival(robot) for robot in (0, 1)] == [3, 2]
+
+
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_a_winner_is_first_through_a_door_that_a_third_robot_leaves_and_comes_back_to(seed):
+    rooms = pictured("....#.... ......... ....#....")
+    west, door, east, corner = map(rooms.points.index, (-1j, 4 - 1j, 8 - 1j, 0j))
+    instance = posed(rooms, (west, door, east), (east, door, corner), [4.0, 0.2, 0.4])
+    instance.search.seed[0] = 7919 * seed
+    planner = planner_of(instance)
+    for t in np.arange(0, 2, 0.25):
+        planner.work(t, np.full(3, t), first_step=False)
+    assert [robot for robot, *_ in instance.visits(door)] == [1, 0, 2, 1]
 
 
 @pytest.mark.parametrize(

@@ -222,6 +222,18 @@ def test_a_robot_that_holds_stops_as_soon_as_its_goal_is_cancelled():
     assert fleet.place(A) == place
 
 
+def test_a_robot_that_may_make_way_stops_where_its_goal_is_cancelled_if_that_hinders_nobody():
+    fleet = Fleet(ONE_WAY, OPPOSITE + ", when_idle: make_way, valuation: {base: 64}")
+    fleet.send(A, EAST)
+    fleet.send(B, WEST)
+    assert fleet.drive(100, until=lambda: fleet.place(B).real < 1.7)
+    fleet.end(A)
+    fleet.end(B)
+    place = fleet.place(B)
+    fleet.drive(100)
+    assert min(b.real for _, b in fleet.trail) > place.real - 0.2
+
+
 def test_a_robot_in_the_plan_keeps_to_its_stacks_path_round_what_is_not_on_the_map():
     fleet = Fleet(ONE_WAY, OPPOSITE)
     fleet.send(A, [-2.1 + 0.8j, -1.7 + 0.8j, *EAST])

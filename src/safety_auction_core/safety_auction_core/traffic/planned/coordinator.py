@@ -97,6 +97,7 @@ class Coordinator:
         self._immobile: Mask = np.zeros(count, dtype=bool)
         self._blocked_at = np.zeros((count, 2))  # Where the immobile robots block vertices.
         self._positions = np.zeros((count, 2))  # As of the last update.
+        self._standing: Mask = np.zeros(count, dtype=bool)  # Likewise.
         self.merging: Mask = np.zeros(count, dtype=bool)
 
     @property
@@ -139,6 +140,7 @@ class Coordinator:
         displaced = norm(snapshot.positions - self._positions) > self._instance.spacing
         membership.dismiss(t, displaced.nonzero()[0].tolist(), Reason.DISPLACED)
         self._positions = snapshot.positions.copy()
+        ended = self._dismiss_ended(snapshot)
         freed = self._freed_in_passages(snapshot)
         if self._block_vertices(snapshot) or corridors:
             self.obstructions.update(snapshot, self._plannable)
@@ -147,7 +149,7 @@ class Coordinator:
             snapshot, self.obstructions.waiting | self.rules.waiting(snapshot)
         )
         self._targets.call_at_busy_goals(snapshot)
-        blocked = self._dismiss_blocked(snapshot, stalls) | barred
+        blocked = self._dismiss_blocked(snapshot, stalls) | barred | ended
 
         eligible = self._plannable & snapshot.present & ~self._immobile & ~membership.cooling_down
         eligible &= self._area.contains(snapshot.positions)
@@ -167,7 +169,7 @@ class Coordinator:
         reasons = dict.fromkeys(newcomers.tolist(), Reason.CROWD) | reasons
         if corridors:
             self.rules.find_offenders(snapshot)
-            offending = (eligible & self.rules.offending & ~snapshot.obeys_rules).nonzero()[0]
+            offending = (eligible & self.rules.offending & ~snapshot.routed).nonzero()[0]
             reasons = dict.fromkeys(offending.tolist(), Reason.AGAINST_RULES) | reasons
             eligible_alone = eligible & ~self._crowd
             conflicts, obstructed = self._look_along_routes(snapshot, eligible_alone)
@@ -276,6 +278,14 @@ class Coordinator:
         self.membership.dismiss(snapshot.t, sorted(holders), Reason.VERTEX_BLOCKED)
         instance.block(blocked)
         return True
+
+    def _dismiss_ended(self, snapshot: FleetSnapshot) -> Mask:
+        """Take out the robots whose stacks have just given up their goals, and return them."""
+        ended = snapshot.standing & ~self._standing & ~snapshot.routed
+        ended &= self.membership.following
+        self.membership.dismiss(snapshot.t, ended.nonzero()[0].tolist(), Reason.GOAL_ENDED)
+        self._standing = snapshot.standing.copy()
+        return ended
 
     def _dismiss_blocked(self, snapshot: FleetSnapshot, stalls: Stalls) -> Mask:
         """Take out the members that are deadlocked, with those round them. Return all these."""
