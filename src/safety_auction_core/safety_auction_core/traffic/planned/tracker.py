@@ -199,7 +199,9 @@ class PathTracker:
         gap -= 2 * self._area.margin
         gap += np.maximum(dot(velocity[leader], line), 0.0) / (apart * fleet.agility)
         gap = np.maximum(gap, _CREEP_SPEED_FRACTION * fleet.speed / fleet.agility)
-        behind = (leader >= 0) & (ahead > _LEADER_AHEAD_COSINE) & following[leader]
+        # One that waits is on a vertex that the follower is not committed to, so in nobody's way.
+        under_way = following & self.free_to_move
+        behind = (leader >= 0) & (ahead > _LEADER_AHEAD_COSINE) & under_way[leader]
         room = gap / np.maximum(ahead, _LEADER_AHEAD_COSINE)
         return np.where(behind, np.minimum(distance, room), distance)
 
