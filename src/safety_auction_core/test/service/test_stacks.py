@@ -251,6 +251,15 @@ def test_a_robot_in_the_plan_is_steered_on_where_its_controller_stalls():
     assert fleet.drive(100, until=lambda: fleet.place(A).real > 1)
 
 
+def test_a_robot_stays_in_the_plan_while_its_stacks_path_bends_away_from_its_route():
+    fleet = Fleet(ONE_WAY, OPPOSITE)
+    fleet.send(A, EAST)
+    fleet.send(B, [1.3, -1.3, -1.6 + 0.9j, -2.2 + 0.9j, -2.7])
+    assert fleet.drive(400, until=lambda: fleet.place(B).real < -1.2)
+    fleet.stalled = {B}
+    assert fleet.drive(60, until=lambda: fleet.place(B).imag > 0.4)
+
+
 def test_a_robot_whose_stack_has_a_goal_but_never_speaks_stands_and_is_then_at_fault():
     fleet = Fleet(ONE_WAY, OPPOSITE + ", when_idle: make_way")
     fleet.paused = {B}

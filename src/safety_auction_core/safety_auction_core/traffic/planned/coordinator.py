@@ -20,6 +20,7 @@ from safety_auction_core.traffic.planned.assignment import ADMIT_RADIUS_SPACINGS
 from safety_auction_core.traffic.planned.corridors import Drive, corridor_conflicts
 from safety_auction_core.traffic.planned.membership import Membership, Reason
 from safety_auction_core.traffic.planned.obstructions import Obstructions
+from safety_auction_core.traffic.planned.own_paths import keeps_to
 from safety_auction_core.traffic.planned.setbacks import Setbacks
 from safety_auction_core.traffic.planned.site import PlanRules
 from safety_auction_core.traffic.planned.targets import Targets
@@ -374,9 +375,12 @@ class Coordinator:
         """Tell whether the plan only leads a robot the way that it would go by itself."""
         instance, table = self._instance, self._instance.table
         task, route = instance.members[robot].task, instance.route(robot, _SHARED_LANE_VERTICES)
-        onward = self._area.vertices.points[route[:2][-1]] - snapshot.positions[robot]
+        points = self._area.vertices.points[route]
+        onward = points[:2][-1] - snapshot.positions[robot]
         preferred = snapshot.preferred[robot]
         agrees = onward @ preferred > _SAME_COURSE_COSINE * norm(onward) * norm(preferred)
+        if robot in snapshot.paths:
+            agrees &= keeps_to(snapshot.paths[robot], points[1:], self._area.spacings[robot])
         if task.waiting or self.rules.offending[robot] or not agrees:
             return False
         # Its own path knows nothing of the robots that block vertices.

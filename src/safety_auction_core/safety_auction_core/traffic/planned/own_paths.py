@@ -68,6 +68,12 @@ def agreement(
     return found
 
 
+def keeps_to(path: Floats, points: Floats, spacing: float) -> bool:
+    """Tell whether a path comes by all of some vertices' points, and so goes round nothing."""
+    apart = norm(points[:, None] - path[:_PATH_POINTS]).min(axis=1)
+    return bool((apart < _REJOIN_SPACINGS * spacing).all())
+
+
 def _free_route(instance: Instance, robot: int) -> list[int]:
     """Return a robot's next vertices, as far as it is the first in their queues."""
     table = instance.table
