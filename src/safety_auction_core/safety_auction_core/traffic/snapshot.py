@@ -39,7 +39,7 @@ class FleetSnapshot:
     claims: Mask  # (N,), that is its last goal, which it gives up to nobody.
     standing: Mask  # (N,), it prefers to stay where it is.
     shut_out: Mask  # (N,), it does so as the site's rules leave it no path.
-    routed: Mask  # (N,), our own controller drives it, and keeps to those rules.
+    obeys_rules: Mask  # (N,), its own nominal keeps to those rules.
     dwelling: Mask  # (N,), it stands at a station, and will then go on.
     dwelt: Floats  # (N,), for how long it has, s.
     pinned: Mask  # (N,), it makes way for nobody, as it is `pinned` or is idle.
@@ -127,7 +127,7 @@ class FleetObserver:
             claims=routed & route.final & present & (arrived | ~standing),
             standing=standing,
             shut_out=shut_out,
-            routed=routed,
+            obeys_rules=routed,
             dwelling=dwelling,
             dwelt=seen.t - self._last_free,
             pinned=pinned,

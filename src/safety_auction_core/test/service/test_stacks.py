@@ -226,12 +226,28 @@ def test_a_robot_that_may_make_way_stops_where_its_goal_is_cancelled_if_that_hin
     fleet = Fleet(ONE_WAY, OPPOSITE + ", when_idle: make_way, valuation: {base: 64}")
     fleet.send(A, EAST)
     fleet.send(B, WEST)
-    assert fleet.drive(100, until=lambda: fleet.place(B).real < 1.7)
+    assert fleet.drive(100, until=lambda: fleet.place(B).real < 2.1)
     fleet.end(A)
     fleet.end(B)
     place = fleet.place(B)
     fleet.drive(100)
     assert min(b.real for _, b in fleet.trail) > place.real - 0.2
+
+
+@pytest.mark.parametrize("between", [b"a goal that replaces it", None])
+def test_a_winner_in_a_lane_keeps_its_turn_when_it_gets_its_goal_anew(between):
+    fleet = Fleet(ONE_WAY, OPPOSITE + ", when_idle: make_way, valuation: {base: 64}")
+    fleet.send(A, EAST)
+    fleet.send(B, WEST)
+    assert fleet.drive(100, until=lambda: fleet.place(B).real < -0.3)
+    fleet.service.stacks.take_goal(B, between)
+    fleet.zeros = {B}
+    fleet.drive(3)
+    fleet.zeros = set()
+    fleet.send(B, WEST[1:])
+    fleet.finish()
+    first_in_lane = next(b for a, b in fleet.trail if abs(a.real) < 1)
+    assert first_in_lane.real < -1
 
 
 def test_a_robot_in_the_plan_keeps_to_its_stacks_path_round_what_is_not_on_the_map():
@@ -254,7 +270,7 @@ def test_a_robot_in_the_plan_is_steered_on_where_its_controller_stalls():
 def test_a_robot_stays_in_the_plan_while_its_stacks_path_bends_away_from_its_route():
     fleet = Fleet(ONE_WAY, OPPOSITE)
     fleet.send(A, EAST)
-    fleet.send(B, [1.3, -1.3, -1.6 + 0.9j, -2.2 + 0.9j, -2.7])
+    fleet.send(B, [1.3, -1.3, -1.5 + 1.5j, -2.5 + 1.5j, -2.7])
     assert fleet.drive(400, until=lambda: fleet.place(B).real < -1.2)
     fleet.stalled = {B}
     assert fleet.drive(60, until=lambda: fleet.place(B).imag > 0.4)

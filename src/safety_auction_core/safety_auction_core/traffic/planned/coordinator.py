@@ -98,7 +98,7 @@ class Coordinator:
         self._immobile: Mask = np.zeros(count, dtype=bool)
         self._blocked_at = np.zeros((count, 2))  # Where the immobile robots block vertices.
         self._positions = np.zeros((count, 2))  # As of the last update.
-        self._standing: Mask = np.zeros(count, dtype=bool)  # Likewise.
+        self._had_goal: Mask = np.zeros(count, dtype=bool)  # From its stack, since it last stood.
         self.merging: Mask = np.zeros(count, dtype=bool)
 
     @property
@@ -170,7 +170,7 @@ class Coordinator:
         reasons = dict.fromkeys(newcomers.tolist(), Reason.CROWD) | reasons
         if corridors:
             self.rules.find_offenders(snapshot)
-            offending = (eligible & self.rules.offending & ~snapshot.routed).nonzero()[0]
+            offending = (eligible & self.rules.offending & ~snapshot.obeys_rules).nonzero()[0]
             reasons = dict.fromkeys(offending.tolist(), Reason.AGAINST_RULES) | reasons
             eligible_alone = eligible & ~self._crowd
             conflicts, obstructed = self._look_along_routes(snapshot, eligible_alone)
@@ -281,11 +281,16 @@ class Coordinator:
         return True
 
     def _dismiss_ended(self, snapshot: FleetSnapshot) -> Mask:
-        """Take out the robots whose stacks have just given up their goals, and return them."""
-        ended = snapshot.standing & ~self._standing & ~snapshot.routed
-        ended &= self.membership.following
+        """Take out the robots whose stacks' goals have just ended, and return them.
+
+        One in a single lane keeps its turn, or the others would be let in against it.
+        """
+        done = snapshot.standing & ~snapshot.navigating
+        ended = self._had_goal & done & self.membership.following
+        self._had_goal = (self._had_goal | snapshot.navigating) & ~done
+        for robot in ended.nonzero()[0].tolist():
+            ended[robot] = not self._area.single_lanes[robot][self._nearest_vertex(snapshot, robot)]
         self.membership.dismiss(snapshot.t, ended.nonzero()[0].tolist(), Reason.GOAL_ENDED)
-        self._standing = snapshot.standing.copy()
         return ended
 
     def _dismiss_blocked(self, snapshot: FleetSnapshot, stalls: Stalls) -> Mask:
