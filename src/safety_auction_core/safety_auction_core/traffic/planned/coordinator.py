@@ -142,6 +142,8 @@ class Coordinator:
         membership.dismiss(t, displaced.nonzero()[0].tolist(), Reason.DISPLACED)
         self._positions = snapshot.positions.copy()
         ended = self._dismiss_ended(snapshot)
+        strayed = self.tracker.strayed(snapshot.positions)
+        membership.dismiss(t, strayed, Reason.STRAYED)
         freed = self._freed_in_passages(snapshot)
         if self._block_vertices(snapshot) or corridors:
             self.obstructions.update(snapshot, self._plannable)
@@ -151,6 +153,7 @@ class Coordinator:
         )
         self._targets.call_at_busy_goals(snapshot)
         blocked = self._dismiss_blocked(snapshot, stalls) | barred | ended
+        blocked[strayed] = True
 
         eligible = self._plannable & snapshot.present & ~self._immobile & ~membership.cooling_down
         eligible &= self._area.contains(snapshot.positions)

@@ -61,6 +61,7 @@ class Reason(Enum):
     VERTEX_BLOCKED = State.REACTIVE, "a robot that will not move blocks its next vertex"
     EDGE_BARRED = State.REACTIVE, "a rule of the site now bars an edge that it is about to take"
     GOAL_ENDED = State.REACTIVE, "its stack's goal has ended, so it must not drive on"
+    STRAYED = State.REACTIVE, "its stack's path has led it off its edges, perhaps round something"
     IMMOBILE = State.REACTIVE, "it is pinned, has failed or does not respond"
     ABSENT = State.REACTIVE, "it has left the floor"
     DISPLACED = State.REACTIVE, "it has been carried off, or relocalised"

@@ -6,7 +6,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from safety_auction_core.arrays import TINY, Floats, Indices, Mask, as_vectors, dot, norm, wrap
+from safety_auction_core.arrays import (
+    TINY,
+    Floats,
+    Indices,
+    Mask,
+    as_points,
+    as_vectors,
+    dot,
+    norm,
+    wrap,
+)
 from safety_auction_core.fleet.fleet import Fleet
 from safety_auction_core.mapf.adg import ActionDependencyGraph
 from safety_auction_core.mapf.compiler import array
@@ -97,6 +107,23 @@ class PathTracker:
         near: Mask = self._point_is_target & (self.distances(positions) < reach)
         return near
 
+    def strayed(self, positions: Floats) -> list[int]:
+        """Return the robots that their own paths have led nearer to other edges than to theirs.
+
+        One that is committed to a single lane is left out, as it must keep its turn there.
+        """
+        robots = self.own_paths.agrees.nonzero()[0]
+        offsets = as_points(positions[robots] - self._point[robots])
+        aside = abs((offsets * as_points(self._inward[robots]).conj()).imag)
+        return [
+            robot
+            for robot in robots[aside > self._spacing[robots] / 2].tolist()
+            if not any(
+                self._area.single_lanes[robot][vertex]
+                for vertex in self._instance.route(robot, 1 + self._order.ahead[robot])
+            )
+        ]
+
     def take_up_newcomers(self) -> None:
         """Give the robots that have entered the plan their points, but commit nothing yet."""
         robots = self._instance.robots
@@ -108,6 +135,7 @@ class PathTracker:
         self._loaded[robot] = np.nan
         self._reached[robot] = False
         self._inward[robot] = 0.0
+        self.own_paths.agrees[robot] = False
         self._leader[robot] = -1
         self.waits[robot] = -1
 
