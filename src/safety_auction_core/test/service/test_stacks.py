@@ -27,6 +27,18 @@ robots:
   - {name: a, start: [-2.5, 0, 0], valuation: {base: 8}}
   - {name: b, %s}
 """
+DOOR = """
+time_limit: null
+step: 0.1
+safety: {distance: 0.22, pose_error: 0.12, heading_error: 0.12, delay: 0.1, lag: 0.1, timeout: 0.5}
+arena: {min: [-3.5, -2], max: [3.5, 2.5]}
+obstacles: [{min: [-0.1, -2], max: [0.1, -0.3]}, {min: [-0.1, 0.3], max: [0.1, %s]}]
+defaults:
+  {speed: 0.22, limits: {speed: 0.22, wheel_base: 0.16, acceleration: 1}, controller: {type: topic}}
+robots:
+  - {name: a, start: [-2.25, 0, 0], valuation: {base: 8}}
+  - {name: b, %s}
+"""
 ONE_WAY, TWO_WAYS = 2, 1.4
 A, B = range(2)
 IN_THE_CORRIDOR, OPPOSITE = "start: [0, 0, 1]", "start: [2.5, 0, 3.14]"
@@ -39,8 +51,8 @@ class Fleet:
     A robot that is `held_up` gets none of its commands.
     """
 
-    def __init__(self, wall, keys, statuses=True):
-        self.scenario = scenario = with_margins(parse_scenario(ROOMS % (wall, keys)))
+    def __init__(self, wall, keys, statuses=True, floor=ROOMS):
+        self.scenario = scenario = with_margins(parse_scenario(floor % (wall, keys)))
         self.backend, self.bridge = simulator("kinematic", scenario), Bridge(scenario, False)
         self.monitor = PoseMonitor(scenario, check_plausibility=False)
         self.service = FleetService(scenario, self.bridge, self.monitor)
@@ -256,6 +268,18 @@ def test_a_robot_in_the_plan_keeps_to_its_stacks_path_round_what_is_not_on_the_m
     fleet.send(B, WEST)
     assert fleet.drive(100, until=lambda: fleet.place(A).real > -1)
     assert max(a.imag for a, _ in fleet.trail) > 0.6
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_winner_that_goes_round_a_pallet_keeps_its_turn_and_is_not_led_into_it(side):
+    bends = [(-2.1, 0.5), (-1.8, 0.9), (-1.2, 0.95), (-0.8, 0.75), (-0.45, 0.15), (0, 0)]
+    way = [complex(x, side * y) for x, y in bends]
+    fleet = Fleet(2.5, "start: [2.1, 0, 3.14]", floor=DOOR)
+    fleet.send(A, [*way, 2.25])
+    fleet.send(B, [*way[::-1], -2.25])
+    assert fleet.drive(250, until=lambda: fleet.place(A).real > 0)
+    assert fleet.place(B).real > 0
+    assert not any(abs(a.real + 1.3) < 0.3 and abs(a.imag) < 0.5 for a, _ in fleet.trail)
 
 
 def test_a_robot_in_the_plan_is_steered_on_where_its_controller_stalls():
