@@ -113,6 +113,8 @@ class PathTracker:
         One that is committed to a single lane is left out, as it must keep its turn there.
         """
         robots = self.own_paths.agrees.nonzero()[0]
+        if not len(robots):
+            return []
         offsets = as_points(positions[robots] - self._point[robots])
         aside = abs((offsets * as_points(self._inward[robots]).conj()).imag)
         return [
