@@ -160,3 +160,9 @@ def optimum(curves, weights):
             gains[best] = gain(best)
         slice_ /= 4
     return credits
+
+
+def a_round_a_step(t, house, bid):
+    """Stands in for `settle`, so that an auction takes some steps, as it can on a network."""
+    for request in house.requests():
+        house.receive(t, bid(request))

@@ -37,7 +37,7 @@ class Instance:
         entered, assigned: By robot, when it entered, and when it got its task.
         settled: By robot, when it came to its final target; infinity unless it is still there.
         unsolvable: For each robot that is proved to have no solution, the robots in that proof.
-        entries: How many robots have entered so far.
+        needs_retiming: A robot has entered, or a weight and so its headway has changed.
     """
 
     def __init__(
@@ -65,7 +65,7 @@ class Instance:
         self.assigned = np.zeros(robots)
         self.settled: NDArray[np.float64] = np.full(robots, inf)
         self.blocked: frozenset[int] = frozenset()
-        self.entries = 0
+        self.needs_retiming = False
         self.unsolvable: dict[int, Collection[int]] = {}
 
     @property
@@ -85,7 +85,7 @@ class Instance:
         self.members[robot] = Member(task)
         self.entered[robot] = t
         self.settled[robot] = inf
-        self.entries += 1
+        self.needs_retiming = True
         reservations.place(self.table, robot, vertex, t)
         self.assign(robot, task, t)
         self._reserve_last([robot])

@@ -84,7 +84,6 @@ class Planner:
         self._subproblem: Subproblem | None = None
         self._subproblem_owed = 0.0  # By how much work the joint search is behind the LNS.
         self._retimed_at = -inf
-        self._retimed_entries = 0
         self.window = Window(instance, self._heuristics)
         self.findings: list[tuple[Finding, list[int]]] = []
 
@@ -120,7 +119,7 @@ class Planner:
         income: float = _URGENT_STEP_EXPANSIONS if len(unplanned) else _STEP_EXPANSIONS
         income *= max(1, len(robots) / _BUDGET_ROBOTS) ** _BUDGET_EXPONENT
         self._budget = min(self._budget, 0) + income
-        stale = t > self._retimed_at + self._time_scale or instance.entries != self._retimed_entries
+        stale = t > self._retimed_at + self._time_scale or instance.needs_retiming
         if stale:
             self._choose_window(t, robots)
         if first_step and not self.window.open:
@@ -200,7 +199,7 @@ class Planner:
     def _retime(self, t: float, arrivals: NDArray[np.float64], robots: _Robots) -> None:
         table = self.instance.table
         self._retimed_at = t
-        self._retimed_entries = self.instance.entries
+        self.instance.needs_retiming = False
         array(table.arrival)[array(table.first)[robots]] = arrivals[robots]
         departing = ((array(table.robot) != NONE) & (array(table.successor) != NONE)).nonzero()[0]
         departing = departing[array(table.departure)[departing].argsort(kind="stable")]

@@ -4,6 +4,7 @@ import cmath
 
 import numpy as np
 import pytest
+from kit import a_round_a_step
 
 from safety_auction_core.backends.backend import simulator
 from safety_auction_core.errors import ScenarioError
@@ -40,7 +41,7 @@ robots:
   - {name: b, %s}
 """
 ONE_WAY, TWO_WAYS = 2, 1.4
-A, B = range(2)
+A, B, C = range(3)
 IN_THE_CORRIDOR, OPPOSITE = "start: [0, 0, 1]", "start: [2.5, 0, 3.14]"
 EAST, WEST = [-1.3, 1.3, 2.5 + 0.6j], [1.3, -1.3, -2.5 - 0.6j]
 
@@ -51,17 +52,19 @@ class Fleet:
     A robot that is `held_up` gets none of its commands.
     """
 
-    def __init__(self, wall, keys, statuses=True, floor=ROOMS):
+    def __init__(self, wall, keys, statuses=True, floor=ROOMS, settle=settle):
+        self.settle = settle
         self.scenario = scenario = with_margins(parse_scenario(floor % (wall, keys)))
         self.backend, self.bridge = simulator("kinematic", scenario), Bridge(scenario, False)
         self.monitor = PoseMonitor(scenario, check_plausibility=False)
         self.service = FleetService(scenario, self.bridge, self.monitor)
         self.auctioneer = Auctioneer(scenario)
-        self.agents = [Agents(scenario, [row]) for row in (A, B)]
+        self.rows = range(len(scenario.robots))
+        self.agents = [Agents(scenario, [row]) for row in self.rows]
         self.ways, self.paused, self.zeros, self.held_up = {}, set(), set(), set()
         self.stalled = set()  # Its controller only twitches, as Nav2's DWB can before a door.
         self.faults, self.trail, self.events = set(), [], []
-        for row in (A, B) if statuses else ():
+        for row in self.rows if statuses else ():
             self.service.stacks.take_goal(row, None)
         self.drive(3)
 
@@ -101,7 +104,7 @@ class Fleet:
             service.review(t, t, reading)
             self.seen = service.complete(bridge.observation(t, t, reading))
             situation = self.auctioneer.observe(self.seen)
-            settle(t, self.auctioneer.house, lambda ask: self.agents[ask.robot].bid(ask))
+            self.settle(t, self.auctioneer.house, lambda ask: self.agents[ask.robot].bid(ask))
             allocation = self.auctioneer.allocate(situation)
             bridge.take_allocation(allocation)
             for row, agent in enumerate(self.agents):
@@ -110,7 +113,7 @@ class Fleet:
                 bridge.take_reply(row, bridge.step, *answer, reply.stances[0])
             commands, self.stops, _ = bridge.decide(t, t, reading)
             self.faults |= set(faults_among(self.stops).tolist()) - {0}
-            self.backend.apply(commands * [[row not in self.held_up] for row in (A, B)])
+            self.backend.apply(commands * [[row not in self.held_up] for row in self.rows])
             self.trail.append([self.place(A), self.place(B)])
             self.events += drain(self.auctioneer.house.events)
             if until():
@@ -280,6 +283,19 @@ def test_a_winner_that_goes_round_a_pallet_keeps_its_turn_and_is_not_led_into_it
     assert fleet.drive(250, until=lambda: fleet.place(A).real > 0)
     assert fleet.place(B).real > 0
     assert not any(abs(a.real + 1.3) < 0.3 and abs(a.imag) < 0.5 for a, _ in fleet.trail)
+
+
+@pytest.mark.parametrize("wait", [0, 4, 8, 10])  # So that the goals come between other updates.
+def test_the_winner_of_three_is_first_through_a_door_even_if_the_bids_take_some_steps(wait):
+    floor = DOOR + "  - {name: c, start: [2.6, -1.2, 3.14]}"
+    second = "start: [2.3, 0, 3.14], valuation: {base: 2}"
+    fleet = Fleet(2.5, second, floor=floor, settle=a_round_a_step)
+    fleet.drive(wait)
+    fleet.send(A, [0, 2.25])
+    fleet.send(B, [0, -2.25])
+    fleet.send(C, [0.4, -0.4, -2.6 - 1.2j])
+    assert fleet.drive(200, until=lambda: fleet.place(A).real > 0)
+    assert min(fleet.place(B).real, fleet.place(C).real) > 0
 
 
 def test_a_robot_in_the_plan_is_steered_on_where_its_controller_stalls():

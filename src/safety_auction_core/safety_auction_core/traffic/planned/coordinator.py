@@ -249,6 +249,7 @@ class Coordinator:
         changed = abs(np.log(weights / instance.weights)) > _REPLAN_LOG_WEIGHT
         instance.weights = weights
         for robot in (changed & self.membership.in_plan).nonzero()[0].tolist():
+            instance.needs_retiming = True
             if self._on_hold[robot]:
                 instance.restart_search(robot)
             elif robot not in instance.unsolvable:
