@@ -68,6 +68,7 @@ build() {
     say "Building the workspace"
     rm -rf "$space"/{build.stamp,install} "$space"/build/*/build  # setuptools would keep deleted modules.
     quietly colcon build --cmake-args -DCMAKE_BUILD_TYPE=Release "-DPython3_EXECUTABLE=$space/venv/bin/python"
+    quietly python -m compileall -q "$space/install"  # Or, under PYTHONDONTWRITEBYTECODE, each node does.
     echo "$sources" >"$space/build.stamp"
 }
 
