@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import inf
 
 import numpy as np
@@ -23,7 +24,9 @@ class Member:
     """One robot of the instance."""
 
     task: Task
-    widenings: int = 0  # How often the joint search has found the robots near it too few.
+    # How often the joint search has found the robots near it too few, by the vertex that it set
+    # out from. From another vertex the problem is a new one, and may be small again.
+    widenings: Counter[int] = field(default_factory=Counter)
 
 
 class Instance:
@@ -155,7 +158,7 @@ class Instance:
         """Forget how the search for a robot's path has gone, as its path or task has changed."""
         self.search.failures[robot] = 0
         self.search.due[robot] = -inf
-        self.members[robot].widenings = 0
+        self.members[robot].widenings.clear()
         self.unsolvable.pop(robot, None)
         self.review(robot)
 

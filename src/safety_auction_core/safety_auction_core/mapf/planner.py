@@ -317,7 +317,7 @@ class Planner:
                     instance.search.failures[robot] = 1
                 self._retime(t, arrivals, instance.robots)
         elif not subproblem.whole:
-            member.widenings += 1
+            member.widenings[instance.end(subproblem.robot)] += 1
             instance.search.due[subproblem.robot] = -inf
         elif subproblem.exhausted:
             self.findings.append((Finding.NO_SOLUTION, subproblem.robots))

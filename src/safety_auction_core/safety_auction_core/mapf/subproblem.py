@@ -39,7 +39,7 @@ class Subproblem:
         self.robot = robot
         members = instance.members
         graph, target = members[robot].task.graph, members[robot].task.target
-        widening = 2 ** members[robot].widenings
+        widening = 2 ** members[robot].widenings[instance.end(robot)]
 
         route = graph.shortest_route(instance.end(robot), target, 10_000)
         region = dict.fromkeys(vertex for vertex, _ in route)

@@ -19,6 +19,7 @@ from safety_auction_core.mapf.instance import Instance
 from safety_auction_core.mapf.joint_search import joint_search
 from safety_auction_core.mapf.planner import Finding, Planner
 from safety_auction_core.mapf.sipp import sipp
+from safety_auction_core.mapf.subproblem import Subproblem
 from safety_auction_core.mapf.validator import faults
 
 LINE = grid([0, 1, 2, 3])
@@ -238,6 +239,14 @@ def test_the_joint_search_takes_no_longer_for_a_long_lane_than_for_a_short_one()
         assert all(legal(before, after) for before, after in pairwise(solution))
         works.append(work)
     assert works[1] < 2 * works[0] < 50_000
+
+
+def test_the_joint_search_starts_small_again_once_its_robot_has_moved():
+    instance = posed(grid(list(range(12))), (0, 3, 10), (4, 3, 10))
+    instance.members[0].widenings[0] = 3
+    assert sorted(Subproblem(instance, 0, seed=0).robots) == [0, 1, 2]
+    reservations.extend(instance.table, 0, instance.edges.begin[0], 1, 1.0, 1.0)
+    assert sorted(Subproblem(instance, 0, seed=0).robots) == [0, 1]
 
 
 def test_the_joint_search_rotates_a_full_cycle_where_nothing_else_helps():
