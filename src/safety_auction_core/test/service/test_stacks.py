@@ -285,6 +285,14 @@ def test_a_winner_that_goes_round_a_pallet_keeps_its_turn_and_is_not_led_into_it
     assert not any(abs(a.real + 1.3) < 0.3 and abs(a.imag) < 0.5 for a, _ in fleet.trail)
 
 
+def test_a_winner_whose_path_swerves_just_before_a_door_keeps_its_turn():
+    fleet = Fleet(2.5, "start: [2.1, 0, 3.14]", floor=DOOR)
+    fleet.send(A, [-1.3, -1 + 0.4j, -0.7 + 0.4j, -0.3, 0, 2.25])
+    fleet.send(B, [0, -2.25])
+    assert fleet.drive(250, until=lambda: fleet.place(A).real > 0)
+    assert fleet.place(B).real > 0
+
+
 @pytest.mark.parametrize("wait", [0, 4, 8, 10])  # So that the goals come between other updates.
 def test_the_winner_of_three_is_first_through_a_door_even_if_the_bids_take_some_steps(wait):
     floor = DOOR + "  - {name: c, start: [2.6, -1.2, 3.14]}"
