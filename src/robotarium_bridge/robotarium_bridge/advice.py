@@ -11,10 +11,9 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from robotarium_bridge.plants import Plant
-from safety_auction_core.messages import CheckedPoses, StopReason
+from safety_auction_core.messages import CheckedPoses, StopReason, listed
 from safety_auction_core.monitor.localisation import LocalisationCheck
 from safety_auction_core.monitor.wiring import Mistakes
-from safety_auction_core.runs.console import listed
 from safety_auction_core.service.external_paths import ExternalPaths
 from safety_auction_ros import qos, topics
 from safety_auction_ros.node import FleetNode

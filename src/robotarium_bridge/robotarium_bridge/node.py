@@ -27,9 +27,9 @@ from robotarium_bridge.robots import Robots
 from robotarium_bridge.web import Web
 from safety_auction_core.arrays import Floats
 from safety_auction_core.baseline.solo import SoloBaseline
-from safety_auction_core.messages import CheckedPoses, Event, Record, drain
+from safety_auction_core.messages import CheckedPoses, Event, Record, drain, listed
 from safety_auction_core.roles.bridge import Bridge
-from safety_auction_core.runs.console import Console, listed
+from safety_auction_core.runs.console import Console
 from safety_auction_core.runs.recorder import Recorder, free_folder
 from safety_auction_core.runs.rotation import Rotation
 from safety_auction_core.runs.run import FAILED, INTERRUPTED, Run, succeeded

@@ -6,6 +6,7 @@ fleet's widest model. A wheeled robot's state is (x, y, heading) and its input (
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import TypeVar
@@ -15,6 +16,7 @@ import numpy as np
 from safety_auction_core.arrays import Floats, Indices, Mask
 
 _Item = TypeVar("_Item")
+_MOST_NAMES = 6
 
 
 class StopReason(IntEnum):
@@ -210,3 +212,9 @@ def drain(items: list[_Item]) -> list[_Item]:
     taken = items[:]
     items.clear()
     return taken
+
+
+def listed(items: Sequence[str]) -> str:
+    """Name the first few of some items, and count the rest."""
+    more = len(items) - _MOST_NAMES
+    return ", ".join(items[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")

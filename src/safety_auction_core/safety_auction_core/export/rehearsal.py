@@ -13,8 +13,7 @@ from safety_auction_core.backends.kinematic import Kinematic
 from safety_auction_core.backends.robotarium import ARENA, SAFE_DISTANCE, misfits
 from safety_auction_core.errors import ScenarioError
 from safety_auction_core.export.testbed import for_testbed
-from safety_auction_core.messages import Record
-from safety_auction_core.runs.console import listed
+from safety_auction_core.messages import Record, listed
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.run import succeeded
 from safety_auction_core.scenario.consistency import require_end

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from safety_auction_core.arrays import Floats, Mask, norm, wrap
-from safety_auction_core.messages import faults_among
+from safety_auction_core.messages import faults_among, listed
 from safety_auction_core.reports.folder import RunFolder
 from safety_auction_core.reports.response import Estimate, Response, Track, fit, windows_among
 from safety_auction_core.reports.trajectory import Frame
-from safety_auction_core.runs.console import aligned, listed
+from safety_auction_core.runs.console import aligned
 from safety_auction_core.scenario.margins import OLDEST_POSE, Margins
 
 _UNITS = {"delay": "s", "lag": "s", "pose_error": "m", "heading_error": "rad"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from safety_auction_core.runs.console import listed
+from safety_auction_core.messages import listed
 from safety_auction_core.runs.delays import delays, estimated, seconds
 
 Summaries = dict[str, dict[str, Any]]

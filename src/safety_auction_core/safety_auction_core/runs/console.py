@@ -11,7 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 from safety_auction_core.auction.bids import Settlement
-from safety_auction_core.messages import Event, Record
+from safety_auction_core.messages import Event, Record, listed
 from safety_auction_core.runs.delays import delays, mean_delay
 from safety_auction_core.runs.log import Log
 from safety_auction_core.runs.run import ARRIVED, TIME_LIMIT, succeeded
@@ -19,7 +19,6 @@ from safety_auction_core.scenario.spec import Scenario
 
 _MOST_LINES = 200  # Of each kind,
 _AFRESH = 600.0  # in so many seconds of the run.
-_MOST_NAMES = 6
 _MOST_ROWS = 30
 _LOG_EVERY = 2.0  # s
 
@@ -146,8 +145,3 @@ def _shortfall(summary: dict[str, Any]) -> str:
     if summary["ending"] == TIME_LIMIT and passed_waypoints:
         return "Every robot still had goals ahead of it."
     return f"Did not arrive: {listed(summary['stranded'])}."
-
-
-def listed(items: Sequence[str]) -> str:
-    more = len(items) - _MOST_NAMES
-    return ", ".join(items[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")

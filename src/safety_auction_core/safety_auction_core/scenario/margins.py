@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from safety_auction_core.messages import listed
 from safety_auction_core.scenario.spec import Robot, Scenario
 
 CUT_OFF = 3.0  # Simulated noise stays within this many standard deviations.
@@ -15,7 +16,6 @@ WHEEL_MISMATCH = 0.25  # The lags of a robot's two wheels differ by at most this
 TESTBED = {"delay": 0.1, "pose_error": 0.005, "heading_error": 0.02, "acceleration": 0.5}
 REAL = TESTBED | {"timeout": 0.5}  # As most bases have it.
 _UNITS = {"delay": "s", "timeout": "s", "lag": "s", "pose_error": "m", "heading_error": "rad"}
-_MOST_NAMES = 3
 
 
 @dataclass(frozen=True)
@@ -92,9 +92,7 @@ def assumptions(scenario: Scenario, assumed: dict[str, float]) -> dict[str, str]
 
 def without_braking(scenario: Scenario) -> str:
     """Name the robots that have no `limits.acceleration`, and so are taken to stop at once."""
-    names = [robot.name for robot in scenario.robots if _stops_at_once(robot)]
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
+    return listed([robot.name for robot in scenario.robots if _stops_at_once(robot)])
 
 
 def _stops_at_once(robot: Robot) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from enum import Enum
 
 from safety_auction_core.arrays import Floats, norm
-from safety_auction_core.messages import Event
+from safety_auction_core.messages import Event, listed
 from safety_auction_core.scenario.spec import Robot
 from safety_auction_core.traffic.snapshot import FleetSnapshot
 
@@ -27,7 +27,7 @@ class Notice(Enum):
         named = tuple(names[robot] for robot in sorted(robots))
         places = snapshot.positions[robots]
         middle = places[norm(places - places.mean(axis=0)).argmin()]
-        return Event(snapshot.t, kind, words.format(", ".join(named), _spelled(middle)), named)
+        return Event(snapshot.t, kind, words.format(listed(named), _spelled(middle)), named)
 
 
 def in_the_way(snapshot: FleetSnapshot, robots: Sequence[Robot], robot: int, blocker: int) -> Event:

@@ -1,6 +1,7 @@
 """Where reactive driving cannot work, a joint plan takes over."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ from safety_auction_core.scenario.spec import (
     Valuation,
 )
 from safety_auction_core.traffic.graph.area import PlanningArea
+from safety_auction_core.traffic.notices import Notice
 
 CROSSING = """arena: {min: [-5, -5], max: [5, 5]}
 obstacles:
@@ -121,6 +123,12 @@ def test_a_problem_with_no_solution_is_reported_and_its_robots_stand_still():
     assert event.robots == ("r0", "r1") and "near [" in event.message
     assert event.t > 1, "they get one more try by themselves first"
     assert run.summary["safe"] and np.ptp(run.states[-600:, :, :2], axis=0).max() < 1e-3
+
+
+def test_a_notice_counts_the_robots_that_its_message_has_no_room_for():
+    names, snapshot = list("abcdefghi"), SimpleNamespace(t=0.0, positions=np.zeros((9, 2)))
+    event = Notice.SEARCHING.event(snapshot, names, list(range(9)))
+    assert "for a, b, c, d, e, f and 3 more near" in event.message and event.robots == (*names,)
 
 
 SPUR = "############.### ############.### ############.### ................"
