@@ -78,11 +78,8 @@ def select_neighbourhood(
         for other in moving:
             _include_if_lighter(tasks, chosen, other)
         if len(chosen) > 1:
-            # Those robots will pass later, so whoever is to rest on the route must come later too.
-            for vertex, _ in route:
-                last = table.earlier[vertex]
-                if table.departure[last] == inf == horizon:
-                    _include_if_lighter(tasks, chosen, table.robot[last])
+            if horizon == inf:
+                _include_those_behind(edges, table, tasks, chosen, route)
             return chosen, work
     for _ in range(min(len(moving), int(random(seed) * (_NEIGHBOURHOOD_ROBOTS + 1)))):
         chosen.append(moving.pop(int(random(seed) * len(moving))))
@@ -107,6 +104,23 @@ def _include_if_lighter(tasks: Tasks, robots: list[int], robot: int) -> None:
         while tasks.weight[robots[place - 1]] < tasks.weight[robot]:
             place -= 1
         robots.insert(place, robot)
+
+
+@compilable
+def _include_those_behind(
+    edges: Edges, table: ReservationTable, tasks: Tasks, robots: list[int], route: _Route
+) -> None:
+    """Add the lighter robots that will rest on the first one's route, or use its single lanes.
+
+    Those that give way to it will pass later, so these may have to come later too.
+    """
+    for vertex, _ in route:
+        single_lane = edges.obstructs[tasks.row[robots[0]] + vertex]
+        visit = table.later[vertex]
+        while table.arrival[visit] < inf:
+            if single_lane or table.departure[visit] == inf:
+                _include_if_lighter(tasks, robots, table.robot[visit])
+            visit = table.later[visit]
 
 
 @compilable
