@@ -162,7 +162,13 @@ def optimum(curves, weights):
     return credits
 
 
-def a_round_a_step(t, house, bid):
-    """Stands in for `settle`, so that an auction takes some steps, as it can on a network."""
-    for request in house.requests():
-        house.receive(t, bid(request))
+def slow_bids(steps_a_round):
+    """Returns a stand-in for `settle` whose auctions take some steps, as they can on a network."""
+    under_way = [[] for _ in range(steps_a_round - 1)]
+
+    def settle(t, house, bid):
+        under_way.append(house.requests())
+        for request in under_way.pop(0):
+            house.receive(t, bid(request))
+
+    return settle

@@ -82,6 +82,11 @@ class Conflicts:
         self._seen = seen[where]
         return self._regroup(t, switched)
 
+    def pairs_of(self, robots: Mask) -> Indices:
+        """Return the joined pairs, (2, K), that hold one of some robots."""
+        pairs: Indices = np.array(np.divmod(self._edges, self._count))
+        return pairs[:, robots[pairs].any(axis=0)]
+
     def award(self, robots: Sequence[int], credits: list[float]) -> None:
         for robot, credit in zip(robots, credits, strict=True):
             self.credit[robot] = credit

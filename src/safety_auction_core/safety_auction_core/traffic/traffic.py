@@ -163,6 +163,9 @@ class Traffic:
         collisions = self._predict_collisions(seen, found, courses)
         collisions = self.policy.to_avoid(collisions, active, seen.states, nominal)
         pairs = joined(found.each, active, collisions, ~seen.held, self._in_plan)
+        if self.auctions and np.count_nonzero(bidding := self.conflicts.undecided & self._in_plan):
+            # Nothing joins robots in the plan, but their weights need the auction's result.
+            pairs = np.concatenate([pairs, self.conflicts.pairs_of(bidding)], axis=1)
         places = fleet.position(seen.states)
         beside = self._proximity.within(places[:, :2], self._reach) if self._proximity else None
 

@@ -4,7 +4,7 @@ import cmath
 
 import numpy as np
 import pytest
-from kit import a_round_a_step
+from kit import slow_bids
 
 from safety_auction_core.backends.backend import simulator
 from safety_auction_core.errors import ScenarioError
@@ -297,13 +297,36 @@ def test_a_winner_whose_path_swerves_just_before_a_door_keeps_its_turn():
 def test_the_winner_of_three_is_first_through_a_door_even_if_the_bids_take_some_steps(wait):
     floor = DOOR + "  - {name: c, start: [2.6, -1.2, 3.14]}"
     second = "start: [2.3, 0, 3.14], valuation: {base: 2}"
-    fleet = Fleet(2.5, second, floor=floor, settle=a_round_a_step)
+    fleet = Fleet(2.5, second, floor=floor, settle=slow_bids(steps_a_round=1))
     fleet.drive(wait)
     fleet.send(A, [0, 2.25])
     fleet.send(B, [0, -2.25])
     fleet.send(C, [0.4, -0.4, -2.6 - 1.2j])
     assert fleet.drive(200, until=lambda: fleet.place(A).real > 0)
     assert min(fleet.place(B).real, fleet.place(C).real) > 0
+
+
+def test_the_winner_is_first_through_a_door_even_if_a_third_was_to_follow_it():
+    floor = DOOR + "  - {name: c, start: [2.55, -1.2, 3.14], valuation: {base: 4}}"
+    floor = floor.replace("-2.25", "-2.2")
+    second = "start: [2.3, 0, 3.14], valuation: {base: 16}"
+    fleet = Fleet(2.5, second, floor=floor, settle=slow_bids(steps_a_round=1))
+    fleet.send(A, [-0.4, 0.4, 2.2])
+    fleet.send(B, [0.4, -0.4, -2.3])
+    fleet.send(C, [0.4, -0.4, -2.55 - 1.2j])
+    assert fleet.drive(200, until=lambda: fleet.place(B).real < 0)
+    assert fleet.place(A).real < 0
+
+
+@pytest.mark.parametrize(("base", "winner"), [(1, A), (64, B)])
+def test_a_slow_auction_among_robots_in_the_plan_is_carried_to_its_end(base, winner):
+    fleet = Fleet(ONE_WAY, OPPOSITE + f", valuation: {{base: {base}}}", settle=slow_bids(3))
+    fleet.send(A, EAST)
+    fleet.send(B, WEST)
+    assert fleet.drive(30, until=lambda: fleet.auctioneer.house.settlements)
+    credits = fleet.auctioneer.house.settlements[0].credits
+    assert credits["ab"[winner]] > 0.5
+    assert "bid_ignored" not in fleet.kinds
 
 
 def test_a_robot_in_the_plan_is_steered_on_where_its_controller_stalls():

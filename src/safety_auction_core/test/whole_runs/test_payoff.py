@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from fleets import carts, on_cells
-from kit import EXAMPLES, Outcome, a_round_a_step, observation, one_robot
+from kit import EXAMPLES, Outcome, observation, one_robot, slow_bids
 
 from safety_auction_core import SafetyFilter, load_scenario
 from safety_auction_core.fleet.fleet import Fleet
@@ -81,7 +81,7 @@ def test_the_winner_of_a_door_keeps_its_own_way_across_the_rooms():
 def test_a_corridor_goes_to_the_winner_even_if_the_bids_take_some_steps(winner, monkeypatch):
     fleet = one_robot(CORRIDOR, winner, valuation=Valuation(base=8))
     prompt = Outcome(fleet).summary["first_arrival"]
-    monkeypatch.setattr("safety_auction_core.control.settle", a_round_a_step)
+    monkeypatch.setattr("safety_auction_core.control.settle", slow_bids(steps_a_round=1))
     assert Outcome(fleet).summary["first_arrival"] == pytest.approx(prompt, abs=0.5)
     assert min(prompt, key=prompt.get) == f"r{winner}"
 

@@ -69,7 +69,7 @@ def agreement(
 
 
 def keeps_to(path: Floats, points: Floats, spacing: float) -> bool:
-    """Tell whether a path comes by all of some vertices' points, and so goes round nothing."""
+    """Tell whether a path comes by all of some points. It may still swerve between two."""
     apart = norm(points[:, None] - path[:_PATH_POINTS]).min(axis=1)
     return bool((apart < _REJOIN_SPACINGS * spacing).all())
 

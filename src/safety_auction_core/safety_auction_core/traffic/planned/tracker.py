@@ -110,7 +110,7 @@ class PathTracker:
     def strayed(self, positions: Floats) -> list[int]:
         """Return the robots that their own paths have led nearer to other edges than to theirs.
 
-        One that is committed to a single lane is left out, as it must keep its turn there.
+        One that is committed to a single lane is left out, or it would lose its turn there.
         """
         robots = self.own_paths.agrees.nonzero()[0]
         if not len(robots):
