@@ -1,6 +1,7 @@
 """One-lane traffic: the public instances beside LaCAM3, small puzzles, and a working day."""
 
 import time
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import cycle, pairwise
@@ -104,9 +105,9 @@ def shuttle() -> None:
             t, robot = np.transpose(watch.trips)
             first, last = (t < 600).sum(), (t >= 1200).sum()
             longest = max(b - a for k in range(50) for a, b in pairwise([0, *t[robot == k], 1800]))
-            figure = (
-                f"{last / first:.2f} ({last} trips against {first}); longest trip {longest:.0f} s"
-            )
+            figure = f"{last / first:.2f} ({last} trips against {first}); "
+            figure += f"longest trip {longest:.0f} s; "
+            figure += f"events: {dict(Counter(event.kind for event in watch.events))}"
             fine = run["safe"] and last >= 0.95 * first and longest < 600 and not watch.events
             show(f"Last 10 minutes / first, 50 in the {name} (0.95)", figure, fine)
 
