@@ -106,7 +106,7 @@ class _Shuttles(Log):
         scenario = replace(floor, robots=robots, karma=Karma(), step=0.2, time_limit=DURATION)
         self._simulation, self._lie, self._names = Simulation(scenario), lie, scenario.names
         control = self._simulation._control
-        self._agents, self._house = control.agents, control._auctioneer.house
+        self._agents, self._house = control.agents, control.auctioneer.house
         self._honest, self._agents.bid = self._agents.bid, self._bid
         self._asked: dict[int, tuple[float, float]] = {}
         self._t, self.safe = 0.0, False
