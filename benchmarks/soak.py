@@ -17,6 +17,7 @@ from common import show
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from scipy.spatial import cKDTree
+from std_srvs.srv import Trigger
 
 from safety_auction_core.generate.on_map import on_map
 from safety_auction_core.scenario.reader import load_scenario
@@ -28,6 +29,7 @@ sys.path.append(str(Path(__file__).parents[1] / "launch/test"))
 rig = import_module("rig")
 
 ROBOTS = 12
+ANSWER_SECONDS = 10.0
 ENDINGS = ("goal_reached", "goal_failed", "goal_replaced", "goal_cancelled")
 SPARED = ("/bridge", "/auctioneer", "/r1/agent")  # While their memory is followed:
 FOLLOWED = (0.4, 0.9)  # between these parts of the time.
@@ -41,6 +43,7 @@ class Soak:
         self.events: list[Any] = []
         self.open: Counter[str] = Counter()  # Goals accepted, less those that have ended.
         self.killed: list[str] = []
+        self.unanswered = 0  # Requests to join or leave.
         self.tallies: list[list[tuple[float, int]]] = [[]]  # For each spell with all nodes up.
         self.disk: list[float] = []
         places = (on_map(40, scenario.map, seed).robots for seed in range(5))
@@ -78,10 +81,20 @@ class Soak:
         self.start(node)
         del self.tallies[-2]
 
+    def granted(self, service: str) -> bool:
+        """A killed bridge's services are listed for a while, so a request can be lost."""
+        client = self.probe.node.create_client(Trigger, service)
+        self.probe.until(client.service_is_ready)
+        answer, end = client.call_async(Trigger.Request()), time.monotonic() + ANSWER_SECONDS
+        self.probe.until(lambda: answer.done() or time.monotonic() > end)
+        self.probe.node.destroy_client(client)
+        self.unanswered += not answer.done()
+        return answer.done() and answer.result().success
+
     def stir(self) -> None:
         """One second of requests."""
         chance, name = self.chance, self.chance.choice(self.scenario.names)
-        if name in self.absent and self.probe.ask(f"/{name}/join").success:
+        if name in self.absent and self.granted(f"/{name}/join"):
             self.absent.remove(name)
             self.robots.spoil(name, "none")
         for name, publisher in self.goals.items():
@@ -89,7 +102,7 @@ class Soak:
                 continue
             if len(self.absent) < 2 and chance.random() < 0.15:
                 self.wait(1.5)  # It may only just have arrived.
-                if self.probe.ask(f"/{name}/leave").success:
+                if self.granted(f"/{name}/leave"):
                     self.absent.add(name)
                     self.robots.spoil(name, "away")
                     continue
@@ -157,6 +170,7 @@ def _judge(run: Soak, truth: dict[str, Any], sizes: list[list[float]]) -> None:
     figure = f"{len(run.killed)} kills of {len(set(run.killed))} of {len(run.graph.plan)} nodes, "
     figure += f"{kinds['joined']} joins, {kinds['left']} leaves"
     show("Soak", figure, set(run.killed) == set(run.graph.plan) and kinds["joined"] > 0)
+    show("  requests to join or leave with no answer (0)", str(run.unanswered), not run.unanswered)
     apart, clear = truth["least"], _clearance(scenario.map, np.array(truth["places"]))
     safe = apart >= scenario.safety.distance and clear >= scenario.safety.distance / 2
     show("  least true distance: robots (0.44), map (0.22)", f"{apart:.3f}, {clear:.3f} m", safe)
